@@ -1,0 +1,19 @@
+"""The errors that bad input raises. Each message is one line: the cause, then the remedy."""
+
+
+class CrosstalkError(ValueError):
+    """Input that cannot be used. The message is fit to show to a user."""
+
+
+class MissingExtraError(CrosstalkError):
+    """An optional dependency is not installed."""
+
+    def __init__(self, purpose: str, extra: str) -> None:
+        super().__init__(purpose, extra)
+        self.purpose, self.extra = purpose, extra
+
+    def __str__(self) -> str:
+        return (
+            f"{self.purpose} needs the '{self.extra}' extra: "
+            f"run pip install '.[{self.extra}]' in Crosstalk's checkout"
+        )
