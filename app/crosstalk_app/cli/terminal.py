@@ -1,0 +1,55 @@
+"""A progress line on the terminal."""
+
+import shutil
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TextIO
+
+from crosstalk import _progress
+
+_REDRAW_SECONDS = 0.1
+_BAR_WIDTH = 24
+
+
+@contextmanager
+def terminal_progress(stream: TextIO | None = None) -> Iterator[None]:
+    """Show the block's progress on stderr, and erase it at the end. Silent in a pipe or a log."""
+    stream = stream or sys.stderr
+    if not stream.isatty():
+        yield
+        return
+    line = _ProgressLine(stream)
+    try:
+        with _progress.watching(line.show):
+            yield
+    finally:
+        line.erase()
+
+
+class _ProgressLine:
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        self._drawn_at = -_REDRAW_SECONDS
+        self._length = 0
+
+    def show(self, fraction: float, activity: str) -> None:
+        if time.monotonic() - self._drawn_at < _REDRAW_SECONDS:
+            return
+        self._drawn_at = time.monotonic()
+        fraction = min(1.0, max(0.0, fraction))
+        bar = "#" * round(fraction * _BAR_WIDTH)
+        text = (
+            f"[{bar:-<{_BAR_WIDTH}}] {fraction:4.0%} {''.join(filter(str.isprintable, activity))}"
+        )
+        self._draw(text[: shutil.get_terminal_size().columns - 1])
+
+    def erase(self) -> None:
+        if self._length:
+            self._draw("")
+
+    def _draw(self, text: str) -> None:
+        self._stream.write(f"\r{text:<{self._length}}\r")
+        self._stream.flush()
+        self._length = len(text)
