@@ -3,6 +3,7 @@
 from ._channel import Channel, ChannelInfo
 from ._channelset import ChannelSet
 from ._errors import CrosstalkError
+from ._readers import read
 from ._version import __version__
 
 __all__ = [
@@ -11,4 +12,5 @@ __all__ = [
     "ChannelSet",
     "CrosstalkError",
     "__version__",
+    "read",
 ]

@@ -1,0 +1,46 @@
+"""The arguments that name input files and answer their questions, shared by the commands."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from crosstalk import ChannelSet
+from crosstalk._readers import ReadOptions, read_files
+from crosstalk._readers.options import CHOICES, flag
+
+_ANSWERS = {
+    "rate": ("HZ", "sample rate of files that give none"),
+    "start": ("GPS", "start time of files that give none"),
+    "time_column": ("NAME", "a table's time column: its heading, its number from 1, or none"),
+    "time_unit": ("UNIT", "what the time column counts"),
+    "epoch": ("EPOCH", "what it counts from"),
+    "day_first": ("yes|no", "whether 01/02/2024 is the first of February"),
+    "orientation": ("AXIS", "where an array's channels are"),
+    "encoding": ("NAME", "encoding of text files, such as cp1252"),
+    "decimal": ("MARK", "decimal mark of text files"),
+}
+
+
+def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="files or folders")
+    group = parser.add_argument_group("for files that leave something open")
+    for option, (metavar, meaning) in _ANSWERS.items():
+        choices = ": " + ", ".join(CHOICES[option]) if option in CHOICES else ""
+        group.add_argument(flag(option), metavar=metavar, help=meaning + choices)
+
+
+def read_options(args: argparse.Namespace) -> ReadOptions:
+    return ReadOptions.from_strings({option: getattr(args, option) for option in _ANSWERS})
+
+
+def read_inputs(args: argparse.Namespace) -> ChannelSet:
+    """The set that the arguments name. What reading skipped or assumed goes to stderr."""
+    channels = read_files(args.files, read_options(args))
+    for note in channels.notes:
+        print(f"note: {printable(note)}", file=sys.stderr)
+    return channels
+
+
+def printable(text: str) -> str:
+    """Text from a file, without the control characters that a terminal would obey."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -1,0 +1,144 @@
+"""Compressed files and archives, unpacked under names of our own so that none can escape."""
+
+import atexit
+import bz2
+import functools
+import gzip
+import hashlib
+import lzma
+import re
+import secrets
+import shutil
+import stat
+import tarfile
+import tempfile
+import zipfile
+from collections.abc import Callable
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from .file import File
+from .formats import NPZ, SPREADSHEET, Format
+from .options import LimitError
+
+_MOST_MEMBERS = 20_000
+_STREAMS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\0": lzma.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+}
+
+
+def is_archive(head: bytes) -> bool:
+    return head.startswith((b"PK\3\4", b"PK\5\6", *_STREAMS)) or _is_tar(head)
+
+
+def is_hidden(name: str) -> bool:
+    """What operating systems and editors leave beside people's files."""
+    return name.startswith((".", "~$")) and name != ".." or name in ("__MACOSX", "Thumbs.db")  # noqa: RUF021
+
+
+def unpack(file: File, head: bytes) -> list[File] | Format:
+    """The members, or the format if this is one that only looks like an archive."""
+    if head.startswith(b"PK"):
+        return _unzip(file)
+    if _is_tar(head):
+        return _untar(file)
+    opener = next(opener for mark, opener in _STREAMS.items() if head.startswith(mark))
+    if opener is gzip.open:
+        with file.path.open("rb") as stream:
+            stream.seek(max(0, file.size - 4))
+            stated = int.from_bytes(stream.read(4), "little")
+        # The last four bytes of a truncated file are noise, which deflate's best ratio exposes.
+        if 100 * file.size < stated < 1032 * file.size and stated < 2**24:
+            file.check_unpacked(stated)
+    with opener(file.path) as stream:
+        return [_copy(file, stream, 0, re.sub(r"\.(gz|bz2|xz)$", "", file.name))]
+
+
+def _is_tar(head: bytes) -> bool:
+    return head.startswith((b"ustar\0", b"ustar  \0"), 257)
+
+
+def _unzip(file: File) -> list[File] | Format:
+    if not zipfile.is_zipfile(file.path):
+        raise file.truncated("the zip archive's directory is missing")
+    with zipfile.ZipFile(file.path) as archive:
+        members = [m for m in archive.infolist() if not m.is_dir() and _wanted(m.filename)]
+        _check_members(file, len(members))
+        file.check_unpacked(sum(member.file_size for member in members))
+        names = {member.filename for member in members}
+        if names & {"xl/workbook.xml", "xl/workbook.bin"} or {"mimetype", "content.xml"} <= names:
+            return SPREADSHEET
+        if "[Content_Types].xml" in names:
+            raise file.no_series("it is a document, not a recording: give a data file")
+        if names and all(name.endswith(".npy") for name in names):
+            return NPZ
+        files = []
+        for number, member in enumerate(members):
+            if member.flag_bits & 1:
+                raise file.error("the archive has a password: unpack it, and give the files")
+            if stat.S_ISLNK(member.external_attr >> 16):
+                file.note_skipped([member.filename], "links in archives are not followed")
+                continue
+            with archive.open(member) as stream:
+                files.append(_copy(file, stream, number, _label(file, member.filename)))
+    return files
+
+
+def _untar(file: File) -> list[File]:
+    files = []
+    with tarfile.open(file.path, "r:") as archive:
+        for number, member in enumerate(archive):
+            _check_members(file, number)
+            if member.isdir() or not _wanted(member.name):
+                continue
+            if member.isreg() and (stream := archive.extractfile(member)):
+                file.check_unpacked(member.size)
+                files.append(_copy(file, stream, number, _label(file, member.name)))
+            else:
+                file.note_skipped([member.name], "links in archives are not followed")
+    return files
+
+
+def _wanted(member: str) -> bool:
+    return not any(map(is_hidden, PurePosixPath(member).parts))
+
+
+def _label(archive: File, member: str) -> str:
+    return f"{archive.name}/" + " ".join(member.replace("\\", "/").split())
+
+
+def _check_members(file: File, count: int) -> None:
+    if count > _MOST_MEMBERS:
+        raise LimitError(f"{file.name}: it holds over {_MOST_MEMBERS:,} files: pack fewer")
+
+
+def _copy(archive: File, stream: IO[bytes], number: int, name: str) -> File:
+    # The same member always gets the same name, so reopening a set does not fill the disk.
+    folder = archive.reading.scratch or _private_folder()
+    folder.mkdir(parents=True, exist_ok=True)
+    status = archive.path.stat()
+    identity = f"{archive.path.resolve()} {status.st_size} {status.st_mtime_ns} {number}"
+    path = folder / hashlib.sha256(identity.encode(errors="replace")).hexdigest()[:32]
+    partial = path.with_suffix(f".{secrets.token_hex(4)}")
+    if path.exists():
+        archive.count_unpacked(path.stat().st_size)
+        return File(path, name, archive.reading)
+    try:
+        with partial.open("wb") as copy:
+            while block := stream.read(2**20):
+                archive.count_unpacked(len(block))
+                copy.write(block)
+        if not path.exists():
+            partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    return File(path, name, archive.reading)
+
+
+@functools.cache
+def _private_folder() -> Path:
+    folder = tempfile.mkdtemp(prefix="crosstalk-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)

@@ -1,0 +1,11 @@
+"""Delimited text, as people, spreadsheets and instruments save it."""
+
+from ..file import File, Series
+from .channels import table_series
+from .decode import open_text
+from .table import parse_table
+
+
+def read(file: File) -> list[Series]:
+    with open_text(file) as lines:
+        return table_series(file, parse_table(file, lines))
