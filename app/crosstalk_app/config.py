@@ -1,0 +1,99 @@
+"""How one server is set up, and the limits it keeps to."""
+
+import ipaddress
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import platformdirs
+
+from crosstalk import CrosstalkError
+
+MIB, GIB = 2**20, 2**30
+
+_UNITS = ("B", "KiB", "MiB", "GiB", "TiB")
+_SIZE = re.compile(r"(\d{1,15}(?:\.\d+)?) *(?:([kmgt])(i?b)?|b)?", re.IGNORECASE)
+_PREFIX = re.compile(r"(/(?!\.+/)[\w.~@-]+)*/", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Limits:
+    upload_bytes: int = 4 * GIB
+    unpacked_bytes: int = 8 * GIB
+    channels: int = 20_000
+    analysis_bytes: int = 4 * GIB
+    cache_bytes: int = 1 * GIB
+    running_jobs: int = 6
+    queued_jobs: int = 64
+
+
+def default_store() -> Path:
+    return platformdirs.user_data_path("crosstalk", appauthor=False)
+
+
+@dataclass(frozen=True)
+class Config:
+    store: Path = field(default_factory=default_store)
+    data_folders: tuple[Path, ...] = ()
+    host: str = "127.0.0.1"
+    port: int = 8050
+    prefix: str = "/"  # always begins and ends with a slash
+    password: str | None = field(default=None, repr=False)
+    behind_proxy: bool = False
+    allowed_hosts: tuple[str, ...] = ()
+    scheduler: str | None = None
+    limits: Limits = Limits()
+
+    def __post_init__(self) -> None:
+        folders = dict.fromkeys(_checked_folder(folder) for folder in self.data_folders)
+        object.__setattr__(self, "data_folders", tuple(folders))
+        object.__setattr__(self, "store", Path(self.store).expanduser().resolve())
+        object.__setattr__(self, "prefix", _checked_prefix(self.prefix))
+        if self.password == "":
+            raise CrosstalkError("the password is empty: give one, or leave the option out")
+        if not (is_loopback(self.host) or self.password or self.behind_proxy):
+            raise CrosstalkError(
+                f"--host {self.host} opens the dashboard to other machines: set a password with "
+                "CROSSTALK_PASSWORD or --password-file, or pass --behind-proxy if a proxy "
+                "checks who logs in"
+            )
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def parse_size(text: str) -> int:
+    """Bytes from `4GiB`, `4G` (both binary), `500MB` (decimal) or a bare count."""
+    if match := _SIZE.fullmatch(text.strip()):
+        number, multiple, suffix = match.groups("")
+        base = 1000 if suffix.lower() == "b" else 1024
+        power = "kmgt".index(multiple.lower()) + 1 if multiple else 0
+        if size := round(float(number) * base**power):
+            return size
+    raise CrosstalkError(f"{text!r} is not a size: write one like 500MB or 4GiB")
+
+
+def format_size(size: float) -> str:
+    power = max((p for p in range(len(_UNITS)) if size >= 1024**p), default=0)
+    scaled = size / 1024**power
+    return f"{round(scaled, 2 if scaled < 10 else 0):g} {_UNITS[power]}"
+
+
+def _checked_folder(folder: Path) -> Path:
+    resolved = Path(folder).expanduser().resolve()
+    if not resolved.is_dir():
+        raise CrosstalkError(
+            f"--data {folder} is not a folder: name the folder that holds the files"
+        )
+    return resolved
+
+
+def _checked_prefix(prefix: str) -> str:
+    path = f"/{prefix.strip('/')}/" if prefix.strip("/") else "/"
+    if not _PREFIX.fullmatch(path):
+        raise CrosstalkError(f"--prefix {prefix!r} is not a plain path: write one like /crosstalk/")
+    return path

@@ -1,0 +1,215 @@
+"""Every data set that a server offers: samples, uploads, and sets under `--data`."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from crosstalk import ChannelSet, CrosstalkError, _progress
+from crosstalk._readers import ReadOptions
+
+from ..cache import SingleFlight
+from ..config import Config, format_size
+from .folders import DataFolders
+from .ids import DatasetId
+from .reading import Files, Reader, fingerprint
+from .samples import SAMPLES, Sample
+from .store import Store, clear_disk_errors, read_record
+from .transfers import Transfer
+from .uploads import Upload, Uploads
+
+# The likeliest targets, best first: strain, a differential arm, a vertical seismometer.
+_TARGET_NAMES = (
+    r"(?i:CALIB_STRAIN)$",
+    r"(?i:strain)",
+    r"(?<![A-Za-z])(DARM|DMRO|DELTAL)",
+    r"(?i:^target)",
+    r"(^|\.)[A-Z]HZ$",
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    id: str
+    label: str
+    kind: str  # "sample", "upload" or "data"
+
+
+@dataclass(frozen=True)
+class Dataset:
+    id: str
+    label: str
+    channels: ChannelSet
+    fingerprint: str  # changes whenever the samples could, so it is fit for cache keys
+    default_target: str
+    simulated: bool = False
+    description: str = ""
+    default_excluded: tuple[str, ...] = ()
+    notices: tuple[str, ...] = ()  # changed files, and what reading skipped or assumed
+    files: tuple[str, ...] = ()  # what `crosstalk.read` needs: paths, or an upload's file names
+    answers: Mapping[str, str] = field(default_factory=dict)  # and its keywords
+
+
+class Catalog:
+    default_id = SAMPLES[0].id
+
+    def __init__(self, config: Config, store: Store) -> None:
+        self._store, self._roots = store, config.data_folders
+        self._uploads = Uploads(store)
+        self._folders = DataFolders(config.data_folders, store.root)
+        self._reader = Reader(store, config.limits)
+        self._generating = SingleFlight()
+
+    def entries(self) -> list[Entry]:
+        """Each set, with the answers that were last given for it."""
+        uploads = self._uploads.entries()
+        uses = Counter(upload.label for upload in uploads)
+        listed = [(DatasetId(sample.id), sample.label) for sample in SAMPLES]
+        for upload in uploads:
+            when = f", {upload.created:%Y-%m-%d %H:%M:%S}" if uses[upload.label] > 1 else ""
+            listed.append((DatasetId(upload.key), upload.label + when))
+        listed += [(found.id, found.label) for found in self._folders.entries()]
+        answers = self._remembered_answers()
+        return [
+            Entry(str(wanted.answered(answers.get(wanted.key, {}))), label, wanted.kind)
+            for wanted, label in listed
+        ]
+
+    def label(self, dataset_id: str) -> str:
+        """A set's name. Reads none of its files."""
+        wanted = DatasetId.parse(dataset_id)
+        if wanted.kind == "sample":
+            return _sample(wanted).label
+        if wanted.kind == "upload":
+            return self._uploads.get(wanted.key).label
+        return self._folders.get(wanted).label
+
+    def open(self, dataset_id: str) -> Dataset:
+        """Quick after the first call. Raises AmbiguousFileError while a question is open."""
+        wanted = DatasetId.parse(dataset_id)
+        if wanted.kind == "sample":
+            return self._open_sample(_sample(wanted))
+        if wanted.kind == "upload":
+            return self._open_upload(wanted, self._uploads.get(wanted.key))
+        return self._open_folder_set(wanted)
+
+    def answer(self, dataset_id: str, option: str, value: str) -> str:
+        """The id of the same set with one more of the reader's questions answered."""
+        if not value.strip():
+            raise CrosstalkError("the answer is empty: give one")
+        wanted = DatasetId.parse(dataset_id)
+        answers = {**dict(wanted.answers), option: value.strip()}
+        ReadOptions.from_strings(answers)
+        self.label(dataset_id)
+        # Only a convenience for the list: the id itself carries the answers.
+        with suppress(CrosstalkError):
+            self._store.write_record(self._answers_path(wanted), {"answers": answers})
+        return str(wanted.answered(answers))
+
+    def ask_again(self, dataset_id: str) -> str:
+        """The id of the same set with no question answered."""
+        wanted = DatasetId.parse(dataset_id)
+        with clear_disk_errors():
+            self._answers_path(wanted).unlink(missing_ok=True)
+        return str(wanted.answered({}))
+
+    def add(self, transfer: Transfer) -> str:
+        """Store a finished transfer, if it holds a recording. Returns the set's id."""
+        received = transfer.received_files()
+        names = {path: file.name for path, file in received.items()}
+        channels = self._reader.check(Files(transfer.ticket, list(names), [transfer.folder], names))
+        _progress.report(1.0, "Storing")
+        key = self._uploads.add(transfer.folder, received)
+        if channels is not None:
+            self._reader.keep(key, channels)
+        return str(DatasetId(key).answered(self._remembered_answers().get(key, {})))
+
+    def rename(self, dataset_id: str, label: str) -> None:
+        self._uploads.rename(_upload_key(dataset_id), label)
+
+    def delete(self, dataset_id: str) -> None:
+        key = _upload_key(dataset_id)
+        self._uploads.delete(key)
+        self._reader.forget(key)
+        self.ask_again(key)
+
+    def _open_sample(self, sample: Sample) -> Dataset:
+        self._generating.run(sample.id, lambda: sample.generate_if_missing(self._store))
+        path = sample.path(self._store)
+        # A file that was generated again has the same samples, but must be opened again.
+        files = Files(f"{sample.id}-{path.stat().st_mtime_ns}", [path], [path.parent])
+        return replace(
+            self._dataset(DatasetId(sample.id), sample.label, files, sample.description),
+            fingerprint=sample.id,
+            simulated=True,
+            default_target=sample.target,
+            default_excluded=sample.excluded,
+        )
+
+    def _open_upload(self, wanted: DatasetId, upload: Upload) -> Dataset:
+        names = {path: file.name for path, file in upload.files.items()}
+        files = Files(upload.key, list(names), [self._store.uploads / upload.key], names)
+        size = format_size(sum(file.size for file in upload.files.values()))
+        description = f"{size}, uploaded {upload.created:%Y-%m-%d %H:%M} UTC."
+        return self._dataset(wanted, upload.label, files, description)
+
+    def _open_folder_set(self, wanted: DatasetId) -> Dataset:
+        found = self._folders.get(wanted)
+        files = Files(str(found.id), found.paths, self._roots)
+        description = f"{format_size(sum(file.size for file in found.files))} on the server."
+        dataset = self._dataset(wanted, found.label, files, description)
+        if wanted.fingerprint in ("", found.id.fingerprint):
+            return dataset
+        changed = (
+            f"The files of {found.label} have changed since this link was made, "
+            "so the results may differ from what its sender saw."
+        )
+        return replace(dataset, notices=(changed, *dataset.notices))
+
+    def _dataset(self, wanted: DatasetId, label: str, files: Files, description: str) -> Dataset:
+        answers = dict(wanted.answers)
+        channels = self._reader.open(files, answers)
+        return Dataset(
+            str(wanted),
+            label,
+            channels,
+            fingerprint(files.content, answers),
+            _likeliest_target(channels),
+            description=description,
+            notices=channels.notes,
+            files=tuple(files.names.get(path, str(path)) for path in files.paths),
+            answers=answers,
+        )
+
+    def _answers_path(self, wanted: DatasetId) -> Path:
+        return self._store.answers / f"{wanted.key}.json"
+
+    def _remembered_answers(self) -> dict[str, dict[str, str]]:
+        found = {}
+        for path in self._store.answers.glob("*.json"):
+            with suppress(CrosstalkError, OSError, KeyError):
+                found[path.stem] = read_record(path)["answers"]
+        return found
+
+
+def _sample(wanted: DatasetId) -> Sample:
+    for sample in SAMPLES:
+        if sample.id == wanted.key:
+            return sample
+    raise CrosstalkError(
+        f"this release has no sample {wanted.key!r}: check the link, or pick a set from the list"
+    )
+
+
+def _upload_key(dataset_id: str) -> str:
+    wanted = DatasetId.parse(dataset_id)
+    if wanted.kind != "upload":
+        raise CrosstalkError("only uploads can be renamed or deleted: pick one first")
+    return wanted.key
+
+
+def _likeliest_target(channels: ChannelSet) -> str:
+    likely = (filter(re.compile(pattern).search, channels) for pattern in _TARGET_NAMES)
+    return next((name for names in likely for name in names), next(iter(channels)))

@@ -1,0 +1,189 @@
+"""The sets on offer under the `--data` folders.
+
+A link names a set by a hash of its place, which is looked up in this listing. No path is ever
+built from what a user sends.
+"""
+
+import functools
+import hashlib
+import os
+import re
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from crosstalk import CrosstalkError
+from crosstalk._readers.archives import is_archive, is_hidden
+from crosstalk._readers.formats import HEAD_BYTES, TEXT, recognise
+
+from .ids import DatasetId
+from .uploads import plain_text
+
+# <site>-<kind>-<GPS start>-<duration>.<suffix>, as detectors name their frame files
+_FRAME_NAME = re.compile(r"(.+-)\d{9,10}-\d+(\.[\w.]+)")
+_MOST_FRAMES_LISTED = 4
+_DATA_SUFFIXES = (".gwf", ".h5", ".hdf5", ".hdf", ".csv", ".tsv", ".dat", ".sac", ".mseed", ".mat")
+_OTHER_SUFFIXES = (".md", ".py", ".pdf", ".json", ".svg", ".log", ".docx", ".pptx", ".tdms_index")
+_MOST_FILES_RECHECKED = 200
+
+
+class FileState(NamedTuple):
+    path: Path
+    size: int
+    modified: int
+
+    @classmethod
+    def of(cls, path: Path) -> "FileState":
+        try:
+            status = path.stat()
+        except OSError:
+            return cls(path, -1, -1)
+        return cls(path, status.st_size, status.st_mtime_ns)
+
+
+@dataclass(frozen=True)
+class FolderSet:
+    """A file, a folder's files, or one series of frame files."""
+
+    place: Path
+    label: str
+    paths: tuple[Path, ...]  # what to give the reader
+    files: tuple[FileState, ...]
+    folder: FileState  # whose time changes when a file comes or goes
+
+    @functools.cached_property
+    def id(self) -> DatasetId:
+        slug = "-".join(re.findall(r"[a-z0-9]+", self.place.name.lower()))[:24]
+        states = [(file.path.name, file.size, file.modified) for file in self.files]
+        return DatasetId(f"data-{slug}-{_digest(str(self.place))[:10]}", _digest(states)[:8])
+
+    def looks_current(self) -> bool:
+        states = (self.folder, *self.files[-_MOST_FILES_RECHECKED:])
+        return all(FileState.of(state.path) == state for state in states)
+
+
+class DataFolders:
+    def __init__(self, roots: Sequence[Path], store: Path) -> None:
+        self._roots, self._store = roots, store
+        self._sets: dict[str, FolderSet] = {}
+        self._fresh_until = 0.0
+        self._lock = threading.Lock()
+
+    def entries(self) -> list[FolderSet]:
+        return list(self._listing().values())
+
+    def get(self, wanted: DatasetId) -> FolderSet:
+        found = self._listing().get(wanted.key)
+        if found and found.looks_current():
+            return found
+        sets = self._listing(refresh=True)
+        # The same files under another path are the same set: a disk may be mounted elsewhere.
+        moved = (s for s in sets.values() if s.id.fingerprint == wanted.fingerprint)
+        if found := sets.get(wanted.key) or next(moved, None):
+            return found
+        raise CrosstalkError(
+            f"the set {wanted.key[5:-11]!r} is not in this server's data folders: put its files "
+            "back, start the server with --data for their folder, or pick another set"
+        )
+
+    def _listing(self, refresh: bool = False) -> dict[str, FolderSet]:
+        with self._lock:
+            began = time.monotonic()
+            if refresh or began > self._fresh_until:
+                visited = {self._store}
+                walks = (self._walk(root, root.name, visited)[0] for root in self._roots)
+                self._sets = {found.id.key: found for walk in walks for found in walk}
+                # However large the folders, walking them takes a twentieth of the time at most.
+                self._fresh_until = began + max(1.0, 20 * (time.monotonic() - began))
+            return self._sets
+
+    def _walk(
+        self, folder: Path, label: str, visited: set[Path]
+    ) -> tuple[list[FolderSet], list[FileState]]:
+        """The sets at and below a folder, and all their files."""
+        state = FileState.of(folder)
+        own: list[FileState] = []
+        below: list[FileState] = []
+        deeper: list[FolderSet] = []
+        visited.add(folder.resolve())
+        for entry in self._entries(folder):
+            path = Path(entry.path)
+            if entry.is_file() and _is_recording(file := FileState.of(path)):
+                own.append(file)
+            elif entry.is_dir() and path.resolve() not in visited:
+                sets, files = self._walk(path, f"{label}/{entry.name}", visited)
+                deeper += sets
+                below += files
+
+        def offer(name: str, files: list[FileState], whole: bool = False) -> FolderSet:
+            count = f" ({len(files):,} files)" if len(files) > 1 else ""
+            paths = (folder,) if whole else tuple(file.path for file in files)
+            text = plain_text(f"{label}/{name}{count}")
+            return FolderSet(folder / name, text, paths, tuple(files), state)
+
+        # Frames are filed in sub-folders by time. Other sub-folders hold other measurements.
+        everything = own + below
+        whole = not below or all(_FRAME_NAME.fullmatch(file.path.name) for file in everything)
+        together = everything if whole else own
+        sets = [offer("", together, whole)] if len(together) > 1 else []
+        for name, files in _series(own):
+            if not (sets and len(files) == len(together)):
+                sets.append(offer(name, files))
+        return sets + deeper, everything
+
+    def _entries(self, folder: Path) -> list[os.DirEntry[str]]:
+        try:
+            with os.scandir(folder) as scan:
+                entries = [entry for entry in scan if not is_hidden(entry.name)]
+        except OSError:
+            return []
+        return sorted(filter(self._is_inside, entries), key=lambda entry: entry.name)
+
+    def _is_inside(self, entry: os.DirEntry[str]) -> bool:
+        if not entry.is_symlink():
+            return True
+        target = Path(os.path.realpath(entry))
+        return os.path.exists(entry) and any(map(target.is_relative_to, self._roots))  # noqa: PTH110
+
+
+def _series(files: list[FileState]) -> Iterator[tuple[str, list[FileState]]]:
+    """Each file under its name, except that a long run of frames goes under one pattern."""
+    alike = defaultdict(list)
+    for file in files:
+        frame = _FRAME_NAME.fullmatch(file.path.name)
+        alike["*".join(frame.groups()) if frame else file.path.name].append(file)
+    for pattern, members in alike.items():
+        if len(members) > _MOST_FRAMES_LISTED:
+            yield pattern, members
+        else:
+            yield from ((file.path.name, [file]) for file in members)
+
+
+def _is_recording(file: FileState) -> bool:
+    name = file.path.name.lower()
+    if name.endswith(_DATA_SUFFIXES):
+        return True
+    return not name.endswith(_OTHER_SUFFIXES) and _has_data_content(file)
+
+
+@functools.lru_cache(maxsize=50_000)
+def _has_data_content(file: FileState) -> bool:
+    try:
+        with file.path.open("rb") as stream:
+            head = stream.read(HEAD_BYTES)
+            stream.seek(max(0, file.size - HEAD_BYTES))
+            tail = stream.read(HEAD_BYTES)
+    except OSError:
+        return False
+    if is_archive(head) or recognise(head) is not TEXT:
+        return True
+    marks = tail.translate(None, b"\0 \t\r\n")
+    return 4 * len(re.findall(rb"\d", marks)) > len(marks)  # a table of numbers, not prose
+
+
+def _digest(content: object) -> str:
+    return hashlib.sha256(ascii(content).encode()).hexdigest()

@@ -1,0 +1,134 @@
+"""Reads a set's files once, within the server's limits, and keeps the recent sets open."""
+
+import dataclasses
+import hashlib
+import os
+import shutil
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from crosstalk import Channel, ChannelSet
+from crosstalk._readers import AmbiguousFileError, ReadLimits, ReadOptions, read_files
+
+from ..cache import MemoryBackend, SingleFlight, Sized
+from ..config import Limits
+from .store import Store, clear_disk_errors
+
+_IN_USE_SECONDS = 3600.0
+
+
+@dataclass(frozen=True)
+class Files:
+    content: str  # changes whenever the files do
+    paths: Sequence[Path]
+    roots: Sequence[Path]
+    names: Mapping[Path, str] = field(default_factory=dict)
+
+
+class Reader:
+    def __init__(self, store: Store, limits: Limits) -> None:
+        self._store, self._limits = store, limits
+        self._unpacked = store.cache / "unpacked"
+        self._recent = MemoryBackend(limits.cache_bytes)
+        self._flights = SingleFlight()
+
+    def open(self, files: Files, answers: Mapping[str, str]) -> ChannelSet:
+        key = fingerprint(files.content, answers)
+        outcome = self._recall(key, files)
+        if outcome is None:
+            outcome = self._flights.run(key, lambda: self._read_and_keep(key, files, answers))
+        if isinstance(outcome, AmbiguousFileError):
+            raise outcome.with_traceback(None)
+        return outcome
+
+    def check(self, files: Files) -> ChannelSet | None:
+        """Raises unless the files can be read, or could be once a question is answered.
+
+        Returns the set if it is wholly in memory, and so stays good when the files move.
+        """
+        with self._store.work_folder() as scratch, suppress(AmbiguousFileError):
+            channels = self._read(files, {}, scratch)
+            if all(isinstance(source, Channel) for source in channels._sources.values()):
+                return channels
+        return None
+
+    def keep(self, content: str, channels: ChannelSet) -> None:
+        self._keep(fingerprint(content, {}), channels, unpacked=False)
+
+    def forget(self, content: str) -> None:
+        self._recent.delete(fingerprint(content, {}))
+        shutil.rmtree(self._unpacked / content, ignore_errors=True)
+
+    def _recall(self, key: str, files: Files) -> ChannelSet | AmbiguousFileError | None:
+        if (entry := self._recent.get(key)) is None:
+            return None
+        outcome, unpacked = entry.value
+        if unpacked:
+            try:
+                os.utime(self._unpacked / files.content)
+            except OSError:  # the cache was emptied
+                return None
+        return outcome
+
+    def _read_and_keep(
+        self, key: str, files: Files, answers: Mapping[str, str]
+    ) -> ChannelSet | AmbiguousFileError:
+        scratch = self._unpacked / files.content
+        outcome: ChannelSet | AmbiguousFileError
+        try:
+            with clear_disk_errors():
+                outcome = self._read(files, answers, scratch)
+        except AmbiguousFileError as question:
+            outcome = AmbiguousFileError(*question.args)  # without the frames, which hold data
+        except BaseException:
+            with suppress(OSError):
+                self._evict_unpacked()
+            raise
+        self._keep(key, outcome, scratch.exists())
+        with suppress(OSError):
+            self._evict_unpacked()
+        return outcome
+
+    def _read(self, files: Files, answers: Mapping[str, str], scratch: Path) -> ChannelSet:
+        return read_files(
+            files.paths,
+            ReadOptions.from_strings(answers),
+            ReadLimits(self._limits.unpacked_bytes, self._limits.channels),
+            names=files.names,
+            roots=files.roots,
+            scratch=scratch,
+        )
+
+    def _keep(self, key: str, outcome: ChannelSet | AmbiguousFileError, unpacked: bool) -> None:
+        sources = list(outcome._sources.values()) if isinstance(outcome, ChannelSet) else []
+        # A set larger than the cache stays too: parsing it again at every click would be worse.
+        size = min(1024 + sum(map(_held_bytes, sources)), self._recent.max_bytes // 3)
+        self._recent.set(key, Sized((outcome, unpacked), size))
+
+    def _evict_unpacked(self) -> None:
+        """Keep what is in use, and of the rest as much as one set may unpack to."""
+        total = 0
+        for used, folder in sorted((-f.stat().st_mtime, f) for f in self._unpacked.iterdir()):
+            total += sum(path.stat().st_size for path in folder.iterdir())
+            if total > self._limits.unpacked_bytes and time.time() + used > _IN_USE_SECONDS:
+                shutil.rmtree(folder)
+
+
+def fingerprint(content: str, answers: Mapping[str, str]) -> str:
+    return hashlib.sha256(ascii([content, sorted(answers.items())]).encode()).hexdigest()[:24]
+
+
+def _held_bytes(source: object) -> int:
+    """Roughly what a channel's source keeps in memory. A list is judged by its first member."""
+    if isinstance(source, np.ndarray):
+        return source.nbytes
+    if isinstance(source, list | tuple) and source:
+        return len(source) * _held_bytes(source[0])
+    if dataclasses.is_dataclass(source):
+        return sum(_held_bytes(getattr(source, part.name)) for part in dataclasses.fields(source))
+    return 32
