@@ -95,7 +95,9 @@ class Channel:
 
 def _as_samples(name: str, samples: ArrayLike) -> Floats:
     if np.iscomplexobj(samples):
-        raise CrosstalkError(f"channel {name!r} is complex: give its real and imaginary parts apart")
+        raise CrosstalkError(
+            f"channel {name!r} is complex: give its real and imaginary parts apart"
+        )
     try:
         if isinstance(samples, np.ma.MaskedArray):
             samples = samples.astype(np.float64).filled(np.nan)
@@ -113,5 +115,7 @@ def _as_number(name: str, field: str, value: float) -> float:
     except (TypeError, ValueError):
         number = math.nan
     if not math.isfinite(number):
-        raise CrosstalkError(f"channel {name!r}: the {field} must be a finite number, not {value!r}")
+        raise CrosstalkError(
+            f"channel {name!r}: the {field} must be a finite number, not {value!r}"
+        )
     return number

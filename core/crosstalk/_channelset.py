@@ -27,7 +27,9 @@ class Source(Protocol):
 class ChannelSet(Mapping[str, Channel]):
     """A mapping from name to `Channel`. `notes` says what reading skipped or assumed."""
 
-    def __init__(self, channels: Iterable[Channel | Source] = (), notes: Iterable[str] = ()) -> None:
+    def __init__(
+        self, channels: Iterable[Channel | Source] = (), notes: Iterable[str] = ()
+    ) -> None:
         self.notes = tuple(notes)
         self._sources: dict[str, Channel | Source] = {}
         for channel in channels:
@@ -91,7 +93,9 @@ def match_names(channels: ChannelSet, patterns: str | Iterable[str]) -> list[str
     """The channels that the names or globs pick. An exact name is never read as a glob."""
     picked: dict[str, None] = {}
     for pattern in [patterns] if isinstance(patterns, str) else patterns:
-        found = [pattern] if pattern in channels else [n for n in channels if fnmatchcase(n, pattern)]
+        found = (
+            [pattern] if pattern in channels else [n for n in channels if fnmatchcase(n, pattern)]
+        )
         if not found:
             raise CrosstalkError(
                 f"no channel matches {pattern!r}: {_suggestion(pattern, list(channels))}"
@@ -101,11 +105,7 @@ def match_names(channels: ChannelSet, patterns: str | Iterable[str]) -> list[str
 
 
 def common_span(infos: Sequence[ChannelInfo], span: Span | None = None) -> Span:
-    """The time that all the channels cover, within `span`.
-
-    A span is on the channels' own time axis. One that ends before the data begin, such as
-    (0, 64) for data with GPS times, counts from the start of the first channel.
-    """
+    """The time that all the channels cover, within `span` (see `on_time_axis`)."""
     latest, earliest = max(infos, key=lambda i: i.start), min(infos, key=lambda i: i.end)
     start, end = latest.start, earliest.end
     if end <= start:
@@ -115,9 +115,7 @@ def common_span(infos: Sequence[ChannelInfo], span: Span | None = None) -> Span:
         )
     if span is None:
         return start, end
-    first, last = _checked_span(span)
-    if first >= 0 and last <= infos[0].start:
-        first, last = first + infos[0].start, last + infos[0].start
+    first, last = on_time_axis(checked_span(span), infos[0].start)
     if last <= start or first >= end:
         raise CrosstalkError(
             f"the span {span[0]:.10g} to {span[1]:.10g} s holds no data: "
@@ -126,13 +124,19 @@ def common_span(infos: Sequence[ChannelInfo], span: Span | None = None) -> Span:
     return max(start, first), min(end, last)
 
 
-def _checked_span(span: Span) -> Span:
+def on_time_axis(span: Span, start: float) -> Span:
+    """A span that ends before the data's `start` counts from that start."""
+    first, last = span
+    return (first + start, last + start) if first >= 0 and last <= start else span
+
+
+def checked_span(span: Span, kind: str = "span") -> Span:
     try:
         first, last = (float(time) for time in span)
     except (TypeError, ValueError):
         first = last = math.nan
     if not first < last:
-        raise CrosstalkError(f"a span is a start and a later end, in seconds, not {span!r}")
+        raise CrosstalkError(f"a {kind} is a start and a later end, in seconds, not {span!r}")
     return first, last
 
 

@@ -1,0 +1,88 @@
+"""Choose the band size at each frequency, and join the layers into one set of responses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._paths import Path, Response
+from .._progress import stage
+from .._types import Floats, Integers
+from .layer import Layer, Problem, fit_layer
+from .terms import Entry
+
+_FINEST, _COARSEST = 16, 16384  # F
+_STEP = 2
+_FEWEST_INDEPENDENT = 8
+_SPLIT_COST = 1.0  # in units of the noise per independent bin; chance alone should not split
+
+
+@dataclass(frozen=True, eq=False)
+class Tiling:
+    """The frequency axis in blocks, each taken from one layer."""
+
+    layers: list[Layer]
+    owner: Integers  # [tile]: index into `layers`
+    block: Integers  # [tile]: index within that layer
+
+    @classmethod
+    def of(cls, layer: Layer) -> "Tiling":
+        blocks = np.arange(len(layer.overfit) + 1)
+        return cls([layer], np.zeros_like(blocks), blocks)
+
+    @property
+    def hops(self) -> Integers:
+        return np.array([layer.hop for layer in self.layers])[self.owner]
+
+    @property
+    def edges(self) -> Floats:
+        firsts = self.block * self.hops
+        bins = np.append(firsts, firsts[-1] + self.hops[-1])
+        return (bins - 0.5) * self.layers[0].problem.grid.step
+
+    def paths(self) -> list[Path]:
+        problem, edges, paths = self.layers[0].problem, self.edges, []
+        for j, route in enumerate(problem.routes):
+            tiles = np.searchsorted(self.block * self.hops, len(problem.ys[j]))
+            owner, block = self.owner[:tiles], self.block[:tiles]
+            parts = [layer.pieces(j, block[owner == i]) for i, layer in enumerate(self.layers)]
+            pieces = np.empty((parts[0].shape[1], tiles), dtype=complex)
+            pieces[:, np.argsort(owner, kind="stable")] = np.concatenate(parts).T
+            if pieces.any():
+                paths.append(Path(route, Response(edges[: tiles + 1], pieces)))
+        return paths
+
+    def variance(self, route: int) -> Floats:
+        """Of the route's response in each tile; zero where it is not used."""
+        values = np.zeros(len(self.owner))
+        for index, layer in enumerate(self.layers):
+            blocks = layer.per_block(layer.variance[route])
+            tiles = (self.owner == index) & (self.block < len(blocks))
+            values[tiles] = blocks[self.block[tiles]]
+        return values
+
+
+def choose_resolution(problem: Problem, entry: Entry) -> Tiling:
+    """Fit at every band size, and prune the tree of blocks to the least expected error."""
+    hops = [problem.hop(_FINEST)]
+    while _STEP * hops[-1] <= problem.hop(_COARSEST):
+        hops.append(_STEP * hops[-1])
+    per_bin = problem.window.efficiency / problem.grid.oversampling
+    hops = [hop for hop in hops if 2 * hop * per_bin >= _FEWEST_INDEPENDENT] or hops[-1:]
+    layers, kept, best = [], [], None
+    for index, hop in enumerate(hops):
+        with stage(index / len(hops), (index + 1) / len(hops)):
+            layers.append(fit_layer(problem, hop, entry, "Choosing the band size"))
+        risk = layers[-1].risk()
+        split = np.inf if best is None else np.add.reduceat(best, np.arange(0, len(best), _STEP))
+        kept.append(risk <= split + _SPLIT_COST / per_bin)
+        best = np.where(kept[-1], risk, split + _SPLIT_COST / per_bin)
+    owners, blocks = [], []
+    undecided = np.ones(len(kept[-1]), dtype=bool)
+    for index in reversed(range(len(layers))):
+        undecided = undecided[: len(kept[index])]
+        blocks.append(np.flatnonzero(undecided & kept[index]))
+        owners.append(np.full(len(blocks[-1]), index))
+        undecided = np.repeat(undecided & ~kept[index], _STEP)
+    owner, block = np.concatenate(owners), np.concatenate(blocks)
+    order = np.argsort(block * np.array(hops)[owner])
+    return Tiling(layers, owner[order], block[order])

@@ -1,0 +1,206 @@
+"""A pilot fit at a fixed F, which settles gates, delays, drifts and weights for any later one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from .._filtering import Sources
+from .._holes import gated
+from .._intervals import covered, merged, overlaps, widened
+from .._paths import Route
+from .._progress import stage
+from .._spectra import Spectra
+from .._threads import in_parallel
+from .._transients import Event, Verdict, find_events, judge_events, witness_events
+from .._types import Complexes, Span
+from .._whitening import block_power, level, whitened, whitener
+from .._window import Window
+from .delays import find_delays
+from .drift import find_drifts
+from .layer import Layer, Problem, fit_layer
+from .terms import Entry
+
+PILOT_BINS = 128
+_ENTRY = Entry(surprise=9.5)
+_MOST_GATED = 0.3  # of the span
+_HARMLESS = 1.05  # rise of the residual power in quiet times
+_PREFERENCE = 0.3  # score by which a stronger witness wins a near-tie, so that twins do not flicker
+_NEAR = 1 / 1024  # of the span: events this close are one
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    problem: Problem  # with every witness
+    live: list[int]  # the routes that the pilot found a use for
+    sources: Sources
+    gates: list[Span]
+    repairs: dict[str, list[Span]]
+
+
+def survey(spectra: Spectra, *, gating: bool) -> Survey:
+    return spectra.once(("survey", gating), lambda: _Surveyor(spectra).run(gating))
+
+
+def restricted(problem: Problem, routes: Sequence[int]) -> Problem:
+    return replace(
+        problem,
+        routes=[problem.routes[j] for j in routes],
+        ys=[problem.ys[j] for j in routes],
+        handicap=problem.handicap[list(routes)],
+    )
+
+
+class _Surveyor:
+    def __init__(self, spectra: Spectra) -> None:
+        self.spectra, self.traces, self.grid = spectra, spectra.traces, spectra.grid
+        self.routes = [Route(name) for name in spectra.names]
+        self.near = _NEAR * self.grid.duration
+
+    def run(self, gating: bool) -> Survey:
+        spectra = self.spectra
+        own: list[Event] = []
+        theirs: list[Event] = []
+        if gating:
+            with stage(0, 0.3):
+                own, *found = in_parallel(
+                    self._events, [None, *spectra.names], "Finding transients"
+                )
+                theirs = [event for events in found for event in events]
+        gates = self._affordable([*own, *theirs])
+        with stage(0.3, 0.7):
+            problem = self._with_delays(self._problem(gates))
+            pilot = self._fit(problem)
+        verdict = judge_events(self.traces, pilot.paths()) if theirs else Verdict({}, [])
+        with stage(0.7, 1):
+            if own and theirs:
+                pilot, verdict = self._try_coincidences(pilot, verdict, gates, own, theirs)
+            residual = pilot.residual()
+            if gating:
+                hidden = find_events(whitened(residual), self.grid, pilot.problem.window)
+                spikes = [Event(s, np.inf) for spans in verdict.alone.values() for s in spans]
+                loud = [e for e in [*own, *hidden] if not overlaps(e.span, verdict.coupled)]
+                final = self._affordable([*spikes, *loud])
+                if final != gates or pilot.problem is not problem:
+                    gates = final
+                    pilot = self._fit(self._problem(gates))
+                    residual = pilot.residual()
+            problem, live = self._refined(pilot, residual)
+        sources = Sources(self.traces, verdict.repaired(self.traces))
+        return Survey(problem, live, sources, gates, {n: s for n, s in verdict.alone.items() if s})
+
+    def _events(self, name: str | None) -> list[Event]:
+        if name is None:
+            return find_events(whitened(self.spectra.x), self.grid, self.spectra.window)
+        return witness_events(self.traces, name)
+
+    def _affordable(self, events: Sequence[Event]) -> list[Span]:
+        """The loudest events, as far as the data that they cost allows."""
+        spans = [event.span for event in sorted(events, key=lambda event: -event.loudness)]
+        room = _MOST_GATED * self.grid.duration * self.spectra.window.mean_square
+        while covered(widened(spans, self.near)) > room:
+            spans = spans[: len(spans) * 7 // 8]
+        return merged(spans, self.near)
+
+    def _problem(self, gates: Sequence[Span]) -> Problem:
+        spectra = self.spectra
+        window = gated(spectra.window, gates, spectra.target) if gates else spectra.window
+        x, *ys = in_parallel(lambda route: self._windowed(route, window), [None, *self.routes])
+        # Lines keep their full weight until the pilot has had its chance to cancel them.
+        weights = whitener(level(x, lines=False), len(x))
+        return Problem(self.grid, window, x, self.routes, ys, weights, 1e-6 * np.arange(len(ys)))
+
+    def _windowed(self, route: Route | None, window: Window) -> Complexes:
+        spectra = self.spectra
+        if route is None:
+            return spectra.x if window is spectra.window else spectra.target.windowed(window)
+        if window is spectra.window and not route.delay and not route.drift:
+            return spectra.ys[spectra.names.index(route.witness)]
+        return self.traces.by_name[route.witness].windowed(window, route.delay, route.drift)
+
+    def _with_delays(self, problem: Problem) -> Problem:
+        white = whitened(problem.x)
+        found = in_parallel(
+            lambda y: find_delays(self.grid, white, whitened(y), PILOT_BINS), problem.ys
+        )
+        pairs = zip(problem.routes, found, strict=True)
+        problem = self._with_routes(problem, [Route(r.witness, d) for r, ds in pairs for d in ds])
+        self.routes = list(problem.routes)
+        return problem
+
+    def _with_routes(self, problem: Problem, routes: Sequence[Route]) -> Problem:
+        ys = in_parallel(lambda route: self._windowed(route, problem.window), routes)
+        handicap = 1e-6 * np.arange(len(problem.ys) + len(ys))
+        return replace(
+            problem, routes=[*problem.routes, *routes], ys=[*problem.ys, *ys], handicap=handicap
+        )
+
+    def _fit(self, problem: Problem) -> Layer:
+        bins = (
+            PILOT_BINS * self.spectra.open_window.efficiency / max(problem.window.efficiency, 0.5)
+        )
+        return fit_layer(problem, problem.hop(bins), _ENTRY, "Surveying couplings")
+
+    def _try_coincidences(
+        self,
+        quiet: Layer,
+        verdict: Verdict,
+        gates: list[Span],
+        own: list[Event],
+        theirs: list[Event],
+    ) -> tuple[Layer, Verdict]:
+        """A coupling may show only in transients, which the quiet fit has not seen.
+
+        Let them in if that costs the quiet times nothing, or if half of them predict the rest.
+        """
+        reach = self.near + max(abs(route.delay) for route in self.routes)
+        seen = widened([event.span for event in theirs], reach)
+        shared = [
+            e.span for e in own if overlaps(e.span, seen) and not overlaps(e.span, verdict.coupled)
+        ]
+        shared = widened(shared, reach)
+        if not shared:
+            return quiet, verdict
+        admitted = shared[::2] if len(shared) > 2 else shared
+        trial = self._fit(self._problem([gate for gate in gates if not overlaps(gate, admitted)]))
+        judged = judge_events(self.traces, trial.paths())
+        if len(shared) > 2:
+            others = shared[1::2]
+            good = 2 * sum(overlaps(span, judged.coupled) for span in others) > len(others)
+        else:
+            noise = level(quiet.residual(), lines=True)
+            before, after = (
+                np.mean(block_power(replace(fit, problem=quiet.problem).residual()) / noise)
+                for fit in (quiet, trial)
+            )
+            good = after < _HARMLESS * before
+        return (trial, judged) if good else (quiet, verdict)
+
+    def _refined(self, pilot: Layer, residual: Complexes) -> tuple[Problem, list[int]]:
+        """Weight by the residual, add drifts, and rank the routes by their evidence."""
+        problem = pilot.problem
+        live = [j for j in range(len(problem.routes)) if _beyond_chance(pilot.scores[j])]
+        drifts = in_parallel(lambda j: find_drifts(pilot, j, residual), live)
+        added = [
+            replace(problem.routes[j], drift=d)
+            for j, ds in zip(live, drifts, strict=True)
+            for d in ds
+        ]
+        evidence = np.array([pilot.scores[j].sum() for j in live])
+        problem = self._with_routes(problem, added)
+        problem.handicap[:] = _PREFERENCE * min(len(live), 8)
+        problem.handicap[live] = _PREFERENCE * np.minimum(np.argsort(np.argsort(-evidence)), 8)
+        problem.handicap[:] += 1e-6 * np.arange(len(problem.routes))
+        weights = whitener(level(residual, lines=True), len(residual))
+        live += range(len(problem.routes) - len(added), len(problem.routes))
+        return replace(problem, weights=weights), live
+
+
+def _beyond_chance(scores: np.ndarray) -> bool:
+    """Whether a route entered in more bands, or more strongly, than noise would in so many."""
+    starts = np.count_nonzero(np.diff((scores > 0).astype(int), prepend=0) > 0)
+    expected = 3 * len(scores) * np.exp(-_ENTRY.surprise)
+    frequent = starts > 0 and special.gammainc(starts, expected) < 1e-3
+    wide = np.count_nonzero(scores) > 20 + 10 * expected
+    return bool(frequent or wide or scores.max() > np.log(1e3 * len(scores)))

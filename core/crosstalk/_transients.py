@@ -1,0 +1,200 @@
+"""Find transients, and tell those that reached the target from those that did not."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy import fft
+
+from . import _prediction
+from ._filtering import Sources, filtered
+from ._grid import Grid
+from ._intervals import merged, overlaps, runs
+from ._paths import Path
+from ._spectra import Traces
+from ._threads import in_parallel
+from ._trace import Trace
+from ._types import Floats, Span
+from ._whitening import level, whitened
+from ._window import Window
+
+_OUTLIER = 7.0  # standard deviations: Gaussian noise reaches it once in 4e11 samples
+_TAIL = 3.5  # an event lasts while it keeps crossing this
+_QUIET = 12  # samples without a crossing that end it
+_OCTAVES = 8  # each search keeps this fraction of the last one's bandwidth
+_FEWEST_BINS = 512
+_MOST_EVENTS = 200
+_LONGEST = 0.1  # of the span; anything longer is the data's character, not a transient
+_EXPLAINED = 0.25  # a coupled event leaves at most this share of its energy
+_FOOTPRINT = 1 / 512  # of the span, on each side of an event
+
+
+@dataclass(frozen=True)
+class Event:
+    span: Span
+    loudness: float  # the peak, in standard deviations
+
+
+def find_events(white: np.ndarray, grid: Grid, window: Window) -> list[Event]:
+    """Outliers of a whitened spectrum's time series, in the full band and in ever lower ones."""
+    events: list[Event] = []
+    size = len(white)
+    while size >= _FEWEST_BINS or size == len(white):
+        found = _outliers(white[:size], grid, window)
+        known = [event.span for event in events]
+        # A sharp event shows in the low bands too, blurred: its first outline stands.
+        events += [event for event in found if not overlaps(event.span, known)]
+        size //= _OCTAVES
+    return sorted(events, key=lambda event: -event.loudness)[:_MOST_EVENTS]
+
+
+def _outliers(white: np.ndarray, grid: Grid, window: Window) -> list[Event]:
+    count = fft.next_fast_len(max(2 * (len(white) - 1), 2), real=True)
+    rate = count / grid.period
+    if 4 * len(white) < grid.size:  # a sharp cut would ring
+        white = white * np.minimum(np.linspace(4, 0, len(white), dtype=np.float32), 1)
+    size = fft.irfft(white, count)[: int(grid.duration * rate) + 1]
+    np.abs(size, out=size)
+    stride = max(1, len(size) // 16384)
+    sample = size[::stride]
+    sample = sample[window.sampled(len(sample), rate / stride) > 0.9]
+    if len(sample) < 64:
+        return []
+    deviation = float(np.quantile(sample, 0.6827))
+    if not size.max() > _OUTLIER * deviation > 0:
+        return []
+    crossings = np.flatnonzero(size > _TAIL * deviation)
+    starts = np.flatnonzero(np.diff(crossings, prepend=-2 * _QUIET) > _QUIET)
+    peaks = np.maximum.reduceat(size[crossings], starts) / deviation
+    firsts, lasts = crossings[starts], crossings[np.append(starts[1:], len(crossings)) - 1]
+    loud = (peaks > _OUTLIER) & (lasts - firsts < _LONGEST * len(size))
+    chosen = np.flatnonzero(loud)[np.argsort(-peaks[loud])[:_MOST_EVENTS]]
+    return [Event(((firsts[i] - 1) / rate, (lasts[i] + 2) / rate), float(peaks[i])) for i in chosen]
+
+
+def witness_events(traces: Traces, name: str) -> list[Event]:
+    """A witness's transients, each outlined as tightly as its samples allow."""
+
+    def find() -> list[Event]:
+        trace = traces.by_name[name]
+        gaps = trace.times(trace.gaps)
+        window = Window(traces.grid.duration, 0.0).with_holes(gaps, 0.0)
+        events = find_events(whitened(traces.extended(name)), traces.grid, window)
+        if not events:
+            return []
+        samples = trace.detrended()[1]
+        _prediction.fill(samples, trace.gaps)
+        taps, deviation = _quiet_predictor(trace, samples, events)
+        return [
+            Event(_outline(trace, samples, e.span, taps, deviation), e.loudness) for e in events
+        ]
+
+    return traces.once(("events", name), find)
+
+
+def _quiet_predictor(trace: Trace, samples: Floats, events: list[Event]) -> tuple[Floats, float]:
+    busy = trace.without(trace.rows([event.span for event in events])).gaps
+    quiet = np.concatenate([[0], busy.ravel(), [len(samples)]]).reshape(-1, 2)
+    first, last = quiet[np.argmax(quiet[:, 1] - quiet[:, 0])]
+    margin = max((last - first) // 8, (last - first - _prediction.CONTEXT) // 2)
+    stretch = samples[first + margin : last - margin]
+    if len(stretch) < 8:
+        return np.ones(1), np.inf
+    taps = _prediction.error_filter([stretch])
+    return taps, float(np.convolve(stretch, taps, "valid").std())
+
+
+def _outline(trace: Trace, samples: Floats, span: Span, taps: Floats, deviation: float) -> Span:
+    """Forward prediction fails where an event begins, and backward prediction where it ends."""
+    order = len(taps) - 1
+    first, last = trace.rows([span])[0]
+    margin = last - first + 4 * _QUIET
+    begin, end = max(first - margin - order, 0), min(last + margin + order, len(samples))
+    part = samples[begin:end]
+    if len(part) <= 2 * order:
+        return span
+    forward, backward = (
+        np.abs(np.convolve(part, t, "valid")) > (_TAIL + 0.5) * deviation
+        for t in (taps, taps[::-1])
+    )
+    onset = _cluster(forward, first - begin - order, last - begin - order)
+    close = _cluster(backward, first - begin, last - begin)
+    if onset is None or close is None or close[1] <= onset[0] + order:
+        return span
+    first, last = begin + order + onset[0], begin + close[1]
+    tail = (last - first) // 8 + (last - first > 2)  # what is still under the noise
+    return trace.times(np.array([first - tail, last + tail]))[0]
+
+
+def _cluster(flags: np.ndarray, first: int, last: int) -> Span | None:
+    """The extent of the close-set flags that touch `first` up to `last`."""
+    groups = [
+        g for g in merged(map(tuple, runs(flags).tolist()), _QUIET) if overlaps(g, [(first, last)])
+    ]
+    return (groups[0][0], groups[-1][1]) if groups else None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    alone: dict[str, list[Span]]  # in a witness, and not in the target as its paths predict
+    coupled: list[Span]  # the paths explain the target's transient there
+
+    def repaired(self, traces: Traces) -> dict[str, Trace]:
+        return _without(traces, self.alone)
+
+
+def _without(traces: Traces, spans: Mapping[str, Sequence[Span]]) -> dict[str, Trace]:
+    by_name = traces.by_name
+    return {name: by_name[name].without(by_name[name].rows(s)) for name, s in spans.items() if s}
+
+
+def judge_events(traces: Traces, paths: Sequence[Path]) -> Verdict:
+    """Keep each witness's transient only if the residual is quieter with it than without."""
+    names = list(dict.fromkeys(path.route.witness for path in paths))
+    found = in_parallel(lambda name: witness_events(traces, name), names)
+    events = {n: merged(e.span for e in es) for n, es in zip(names, found, strict=True) if es}
+    if not events:
+        return Verdict({}, [])
+    grid = traces.grid
+    whole, mended = Sources(traces), Sources(traces, _without(traces, events))
+    residual = traces.once("extended target", traces.target.extended) - mended.predicted(paths)
+    reach = _FOOTPRINT * grid.duration + max(abs(path.route.delay) for path in paths)
+    scenes = merged((a - reach, b + reach) for spans in events.values() for a, b in spans)
+    power = level(residual, lines=True)
+
+    def excerpts(spectrum: np.ndarray) -> list[Floats]:
+        series = fft.irfft(whitened(spectrum, power), grid.padded)[: grid.length]
+        for first, last in traces.target.gaps:
+            series[first:last] = 0
+        return [series[a:b].astype(float) for a, b in traces.target.rows(scenes)]
+
+    def footprints(name: str) -> list[Floats]:
+        own = [path for path in paths if path.route.witness == name]
+        routes = [path.route for path in own]
+        pairs = zip(whole.spectra(routes), mended.spectra(routes), strict=True)
+        return excerpts(filtered(grid, own, [a - b for a, b in pairs]))
+
+    prints = dict(zip(events, in_parallel(footprints, events), strict=True))
+    verdict = Verdict({name: [] for name in events}, [])
+    for index, (scene, left) in enumerate(zip(scenes, excerpts(residual), strict=True)):
+        here = {name: prints[name][index] for name in events if overlaps(scene, events[name])}
+        kept, explained = _best_subset(left, here)
+        for name in here.keys() - kept:
+            verdict.alone[name] += [span for span in events[name] if overlaps(span, [scene])]
+        noise = len(left) / grid.padded
+        if kept and left @ left - explained - noise < _EXPLAINED * (left @ left - noise):
+            verdict.coupled.append(scene)
+    return verdict
+
+
+def _best_subset(residual: Floats, footprints: Mapping[str, Floats]) -> tuple[set[str], float]:
+    """The witnesses whose footprints take most energy from the residual, and how much."""
+    names = list(footprints)
+    rows = np.array(list(footprints.values()))
+    gram, cross = rows @ rows.T, rows @ residual
+    sizes = {0, 1, len(names) - 1, len(names)}
+    subsets = [list(s) for size in sorted(sizes) for s in combinations(range(len(names)), size)]
+    gains = [2 * cross[s].sum() - gram[np.ix_(s, s)].sum() for s in subsets]
+    best = int(np.argmax(gains))
+    return {names[i] for i in subsets[best]}, float(gains[best])
