@@ -22,6 +22,8 @@ from .formats import NPZ, SPREADSHEET, Format
 from .options import LimitError
 
 _MOST_MEMBERS = 20_000
+# Samples do not pack this well, so a stream that does is refused long before the size limit.
+_BEST_RATIO, _ALWAYS_UNPACKED = 500, 2**28
 _STREAMS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ\0": lzma.open,
@@ -45,13 +47,6 @@ def unpack(file: File, head: bytes) -> list[File] | Format:
     if _is_tar(head):
         return _untar(file)
     opener = next(opener for mark, opener in _STREAMS.items() if head.startswith(mark))
-    if opener is gzip.open:
-        with file.path.open("rb") as stream:
-            stream.seek(max(0, file.size - 4))
-            stated = int.from_bytes(stream.read(4), "little")
-        # The last four bytes of a truncated file are noise, which deflate's best ratio exposes.
-        if 100 * file.size < stated < 1032 * file.size and stated < 2**24:
-            file.check_unpacked(stated)
     with opener(file.path) as stream:
         return [_copy(file, stream, 0, re.sub(r"\.(gz|bz2|xz)$", "", file.name))]
 
@@ -64,18 +59,21 @@ def _unzip(file: File) -> list[File] | Format:
     if not zipfile.is_zipfile(file.path):
         raise file.truncated("the zip archive's directory is missing")
     with zipfile.ZipFile(file.path) as archive:
-        members = [m for m in archive.infolist() if not m.is_dir() and _wanted(m.filename)]
-        _check_members(file, len(members))
-        file.check_unpacked(sum(member.file_size for member in members))
-        names = {member.filename for member in members}
-        if names & {"xl/workbook.xml", "xl/workbook.bin"} or {"mimetype", "content.xml"} <= names:
-            return SPREADSHEET
-        if "[Content_Types].xml" in names:
-            raise file.no_series("it is a document, not a recording: give a data file")
-        if names and all(name.endswith(".npy") for name in names):
-            return NPZ
-        files = []
-        for number, member in enumerate(members):
+        members = _checked_members(file, archive)
+    names = {member.filename for member in members}
+    if "xl/workbook.xml" in names:
+        return SPREADSHEET
+    if names & {"[Content_Types].xml", "META-INF/manifest.xml"}:
+        raise file.no_series("it is a document of a kind that is not read: save it as xlsx or CSV")
+    if names and all(name.endswith(".npy") for name in names):
+        return NPZ
+    return zip_members(file)
+
+
+def zip_members(file: File) -> list[File]:
+    files = []
+    with zipfile.ZipFile(file.path) as archive:
+        for number, member in enumerate(_checked_members(file, archive)):
             if member.flag_bits & 1:
                 raise file.error("the archive has a password: unpack it, and give the files")
             if stat.S_ISLNK(member.external_attr >> 16):
@@ -84,6 +82,13 @@ def _unzip(file: File) -> list[File] | Format:
             with archive.open(member) as stream:
                 files.append(_copy(file, stream, number, _label(file, member.filename)))
     return files
+
+
+def _checked_members(file: File, archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    members = archive.infolist()
+    _check_members(file, len(members))
+    file.check_unpacked(sum(member.file_size for member in members))
+    return [member for member in members if not member.is_dir() and _wanted(member.filename)]
 
 
 def _untar(file: File) -> list[File]:
@@ -130,6 +135,11 @@ def _copy(archive: File, stream: IO[bytes], number: int, name: str) -> File:
             while block := stream.read(2**20):
                 archive.count_unpacked(len(block))
                 copy.write(block)
+                if copy.tell() > max(_ALWAYS_UNPACKED, _BEST_RATIO * status.st_size):
+                    raise LimitError(
+                        f"{archive.name}: it unpacks to over {_BEST_RATIO} times its size, which "
+                        "is past the limit: unpack it, and give the files"
+                    )
         if not path.exists():
             partial.replace(path)
     finally:

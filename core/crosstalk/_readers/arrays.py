@@ -11,7 +11,7 @@ import numpy as np
 
 from .._channel import ChannelInfo
 from .._types import Floats
-from .facts import Facts, labels_of, rate_of, start_of, text_of, unit_of
+from .facts import Facts, inherited, labels_of, rate_of, start_of, text_of, unit_of
 from .file import File, Series
 from .labels import is_frequency, is_time, words
 from .shapes import channels_are_columns
@@ -88,7 +88,7 @@ def tree_series(file: File, root: Group) -> list[Series]:
 def _visit(
     file: File, group: Group, path: str, outer: Facts, axes: dict[int, Axis], found: _Found
 ) -> None:
-    facts = {**outer, **group.facts}
+    facts = inherited(outer, group.facts)
     if path and (own := text_of(group.facts, "name", "label", "channel")):
         path = own
     lengths = {max(a.shape) for a in group.arrays if _is_vector(a) and is_time(a.name)} | set(axes)
@@ -102,13 +102,13 @@ def _visit(
         name = _name(path, array, len(group.arrays) == 1) or file.stem
         if _is_spectrum(array) or (spectral & set(array.shape) and not rate_of(array.facts)):
             found.spectra.append(name)
-        elif own_traces := list(_traces(file, array, name, {**facts, **array.facts}, lengths)):
+        elif own_traces := list(_traces(file, array, name, inherited(facts, array.facts), lengths)):
             traces += own_traces
             file.check_channels(len(found.timed) + len(found.untimed) + len(traces) - 1)
         else:
             found.others.append(name)
     axes, own_axes = dict(axes), {}
-    clocks = [trace for trace in traces if _is_clock(file, trace, traces)]
+    clocks = [trace for trace in traces if _is_clock(file, trace)]
     for clock in clocks:
         file.check_unpacked(8 * clock.length)
         times = numeric_times(file, clock.label, clock.unit, clock.values(), _preview([clock]))
@@ -131,11 +131,10 @@ def _visit(
             found.timed.append((trace, next(paired, axes[trace.length])))
         else:
             found.untimed.append(trace)
-    shared = {key: value for key, value in facts.items() if key not in ("name", "label")}
     for inner in group.groups:
         # An ndscope channel in a MAT file keeps its columns in a struct named "data".
         generic = path and inner.name in _GENERIC and len(group.groups) == 1
-        _visit(file, inner, path if generic else _join(path, inner.name), shared, axes, found)
+        _visit(file, inner, path if generic else _join(path, inner.name), facts, axes, found)
 
 
 def _belong_together(clock: str, array: str) -> bool:
@@ -184,7 +183,7 @@ def _is_spectrum(array: Array) -> bool:
     return frequency_axis or any(key in facts for key in ("df", "deltaf", "dy", "yindex"))
 
 
-def _is_clock(file: File, trace: _Trace, traces: list[_Trace]) -> bool:
+def _is_clock(file: File, trace: _Trace) -> bool:
     answer = file.options.time_column
     if answer is not None and answer.lower() == "none":
         return False

@@ -17,9 +17,10 @@ from .timing import epoch_to_gps
 Facts = dict[str, Any]
 
 _RATES = (
-    "samplerate samplingrate ratehz rate fs sr srate fsamp fsample samplingfrequency "
-    "samplefrequency samplingfreq sampleratehz samplingratehz fshz"
-).split()  # noqa: SIM905
+    "samplerate", "samplingrate", "ratehz", "rate", "fs", "sr", "srate", "fsamp", "fsample",
+    "samplingfrequency", "samplefrequency", "samplingfreq", "sampleratehz", "samplingratehz",
+    "fshz",
+)  # fmt: skip
 _STEPS = (
     "dx",
     "xspacing",
@@ -66,26 +67,31 @@ def unit_of(facts: Facts) -> str:
     return text_of(facts, "unit", "units", "yunits", "yunit")
 
 
+def inherited(outer: Facts, inner: Facts) -> Facts:
+    """A group's facts as they hold for a member, whose own rate or start replaces the group's."""
+    dropped = {"name", "label", "channel", "dx", "x0", "delta"}
+    for keys in (_RATES + _STEPS, _GPS_STARTS + _OTHER_STARTS):
+        if not inner.keys().isdisjoint(keys):
+            dropped.update(keys)
+    return {key: value for key, value in outer.items() if key not in dropped} | inner
+
+
 def rate_of(facts: Facts, name: str = "") -> float | None:
     """The rate that is stated for the array `name`, as in mic_fs, or else for all."""
-    # Groups' facts come first and an array's own last, so the last is the most specific.
     for own in dict.fromkeys([fact_key(name), ""]):
-        for key in reversed(facts):
-            kinds = {key.removeprefix(own), key.removesuffix(own)} - ({key} if own else set())
-            if (number := _number(facts[key])) is None or number <= 0:
+        for kind in _RATES + _STEPS:
+            value = facts.get(own + kind, facts.get(kind + own))
+            if value is None or (number := _number(value)) is None or number <= 0:
                 continue
-            if kinds.intersection(_RATES):
+            if kind in _RATES:
                 return float(str(number))
-            if kinds.intersection(_STEPS):
-                scale = _scale(facts)
-                return rate_of_step(number if scale == 1 else float(number) * scale)
+            scale = _scale(facts)
+            return rate_of_step(number if scale == 1 else float(number) * scale)
     return None
 
 
 def start_of(file: File, facts: Facts) -> float:
-    for key in reversed(facts):
-        if key not in _GPS_STARTS + _OTHER_STARTS:
-            continue
+    for key in (key for key in _GPS_STARTS + _OTHER_STARTS if key in facts):
         if (number := _number(facts[key])) is not None:
             seconds = float(number) * _scale(facts)
             return seconds if key in _GPS_STARTS[:6] else _numeric_start(file, key, seconds)

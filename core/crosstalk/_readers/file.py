@@ -1,7 +1,7 @@
 """The file that a format's reader is given, and what it shares with the rest of its set."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -25,6 +25,8 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     short_names: dict[str, str] = field(default_factory=dict)
     unpacked_bytes: int = 0
+    # Readers that index many files at once leave a call here that gives their series.
+    pending: dict[Hashable, Callable[[], list[tuple["File", Series]]]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,10 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 @dataclass(frozen=True)
 class Format:
-    """`module` has `read(file) -> list[Series]`, and is imported only when it is needed."""
+    """`module` is imported only when it is needed.
+
+    Its `read(file)` returns a list of series, or None if it left them in `Reading.pending`.
+    """
 
     title: str
     module: str
@@ -67,7 +70,9 @@ def read_as(format: Format, file: File) -> list[Series]:
             raise
         raise MissingExtraError(f"{file.name}: reading {format.title}", format.extra) from error
     with naming_damage(file.name):
-        found: list[Series] = module.read(file)
+        found: list[Series] | None = module.read(file)
+    if found is None:
+        return []
     for series in found:
         info = series.info
         if not (1e-12 < info.rate < 1e15 and abs(info.start) < 1e15):

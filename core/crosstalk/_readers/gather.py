@@ -1,19 +1,25 @@
 """From paths to one set: folders are walked, archives unpacked and stretches joined."""
 
 import os
+import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from .._channelset import ChannelSet
-from .._errors import CrosstalkError
+from .._errors import CrosstalkError, MissingExtraError
 from .._progress import report
 from .file import File, Reading, listed, naming_damage
-from .formats import HEAD_BYTES, Format, read_as, recognise
+from .formats import HEAD_BYTES, TEXT, Format, read_as, recognise
 from .join import Stretch, join
 from .options import AmbiguousFileError, LimitError, NoSeriesError, ReadLimits, ReadOptions
 
 _DEEPEST_ARCHIVE = 3
 _MOST_ALIKE_NOTES = 3
+_PROSE = re.compile(
+    r"(?i)(^|/)(readme|licen[cs]e|copying|notice|changelog)[^/]*$"
+    r"|\.(md|rst|tex|html?|py|m|sh|ipynb|json|toml|ya?ml|ini|cfg|md5|sha256|ffl|lcf)$"
+)
 
 
 def read(
@@ -69,33 +75,49 @@ def read_files(
     `names` gives the user's name for a file stored under another. Nothing outside `roots` is
     opened. Archives are unpacked in `scratch`, which must last as long as the set is used.
     """
-    reading = Reading(options, limits, roots and [Path(r).resolve() for r in roots], scratch)
+    real_roots = None if roots is None else [Path(root).resolve() for root in roots]
+    reading = Reading(options, limits, real_roots, scratch)
     given = list(dict.fromkeys(map(Path, paths)))
     if not given:
         raise CrosstalkError("no file was given: name at least one file or folder")
-    files = [found for path in given for found in _files(path, given, names or {}, reading)]
+    twins = {name for name, count in Counter(path.name for path in given).items() if count > 1}
+    files = [found for path in given for found in _files(path, twins, names or {}, reading)]
+    stretches, skipped = _read_all(files)
+    stretches += [stretch for finish in reading.pending.values() for stretch in finish()]
+    if not stretches:
+        raise _nothing_read(skipped, reading, [(names or {}).get(p, p.name) for p in given])
+    reading.notes += [f"skipped {error}" for error in skipped]
+    channels = join(stretches, reading)
+    stretches[-1][0].check_channels(len(channels))
+    return ChannelSet(channels, _condensed(reading.notes))
+
+
+def _read_all(files: list[tuple[File, bool]]) -> tuple[list[Stretch], list[CrosstalkError]]:
+    """What the files hold, and why some were skipped.
+
+    In a folder, one bad frame among hundreds costs a gap and not the set, and a small file
+    that raises a question, such as a list of segments, does not hold up the recordings.
+    """
     stretches: list[Stretch] = []
     skipped: list[CrosstalkError] = []
     seen: set[str] = set()
+    small = sum(file.size for file, _ in files) / 200
     for number, (file, named) in enumerate(files):
         report(number / len(files), "Reading files")
         try:
-            found = _stretches(file, skipped, 0)
+            found = _stretches(file, named, skipped, 0)
         except CrosstalkError as error:
-            # One bad frame among hundreds should cost a gap, not the whole folder.
-            tolerated = not named and not isinstance(error, LimitError | AmbiguousFileError)
-            if not (tolerated or isinstance(error, NoSeriesError)):
+            urgent = isinstance(error, AmbiguousFileError) and file.size > small
+            if urgent or isinstance(error, LimitError | MissingExtraError):
+                raise
+            if named and not isinstance(error, NoSeriesError):
                 raise
             skipped.append(error)
             continue
         stretches += found
         seen.update(series.info.name for _, series in found)
         file.check_channels(len(seen))
-    if not stretches:
-        raise _nothing_read(skipped, reading, [(names or {}).get(p, p.name) for p in given])
-    reading.notes += [f"skipped {error}" for error in skipped]
-    channels = join(stretches, reading)
-    return ChannelSet(channels, _condensed(reading.notes))
+    return stretches, skipped
 
 
 def _flattened(paths: Iterable[object]) -> Iterator[Path]:
@@ -111,12 +133,12 @@ def _flattened(paths: Iterable[object]) -> Iterator[Path]:
 
 
 def _files(
-    path: Path, given: list[Path], names: Mapping[Path, str], reading: Reading
+    path: Path, twins: set[str], names: Mapping[Path, str], reading: Reading
 ) -> Iterator[tuple[File, bool]]:
     """Each file at `path`, and whether the user named it."""
     from .archives import is_hidden
 
-    twin = sum(other.name == path.name for other in given) > 1
+    twin = path.name in twins
     name = names.get(path) or (
         f"{path.parent.name}/{path.name}" if twin else path.name or str(path)
     )
@@ -155,12 +177,14 @@ def _inside(path: Path, reading: Reading) -> bool:
     return reading.roots is None or any(real.is_relative_to(root) for root in reading.roots)
 
 
-def _stretches(file: File, skipped: list[CrosstalkError], depth: int) -> list[Stretch]:
+def _stretches(file: File, named: bool, skipped: list[CrosstalkError], depth: int) -> list[Stretch]:
     from .archives import is_archive, unpack
 
     with naming_damage(file.name):
         head = file.head(HEAD_BYTES)
         content = unpack(file, head) if is_archive(head) else recognise(head)
+    if content is TEXT and not named and _PROSE.search(file.name):
+        raise file.no_series("it is not a data file")
     if isinstance(content, Format):
         return [(file, series) for series in read_as(content, file)]
     if depth == _DEEPEST_ARCHIVE:
@@ -168,7 +192,7 @@ def _stretches(file: File, skipped: list[CrosstalkError], depth: int) -> list[St
     found = []
     for member in content:
         try:
-            found += _stretches(member, skipped, depth + 1)
+            found += _stretches(member, False, skipped, depth + 1)
         except NoSeriesError as error:
             skipped.append(error)
     return found

@@ -129,7 +129,7 @@ def _group(walk: Walk, handle: h5py.Group, name: str, depth: int) -> Group:
         facts, is_text = attributes(member), h5py.check_string_dtype(member.dtype) is not None
         if member.shape is None:
             continue
-        if (member.size == 1 and "dx" not in facts) or (is_text and member.size <= _MOST_LABELS):
+        if member.size == 1 or (is_text and member.size <= _MOST_LABELS):
             if member.nbytes < 2**24:
                 group.facts[fact_key(key)] = plain(member[()])
         else:

@@ -34,7 +34,7 @@ def join(stretches: Sequence[Stretch], reading: Reading) -> list[Series]:
             while unique in joined:
                 count += 1
                 unique = f"{wanted} #{count}"
-            joined[unique] = _renamed(series, unique)
+            joined[unique] = renamed(series, unique)
     reading.notes += [f"{listed(names)}: {remark}" for remark, names in remarks.items()]
     return list(joined.values())
 
@@ -119,7 +119,7 @@ class _Renamed:
         return self.source.read(first, last)
 
 
-def _renamed(series: Series, name: str) -> Series:
+def renamed(series: Series, name: str) -> Series:
     if series.info.name == name:
         return series
     if isinstance(series, Channel):

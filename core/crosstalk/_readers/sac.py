@@ -22,9 +22,12 @@ def byte_order(head: bytes) -> str | None:
     """SAC has no signature, but its header version is 6 or 7 in one byte order."""
     for order in "<>" if len(head) >= 440 else "":
         integers = np.frombuffer(head, f"{order}i4", 40, 280)
-        if integers[_VERSION] in (6, 7) and integers[_EVEN] in (0, 1, _UNSET):
-            if integers[_KIND] in (1, 2, 3, 4, 51, _UNSET):  # noqa: SIM102
-                return order
+        if (
+            integers[_VERSION] in (6, 7)
+            and integers[_EVEN] in (0, 1, _UNSET)
+            and integers[_KIND] in (1, 2, 3, 4, 51, _UNSET)
+        ):
+            return order
     return None
 
 

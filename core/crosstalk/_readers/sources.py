@@ -125,9 +125,10 @@ def _blocks(series: Series, first: int) -> Iterator[Floats]:
     elif isinstance(series, Scattered):
         yield series.values[np.searchsorted(series.positions, first) :]
     else:
-        length = series.info.length
-        for begin in range(first, length, _BLOCK):
-            yield samples_of(series, begin, min(length, begin + _BLOCK))
+        # A source that must unpack more than a block to give any of it says how much.
+        length, step = series.info.length, max(_BLOCK, getattr(series, "block", 0))
+        for begin in range(first, length, step):
+            yield samples_of(series, begin, min(length, begin + step))
 
 
 def _gap(info: ChannelInfo, length: int, present: int) -> Floats:

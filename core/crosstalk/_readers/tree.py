@@ -12,6 +12,8 @@ from .facts import Facts, fact_key, plain
 from .file import Series
 from .sources import RawSource, Stored
 
+OPAQUE = "MATLAB objects or sparse matrices (save tables and timetables as plain arrays)"
+
 
 @dataclass(frozen=True)
 class Pick:
@@ -53,10 +55,7 @@ class Group:
     def add(self, name: str, values: NDArray[Any]) -> None:
         """Take values in memory: a single number or text is a fact, and the rest an array."""
         if values.dtype.kind == "M" and values.size > 1:
-            name, values = (
-                f"{name} unix time",
-                (values - np.datetime64(0, "s")) / np.timedelta64(1, "s"),
-            )
+            name, values = "unix time", unix_seconds(values)
         if (values.size == 1 and not values.dtype.names) or values.dtype.kind in "SU":
             self.facts[fact_key(name)] = plain(values)
             return
@@ -66,6 +65,10 @@ class Group:
             return Channel(info.name, samples, info.rate, info.start, info.unit)
 
         self.arrays.append(Array(name, values.shape, values.dtype, open_row))
+
+
+def unix_seconds(moments: NDArray[Any]) -> NDArray[Any]:
+    return (moments - np.datetime64(0, "s")) / np.timedelta64(1, "s")
 
 
 def raw_opener(

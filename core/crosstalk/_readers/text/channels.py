@@ -31,7 +31,7 @@ def table_series(file: File, table: Table) -> list[Series]:
             f"the file is truncated or edited: it has {len(columns[0].values):,} "
             f"of the {said.exported['length']:,} rows that were exported"
         )
-    clocks = _time_columns(file, table, columns)
+    clocks = _time_columns(file, table, said, columns)
     counters = [
         column
         for column in columns[:3] + columns[-1:]
@@ -105,7 +105,7 @@ def _name_columns(file: File, columns: list[Column], said: Preamble) -> None:
             columns[1].name, columns[1].unit = name, unit
 
 
-def _time_columns(file: File, table: Table, columns: list[Column]) -> list[Column]:
+def _time_columns(file: File, table: Table, said: Preamble, columns: list[Column]) -> list[Column]:
     if (answer := file.options.time_column) is not None:
         if answer.lower() == NO_TIME_COLUMN:
             return []
@@ -116,7 +116,7 @@ def _time_columns(file: File, table: Table, columns: list[Column]) -> list[Colum
             if answer == str(number) and _among(column, columns):
                 return [column]
         file.note(f"it has no column {answer!r} to take the time from")
-    if table.preamble[:1] and parse_preamble(file, table.preamble[:1]).exported:
+    if said.exported and len(columns) == 2:
         return columns[:1]
     named = [column for column in columns if _is_named_time(column, column is columns[0])]
     if named:
@@ -127,7 +127,7 @@ def _time_columns(file: File, table: Table, columns: list[Column]) -> list[Colum
     if len(columns) > 1 and even and (not even[0].heading or even[0].heading.isdigit()):
         file.note(f"{even[0].name!r} rises evenly and was read as the time (see --time-column)")
         return even[:1]
-    if even and file.options.rate is None and not parse_preamble(file, table.preamble).rate:
+    if even and file.options.rate is None and not said.rate:
         raise _which_time(file, table, even)
     return []
 

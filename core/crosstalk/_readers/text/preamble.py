@@ -10,7 +10,7 @@ from ..._writers import CSV_MARK
 from ..file import File
 from ..labels import time_unit
 from ..options import SECONDS_IN
-from ..rates import rate_of_step
+from ..rates import rate_of_written_step
 from .cells import decimal_evidence, to_number
 from .dates import to_gps
 
@@ -54,7 +54,7 @@ def parse_preamble(file: File, lines: list[str]) -> Preamble:
         elif found := _STEP.match(line):
             key = time_unit(_unit(found) or "s")
             if key and (value := _value(found)):
-                said.rate = said.rate or rate_of_step(value * SECONDS_IN[key])
+                said.rate = said.rate or rate_of_written_step(file, repr(value), SECONDS_IN[key])
         elif found := _START.match(line):
             text = found["text"].strip(' \t,;"')
             if moment := to_gps(text):

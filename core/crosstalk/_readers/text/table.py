@@ -56,13 +56,17 @@ class Table:
     blank_rows: int
 
 
-def parse_table(file: File, lines: Iterator[str], separator: str | None = None) -> Table:
+def parse_table(
+    file: File, lines: Iterator[str], separator: str | None = None, mark: str | None = None
+) -> Table:
     head = list(islice(lines, _HEAD_LINES))
     separator = separator or find_separator(file, head)
     if len(head) < _HEAD_LINES and (turned := _turned(file, head, separator)):
         return parse_table(file, iter(turned), "\t")
     layout = find_layout(file, head, separator)
     parser = _Parser(file, layout, preview_of(head, layout.first_row))
+    for column in parser.columns:
+        column.mark = mark or {"comma": ",", "point": "."}.get(file.options.decimal or "")
     rest, number = chain(head[layout.first_row :], lines), layout.first_row + 1
     while block := list(islice(rest, max(200, _CELLS_AT_ONCE // len(layout.kinds)))):
         if _is_cut_short(block, separator):
@@ -129,9 +133,6 @@ class _Parser:
             self.columns.append(Column(heading, name, own_unit or unit, kind))
         self.skipped: list[str] = []
         self.short = self.inner_blanks = self.blanks = 0
-        if file.options.decimal:
-            for column in self.columns:
-                column.mark = "," if file.options.decimal == "comma" else "."
 
     def add(self, lines: list[str], first_line: int) -> None:
         if not lines or self._add_plain(lines):
