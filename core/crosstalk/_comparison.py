@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from ._types import Floats, Integers, Span
 from ._window import Window
 
 STRETCHES = 8
-_TAPER = 0.5  # of a stretch: gentle enough for eight decades, and most of the data still counts
+_OVERLAP = 0.2  # of a stretch, shared with the next under ramps, so that every moment counts once
 _FIRST_BIN = 3  # those below hold what detrending and the taper leave
 _ERRORS = 3.0  # standard errors; the folds share data, so the jackknife's one is too small
 _WORSE_T = 4.0
@@ -105,7 +104,7 @@ def _jackknife(parts: Floats, statistic: Callable[[Floats], float]) -> tuple[flo
 
 
 class Stretches:
-    """A span cut into stretches with equal amounts of usable target data.
+    """A span cut into overlapping stretches with equal amounts of usable target data.
 
     Times are seconds from the target's start.
     """
@@ -122,13 +121,14 @@ class Stretches:
             raise CrosstalkError(
                 f"{totals[-1]} samples are too few to measure a reduction on: choose a longer span"
             )
-        marks = totals[-1] * np.arange(STRETCHES + 1) // STRETCHES
+        length = int(totals[-1] / (STRETCHES - (STRETCHES - 1) * _OVERLAP))
+        firsts = np.linspace(0, totals[-1] - length, STRETCHES).astype(int)
 
         def index(count: int) -> int:
             run = np.searchsorted(totals, count, "right") - 1
             return int(good[run, 0] + count - totals[run])
 
-        self.rows = [(index(a), index(b - 1) + 1) for a, b in pairwise(marks)]
+        self.rows = [(index(first), index(first + length - 1) + 1) for first in firsts]
         self.spans = [(a / rate, b / rate) for a, b in self.rows]
         self._grid = Grid.padded_by(1 / rate, rate, max(b - a for a, b in self.rows), ())
 
@@ -140,7 +140,7 @@ class Stretches:
             pieces = self.target.samples[first:last], cleaned[index]
             traces = [Trace.of(Channel("", p, self.target.rate), self._grid, 0.0) for p in pieces]
             holes = shifted(clipped(self.holes, start, end), -start)
-            window = gated(Window(end - start, _TAPER), holes, traces[0])
+            window = gated(Window(end - start, 2 * _OVERLAP, equal_power=True), holes, traces[0])
             scale = 2 / (window.duration * max(window.mean_square, 1e-12))
             return [scale * np.abs(trace.windowed(window)) ** 2 for trace in traces]
 

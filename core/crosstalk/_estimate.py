@@ -1,14 +1,15 @@
 """Run the chosen estimator, and give its answer one shape."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from . import _paper
 from ._adaptive import fit_adaptive
 from ._bands import Bands
-from ._couplings import Couplings
+from ._couplings import Couplings, Use
+from ._deadbands import without_dead_bands
 from ._filtering import Sources
 from ._options import Options
 from ._paths import Path, Response, Route
@@ -37,6 +38,7 @@ def estimate(spectra: Spectra, options: Options) -> Estimate:
     if options.method == "adaptive":
         fit = fit_adaptive(bands, threshold, auto=options.bins == "auto", gating=options.gating)
         survey = fit.survey
+        fit = replace(fit, paths=without_dead_bands(spectra, survey.sources, fit.paths))
         return Estimate(
             bands,
             threshold,
@@ -49,7 +51,12 @@ def estimate(spectra: Spectra, options: Options) -> Estimate:
         )
     couplings = _paper.solve(bands, options.method, threshold)
     resolution = np.full(bands.count, float(bands.bins))
-    paths, sources = _steps(bands, couplings), Sources(spectra.traces)
+    sources = Sources(spectra.traces)
+    paths = without_dead_bands(spectra, sources, _steps(bands, couplings))
+    for path in paths:
+        row, kept = bands.names.index(path.route.witness), path.response.coefficients[0]
+        dead = np.flatnonzero(couplings.applied[row, : len(kept)] != kept)
+        couplings.applied[row, dead], couplings.use[row, dead] = 0, Use.WOULD_ADD_POWER
     return Estimate(bands, threshold, paths, sources, lambda: couplings, resolution, [], {})
 
 

@@ -57,6 +57,9 @@ class Traces(Memo):
     def extended(self, name: str) -> Complexes:
         return self.once(("extended", name), self.by_name[name].extended)
 
+    def extended_target(self) -> Complexes:
+        return self.once("extended target", self.target.extended)
+
 
 class Spectra(Memo):
     """The windowed spectra of a selection. Keep one to try other settings without new FFTs."""

@@ -70,7 +70,8 @@ def _outliers(white: np.ndarray, grid: Grid, window: Window) -> list[Event]:
     firsts, lasts = crossings[starts], crossings[np.append(starts[1:], len(crossings)) - 1]
     loud = (peaks > _OUTLIER) & (lasts - firsts < _LONGEST * len(size))
     chosen = np.flatnonzero(loud)[np.argsort(-peaks[loud])[:_MOST_EVENTS]]
-    return [Event(((firsts[i] - 1) / rate, (lasts[i] + 2) / rate), float(peaks[i])) for i in chosen]
+    spans = np.stack([firsts - 1, lasts + 2], axis=1)[chosen] / rate
+    return [Event((a, b), peak) for (a, b), peak in zip(spans.tolist(), peaks[chosen], strict=True)]
 
 
 def witness_events(traces: Traces, name: str) -> list[Event]:
@@ -158,7 +159,7 @@ def judge_events(traces: Traces, paths: Sequence[Path]) -> Verdict:
         return Verdict({}, [])
     grid = traces.grid
     whole, mended = Sources(traces), Sources(traces, _without(traces, events))
-    residual = traces.once("extended target", traces.target.extended) - mended.predicted(paths)
+    residual = traces.extended_target() - mended.predicted(paths)
     reach = _FOOTPRINT * grid.duration + max(abs(path.route.delay) for path in paths)
     scenes = merged((a - reach, b + reach) for spans in events.values() for a, b in spans)
     power = level(residual, lines=True)

@@ -1,6 +1,6 @@
 """The window that a fit looks through: tapered at the ends, and closed over holes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,7 @@ class Window:
     taper: float  # the fraction of the span in the two end ramps
     holes: tuple[Span, ...] = ()
     hole_ramp: float = 0.0
+    equal_power: bool = False  # the squares of overlapping ramps add up to 1
 
     def apply(self, samples: Floats, rate: float, start: float = 0.0) -> None:
         """Multiply in place, touching only the samples where the window is not 1."""
@@ -42,7 +43,8 @@ class Window:
             for begin, edge, sign in ((first - width, first, -1), (last, last, 1)):
                 if width > 0 and np.isfinite(edge):
                     a, b = index(begin), index(begin + width)
-                    samples[a:b] *= ramp(sign * (start + np.arange(a, b) / rate - edge) / width)
+                    rise = ramp(sign * (start + np.arange(a, b) / rate - edge) / width)
+                    samples[a:b] *= np.sin(np.pi / 2 * rise) if self.equal_power else rise
 
         if self.taper:
             close(-np.inf, 0.0, self.taper * self.duration / 2)
@@ -58,7 +60,7 @@ class Window:
         return values
 
     def with_holes(self, holes: list[Span], hole_ramp: float) -> "Window":
-        return Window(self.duration, self.taper, tuple(merged(holes)), hole_ramp)
+        return replace(self, holes=tuple(merged(holes)), hole_ramp=hole_ramp)
 
     @cached_property
     def _power(self) -> Floats:

@@ -11,7 +11,7 @@ from scipy import fft, linalg
 
 from .._paths import Drift
 from .._threads import chunks
-from .._types import Complexes
+from .._types import Complexes, Floats
 from .layer import Layer
 
 _ORDER = 8
@@ -45,19 +45,27 @@ def find_drifts(layer: Layer, route: int, residual: Complexes) -> list[Drift]:
     to_legendre = linalg.inv(linalg.cholesky(gram))[:, 1:]  # orthonormal, and without the mean
     shapes = basis @ to_legendre
 
-    observed, spread = np.zeros((order, order)), np.zeros(len(slots))
+    # Under the window's ramps a ringing coupling mimics a drift, so they do not count as evidence.
+    trusted = np.linalg.qr(basis * (weight[slots, None] > 0.95))[0][:, 1:]
+
+    covariance, spread = np.zeros((2 * order, 2 * order)), np.zeros(len(slots))
     for part in chunks(0, len(blocks), 256):
         bins = blocks[part, None] * _MOMENTS + np.arange(_MOMENTS)
         e, w = (_unit_moments(s[bins] * problem.weights[bins]) for s in (residual, y))
         products = (w.conj() * e)[:, slots]
-        along = products @ shapes
-        observed += (along.conj().T @ along).real
+        along = products @ np.hstack([shapes, trusted])
+        covariance += (along.conj().T @ along).real
         spread += (np.abs(products) ** 2).sum(axis=0)
-    expected = shapes.T @ (shapes * spread[:, None])  # of noise, however it varies in time
-    expected += np.eye(order) * (1e-9 * np.trace(expected) + 1e-300)
+
+    def by_chance(columns: Floats) -> Floats:
+        """The covariance that noise gives, however its level varies in time."""
+        expected = columns.T @ (columns * spread[:, None])
+        return expected + np.eye(order) * (1e-9 * np.trace(expected) + 1e-300)
+
     limit = (1 + (np.sqrt(order) + _MARGIN) / np.sqrt(2 * len(blocks))) ** 2
-    significant = np.count_nonzero(linalg.eigvalsh(observed, expected) > limit)
-    vectors = linalg.eigh(observed - expected)[1][:, ::-1][:, : min(significant, _MOST_SHAPES)]
+    ratios = linalg.eigvalsh(covariance[order:, order:], by_chance(trusted))
+    count = min(np.count_nonzero(ratios > limit), _MOST_SHAPES)
+    vectors = linalg.eigh(covariance[:order, :order] - by_chance(shapes))[1][:, ::-1][:, :count]
     return [Drift(first, last, to_legendre @ v * np.sqrt(weight.sum())) for v in vectors.T]
 
 
