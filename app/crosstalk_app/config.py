@@ -2,8 +2,10 @@
 
 import ipaddress
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import platformdirs
 
@@ -49,6 +51,7 @@ class Config:
         object.__setattr__(self, "data_folders", tuple(folders))
         object.__setattr__(self, "store", Path(self.store).expanduser().resolve())
         object.__setattr__(self, "prefix", _checked_prefix(self.prefix))
+        object.__setattr__(self, "allowed_hosts", tuple(map(_host_name, self.allowed_hosts)))
         if self.password == "":
             raise CrosstalkError("the password is empty: give one, or leave the option out")
         if not (is_loopback(self.host) or self.password or self.behind_proxy):
@@ -90,6 +93,15 @@ def _checked_folder(folder: Path) -> Path:
             f"--data {folder} is not a folder: name the folder that holds the files"
         )
     return resolved
+
+
+def _host_name(text: str) -> str:
+    """The name alone, from a name, a name and port, or a whole address."""
+    with suppress(ValueError):
+        name = urlsplit(text if "//" in text else f"//{text}").hostname
+        if name and re.fullmatch(r"[\w.:-]+", name):
+            return name
+    raise CrosstalkError(f"--allow-host {text!r} is not a host name: give one like lab.example.org")
 
 
 def _checked_prefix(prefix: str) -> str:

@@ -31,7 +31,6 @@ class Job:
         self.result: Any = None
         self.error: CrosstalkError | None = None
         self.cancelled = False
-        self.started = False
         self.wanted_at = time.monotonic()
         self._work: Callable[[], Any] | None = work
         self._finished = threading.Event()
@@ -52,7 +51,7 @@ class Job:
     def run(self) -> None:
         if (work := self._work) is None:
             return
-        self.started, self.activity = True, "Starting"
+        self.activity = "Starting"
         try:
             with _progress.watching(self._watch):
                 self._finish(result=work())
@@ -90,10 +89,11 @@ class Jobs:
         """The job for `key`, started if there is none. Call again with the same key to poll."""
         with self._lock:
             self._forget_finished()
-            if self._claims.get((client_id, slot)) != key:
+            if is_new := self._claims.get((client_id, slot)) != key:
                 self.release(client_id, slot)
             job = self._jobs.get(key)
-            if job is None or job.cancelled:
+            # A failure may have been a passing one, so it is not handed to a new request.
+            if job is None or job.cancelled or (is_new and job.error):
                 job = self._start(key, work)
             self._claims[client_id, slot] = key
             job.wanted_at = time.monotonic()

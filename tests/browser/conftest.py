@@ -1,60 +1,18 @@
 """A real `crosstalk serve`, and Chromium pages that fail a test on a console error or on a
 request to another host."""
 
-import os
 import re
 import shutil
-import subprocess
-import sys
-import time
 from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.serving import Server
+
 PATIENCE_MS = 60_000
 
 expect.set_options(timeout=PATIENCE_MS)
-
-
-class Server:
-    """One server process. It keeps its store and, across restarts, its `url`."""
-
-    def __init__(self, folder, flags, env):
-        self.store, self._log = folder / "store", folder / "server.log"
-        self.flags, self.port = [str(flag) for flag in flags], 0
-        inherited = {k: v for k, v in os.environ.items() if k != "CROSSTALK_PASSWORD"}
-        self._env = inherited | (env or {})
-        self._log.touch()
-        self.start()
-
-    @property
-    def log(self):
-        return self._log.read_text()
-
-    def start(self):
-        already = len(self.log)
-        command = [sys.executable, "-m", "crosstalk_app", "serve", "--no-browser", *self.flags]
-        command += ["--store", str(self.store), "--port", str(self.port)]
-        with self._log.open("a") as log:
-            self.process = subprocess.Popen(command, stdout=log, stderr=log, env=self._env)
-        deadline = time.monotonic() + PATIENCE_MS / 1000
-        while not (found := re.search(r"is at (http://\S+) ", self.log[already:])):
-            if self.process.poll() is not None or time.monotonic() > deadline:
-                self.kill()
-                pytest.fail(f"the server did not start:\n{self.log}")
-            time.sleep(0.05)
-        self.url, self.port = found[1], urlsplit(found[1]).port
-
-    def kill(self):
-        self.process.kill()
-        self.process.wait()
-
-    def restart(self, empty_cache=False):
-        self.kill()
-        if empty_cache:
-            shutil.rmtree(self.store / "cache", ignore_errors=True)
-        self.start()
 
 
 @pytest.fixture

@@ -14,9 +14,9 @@ from ..cache import SingleFlight
 from ..config import Config, format_size
 from .folders import DataFolders
 from .ids import DatasetId
-from .reading import Files, Reader, fingerprint
+from .reading import Files, Reader, fingerprint, in_page_words
 from .samples import SAMPLES, Sample
-from .store import Store, clear_disk_errors, read_record
+from .store import Store, read_record
 from .transfers import Transfer
 from .uploads import Upload, Uploads
 
@@ -95,25 +95,18 @@ class Catalog:
             return self._open_upload(wanted, self._uploads.get(wanted.key))
         return self._open_folder_set(wanted)
 
-    def answer(self, dataset_id: str, option: str, value: str) -> str:
-        """The id of the same set with one more of the reader's questions answered."""
-        if not value.strip():
-            raise CrosstalkError("the answer is empty: give one")
+    def answer(self, dataset_id: str, answers: Mapping[str, str]) -> str:
+        """The id of the same set, read with these options too. An empty one is taken back."""
         wanted = DatasetId.parse(dataset_id)
-        answers = {**dict(wanted.answers), option: value.strip()}
-        ReadOptions.from_strings(answers)
-        self.label(dataset_id)
+        merged = {**dict(wanted.answers), **answers}
+        kept = {option: value.strip() for option, value in merged.items() if value.strip()}
+        ReadOptions.from_strings(kept)
+        answered = str(wanted.answered(kept))
+        self.label(answered)
         # Only a convenience for the list: the id itself carries the answers.
         with suppress(CrosstalkError):
-            self._store.write_record(self._answers_path(wanted), {"answers": answers})
-        return str(wanted.answered(answers))
-
-    def ask_again(self, dataset_id: str) -> str:
-        """The id of the same set with no question answered."""
-        wanted = DatasetId.parse(dataset_id)
-        with clear_disk_errors():
-            self._answers_path(wanted).unlink(missing_ok=True)
-        return str(wanted.answered({}))
+            self._store.write_record(self._answers_path(wanted.key), {"answers": kept})
+        return answered
 
     def add(self, transfer: Transfer) -> str:
         """Store a finished transfer, if it holds a recording. Returns the set's id."""
@@ -123,7 +116,7 @@ class Catalog:
         _progress.report(1.0, "Storing")
         key = self._uploads.add(transfer.folder, received)
         if channels is not None:
-            self._reader.keep(key, channels)
+            self._reader.keep(self._files_of(self._uploads.get(key)), channels)
         return str(DatasetId(key).answered(self._remembered_answers().get(key, {})))
 
     def rename(self, dataset_id: str, label: str) -> None:
@@ -132,28 +125,30 @@ class Catalog:
     def delete(self, dataset_id: str) -> None:
         key = _upload_key(dataset_id)
         self._uploads.delete(key)
-        self._reader.forget(key)
-        self.ask_again(key)
+        self._reader.erase_unpacked(key)
+        with suppress(OSError):
+            self._answers_path(key).unlink()
 
     def _open_sample(self, sample: Sample) -> Dataset:
         self._generating.run(sample.id, lambda: sample.generate_if_missing(self._store))
         path = sample.path(self._store)
-        # A file that was generated again has the same samples, but must be opened again.
-        files = Files(f"{sample.id}-{path.stat().st_mtime_ns}", [path], [path.parent])
+        files = Files(sample.id, [path], [path.parent], written=str(path.stat().st_mtime_ns))
         return replace(
             self._dataset(DatasetId(sample.id), sample.label, files, sample.description),
-            fingerprint=sample.id,
             simulated=True,
             default_target=sample.target,
             default_excluded=sample.excluded,
         )
 
     def _open_upload(self, wanted: DatasetId, upload: Upload) -> Dataset:
-        names = {path: file.name for path, file in upload.files.items()}
-        files = Files(upload.key, list(names), [self._store.uploads / upload.key], names)
         size = format_size(sum(file.size for file in upload.files.values()))
         description = f"{size}, uploaded {upload.created:%Y-%m-%d %H:%M} UTC."
-        return self._dataset(wanted, upload.label, files, description)
+        return self._dataset(wanted, upload.label, self._files_of(upload), description)
+
+    def _files_of(self, upload: Upload) -> Files:
+        names = {path: file.name for path, file in upload.files.items()}
+        folder = self._store.uploads / upload.key
+        return Files(upload.key, list(names), [folder], names, str(upload.created))
 
     def _open_folder_set(self, wanted: DatasetId) -> Dataset:
         found = self._folders.get(wanted)
@@ -178,13 +173,13 @@ class Catalog:
             fingerprint(files.content, answers),
             _likeliest_target(channels),
             description=description,
-            notices=channels.notes,
+            notices=tuple(map(in_page_words, channels.notes)),
             files=tuple(files.names.get(path, str(path)) for path in files.paths),
             answers=answers,
         )
 
-    def _answers_path(self, wanted: DatasetId) -> Path:
-        return self._store.answers / f"{wanted.key}.json"
+    def _answers_path(self, key: str) -> Path:
+        return self._store.answers / f"{key}.json"
 
     def _remembered_answers(self) -> dict[str, dict[str, str]]:
         found = {}

@@ -121,8 +121,11 @@ class DataFolders:
 
         def offer(name: str, files: list[FileState], whole: bool = False) -> FolderSet:
             count = f" ({len(files):,} files)" if len(files) > 1 else ""
-            paths = (folder,) if whole else tuple(file.path for file in files)
-            text = plain_text(f"{label}/{name}{count}")
+            by_folder = whole and not self._store.is_relative_to(folder)
+            paths = (folder,) if by_folder else tuple(file.path for file in files)
+            # The name comes first, since a narrow list cuts off the end.
+            where, _, title = f"{label}/{name}".removesuffix("/").rpartition("/")
+            text = plain_text(f"{title}{count}, in {where}" if where else f"{title}{count}")
             return FolderSet(folder / name, text, paths, tuple(files), state)
 
         # Frames are filed in sub-folders by time. Other sub-folders hold other measurements.

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import os
+import re
 import shutil
 import time
 from collections.abc import Mapping, Sequence
@@ -12,13 +13,16 @@ from pathlib import Path
 
 import numpy as np
 
-from crosstalk import Channel, ChannelSet
+from crosstalk import Channel, ChannelSet, CrosstalkError
 from crosstalk._readers import AmbiguousFileError, ReadLimits, ReadOptions, read_files
 
 from ..cache import MemoryBackend, SingleFlight, Sized
 from ..config import Limits
 from .store import Store, clear_disk_errors
 
+OPTIONS = tuple(option.name for option in dataclasses.fields(ReadOptions))
+
+_FLAG = re.compile(rf"(?<!\S)--({'|'.join(OPTIONS).replace('_', '-')})\b")
 _IN_USE_SECONDS = 3600.0
 
 
@@ -28,6 +32,7 @@ class Files:
     paths: Sequence[Path]
     roots: Sequence[Path]
     names: Mapping[Path, str] = field(default_factory=dict)
+    written: str = ""  # tells apart copies of one content, since an open set is tied to its copy
 
 
 class Reader:
@@ -38,7 +43,7 @@ class Reader:
         self._flights = SingleFlight()
 
     def open(self, files: Files, answers: Mapping[str, str]) -> ChannelSet:
-        key = fingerprint(files.content, answers)
+        key = _key(files, answers)
         outcome = self._recall(key, files)
         if outcome is None:
             outcome = self._flights.run(key, lambda: self._read_and_keep(key, files, answers))
@@ -57,11 +62,10 @@ class Reader:
                 return channels
         return None
 
-    def keep(self, content: str, channels: ChannelSet) -> None:
-        self._keep(fingerprint(content, {}), channels, unpacked=False)
+    def keep(self, files: Files, channels: ChannelSet) -> None:
+        self._keep(_key(files, {}), channels, unpacked=False)
 
-    def forget(self, content: str) -> None:
-        self._recent.delete(fingerprint(content, {}))
+    def erase_unpacked(self, content: str) -> None:
         shutil.rmtree(self._unpacked / content, ignore_errors=True)
 
     def _recall(self, key: str, files: Files) -> ChannelSet | AmbiguousFileError | None:
@@ -85,13 +89,13 @@ class Reader:
                 outcome = self._read(files, answers, scratch)
         except AmbiguousFileError as question:
             outcome = AmbiguousFileError(*question.args)  # without the frames, which hold data
-        except BaseException:
+        except CrosstalkError as error:
+            raise CrosstalkError(in_page_words(str(error))) from error
+        finally:
             with suppress(OSError):
-                self._evict_unpacked()
-            raise
+                os.utime(scratch)
+                self._evict_unpacked(spared=scratch)
         self._keep(key, outcome, scratch.exists())
-        with suppress(OSError):
-            self._evict_unpacked()
         return outcome
 
     def _read(self, files: Files, answers: Mapping[str, str], scratch: Path) -> ChannelSet:
@@ -110,17 +114,27 @@ class Reader:
         size = min(1024 + sum(map(_held_bytes, sources)), self._recent.max_bytes // 3)
         self._recent.set(key, Sized((outcome, unpacked), size))
 
-    def _evict_unpacked(self) -> None:
+    def _evict_unpacked(self, spared: Path) -> None:
         """Keep what is in use, and of the rest as much as one set may unpack to."""
         total = 0
         for used, folder in sorted((-f.stat().st_mtime, f) for f in self._unpacked.iterdir()):
             total += sum(path.stat().st_size for path in folder.iterdir())
-            if total > self._limits.unpacked_bytes and time.time() + used > _IN_USE_SECONDS:
+            in_use = folder == spared or time.time() + used < _IN_USE_SECONDS
+            if total > self._limits.unpacked_bytes and not in_use:
                 shutil.rmtree(folder)
 
 
 def fingerprint(content: str, answers: Mapping[str, str]) -> str:
     return hashlib.sha256(ascii([content, sorted(answers.items())]).encode()).hexdigest()[:24]
+
+
+def in_page_words(message: str) -> str:
+    """The reader names the command's flags. On the page they are fields under Options."""
+    return _FLAG.sub(lambda found: f"Options › {found[1].replace('-', ' ').capitalize()}", message)
+
+
+def _key(files: Files, answers: Mapping[str, str]) -> str:
+    return fingerprint(f"{files.content} {files.written}", answers)
 
 
 def _held_bytes(source: object) -> int:

@@ -81,7 +81,8 @@ class Store:
         """Move a finished file or flat folder into place, once all of it is on the disk."""
         for path in [*(prepared.iterdir() if prepared.is_dir() else ()), prepared]:
             _sync(path)
-        if not destination.parent.is_dir():
+        # Only the store's own sections are made here: a set that was just deleted must stay so.
+        if destination.parent.parent == self.root and not destination.parent.is_dir():
             destination.parent.mkdir(parents=True, exist_ok=True)
             _sync(self.root)
         prepared.replace(destination)

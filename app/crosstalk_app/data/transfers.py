@@ -3,10 +3,10 @@
 import hashlib
 import re
 import secrets
-import shutil
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
@@ -114,4 +114,6 @@ class Transfers:
 
     def discard(self, ticket: str) -> None:
         if transfer := self._open.pop(ticket, None):
-            shutil.rmtree(transfer.folder, ignore_errors=True)
+            # By a rename, so that an import that is just ending stores all of it or none.
+            with suppress(CrosstalkError):
+                self._store.remove(transfer.folder)

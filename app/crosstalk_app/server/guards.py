@@ -89,7 +89,7 @@ def _is_our_host(header: str, config: Config) -> bool:
         return False
     if "@" in header or not name:
         return False
-    if is_loopback(name) or name in map(str.lower, (config.host, *config.allowed_hosts)):
+    if is_loopback(name) or name in (config.host.lower(), *config.allowed_hosts):
         return True
     if is_loopback(config.host):
         return False

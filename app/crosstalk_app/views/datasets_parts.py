@@ -1,0 +1,32 @@
+"""What the two halves of the "Data set" block share."""
+
+from dash import html
+
+from crosstalk import CrosstalkError
+
+from ..data.catalog import Catalog
+from ..data.ids import DatasetId
+
+DATASET = "dataset"
+
+
+def kind_of(catalog: Catalog, dataset_id: str) -> str | None:
+    """None if there is no such set."""
+    try:
+        catalog.label(dataset_id)
+    except CrosstalkError:
+        return None
+    return DatasetId.parse(dataset_id).kind
+
+
+def button(text: str, button_id: str, look: str = "plain") -> html.Button:
+    return html.Button(text, id=button_id, className=f"dataset-button dataset-button-{look}")
+
+
+def link_button(text: str, button_id: str, hidden: bool = False) -> html.Button:
+    return html.Button(text, id=button_id, className="dataset-link", hidden=hidden)
+
+
+def sentence(error: CrosstalkError) -> str:
+    text = str(error).removeprefix("--")  # a bad answer is named by the command's flag
+    return f"{text[:1].upper()}{text[1:]}."
