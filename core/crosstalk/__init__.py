@@ -6,6 +6,7 @@ from ._channelset import ChannelSet
 from ._clean import clean, fit
 from ._comparison import Comparison, Reduction
 from ._couplings import Use
+from ._diagnosis.scan import Scan, scan
 from ._errors import CrosstalkError
 from ._model import Model
 from ._readers import read
@@ -22,9 +23,11 @@ __all__ = [
     "Model",
     "Reduction",
     "Result",
+    "Scan",
     "Use",
     "__version__",
     "clean",
     "fit",
     "read",
+    "scan",
 ]

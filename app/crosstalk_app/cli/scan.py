@@ -1,0 +1,125 @@
+"""`crosstalk scan`: which channels could remove noise from a target."""
+
+import argparse
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from crosstalk import Scan, __version__, scan
+from crosstalk._diagnosis.exclusions import decode_exclusions
+from crosstalk._diagnosis.scan import Candidate
+from crosstalk._diagnosis.tiles import FALSE_ALARM
+
+from .inputs import add_input_arguments, printable, read_inputs
+from .terminal import terminal_progress
+
+_FORMAT_VERSION = 1
+_SKIPPED_LISTED = 10
+_EVIDENCE = {"sure": "sure", "line": "lines only", "transient": "transients only"}
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "scan",
+        help="rank channels by the noise they could remove",
+        description="Rank every channel by the noise that it alone could remove from the target. "
+        "The score is the rms over log frequency of the decibels removed.",
+    )
+    add_input_arguments(parser)
+    add = parser.add_argument
+    many: dict[str, Any] = {"action": "append", "default": []}
+    pair: dict[str, Any] = {"nargs": 2, "type": float}
+    add("--target", required=True, metavar="NAME", help="the channel to explain")
+    add("--witness", metavar="GLOB", help="scan only these channels; repeatable", **many)
+    add("--exclude", metavar="GLOB", help="leave these channels out; repeatable", **many)
+    add("--exclude-from", metavar="FILE", type=Path, help="a file of globs, one a line", **many)
+    add("--range", metavar=("LOW", "HIGH"), help="rank between these frequencies, in Hz", **pair)
+    add("--span", metavar=("START", "END"), help="seconds: GPS, or from the start", **pair)
+    add("--gate", metavar=("START", "END"), help="a stretch to leave out", **pair, **many)
+    add("--no-gating", action="store_true", help="keep loud transients in")
+    add(
+        "--false-alarm",
+        type=float,
+        default=FALSE_ALARM,
+        metavar="P",
+        help="the chance that unrelated channels show anything at all (default %(default)s)",
+    )
+    add("--top", type=int, default=20, metavar="N", help="rows in the table (default %(default)s)")
+    add("--suggest", action="store_true", help="also pick a few witnesses without redundancy")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add("--json", action="store_true", help="print every channel's figures as JSON")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    listed = [g for path in args.exclude_from for g in decode_exclusions(path.read_bytes())]
+    channels = read_inputs(args)
+    with terminal_progress():
+        found = scan(
+            channels,
+            args.target,
+            args.witness or None,
+            exclude=[*args.exclude, *listed],
+            frequencies=args.range,
+            span=args.span,
+            false_alarm=args.false_alarm,
+            gates=args.gate,
+            gating=not args.no_gating,
+            scheduler=args.scheduler,
+        )
+        suggested = found.suggest() if args.suggest else None
+    if args.json:
+        print(json.dumps(_record(found, suggested), indent=2, allow_nan=False))
+    else:
+        print("\n".join(map(printable, _summary(found, suggested, max(args.top, 1)))))
+
+
+def _record(found: Scan, suggested: list[str] | None) -> dict[str, Any]:
+    return {
+        "format": _FORMAT_VERSION,
+        "version": __version__,
+        "target": found.target,
+        "span": found.span,
+        "frequency_range": found.frequency_range,
+        "ranking": found.ranking,
+        "channels": [asdict(candidate) for candidate in found.candidates],
+        "skipped": found.skipped,
+        "excluded": found.excluded,
+        **({} if suggested is None else {"suggested": suggested}),
+    }
+
+
+def _summary(found: Scan, suggested: list[str] | None, top: int) -> list[str]:
+    low, high = found.frequency_range
+    significant = [c for c in found.candidates if c.evidence != "none"]
+    lines = [
+        f"{found.target}, {low:.4g} to {high:.4g} Hz: {len(significant)} of "
+        f"{len(found.candidates)} channels are coherent with it beyond chance."
+    ]
+    if significant:
+        lines += ["", *_table(significant[:top])]
+    if len(significant) > top:
+        lines.append(f"... and {len(significant) - top} more: raise --top")
+    if any(c.evidence != "sure" for c in significant[:top]):
+        lines += ["", "A line or a transient in common does not show a path to the target."]
+    if suggested is not None:
+        lines += ["", "Suggested witnesses: " + (", ".join(suggested) or "none")]
+    if found.excluded:
+        lines.append(f"Excluded: {len(found.excluded)}")
+    skipped = [f"Skipped {name}: {reason}" for name, reason in found.skipped.items()]
+    if len(skipped) > _SKIPPED_LISTED:
+        skipped[_SKIPPED_LISTED:] = [f"... and {len(skipped) - _SKIPPED_LISTED} more: see --json"]
+    return lines + skipped
+
+
+def _table(candidates: list[Candidate]) -> list[str]:
+    width = max(len("channel"), *(len(printable(c.name)) for c in candidates))
+    lines = [f"rank  {'channel':<{width}}  score  mean [dB]  peak share    at [Hz]  evidence"]
+    for rank, c in enumerate(candidates, 1):
+        frequency = "-" if c.peak_frequency is None else f"{c.peak_frequency:.5g}"
+        lines.append(
+            f"{rank:>4}  {printable(c.name):<{width}}  {c.score:5.2f}  {c.mean_db:9.3f}  "
+            f"{c.peak_share:10.3f}  {frequency:>9}  {_EVIDENCE[c.evidence]}"
+        )
+    return lines

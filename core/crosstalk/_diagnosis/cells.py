@@ -1,0 +1,185 @@
+"""Spectra cut into cells of 16 bins at unit power, so that no frequency outweighs another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, ndimage
+
+from .._errors import CrosstalkError
+from .._grid import Grid
+from .._holes import gated
+from .._trace import Trace
+from .._transients import find_events
+from .._types import Complexes, Flags, Floats, Span
+from .._whitening import whitened
+from .._window import Window
+
+Cells = NDArray[np.complex64]  # [cell, bin]
+
+CELL = 16  # bins
+FIRST_BIN = 2  # those below hold what detrending leaves
+
+_STEEP_EDGES = np.array([0, 3, 7, 14, 30, 62, 126, 254])  # bins where a slope shows within a cell
+_LINE_HEIGHT = 25  # times the level nearby: noise reaches it once in some 1e7 bins
+_LINE_SKIRT = 0.3  # a cell with this much of its power from a line's sidelobes belongs to it
+_SKIRT_CELLS = 32
+_PROBE_CELLS = 64
+_SPIKE = 0.04  # of a probe's energy, in one of its 1024 moments
+_LEAST_KEPT = 0.4  # of the data, by gates
+
+
+def cell_count(bins: int) -> int:
+    return max(0, (bins - FIRST_BIN) // CELL)
+
+
+def in_cells(spectrum: Complexes) -> Complexes:
+    count = cell_count(len(spectrum))
+    return spectrum[FIRST_BIN : FIRST_BIN + count * CELL].reshape(count, CELL)
+
+
+def energy(rows: np.ndarray) -> np.ndarray:
+    """The sum of squared magnitudes along the last axis."""
+    parts = rows.view(rows.real.dtype)
+    return np.einsum("...i,...i->...", parts, parts)
+
+
+def normalised(rows: np.ndarray) -> Cells:
+    """Rows of unit length, or of zeros. Single precision is ample once the slopes are gone."""
+    norms = np.sqrt(energy(rows))
+    norms[norms == 0] = np.inf
+    parts = np.empty((len(rows), 2 * CELL), dtype=np.float32)
+    np.multiply(rows.view(norms.dtype), (1 / norms)[:, None], out=parts, casting="same_kind")
+    return parts.view(np.complex64)
+
+
+def unit_cells(spectrum: Complexes) -> Cells:
+    rows = in_cells(spectrum)
+    cells = normalised(rows)
+    lowest = _flattened(rows[: _STEEP_EDGES[-1] // CELL].ravel()).reshape(-1, CELL)
+    cells[: len(lowest)] = normalised(lowest)
+    return cells
+
+
+def _flattened(bins: Complexes) -> Complexes:
+    """Divided by a power law between octaves."""
+    edges = np.append(_STEEP_EDGES[len(bins) - 4 > _STEEP_EDGES], len(bins))
+    logs = np.log(np.abs(bins) + 1e-300)
+    position = np.log(np.arange(len(bins)) + FIRST_BIN)
+    levels, centres = (np.add.reduceat(v, edges[:-1]) / np.diff(edges) for v in (logs, position))
+    return bins * np.exp(-np.interp(position, centres, levels))
+
+
+def has_spike(cells: Cells) -> bool:
+    """A quick look, in a few ranges of frequency, for a transient loud enough to mask coherence."""
+    last = len(cells) - _PROBE_CELLS
+    if last < 0:
+        return False
+    starts = np.unique([0, last // 64, last // 16, last // 4, 3 * last // 4])
+    probes = cells[starts[:, None] + np.arange(_PROBE_CELLS)].reshape(len(starts), -1)
+    return bool(np.abs(fft.ifft(probes, norm="ortho")).max() ** 2 > _SPIKE * _PROBE_CELLS)
+
+
+def transients(spectrum: Complexes, grid: Grid, window: Window) -> list[Span]:
+    return [event.span for event in find_events(whitened(spectrum), grid, window)]
+
+
+def without_transients(target: Trace, spectrum: Complexes, window: Window) -> Window:
+    """The window closed over the target's transients, unless that leaves too little."""
+    events = transients(spectrum, target.grid, window)
+    closed = gated(window, events, target) if events else window
+    return closed if closed.efficiency > _LEAST_KEPT * window.efficiency else window
+
+
+def despiked(
+    witness: Trace, spectrum: Complexes, window: Window, *, gating: bool
+) -> tuple[Complexes, Cells]:
+    """A witness's spectrum and its cells, with any loud transients of its own bridged."""
+    cells = unit_cells(spectrum)
+    if gating and has_spike(cells) and (events := transients(spectrum, witness.grid, window)):
+        spectrum = witness.without(witness.rows(events)).windowed(window)
+        cells = unit_cells(spectrum)
+    return spectrum, cells
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """The frequencies of a target's cells."""
+
+    step: float  # Hz between bins
+    count: int
+
+    @property
+    def width(self) -> float:
+        return CELL * self.step
+
+    def edge(self, cell: np.ndarray | float) -> Floats:
+        return (FIRST_BIN - 0.5 + CELL * np.asarray(cell, dtype=float)) * self.step
+
+    def centres(self, cells: slice) -> Floats:
+        return self.edge(np.arange(cells.start, cells.stop) + 0.5)
+
+    def bins(self, cells: slice) -> Floats:
+        return (FIRST_BIN + np.arange(CELL * cells.start, CELL * cells.stop)) * self.step
+
+    def weights(self, cells: slice) -> Floats:
+        """Nearly each cell's width in log frequency; the lowest few, which are vast, count less."""
+        return 1 / (np.arange(cells.start, cells.stop) + 4.0)
+
+    def span(self, cells: slice) -> Span:
+        return float(self.edge(cells.start)), float(self.edge(cells.stop))
+
+    def within(self, frequencies: Span | None) -> slice:
+        """The cells that a range of frequencies touches; at least one."""
+        low, high = (np.array(frequencies or (0, np.inf)) - self.edge(0)) / self.width
+        first = int(np.clip(low + 1e-9, 0, self.count - 1))
+        return slice(first, int(np.clip(np.ceil(high - 1e-9), first + 1, self.count)))
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """A target, ready to be compared with any number of channels."""
+
+    grid: Grid
+    window: Window
+    cells: Cells
+    lines: Flags  # cells that a line, or its sidelobes, dominates
+    peaks: Floats  # the frequency of each cell's loudest bin
+    independent: Floats  # bins in 1, 2, 4... cells
+
+    @classmethod
+    def of(cls, target: Trace, spectrum: Complexes, window: Window) -> "Reference":
+        grid, count = target.grid, cell_count(len(spectrum))
+        sizes = CELL * 2 ** np.arange(max(count - 1, 0).bit_length() + 1) / grid.oversampling
+        independent = np.array([window.independent_bins(size) for size in sizes])
+        if count < 2 or not independent[0] > 2:
+            raise CrosstalkError(
+                f"{target.name!r} has too little data in the span to diagnose: choose a longer "
+                "span, or one with fewer gaps and gates"
+            )
+        power = np.abs(in_cells(spectrum)) ** 2
+        peaks = (FIRST_BIN + CELL * np.arange(count) + power.argmax(axis=1)) * grid.step
+        return cls(grid, window, unit_cells(spectrum), _lines(power, window), peaks, independent)
+
+    @property
+    def axis(self) -> Axis:
+        return Axis(self.grid.step, len(self.cells))
+
+    def independent_bins(self, cells: np.ndarray | float) -> Floats:
+        sizes = 2 ** np.arange(len(self.independent))
+        return np.asarray(np.interp(cells, [0, *sizes], [0, *self.independent]))
+
+
+def _lines(power: Floats, window: Window) -> Flags:
+    mean = power.mean(axis=1)
+    nearby = ndimage.median_filter(mean, 7, mode="nearest")
+    nearby[0] = max(np.median(power[0]), power[0, :4].min())
+    peaked = power.max(axis=1) > _LINE_HEIGHT * nearby
+    peaked[0] &= power[0].argmax() > 2  # or else it is the top of a slope
+    count = 4 * CELL * _SKIRT_CELLS
+    response = np.abs(fft.rfft(window.sampled(count, count / window.duration), 2 * count)) ** 2
+    # A line may lie at its cell's edge, so a neighbour may hold the sidelobes from 1 bin on.
+    skirt = response[2 : 2 + 2 * CELL * _SKIRT_CELLS].reshape(_SKIRT_CELLS, -1).sum(axis=1)
+    kernel = np.concatenate([skirt[::-1], [0], skirt]) / (2 * response.sum())
+    leaked = ndimage.convolve1d(mean * peaked, kernel, mode="constant")
+    return peaked | ((leaked > _LINE_SKIRT * mean) & (mean > 0))

@@ -1,0 +1,113 @@
+"""Bring a target, and then any one channel at a time, onto one grid of cells."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from .._channel import Channel
+from .._channelset import ChannelSet, common_span
+from .._errors import CrosstalkError
+from .._gaps import why_unusable
+from .._grid import Grid
+from .._holes import gap_holes, gated
+from .._intervals import clipped, covered, shifted
+from .._spectra import DEFAULT_TAPER
+from .._trace import Trace
+from .._types import Span
+from .._window import Window
+from .cells import Cells, Reference, cell_count, despiked, without_transients
+
+_LONG_GAP = 1 / 256  # of the span: too long to bridge, so the window closes over it
+_LEAST_DATA = 0.05  # of the span
+
+
+@dataclass(frozen=True, eq=False)
+class Loader:
+    reference: Reference
+    span: Span
+    gating: bool
+
+    @classmethod
+    def of(
+        cls,
+        channels: ChannelSet,
+        target: str,
+        names: list[str],
+        span: Span | None,
+        gates: list[Span],
+        gating: bool,
+    ) -> "Loader":
+        if not channels.info(target).length:
+            raise CrosstalkError(f"the target {target!r} has no samples: choose another")
+        channel = channels.load(target, common_span([channels.info(target)], span))
+        if reason := why_unusable(channel.samples):
+            raise CrosstalkError(
+                f"the target {target!r} cannot be scanned, as {reason}: choose another"
+            )
+        grid = _grid(channel, {channels.info(name).rate for name in names})
+        trace = _trace(channel, grid, channel.start)
+        window = Window(channel.duration, DEFAULT_TAPER)
+        holes = clipped(shifted(gates, -channel.start), 0, channel.duration)
+        window = gated(window, [*gap_holes(trace, [], window)[0], *holes], trace)
+        if not window.mean_square:
+            raise CrosstalkError("gaps and gates leave no data to scan: choose another span")
+        if gating:
+            window = without_transients(trace, trace.windowed(window), window)
+        reference = Reference.of(trace, trace.windowed(window), window)
+        return cls(reference, (channel.start, channel.end), gating)
+
+    def cells(self, channels: ChannelSet, name: str) -> Cells | str:
+        """A channel's cells, or the reason that it has none."""
+        info, grid = channels.info(name), self.reference.grid
+        first, last = info.indices(self.span)
+        if info.length and last == first:
+            return (
+                f"it covers {info.start:.10g} to {info.end:.10g} s, "
+                f"and the target {self.span[0]:.10g} to {self.span[1]:.10g} s"
+            )
+        try:
+            channel = channels.load(name, self.span)
+        except (CrosstalkError, OSError) as error:
+            return f"it cannot be read ({error})"
+        if reason := why_unusable(channel.samples):
+            return reason
+        if not cell_count(grid.size_at(info.rate)):
+            return f"it has only {len(channel)} samples in the span"
+        trace = _trace(self._covering(channel), grid, self.span[0])
+        window, gaps = self.reference.window, trace.times(trace.gaps)
+        if covered(gaps) > (1 - _LEAST_DATA) * grid.duration:
+            return "it has data for under a twentieth of the span"
+        if long := [(a, b) for a, b in gaps if b - a > _LONG_GAP * grid.duration]:
+            ramp = window.hole_ramp or 2 * _LONG_GAP * grid.duration
+            window = window.with_holes([*window.holes, *long], ramp)
+        return despiked(trace, trace.windowed(window), window, gating=self.gating)[1]
+
+    def _covering(self, channel: Channel) -> Channel:
+        """With gaps where it starts late or ends early, and never longer than the grid."""
+        before = int((channel.start - self.span[0]) * channel.rate)
+        after = int((self.span[1] - channel.end) * channel.rate)
+        samples: Any = channel.samples
+        before, after = (count if count > 1 else 0 for count in (before, after))
+        if before or after:
+            samples = np.pad(samples, (before, after), constant_values=np.nan)
+        room = int(self.reference.grid.period * channel.rate + 1e-6)
+        start = channel.start - before / channel.rate
+        return Channel(channel.name, samples[:room], channel.rate, start)
+
+
+def _grid(target: Channel, rates: set[float]) -> Grid:
+    """Unpadded where that is fast: nothing is filtered here, so nothing can wrap around."""
+    length = len(target)
+    whole = all(
+        abs(rate * target.duration - round(rate * target.duration)) < 1e-6 for rate in rates
+    )
+    if whole and fft.next_fast_len(length, real=True) == length:
+        return Grid(target.rate, length, length)
+    return Grid.padded_by(1 / target.rate, target.rate, length, rates)
+
+
+def _trace(channel: Channel, grid: Grid, origin: float) -> Trace:
+    """Detrended, which `Trace` is only on a padded grid."""
+    return replace(Trace.of(channel, replace(grid, padded=grid.padded + 1), origin), grid=grid)

@@ -1,0 +1,240 @@
+"""Rank every channel in a set by the noise that it could remove from a target."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from .._channelset import ChannelSet, as_channel_set, checked_span, on_time_axis
+from .._errors import CrosstalkError
+from .._executor import open_executor
+from .._progress import report, stage
+from .._selection import witness_names
+from .._significance import check_threshold, is_number
+from .._threads import chunks
+from .._types import Floats, Span
+from .exclusions import excluded_by
+from .loading import Loader
+from .redundancy import Chosen
+from .tiles import FALSE_ALARM, Doubt, Search, Tiling, decibels, score
+
+_BATCH_SAMPLES = 1 << 24  # a few tenths of a second of work
+_LARGEST_BATCH = 64
+_MOST_RETRIED = 200  # channels that a suggestion reads again, besides those that lead somewhere
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """What one channel, taken alone, could remove in the ranked range of frequencies.
+
+    `score` is the rms, and `mean_db` the mean, over log frequency of the decibels removed.
+    `peak_share` is the largest share of the power, found at `peak_frequency` (None if no share).
+    `false_alarm` bounds the chance that any of the scanned channels looks this good by accident.
+    `evidence` is "sure", "line" (only lines in common), "transient" (only transients) or "none".
+    """
+
+    name: str
+    score: float
+    mean_db: float
+    peak_share: float
+    peak_frequency: float | None
+    false_alarm: float
+    evidence: str
+
+
+@dataclass(frozen=True, eq=False)
+class _Survey:
+    channels: ChannelSet
+    target: str
+    loader: Loader
+    false_alarm: float
+    tried: int
+    tilings: dict[str, Tiling]
+    skipped: dict[str, str]
+    excluded: list[str]
+
+
+class Scan:
+    """What `scan` returns. It keeps each channel's significant coherence, and none of its samples."""
+
+    def __init__(self, survey: _Survey, frequencies: Span | None = None) -> None:
+        self._survey, self._reference = survey, survey.loader.reference
+        self._axis = self._reference.axis
+        self._cells = self._axis.within(_checked_range(frequencies, self._reference.grid.rate / 2))
+        self.target: str = survey.target
+        self.span: Span = survey.loader.span
+        self.frequency_range: Span = self._axis.span(self._cells)
+        self.skipped: dict[str, str] = dict(survey.skipped)
+        self.excluded: list[str] = list(survey.excluded)
+
+    def __repr__(self) -> str:
+        return f"Scan(target={self.target!r}, channels={len(self._survey.tilings)})"
+
+    @property
+    def ranking(self) -> list[str]:
+        """The name of every scanned channel, strongest first."""
+        return [candidate.name for candidate in self.candidates]
+
+    @cached_property
+    def candidates(self) -> list[Candidate]:
+        """The figures behind `ranking`, in its order."""
+        tilings = self._survey.tilings
+        found = [self._candidate(name, tiling) for name, tiling in tilings.items()]
+        return sorted(found, key=lambda c: (-c.score, c.false_alarm, -tilings[c.name].margin))
+
+    def within(self, low: float, high: float) -> "Scan":
+        """The same scan, ranked between two frequencies. Nothing is read again."""
+        return Scan(self._survey, (low, high))
+
+    def at(self, frequency: float, width: float = 0.0) -> list[Candidate]:
+        """The channels that are coherent within `width` Hz of a frequency, the most so first."""
+        near = max(width, self._axis.step)
+        found = self.within(max(frequency - near, 0), frequency + near).candidates
+        return [candidate for candidate in found if candidate.score > 0]
+
+    def suggest(self, most: int = 8) -> list[str]:
+        """A few witnesses, strongest first, each of which adds something to those before it."""
+        survey = self._survey
+        coupled = [c.name for c in self.candidates if c.score > 0]
+        leaders = self._leaders(coupled)
+        pool = [n for rank, n in enumerate(coupled) if rank < _MOST_RETRIED or n in leaders]
+        chosen = Chosen(Search(self._reference, survey.tried, survey.false_alarm))
+        names: list[str] = []
+        for index, name in enumerate(pool):
+            if len(names) >= most:
+                break
+            report(index / len(pool), "Choosing witnesses")
+            cells = survey.loader.cells(survey.channels, name)
+            tiling = survey.tilings[name].without(Doubt.TRANSIENT)
+            if not isinstance(cells, str) and chosen.adds_to(cells, tiling, self._cells):
+                chosen.add(cells, tiling, self._cells)
+                names.append(name)
+        return names
+
+    def _leaders(self, names: list[str]) -> set[str]:
+        best = np.zeros(self._cells.stop - self._cells.start)
+        leader = np.full(len(best), -1)
+        for index, name in enumerate(names):
+            shares = self._shares(name)
+            leader[shares > best] = index
+            best = np.maximum(best, shares)
+        return {names[index] for index in np.unique(leader) if index >= 0}
+
+    def _shares(self, name: str) -> np.ndarray:
+        tiling = self._survey.tilings[name].without(Doubt.TRANSIENT)
+        return tiling.painted("share", self._cells, self._reference.lines)
+
+    def _heatmap(self, names: list[str], columns: int) -> tuple[Floats, Floats]:
+        """Log-spaced edges, and the largest share between them; NaN above a channel's Nyquist."""
+        first, last = self._cells.start, self._cells.stop
+        wanted = np.geomspace(*self.frequency_range, columns + 1)
+        bounds = np.unique(np.round((wanted - self._axis.edge(0)) / self._axis.width).astype(int))
+        bounds = np.union1d(bounds[(bounds > first) & (bounds < last)], [first, last])
+        rows = np.zeros((len(names), len(bounds) - 1))
+        for row, name in zip(rows, names, strict=True):
+            row[:] = np.maximum.reduceat(self._shares(name), bounds[:-1] - first)
+            row[bounds[:-1] >= self._survey.tilings[name].reach] = np.nan
+        return self._axis.edge(bounds), rows
+
+    def _candidate(self, name: str, tiling: Tiling) -> Candidate:
+        tiles = tiling.touching(self._cells)
+        elsewhere = -math.inf if len(tiling.tiles) else tiling.margin
+        margin = float(tiles["margin"].max(initial=elsewhere))
+        chance = math.exp(min(0, math.log(self._survey.false_alarm) - margin))
+        shares = self._shares(name) if len(tiles) else np.zeros(1)
+        if not shares.any():
+            evidence = "transient" if (tiles["doubt"] == Doubt.TRANSIENT).any() else "none"
+            return Candidate(name, 0.0, 0.0, 0.0, None, 1.0 if len(tiles) else chance, evidence)
+        weights, lines = self._axis.weights(self._cells), self._reference.lines
+        sure = tiling.sure.painted("share", self._cells, lines).any()
+        highest = np.flatnonzero(shares == shares.max()) + self._cells.start
+        peak = highest[len(highest) // 2]
+        return Candidate(
+            name,
+            score(shares, weights),
+            float(np.average(decibels(shares), weights=weights)),
+            float(shares.max()),
+            float(self._reference.peaks[peak] if len(highest) == 1 else self._axis.edge(peak)),
+            chance,
+            "sure" if sure else "line",
+        )
+
+
+def scan(
+    channels: Any,
+    target: str,
+    witnesses: str | Iterable[str] | None = None,
+    *,
+    exclude: str | Iterable[str] = (),
+    frequencies: Span | None = None,
+    span: Span | None = None,
+    false_alarm: float = FALSE_ALARM,
+    gates: Iterable[Span] = (),
+    gating: bool = True,
+    scheduler: str | None = None,
+) -> Scan:
+    """Rank channels by the rms, over log frequency, of -10 log10(1 - rho^2) where that is significant.
+
+    channels, witnesses, span, gates: as in `clean`. Channels are read one at a time.
+    exclude: names or globs of channels to leave out, such as those that see the signal.
+    frequencies: (low, high) in Hz, the range to rank in; by default, all.
+    false_alarm: the chance that a set of unrelated channels shows anything significant at all.
+    gating: whether loud transients are left out.
+    scheduler: the address of a Dask scheduler whose workers can read the same files.
+    """
+    check_threshold(None, false_alarm)
+    channel_set = as_channel_set(channels)
+    names = witness_names(channel_set, target, witnesses)
+    info = channel_set.info(target)
+    _checked_range(frequencies, info.rate / 2)
+    excluded = excluded_by(names, exclude or ())
+    left_out = set(excluded)
+    if not (names := [name for name in names if name not in left_out]):
+        remedy = "exclude fewer" if excluded else "add other channels"
+        raise CrosstalkError(f"there is no channel to scan against {target!r}: {remedy}")
+    stretches = [on_time_axis(checked_span(gate, "gate"), info.start) for gate in gates or ()]
+    report(0, "Reading the target")
+    loader = Loader.of(channel_set, target, names, span, stretches, gating)
+    work = partial(_scan_batch, loader, Search(loader.reference, len(names), false_alarm))
+    with open_executor(scheduler) as executor, stage(0.02, 1):
+        size = min(_BATCH_SAMPLES // loader.reference.grid.length, _LARGEST_BATCH)
+        size = min(size, -(-len(names) // (2 * max(executor.slots, 1))))
+        batches = [channel_set.subset(names[part]) for part in chunks(0, len(names), size)]
+        done = executor.map(work, batches, "Scanning channels")
+    found = dict(zip(names, (outcome for batch in done for outcome in batch), strict=True))
+    tilings = {name: it for name, it in found.items() if isinstance(it, Tiling)}
+    skipped = {name: it for name, it in found.items() if isinstance(it, str)}
+    if not tilings:
+        reasons = "; ".join(f"{name!r}: {reason}" for name, reason in list(skipped.items())[:3])
+        raise CrosstalkError(f"no channel can be scanned ({reasons}): choose another span or set")
+    survey = _Survey(
+        channel_set, target, loader, false_alarm, len(names), tilings, skipped, excluded
+    )
+    return Scan(survey, frequencies)
+
+
+def _scan_batch(loader: Loader, search: Search, batch: ChannelSet) -> list[Tiling | str]:
+    outcomes: list[Tiling | str] = []
+    for index, name in enumerate(batch):
+        report(index / len(batch), "Scanning channels")
+        cells = loader.cells(batch, name)
+        outcomes.append(cells if isinstance(cells, str) else search.tiling(cells))
+    return outcomes
+
+
+def _checked_range(frequencies: Any, nyquist: float) -> Span | None:
+    if frequencies is None:
+        return None
+    pair = tuple(frequencies) if isinstance(frequencies, Iterable) else ()
+    if not (len(pair) == 2 and all(map(is_number, pair)) and 0 <= pair[0] < pair[1]):
+        raise CrosstalkError(
+            f"a frequency range is a low and a higher frequency in Hz, not {frequencies!r}"
+        )
+    if pair[0] >= nyquist:
+        raise CrosstalkError(
+            f"the target's spectrum ends at {nyquist:.6g} Hz: choose a lower range"
+        )
+    return float(pair[0]), float(pair[1])

@@ -1,0 +1,246 @@
+"""Search one channel for coherence with the target, at every width of band and at any delay.
+
+A tile is 2^k adjacent cells with one coupling. Each tile earns minus the log of its false-alarm
+probability and pays for the number of trials; the search keeps the tiling that earns most.
+"""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from scipy import fft
+
+from .._types import Floats
+from .cells import CELL, Cells, Reference, energy
+
+FALSE_ALARM = 0.01  # that a set of unrelated channels shows any tile at all
+
+TILE = np.dtype(
+    [
+        ("first", np.int32),
+        ("last", np.int32),
+        ("correlation", np.complex64),  # rho, with the delay's phase taken from the first cell
+        ("share", np.float32),  # rho squared, without its bias
+        ("delay", np.float32),
+        ("margin", np.float32),  # by which its earnings exceed its price
+        ("doubt", np.int8),
+    ]
+)
+
+_HIGHEST = 0.999  # more coherence than this earns nothing, or the tiles would only get finer
+_DELAY_LEVELS = 3  # delays are tried in tiles of every third size
+_FEWEST_FOR_DELAY = 3  # level
+_CHECKED_CELLS = 128
+_CONCENTRATED = 2.0
+_FEWEST_FREE = 6  # independent values under a sure tile
+
+
+class Doubt(IntEnum):
+    """Why coherence may be no more than two channels having a like feature."""
+
+    NONE = 0
+    LINE = 1
+    TRANSIENT = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Tiling:
+    """A channel's significant tiles. Those of the target's lines come last, and overlay others."""
+
+    tiles: np.ndarray
+    margin: float  # the best tile's, significant or not
+    reach: int  # cells below the channel's Nyquist frequency
+
+    def painted(self, field: str, cells: slice, lines: np.ndarray) -> np.ndarray:
+        """A field of the tiles in each cell, and zero where there is no tile."""
+        tiles = self.touching(cells)
+        values = np.zeros(cells.stop - cells.start, dtype=TILE[field])
+        on_line = lines[tiles["first"]] & (tiles["last"] - tiles["first"] == 1)
+        broad, narrow = tiles[~on_line], tiles[on_line]
+        first = np.maximum(broad["first"], cells.start) - cells.start
+        sizes = np.minimum(broad["last"], cells.stop) - cells.start - first
+        where = np.arange(sizes.sum()) + np.repeat(first - np.cumsum(sizes) + sizes, sizes)
+        values[where] = np.repeat(broad[field], sizes)
+        values[lines[cells]] = 0
+        values[narrow["first"] - cells.start] = narrow[field]
+        return values
+
+    def touching(self, cells: slice) -> np.ndarray:
+        return self.tiles[(self.tiles["first"] < cells.stop) & (self.tiles["last"] > cells.start)]
+
+    def without(self, doubt: Doubt) -> "Tiling":
+        return Tiling(self.tiles[self.tiles["doubt"] != doubt], self.margin, self.reach)
+
+    @property
+    def sure(self) -> "Tiling":
+        return self.without(Doubt.LINE).without(Doubt.TRANSIENT)
+
+
+def decibels(share: np.ndarray) -> Floats:
+    """The fall in power when that share of it goes."""
+    return -10 * np.log10(1 - np.minimum(share.astype(float), 0.9999))
+
+
+def score(share: np.ndarray, weights: Floats) -> float:
+    """The rms over log frequency of the decibels removed: a mean would bury narrow couplings."""
+    return math.sqrt(np.average(decibels(share) ** 2, weights=weights))
+
+
+class Search:
+    """The prices of the tiles, for one target and a number of channels to be tried."""
+
+    def __init__(self, reference: Reference, channels: int, false_alarm: float = FALSE_ALARM):
+        self.reference = reference
+        self._entry = math.log(max(channels, 1) / false_alarm)
+        self._layouts: dict[int, _Layout] = {}
+
+    def tiling(self, y: Cells, x: Cells | None = None) -> Tiling:
+        """Of a witness's cells against the target's, or against what is left of those."""
+        count = len(y)
+        x = (self.reference.cells if x is None else x)[:count]
+        if count not in self._layouts:
+            self._layouts[count] = _Layout(self.reference, count, self._entry)
+        layout = self._layouts[count]
+        products = np.vecdot(y, x)
+        on_lines = products[layout.lines]
+        line_margins = (
+            _earnings(np.abs(on_lines) ** 2, self.reference.independent[0]) - layout.line_price
+        )
+        products[layout.lines] = 0
+        means, margins, lags = layout.scored(products)
+        best = float(max(margins.max(), line_margins.max(initial=-np.inf)))
+        if best <= 0:
+            return Tiling(np.empty(0, TILE), best, count)
+        found = [
+            self._checked(x, y, layout, nodes, level, means[nodes], lags[nodes], margins[nodes])
+            for level, nodes in layout.best_tiling(margins)
+        ]
+        real = line_margins > 0
+        lines = self._tiles(layout.lines[real], 1, 1, on_lines[real], line_margins[real], count)
+        lines["doubt"] = Doubt.LINE
+        tiles = np.concatenate([*found, lines])
+        return Tiling(tiles, float(tiles["margin"].max(initial=0)), count)
+
+    def _tiles(
+        self,
+        first: np.ndarray,
+        size: int,
+        filled: np.ndarray | int,
+        means: np.ndarray,
+        margins: np.ndarray,
+        count: int,
+    ) -> np.ndarray:
+        tiles = np.zeros(len(first), TILE)
+        free = self.reference.independent_bins(filled)
+        tiles["first"], tiles["last"] = first, np.minimum(first + size, count)
+        tiles["correlation"], tiles["margin"] = means, margins
+        tiles["share"] = np.clip((np.abs(means) ** 2 * free - 1) / (free - 1), 0, 1)
+        return tiles
+
+    def _checked(
+        self,
+        x: Cells,
+        y: Cells,
+        layout: "_Layout",
+        nodes: np.ndarray,
+        level: int,
+        means: np.ndarray,
+        lags: np.ndarray,
+        margins: np.ndarray,
+    ) -> np.ndarray:
+        """The tiles, tried again with only as many independent values as their power fills."""
+        size = 1 << level
+        first = (nodes - layout.levels[level].start) * size
+        tiles = self._tiles(first, size, layout.filled[nodes], means, margins, len(y))
+        tiles["delay"] = lags / self.reference.axis.width
+        taken = min(size, _CHECKED_CELLS, len(y))
+        starts = np.clip((tiles["first"] + tiles["last"] - taken) // 2, 0, len(y) - taken)
+        cells = starts[:, None] + np.arange(taken)
+        ordinary = ~self.reference.lines[cells, None]
+        a, b = ((z[cells] * ordinary).reshape(len(cells), -1) for z in (x, y))
+        if lags.any():
+            b = b * np.exp(-2j * np.pi / CELL * np.outer(lags, np.arange(b.shape[1])))
+        coherence = np.abs(means) ** 2
+        in_time = _overlap(fft.ifft(a), fft.ifft(b)) * self.reference.window.efficiency
+        in_frequency = _overlap(a, b) * ordinary.mean(axis=(1, 2))
+        # Coherence itself makes two powers rise and fall together, and so does chance.
+        crowding = np.maximum(in_time, in_frequency) / (1 + coherence) - np.sqrt(3 / a.shape[1])
+        free = layout.free[nodes] / np.maximum(crowding, 1)
+        left = _earnings(coherence, free) - (_earnings(coherence, layout.free[nodes]) - margins)
+        sure = (left > 0) & ((free >= _FEWEST_FREE) | (crowding <= 1))
+        tiles["margin"][sure] = left[sure]
+        tiles["doubt"][~sure] = np.where(in_time > in_frequency, Doubt.TRANSIENT, Doubt.LINE)[~sure]
+        return tiles[sure | (crowding > _CONCENTRATED)]
+
+
+def _earnings(coherence: np.ndarray, free: np.ndarray | float) -> np.ndarray:
+    return (1 - free) * np.log1p(-np.minimum(coherence, _HIGHEST))
+
+
+def _overlap(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """1 where two powers are spread independently along a row; its length where they coincide."""
+    both = np.einsum("ij,ij->i", np.abs(a) ** 2, np.abs(b) ** 2)
+    return a.shape[1] * both / np.maximum(energy(a) * energy(b), 1e-30)
+
+
+class _Layout:
+    """Every tile over `count` cells as one array of nodes, the finest first."""
+
+    def __init__(self, reference: Reference, count: int, entry: float) -> None:
+        depth = (count - 1).bit_length()
+        self.size = 1 << depth
+        bounds = np.cumsum([0] + [self.size >> level for level in range(depth + 1)])
+        self.levels = [slice(bounds[i], bounds[i + 1]) for i in range(depth + 1)]
+        self.delay_levels = range(depth, _FEWEST_FOR_DELAY - 1, -_DELAY_LEVELS)
+        self.lines = np.flatnonzero(reference.lines[:count])
+        self.filled = self._summed(~reference.lines[:count], np.float32)
+        self.free = np.maximum(reference.independent_bins(self.filled), 1).astype(np.float32)
+        self._inverse = 1 / np.maximum(self.filled, 1)
+        # Each size of tile, each search over delays, and the lines get an equal part of the
+        # false-alarm probability, and within a size each octave does.
+        entry += math.log(len(self.levels) + len(self.delay_levels) + 1)
+        self.line_price = entry + math.log(max(len(self.lines), 1))
+        ranks = [np.arange(1, level.stop - level.start + 1) for level in self.levels]
+        prices = [entry + np.log(rank * (1 / rank).sum()) for rank in ranks]
+        self._prices = np.concatenate(prices).astype(np.float32)
+
+    def _summed(self, values: np.ndarray, dtype: type) -> np.ndarray:
+        nodes: np.ndarray = np.zeros(self.levels[-1].stop, dtype)
+        nodes[: len(values)] = values
+        for fine, coarse in zip(self.levels, self.levels[1:], strict=False):
+            np.add(nodes[fine][::2], nodes[fine][1::2], out=nodes[coarse])
+        return nodes
+
+    def scored(self, products: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each node's rho, margin, and delay in turns per cell."""
+        sums = self._summed(products, np.complex64)
+        means = sums * self._inverse
+        margins = _earnings(np.abs(means) ** 2, self.free) - self._prices
+        lags = np.zeros(len(means), dtype=np.float32)
+        for level in self.delay_levels:
+            nodes, tried = self.levels[level], 2 << level
+            turned = fft.ifft(sums[: self.size].reshape(-1, 1 << level), tried, norm="forward")
+            best = np.abs(turned).argmax(axis=1)
+            mean = turned[np.arange(len(best)), best] * self._inverse[nodes]
+            margin = _earnings(np.abs(mean) ** 2, self.free[nodes]) - self._prices[nodes]
+            margin -= math.log(tried)
+            better = margin > margins[nodes]
+            means[nodes][better], margins[nodes][better] = mean[better], margin[better]
+            lags[nodes][better] = (best[better] / tried + 0.5) % 1 - 0.5
+        return means, margins, lags
+
+    def best_tiling(self, margins: np.ndarray) -> list[tuple[int, np.ndarray]]:
+        """(level, nodes) of the tiles that do not overlap and have the largest total margin."""
+        whole, below = [], np.zeros(self.size, dtype=np.float32)
+        for nodes in self.levels:
+            whole.append(margins[nodes] > below)
+            worth = np.maximum(margins[nodes], below)
+            below = worth[::2] + worth[1::2]
+        chosen, vacant = [], np.ones(1, dtype=bool)
+        for level in reversed(range(len(self.levels))):
+            taken = vacant & whole[level]
+            if taken.any():
+                chosen.append((level, np.flatnonzero(taken) + self.levels[level].start))
+            vacant = np.repeat(vacant & ~taken, 2)
+        return chosen
