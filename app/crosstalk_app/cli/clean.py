@@ -1,0 +1,204 @@
+"""`crosstalk clean`: its flags, and the checks that come before any work."""
+
+import argparse
+import json
+import math
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from crosstalk import CrosstalkError, Model
+from crosstalk._channelset import checked_span
+from crosstalk._long import DEFAULT_MEMORY, check_destination
+from crosstalk._options import METHODS, Bins
+from crosstalk._writers import series_format
+
+from ..config import format_size, parse_size
+from ..settings import Settings
+from ..summaries import summary_record
+from .clean_report import report_lines
+from .clean_work import Request, carry_out
+from .inputs import add_input_arguments, printable, read_inputs
+from .terminal import terminal_progress
+
+# Each flag that shapes a fit, by its field of Settings. A saved model has settled them all.
+_FIT_FLAGS = {
+    "witnesses": "--witness",
+    "excluded": "--exclude",
+    "method": "--method",
+    "bins": "--bins",
+    "threshold": "--threshold",
+    "false_alarm": "--false-alarm",
+    "taper": "--taper",
+    "gating": "--no-gating",
+    "fit_span": "--fit-span",
+}
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "clean",
+        help="remove the witnesses' cross-talk from a target",
+        usage="%(prog)s FILE... --target NAME [options] -o OUT",
+        description="Remove from the target what the witnesses predict, and say how much that "
+        "gains on data left out of the fit. Times are seconds, on the data's own axis (GPS where "
+        "known) or from the target's start.",
+    )
+    times: dict[str, Any] = {"nargs": 2, "type": float, "metavar": ("START", "END")}
+    globs: dict[str, Any] = {"action": "append", "metavar": "GLOB"}
+    add = parser.add_argument_group("what to clean").add_argument
+    add("--target", metavar="NAME", help="the channel to clean")
+    add("--witness", dest="witnesses", **globs, help="repeatable (default: every other channel)")
+    add("--exclude", dest="excluded", **globs, help="never use these as witnesses; repeatable")
+    add("--span", **times, help="the time to clean; END may be inf (default: all)")
+
+    add = parser.add_argument_group("the fit").add_argument
+    add("--method", choices=METHODS, metavar="M", help=f"{', '.join(METHODS)} (default: adaptive)")
+    add("--bins", type=_bins, metavar="F", help="FFT bins in a band, or auto (default: 128)")
+    add("--threshold", type=float, metavar="T", help="on rho squared (default: 10/F)")
+    add("--false-alarm", type=float, metavar="P", help="the threshold, as a probability")
+    add("--taper", type=float, metavar="FRACTION", help="0 is no window (default: 0.1)")
+    add("--gate", dest="gates", action="append", **times, help="leave out of the fit; repeatable")
+    add(
+        "--no-gating",
+        dest="gating",
+        action="store_const",
+        const=False,
+        help="do not look for transients",
+    )
+    add("--fit-span", **times, help="fit on this time, and clean --span with the result")
+    add("--model", type=Path, metavar="FILE", help="clean with a saved model, and fit nothing")
+
+    add = parser.add_argument_group("results").add_argument
+    add("-o", "--output", type=Path, metavar="OUT", help="the cleaned series: .h5 or .csv")
+    add("--save-model", type=Path, metavar="FILE", help="the model, for --model")
+    add("--couplings", type=Path, metavar="FILE", help="couplings and coherence, as CSV")
+    add("--band", nargs=2, type=float, metavar=("LOW", "HIGH"), help="Hz to give the figures for")
+    add("--no-held-out", action="store_true", help="skip the refits that the honest figure needs")
+    add("--json", action="store_true", help="print the summary as JSON")
+
+    add = parser.add_argument_group(
+        "long recordings",
+        "A span too long for --max-memory is cleaned in overlapping segments. "
+        "Repeat an interrupted command to resume it.",
+    ).add_argument
+    add("--segment", type=float, metavar="SECONDS", help="use segments, of at most this length")
+    add("--max-memory", metavar="SIZE", help=f"(default: {format_size(DEFAULT_MEMORY)})")
+    add("--scheduler", metavar="ADDRESS", help="do the work on this Dask cluster")
+    add_input_arguments(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    _check_outputs(args)
+    model = Model.load(args.model) if args.model else None
+    settings = _settings(args, model)
+    band = args.band and (args.band[0], args.band[1])
+    if band and not 0 <= band[0] < band[1]:
+        raise CrosstalkError(f"--band runs from low to high, not {band[0]:g} to {band[1]:g} Hz")
+    memory = parse_size(args.max_memory) if args.max_memory else DEFAULT_MEMORY
+    with terminal_progress():
+        channels = read_inputs(args)
+    nyquist = channels.info(settings.target).rate / 2
+    if band and band[0] >= 0.99 * nyquist:
+        raise CrosstalkError(f"--band: the target's spectrum ends at {nyquist:g} Hz: choose lower")
+    request = Request(
+        channels,
+        settings,
+        model,
+        metadata=settings.record() | {"files": [path.name for path in args.files]},
+        output=args.output,
+        model_output=args.save_model,
+        couplings_output=args.couplings,
+        held_out=not args.no_held_out,
+        segment=args.segment,
+        memory=memory,
+        scheduler=args.scheduler,
+    )
+    with terminal_progress():
+        summary = carry_out(request, _note)
+    for warning in summary.remarks.warnings:
+        print(f"warning: {printable(warning)}", file=sys.stderr)
+    written = {flag: str(path) for flag, path in _outputs(args).items()}
+    if args.json:
+        outputs = {flag.strip("-").replace("-", "_"): path for flag, path in written.items()}
+        record = summary_record(summary, settings, band) | {"written": outputs}
+        print(json.dumps(record, indent=2, allow_nan=False))
+        return
+    lines = report_lines(summary, settings, band, tested=request.held_out)
+    print("\n".join(map(printable, [*lines, f"Wrote {', '.join(written.values())}"])))
+
+
+def _note(text: str) -> None:
+    erase = "\r\x1b[K" if sys.stderr.isatty() else ""  # the progress line
+    print(f"{erase}note: {printable(text)}", file=sys.stderr, flush=True)
+
+
+def _bins(text: str) -> Bins:
+    try:
+        return "auto" if text == "auto" else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give a whole number or auto, not {text!r}") from None
+
+
+def _settings(args: argparse.Namespace, model: Model | None) -> Settings:
+    given = {field: getattr(args, field) for field in _FIT_FLAGS}
+    given = {k: tuple(v) if isinstance(v, list) else v for k, v in given.items() if v is not None}
+    gates = tuple(checked_span(tuple(gate), "gate") for gate in args.gates or ())
+    if not all(math.isfinite(time) for gate in gates for time in gate):
+        raise CrosstalkError("a gate needs a finite start and end: narrow --span instead")
+    span = args.span and checked_span(tuple(args.span))
+    if args.fit_span:
+        checked_span(given["fit_span"], "fit span")
+    settings = Settings(target=args.target or "", span=span, gates=gates, **given)
+    if model is None:
+        if args.target is None:
+            raise CrosstalkError(
+                "name the channel to clean with --target: `crosstalk info` lists them"
+            )
+        _ = settings.options  # refuses bad choices before a file is opened
+        return settings
+    unused = [_FIT_FLAGS[field] for field in given]
+    unused += [flag for flag in _outputs(args) if flag != "--output"]
+    if unused:
+        raise CrosstalkError(f"{unused[0]} needs a fit, and --model fits nothing: leave one out")
+    if args.target not in (None, model.target):
+        raise CrosstalkError(
+            f"{args.model.name} cleans {model.target!r}, not {args.target!r}: leave out --target"
+        )
+    fitted = {"witnesses": model.witnesses, "fit_span": model.span, **model.settings}
+    return replace(settings, target=model.target, model=args.model.name, **fitted)
+
+
+def _outputs(args: argparse.Namespace) -> dict[str, Path]:
+    named = {
+        "--output": args.output,
+        "--save-model": args.save_model,
+        "--couplings": args.couplings,
+    }
+    return {flag: path for flag, path in named.items() if path}
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    if not (outputs := _outputs(args)):
+        raise CrosstalkError("name the file for the cleaned series with -o, such as -o cleaned.h5")
+    if args.output:
+        series_format(args.output)
+    if len({path.resolve() for path in outputs.values()}) < len(outputs):
+        raise CrosstalkError(f"{' and '.join(outputs)} must each name a file of their own")
+    for flag, path in outputs.items():
+        check_destination(path)
+        if _is_input(path, [*args.files, *filter(None, [args.model])]):
+            raise CrosstalkError(f"{flag} {path} would overwrite an input: choose another name")
+        for folder in args.files:
+            if folder.is_dir() and path.resolve().is_relative_to(folder.resolve()):
+                _note(f"{path} lies in {folder}, so later runs on that folder will read it as data")
+
+
+def _is_input(path: Path, inputs: list[Path]) -> bool:
+    """Under any name: through a link, or as one of the files of a folder."""
+    if not path.exists():
+        return False
+    found = (file for given in inputs for file in [given, *given.glob("**/*"), *given.glob("*/*")])
+    return any(file.exists() and file.samefile(path) for file in found)
