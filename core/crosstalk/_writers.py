@@ -130,7 +130,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def _write_header(stream: TextIO, headings: list[str], record: str) -> None:
-    # With no separator left in it, the record stays one harmless cell in a spreadsheet.
+    # Users' text in the record must not be able to start a cell, and so a formula, of its own.
     def escape(string: re.Match[str]) -> str:
         return re.sub(r"[;=+@]|,", lambda mark: f"\\u{ord(mark[0]):04x}", string[0])
 

@@ -69,11 +69,13 @@ def read_files(
     names: Mapping[Path, str] | None = None,
     roots: Sequence[Path] | None = None,
     scratch: Path | None = None,
+    skip_damaged: bool = False,
 ) -> ChannelSet:
     """`read`, within limits.
 
     `names` gives the user's name for a file stored under another. Nothing outside `roots` is
     opened. Archives are unpacked in `scratch`, which must last as long as the set is used.
+    With `skip_damaged`, the files are treated as if they had been found in a folder.
     """
     real_roots = None if roots is None else [Path(root).resolve() for root in roots]
     reading = Reading(options, limits, real_roots, scratch)
@@ -82,7 +84,8 @@ def read_files(
         raise CrosstalkError("no file was given: name at least one file or folder")
     twins = {name for name, count in Counter(path.name for path in given).items() if count > 1}
     files = [found for path in given for found in _files(path, twins, names or {}, reading)]
-    stretches, skipped = _read_all(files)
+    lenient = skip_damaged and len(files) > 1
+    stretches, skipped = _read_all([(file, named and not lenient) for file, named in files])
     stretches += [stretch for finish in reading.pending.values() for stretch in finish()]
     if not stretches:
         raise _nothing_read(skipped, reading, [(names or {}).get(p, p.name) for p in given])
