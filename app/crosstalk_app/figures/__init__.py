@@ -1,0 +1,1 @@
+"""Plotly figures as plain dicts: pure functions of a result and a view range."""

@@ -1,0 +1,201 @@
+"""The paper's grid of rho_1j, under the multiple coherence."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crosstalk._bands import Bands, Dominated
+from crosstalk._significance import Threshold
+from crosstalk._types import Floats, Span
+
+from . import parts
+from .parts import Figure, Viewport
+from .thinning import highest, log_columns
+
+HEAT = [[0, "rgba(128,140,160,0.08)"], [0.25, "#8fc2e8"], [0.6, "#2a7fd4"], [1, "#e69f00"]]
+
+_TOP_ROW = 1.35  # the multiple coherence's height, in panels
+_HEATMAP_ROW = 0.16
+_HEATMAP_CELLS = 60_000
+_DOMINATED = {
+    Dominated.LINE: ("A line dominates", "triangle-down"),
+    Dominated.TRANSIENT: ("A transient dominates", "x"),
+}
+
+
+def grid_shape(witnesses: int, columns: int) -> tuple[int, int]:
+    """Rows and columns of panels."""
+    across = (
+        1
+        if witnesses <= 3
+        else 2
+        if witnesses <= 6 or columns < 700
+        else 3
+        if witnesses <= 12
+        else 4
+    )
+    return math.ceil(witnesses / across), across
+
+
+def grid_figure(bands: Bands, threshold: Threshold, viewport: Viewport, *, joint: bool) -> Figure:
+    """One panel a witness. `joint` says that the multiple coherence has been measured."""
+    view = band_range(bands, viewport)
+    down, across = grid_shape(len(bands.names), viewport.columns)
+    traces, layout = _top_row(bands, threshold, view, viewport, joint)
+    heights = parts.domains([_TOP_ROW, 0.01, *[1] * down], 0.24 / (down + 2))
+    layout["yaxis"]["domain"] = heights[0]
+    for row in range(down):
+        axis = parts.coherence_axis(viewport.symbol, domain=heights[row + 2], anchor="x2")
+        layout[parts.axis_key("y", row + 1)] = axis
+    for column, width in enumerate(reversed(parts.domains([1] * across, 0.02))):
+        lowest = (len(bands.names) - 1 - column) // across + 1
+        axis = parts.frequency_axis(view, domain=width, anchor=parts.axis_id("y", lowest))
+        layout[parts.axis_key("x", column + 1)] = axis
+    for index, name in enumerate(bands.names):
+        x, y = parts.axis_id("x", index % across + 1), parts.axis_id("y", index // across + 1)
+        colour, place = viewport.colour(name), {"xaxis": x, "yaxis": y, "showlegend": False}
+        pixels = viewport.columns // across
+        traces += [
+            coherence_trace(bands, bands.coherence[index], name, colour, view, viewport, pixels)
+            | place,
+            threshold_trace(view, [threshold.level] * 2, viewport) | place,
+        ]
+        layout["annotations"].append(
+            parts.panel_title(parts.channel_label(name, colour, 120 // across), x, y)
+        )
+    return {"data": traces, "layout": layout}
+
+
+def heatmap_figure(
+    bands: Bands, names: Sequence[str], threshold: Threshold, viewport: Viewport, *, joint: bool
+) -> Figure:
+    """One row a witness, blank under the threshold. A cell holds the highest of its bands."""
+    view = band_range(bands, viewport)
+    traces, layout = _top_row(bands, threshold, view, viewport, joint)
+    # Two pixels to a cell, so that scaling the image drops none.
+    bounds = log_columns(
+        bands.frequencies, view, min(viewport.columns // 3, _HEATMAP_CELLS // len(names))
+    )
+    rows = bands.coherence[[bands.names.index(name) for name in names], : bounds[-1]]
+    cells = np.fmax.reduceat(rows, bounds[:-1], axis=1)
+    labels = [parts.plain(name, 44) for name in names]
+    traces.append(
+        {
+            "type": "heatmap",
+            "x": parts.encoded(np.maximum(bands.edges[bounds], min(view[0], bands.width / 4))),
+            # Shortened names may be alike, and Plotly would merge their rows.
+            "y": [label + "\u200b" * labels[:row].count(label) for row, label in enumerate(labels)],
+            "z": parts.encoded(viewport.scaled(np.where(cells > threshold.level, cells, np.nan))),
+            "zmin": 0,
+            "zmax": 1,
+            "yaxis": "y2",
+            "colorscale": HEAT,
+            "colorbar": {
+                "title": {"text": viewport.symbol},
+                "thickness": 10,
+                "outlinewidth": 0,
+                "lenmode": "pixels",
+                "len": 200,
+            },
+            "hoverongaps": False,
+            "hovertemplate": "%{y}<br>%{z:.3f} at %{x:.5~g} Hz<extra></extra>",
+        }
+    )
+    top, bottom = parts.domains(
+        [_TOP_ROW, _HEATMAP_ROW * max(len(names), 10)], 0.6 / max(len(names), 15)
+    )
+    layout["yaxis"]["domain"] = top
+    layout["xaxis"] = parts.frequency_axis(view, anchor="y2")
+    layout["yaxis2"] = {
+        "type": "category",
+        "domain": bottom,
+        "range": [len(names) - 0.5, -0.5],
+        "dtick": 1,
+        "fixedrange": True,
+        "automargin": True,
+    }
+    return {"data": traces, "layout": layout}
+
+
+def band_range(bands: Bands, viewport: Viewport) -> Span:
+    return viewport.frequency_range(float(bands.frequencies[0]), float(bands.edges[-1]))
+
+
+def coherence_trace(
+    bands: Bands,
+    values: Floats,
+    name: str,
+    colour: str,
+    view: Span,
+    viewport: Viewport,
+    pixels: int,
+) -> dict[str, Any]:
+    """The highest band in each pixel; single bands, where there is room, as steps."""
+    kept = highest(values, log_columns(bands.frequencies, view, pixels))
+    single = len(kept) < pixels / 6
+    kept = kept[np.isfinite(values[kept])] if single else kept
+    return parts.line(
+        bands.frequencies[kept],
+        viewport.scaled(values[kept]),
+        name,
+        colour,
+        fill="tozeroy",
+        fillcolor=parts.translucent(colour, 0.25),
+        **({"mode": "lines+markers", "marker": {"size": 4}} if single else {}),
+    )
+
+
+def threshold_trace(
+    frequencies: ArrayLike, levels: ArrayLike, viewport: Viewport
+) -> dict[str, Any]:
+    look = {"color": parts.GUIDE, "width": 1, "dash": "dash"}
+    return parts.line(
+        frequencies, viewport.scaled(levels), "Threshold", "", line=look, hoverinfo="skip"
+    )
+
+
+def _top_row(
+    bands: Bands, threshold: Threshold, view: Span, viewport: Viewport, joint: bool
+) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    multiple = bands.multiple_coherence if joint else np.full(bands.count, np.nan)
+    name = (
+        "Multiple coherence: all witnesses together"
+        if joint
+        else "Measuring the multiple coherence…"
+    )
+    traces = [coherence_trace(bands, multiple, name, parts.AFTER, view, viewport, viewport.columns)]
+    if joint:
+        bounds = log_columns(bands.frequencies, view, viewport.columns)
+        levels = threshold.joint_level(bands.ranks)
+        kept = highest(levels, bounds)
+        traces.append(threshold_trace(bands.frequencies[kept], levels[kept], viewport))
+        for kind, (label, symbol) in _DOMINATED.items():
+            flags = (bands.dominated == kind).astype(float)
+            marked = highest(flags, log_columns(bands.frequencies, view, viewport.columns // 6))
+            at = bands.frequencies[marked[flags[marked] > 0]]
+            marker = {"symbol": symbol, "size": 7, "color": parts.REMOVED}
+            hover = f"{label} the band at %{{x}} Hz<extra></extra>"
+            if len(at):
+                traces.append(
+                    parts.line(
+                        at,
+                        np.full(len(at), 1.08),
+                        label,
+                        parts.REMOVED,
+                        mode="markers",
+                        marker=marker,
+                        hovertemplate=hover,
+                    )
+                )
+    layout = {
+        "xaxis": parts.frequency_axis(view, anchor="y") | {"title": {"text": ""}},
+        "yaxis": parts.coherence_axis(viewport.symbol, range=[0, 1.15]),
+        "annotations": [],
+        "showlegend": True,
+        "hovermode": "x",
+        "meta": {"zoom": "f"},
+    }
+    return traces, layout

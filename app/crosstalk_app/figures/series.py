@@ -1,0 +1,110 @@
+"""Time series before and after cleaning, over the witnesses that were asked for."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from crosstalk import Channel
+from crosstalk._intervals import shifted
+from crosstalk._types import Floats, Span
+
+from . import parts
+from .parts import Figure, Viewport
+from .thinning import sample_extremes
+
+SHADES = {
+    "Gated": "rgba(230,159,0,0.28)",
+    "Gap": "rgba(128,140,160,0.3)",
+    "Witness repaired": "rgba(0,158,115,0.28)",
+}
+
+_PIXELS_TO_A_DOT = 6
+
+
+def series_figure(
+    before: Channel,
+    after: Channel,
+    witnesses: Sequence[Channel],
+    shaded: Mapping[str, Sequence[Span]],
+    origin: float,
+    viewport: Viewport,
+) -> Figure:
+    """`shaded` has spans under the names in SHADES. The axis counts from `origin`."""
+    first, last = viewport.times or (-math.inf, math.inf)
+    first = first if math.isfinite(first) else min(before.start - origin, last - 1 / before.rate)
+    view = first, last if math.isfinite(last) else max(before.end - origin, first + 1 / before.rate)
+    unit = f" [{parts.plain(before.unit, 20)}]" if before.unit else ""
+
+    def trace(channel: Channel, name: str, colour: str, row: int) -> tuple[dict[str, Any], Floats]:
+        times, samples = _in_view(channel, view, origin, viewport.columns)
+        dots = len(times) < viewport.columns / _PIXELS_TO_A_DOT
+        look = {"mode": "lines+markers", "marker": {"size": 4}} if dots else {}
+        return parts.line(
+            times, samples, name, colour, yaxis=parts.axis_id("y", row), **look
+        ), samples
+
+    original, noisy = trace(before, "Before", parts.BEFORE, 0)
+    cleaned, quiet = trace(after, "After", parts.AFTER, 1)
+    traces = [
+        original,
+        cleaned | {"yaxis": "y", "showlegend": False, "legendgroup": "after"},
+        cleaned | {"legendgroup": "after"},
+    ]
+    rows = [
+        (
+            1.0,
+            _amplitude_axis(
+                f"Before and after{unit}" if len(witnesses) < 2 else f"Both{unit}", [noisy, quiet]
+            ),
+        ),
+        (1.0, _amplitude_axis(f"After{unit}", [quiet])),
+    ]
+    labels = []
+    for witness in witnesses:
+        colour = viewport.colour(witness.name)
+        line, samples = trace(witness, witness.name, colour, len(rows))
+        traces.append(line | {"showlegend": False})
+        label = parts.channel_label(witness.name, colour)
+        labels.append(parts.panel_title(label, y=parts.axis_id("y", len(rows)), yshift=-2))
+        rows.append(
+            (
+                0.7,
+                _amplitude_axis(
+                    f"[{parts.plain(witness.unit, 12)}]" if witness.unit else "", [samples]
+                ),
+            )
+        )
+    shapes = [
+        shape
+        for name, spans in shaded.items()
+        for shape in parts.shading(shifted(spans, -origin), view, name, SHADES[name])
+    ]
+    axis = parts.linear_axis(
+        parts.time_title(origin), view, exponentformat="none", hoverformat=".10~g"
+    )
+    legend = {"traceorder": "normal"}
+    return parts.stacked(
+        traces,
+        axis,
+        rows,
+        "t",
+        shapes=shapes,
+        annotations=labels,
+        hovermode="x unified",
+        legend=legend,
+    )
+
+
+def _in_view(channel: Channel, view: Span, origin: float, columns: int) -> tuple[Floats, Floats]:
+    offset = channel.start - origin
+    first, last = (min(max((time - offset) * channel.rate, 0), len(channel)) for time in view)
+    begin = max(math.floor(first) - 1, 0)
+    kept = begin + sample_extremes(channel.samples[begin : math.ceil(last) + 1], columns)
+    samples = channel.samples[kept]
+    return offset + kept / channel.rate, np.where(np.isfinite(samples), samples, np.nan)
+
+
+def _amplitude_axis(title: str, arrays: Sequence[Floats]) -> dict[str, Any]:
+    return parts.linear_axis(title, parts.linear_limits(arrays), nticks=6)

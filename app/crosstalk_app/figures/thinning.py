@@ -1,0 +1,49 @@
+"""Fewer points than the data have, without losing a line or a spike."""
+
+import numpy as np
+
+from crosstalk._types import Floats, Integers, Span
+
+
+def log_columns(frequencies: Floats, view: Span, columns: int) -> Integers:
+    """Bounds of the runs of ascending frequencies that share a pixel of a log axis.
+
+    One more point on each side carries a line to the edge of the plot.
+    """
+    bounds = np.searchsorted(frequencies, np.geomspace(*view, columns + 1))
+    margins = max(bounds[0] - 1, 0), min(bounds[-1] + 1, len(frequencies))
+    return np.unique([*margins, *bounds])
+
+
+def highest(values: Floats, bounds: Integers) -> Integers:
+    """The index of each run's highest value, or of a NaN if it has nothing else."""
+    if len(bounds) < 2:
+        return np.empty(0, dtype=np.int64)
+    part = values[bounds[0] : bounds[-1]]
+    starts = bounds[:-1] - bounds[0]
+    tops = np.repeat(np.fmax.reduceat(part, starts), np.diff(bounds))
+    hits = np.flatnonzero((part == tops) | np.isnan(tops))
+    return bounds[0] + hits[np.searchsorted(hits, starts)]
+
+
+def extremes(values: Floats, bounds: Integers) -> Integers:
+    """The indices of each run's lowest and highest value, in order."""
+    return np.union1d(highest(values, bounds), highest(-values, bounds))
+
+
+def sample_extremes(samples: Floats, columns: int) -> Integers:
+    """`extremes` for evenly spaced samples, which are many."""
+    width = len(samples) // columns
+    if width < 3:
+        return np.arange(len(samples))
+    whole = len(samples) // width * width
+    rows, starts = samples[:whole].reshape(-1, width), np.arange(0, whole, width)
+    lows, highs = starts + rows.argmin(axis=1), starts + rows.argmax(axis=1)
+    # argmax stops at a NaN, which would hide a spike beside a gap.
+    ragged = [*starts[np.isnan(samples[highs]) & np.isfinite(np.fmax.reduce(rows, axis=1))], whole]
+    others = [
+        start + extremes(part, np.array([0, len(part)]))
+        for start in ragged
+        if len(part := samples[start : start + width])
+    ]
+    return np.unique(np.concatenate([lows, highs, *others, [0, len(samples) - 1]]))

@@ -1,0 +1,91 @@
+"""Warnings over the view, and the cards that stand in for it."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from dash import html
+
+from crosstalk import CrosstalkError
+
+from ..link import Problem
+from ..wording import count, sentence
+from . import controls
+from .editing import Place
+from .scene import Scene
+
+_MOST_OPEN = 2  # of one kind; more are folded
+_MOST_LISTED = 50
+_REMEDIES = {"data": "Open the example", "v": "Try to read it anyway"}
+
+
+def problems(found: Sequence[Problem]) -> html.Div:
+    rows = []
+    for problem in found:
+        name = problem.fields[0] if problem.fields else ""
+        label = _REMEDIES.get(name, f"Use the default {name}")
+        remedy = [controls.button(label, dict.fromkeys(problem.fields))] if name else []
+        rows.append(html.Div([html.P(sentence(problem.text)), *remedy]))
+    return html.Div(
+        [html.H2("This cannot be shown"), *rows], className="card problem", role="alert"
+    )
+
+
+def asking() -> html.Div:
+    return html.Div("Waiting for your answer about the file.", className="placeholder asking")
+
+
+def unfinished(cancelled: bool) -> html.Div:
+    text = "Cancelled. Change a setting, or press Resume." if cancelled else "Working…"
+    return html.Div(text, className="placeholder")
+
+
+def notices(place: Place, scene: Scene, trouble: str) -> list[Any]:
+    link, dataset = place.link, scene.dataset
+    warnings: list[Any] = [sentence(trouble)] if trouble else []
+    remarks: list[Any] = [*place.notes]
+    with suppress(CrosstalkError):
+        cautions = scene.ready(scene.analysis.cautions) or []
+        # Skipped witnesses and gaps are explained beside the channel, in the sidebar's list.
+        warnings += [c.text for c in cautions if c.kind in ("copy", "crowded")]
+        remarks += [
+            c.text
+            for c in cautions
+            if c.kind in ("skipped", "span") or c.channel == link.settings.target
+        ]
+    with suppress(CrosstalkError):
+        if cleaning := scene.ready(scene.analysis.cleaning):
+            warnings += [
+                f"The model's witness {name} is left out: {why}."
+                for name, why in cleaning.skipped.items()
+            ]
+    if link.settings.model:
+        text = (
+            "A saved model does the cleaning. The coherence and couplings shown are measured "
+            "afresh on this span. "
+        )
+        remarks.insert(0, [text, controls.button("Stop using it", {"model": None}, "link")])
+    elif link.settings.fit_span:
+        text = (
+            "The coherence and couplings are those of the fitted span; spectra and time series "
+            "show the cleaned one. "
+        )
+        remarks.insert(0, [text, controls.button("Fit on the cleaned span", {"fit": None}, "link")])
+    if unknown := link.unknown:
+        text = f"This release ignores the link's {', '.join(name[:40] for name in unknown[:8])}. "
+        remarks.append([text, controls.button("Remove", dict.fromkeys(unknown), "link")])
+    reading = [sentence(notice) for notice in dataset.notices]
+    if reading and dataset.notices[0] not in dataset.channels.notes:  # the files have changed
+        warnings.insert(0, reading.pop(0))
+    return [
+        *_group(warnings, "notice warning", _MOST_OPEN, "more warning"),
+        *_group([*remarks, *reading], "notice", _MOST_OPEN, "more note"),
+    ]
+
+
+def _group(texts: list[Any], look: str, most: int, noun: str) -> list[Any]:
+    rows = [html.P(text, className=look) for text in texts[:_MOST_LISTED]]
+    if len(rows) <= most:
+        return rows
+    summary = html.Summary(count(len(texts) - most + 1, noun))
+    return [*rows[: most - 1], html.Details([summary, *rows[most - 1 :]], className=look)]

@@ -1,0 +1,154 @@
+"""What a view is, and what it draws from."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import cycle
+from typing import Any
+
+from dash import Dash, dcc
+from plotly.io.json import to_json_plotly
+
+from crosstalk import Comparison, CrosstalkError
+from crosstalk._bands import Bands
+from crosstalk._significance import Threshold
+
+from ..analysis import Analysis
+from ..data.catalog import Dataset
+from ..fields import Field
+from ..figures.parts import PALETTE, Figure, Viewport
+from ..figures.theme import dressed
+from ..link import AXES, FREQUENCIES, SCALE, TIMES, Link
+from ..services import Services
+from ..tasks import Runner
+
+_SIDEBAR_PIXELS = 380  # with the plots' margins
+_COLUMNS = (300, 1600)
+_WALL_PIXELS = 2200
+
+_GRAPH_CONFIG = {
+    "displaylogo": False,
+    "showSendToCloud": False,
+    "showTips": False,
+    "doubleClick": "autosize",
+    "modeBarButtons": [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d"]],
+    "showAxisRangeEntryBoxes": False,
+}
+
+
+def stamp(content: Any) -> str:
+    """Equal for equal components or figures."""
+    return hashlib.sha256(to_json_plotly(content).encode()).hexdigest()[:12]
+
+
+class Scene:
+    """One request's state. `need`, `soon`, `peek`, `later` and `ready` are the `Runner`'s."""
+
+    def __init__(
+        self,
+        services: Services,
+        dataset: Dataset,
+        link: Link,
+        runner: Runner,
+        *,
+        dark: bool = False,
+        width: int = 1280,
+    ) -> None:
+        self.services, self.dataset, self.link, self.settings = (
+            services,
+            dataset,
+            link,
+            link.settings,
+        )
+        self.analysis = Analysis(services, dataset, link.settings)
+        self.need, self.soon, self.peek, self.ready = (
+            runner.need,
+            runner.soon,
+            runner.peek,
+            runner.ready,
+        )
+        self.later = runner.later
+        self.dark, self.width = dark, width
+        self.stamps: list[str] = []
+
+    @cached_property
+    def viewport(self) -> Viewport:
+        columns = min(max(self.width - _SIDEBAR_PIXELS, _COLUMNS[0]), _COLUMNS[1])
+        colours = dict(zip(self.dataset.channels, cycle(PALETTE)))
+        squared = self.link[SCALE] == "rho2"
+        return Viewport(self.link[FREQUENCIES], self.link[TIMES], columns, squared, colours)
+
+    def threshold(self, bands: Bands) -> Threshold:
+        return bands.threshold(self.settings.threshold, self.settings.false_alarm)
+
+    def held_out(self) -> Comparison | None:
+        """Once it has arrived. The page computes it after the view, and then draws again."""
+        try:
+            measurement = self.ready(self.analysis.held_out)
+        except CrosstalkError:
+            return None
+        return measurement.comparison if measurement else None
+
+    def graph(self, name: str, figure: Figure, *, least_height: float = 20) -> dcc.Graph:
+        """A figure on the page, at least `least_height` lines of text high.
+
+        `name` is unique in its view, in lower case and hyphens. If `layout.meta.zoom` is "f" or
+        "t", the x axes follow that field of the link; other axes are kept in its `y` field.
+        """
+        zooms = {
+            axis.partition(".")[2]: ends
+            for axis, ends in self.link[AXES]
+            if axis.startswith(f"{name}.")
+        }
+        size = 16 if self.width >= _WALL_PIXELS else 12
+        figure = dressed(figure, dark=self.dark, font_size=size, zooms=zooms)
+        layout = figure["layout"]
+        # The page knows that a figure is on the screen by its stamp.
+        self.stamps.append(stamp([name, figure]))
+        layout["meta"] = {**layout.get("meta", {}), "name": name, "stamp": self.stamps[-1]}
+        layout["legend"] = {**layout.get("legend", {}), "uirevision": name}
+        return dcc.Graph(
+            id={"graph": name},
+            figure=figure,
+            config=_GRAPH_CONFIG,  # type: ignore[arg-type]
+            responsive=True,
+            className=f"graph graph-{name}",
+            style={"minHeight": f"{least_height}rem"},
+        )
+
+
+@dataclass(frozen=True)
+class Binding:
+    """A component whose value is a field of the link, or `field.0` or `field.1` for one end."""
+
+    key: str
+    place: str
+    listed: bool = False  # whether its value is a list
+    options: Callable[[Scene], list[Any]] | None = None
+
+    @property
+    def id(self) -> dict[str, str]:
+        return {"control": self.key, "place": self.place}
+
+
+@dataclass(frozen=True)
+class Control:
+    layout: Any
+    bindings: tuple[Binding, ...] = ()
+
+
+Action = Callable[[Link, Dataset, Any], Link]
+
+
+@dataclass(frozen=True)
+class View:
+    """A tab. `draw` returns Dash children; Pending and CrosstalkError may pass through it."""
+
+    name: str  # in the link
+    label: str
+    draw: Callable[[Scene], Any]
+    fields: tuple[Field[Any], ...] = ()  # its own, in the link
+    controls: tuple[Control, ...] = ()  # its toolbar
+    actions: Mapping[str, Action] = field(default_factory=dict)  # edits that need the data set
+    register: Callable[[Dash, Services], None] | None = None  # callbacks and routes of its own

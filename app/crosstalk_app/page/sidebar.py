@@ -1,0 +1,215 @@
+"""The sidebar: the settings' controls, and the words beside them."""
+
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+from dash import html
+
+from crosstalk import Caution, CrosstalkError
+from crosstalk._significance import Threshold
+
+from .. import picking
+from ..link import SEARCH, SETTINGS, TICKED_ONLY
+from ..settings import matching
+from ..views import datasets
+from ..wording import count, figure
+from . import controls
+from .scene import Scene
+
+_MOST_ROWS = 60
+
+_METHODS = {
+    "adaptive": "Follows couplings that turn inside a band or drift, and gates transients",
+    "matrix": "The paper's main method: threshold the correlation matrix, drop redundant witnesses",
+    "channel": "The paper's second method: keep the witnesses whose own coherence passes",
+    "eigen": "The paper's third method: threshold the witnesses' principal components",
+    "joint": "Use all the witnesses in each band whose multiple coherence passes",
+    "none": "Use all the witnesses everywhere, with no threshold",
+}
+
+
+class Region(StrEnum):
+    WITNESSES = "witness-list"
+    TICKED = "witness-count"
+    SPAN = "span-hint"
+    BINS = "bins-hint"
+    THRESHOLD = "threshold-hint"
+    EXCLUDED = "exclude-hint"
+    MODEL = "model-hint"
+
+
+def _hint(region: Region) -> html.Span:
+    return html.Span(id=region, className="hint")
+
+
+TARGET = controls.dropdown(SETTINGS["target"], "Target", lambda scene: list(scene.dataset.channels))
+FIND = controls.text_box(SEARCH, "Search the channels", "Search, or a glob like *MIC*", live=True)
+SPAN = controls.range_boxes(SETTINGS["span"], "Span", "s", ("start", "end"), _hint(Region.SPAN))
+METHOD = controls.segments(
+    SETTINGS["method"], "Method", {name: name for name in _METHODS}, _METHODS
+)
+BINS = controls.text_box(SETTINGS["bins"], "F, bins a band", hint=_hint(Region.BINS))
+THRESHOLD = controls.text_box(
+    SETTINGS["threshold"], "Threshold on ρ²", "10 / F", hint=_hint(Region.THRESHOLD)
+)
+FALSE_ALARM = controls.text_box(SETTINGS["false_alarm"], "False alarm", "e.g. 1e-3")
+TAPER = controls.text_box(SETTINGS["taper"], "Taper", "0.1")
+GATING = controls.segments(
+    SETTINGS["gating"], "Gate transients (adaptive)", {"on": "on", "off": "off"}
+)
+GATES = controls.text_box(SETTINGS["gates"], "Your gates [s]", "10,12; 40,40.5")
+EXCLUDED = controls.text_box(
+    SETTINGS["excluded"],
+    "Never use (unsafe channels)",
+    "*OMC*, *DARM*",
+    hint=_hint(Region.EXCLUDED),
+)
+FIT = controls.range_boxes(SETTINGS["fit_span"], "Fit on", "s", ("start", "end"))
+CONTROLS = (TARGET, FIND, SPAN, BINS, THRESHOLD, FALSE_ALARM, TAPER, GATES, EXCLUDED, FIT)
+
+
+def layout() -> html.Aside:
+    auto = controls.button(
+        "auto",
+        {"bins": "auto"},
+        "inset",
+        title="Choose F for each frequency",
+        **controls.chosen_when(SETTINGS["bins"], "auto"),
+    )
+    bulk = [
+        controls.button(
+            how.title(), {"tick_found": how}, "link", title=title, **{"data-with": SEARCH.name}
+        )
+        for how, title in (
+            ("all", "Tick every channel that the search finds"),
+            ("none", "Untick every channel that the search finds"),
+            ("only", "Tick what the search finds, and nothing else"),
+        )
+    ]
+    witnesses = [
+        html.Div(
+            [html.Span("Witnesses", className="label"), _hint(Region.TICKED), *bulk],
+            className="heading",
+        ),
+        FIND.layout,
+        html.Div(id=Region.WITNESSES, role="group", **{"aria-label": "Witnesses"}),  # type: ignore[arg-type]
+    ]
+    more = [
+        html.Div([FALSE_ALARM.layout, TAPER.layout], className="pair"),
+        GATING.layout,
+        GATES.layout,
+        EXCLUDED.layout,
+    ]
+    model = [
+        FIT.layout,
+        html.Span("Fit on these times, and clean the span above.", className="hint"),
+        html.Button("Apply a saved model…", id="model-upload", className="button"),
+        _hint(Region.MODEL),
+        html.P(id="model-problem", className="hint error", role="alert"),
+    ]
+    return html.Aside(
+        [
+            html.H1([html.Span(className="logo"), "Crosstalk"]),
+            datasets.layout(),
+            TARGET.layout,
+            html.Div(witnesses, className="witnesses"),
+            SPAN.layout,
+            METHOD.layout,
+            html.Div(
+                [html.Div([BINS.layout, auto], className="with-inset"), THRESHOLD.layout],
+                className="pair",
+            ),
+            html.Details([html.Summary("Gates, taper and exclusions"), *more], id="more-options"),
+            html.Details(
+                [html.Summary("Fit on one span, clean another"), *model], id="model-options"
+            ),
+        ],
+        id="sidebar",
+    )
+
+
+def draw(scene: Scene) -> dict[str, Any]:
+    """What each of the sidebar's regions holds. Starts no work."""
+    settings, target = scene.settings, scene.analysis.target
+    try:
+        bands, result = scene.ready(scene.analysis.bands), scene.ready(scene.analysis.result)
+        cautions = scene.ready(scene.analysis.cautions) or []
+    except CrosstalkError:  # the view says what is wrong
+        bands, result, cautions = None, None, []
+    regions: dict[str, Any] = _witnesses(scene, cautions)
+    regions[Region.SPAN] = f"The data cover {target.start:.15g} – {round(target.end, 3):.15g} s"
+    if settings.excluded:
+        excluded = matching(scene.dataset.channels, settings.excluded)
+        regions[Region.EXCLUDED] = f"Leaves out {count(len(excluded), 'channel')}."
+    if settings.model:
+        regions[Region.MODEL] = [
+            "A saved model is in use. ",
+            controls.button("Stop", {"model": None}, "link"),
+        ]
+    if bands:
+        regions[Region.BINS] = f"{figure(bands.width)} Hz wide"
+        regions[Region.THRESHOLD] = _threshold_hint(
+            scene.threshold(bands), settings.threshold is None, settings.method
+        )
+    if settings.bins == "auto":
+        chosen = result.resolution[np.isfinite(result.resolution)] if result else np.empty(0)
+        ends = dict.fromkeys(f"{end(chosen):.0f}" for end in (min, max) if len(chosen))
+        regions[Region.BINS] = f"chose {' to '.join(ends)}" if ends else "choosing…"
+    return regions
+
+
+def _threshold_hint(threshold: Threshold, say_level: bool, method: str) -> str:
+    if method == "none":
+        return "not used by none"
+    chance = figure(threshold.false_alarm, 2) if threshold.false_alarm > 1e-99 else "< 1e-99"
+    return (f"{figure(threshold.level, 2)}: " if say_level else "") + f"false alarm {chance}"
+
+
+def _witnesses(scene: Scene, cautions: list[Caution]) -> dict[str, Any]:
+    channels, settings = scene.dataset.channels, scene.settings
+    ticked, excluded = picking.ticked(settings, channels), matching(channels, settings.excluded)
+    names = [
+        name for name in picking.found(channels, scene.link[SEARCH]) if name != settings.target
+    ]
+    narrowed = scene.link[TICKED_ONLY]
+    names = [name for name in names if name in ticked] if narrowed else names
+    locked = matching(channels, (p for p in settings.excluded if p not in channels))
+    rows: list[Any] = []
+    for name in names[:_MOST_ROWS]:
+        state: dict[str, Any] = {"aria-checked": str(name in ticked).lower()}
+        rows.append(
+            controls.button(
+                name,
+                {"tick": [name, name not in ticked]},
+                "witness excluded" if name in excluded else "witness",
+                key=name,
+                role="checkbox",
+                disabled=name in locked,
+                title=f"{name}, {channels.info(name).rate:.7g} Hz"
+                + (" (excluded as unsafe)" if name in excluded else ""),
+                style={"--colour": scene.viewport.colour(name)},
+                **state,
+            )
+        )
+        rows += [
+            html.P(c.text.removeprefix(f"{name} "), className="hint warning")
+            for c in cautions
+            if c.channel == name
+        ]
+    if len(names) > _MOST_ROWS:
+        rows.append(
+            html.P(f"and {len(names) - _MOST_ROWS:,} more: search to see them", className="hint")
+        )
+    total = controls.button(
+        f"{len(ticked):,} ticked: show all"
+        if narrowed
+        else f"{len(ticked):,} of {len(channels) - 1:,}",
+        {TICKED_ONLY.name: None if narrowed else "on"},
+        "link quiet",
+        title="Show all the channels" if narrowed else "Show only the ticked channels",
+    )
+    return {
+        Region.WITNESSES: rows or html.P("No channel matches.", className="hint"),
+        Region.TICKED: total,
+    }

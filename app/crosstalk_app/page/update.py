@@ -1,0 +1,231 @@
+"""Answers the page's one request: this address, with these edits; what should I show?"""
+
+import logging
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from dash import html
+
+from crosstalk import CrosstalkError, __version__
+
+from ..analysis import Measurement
+from ..jobs import Job
+from ..link import CLICKED, FREQUENCIES, Link, Problem, Query
+from ..services import Services
+from ..tasks import Clients, Pending, Runner
+from ..views import registry
+from ..wording import sentence
+from . import controls, headline, notices, sidebar
+from .editing import Edit, Editor, Place, split_ends
+from .layout import REGIONS, Region
+from .scene import Binding, Scene, View, stamp
+
+_log = logging.getLogger(__name__)
+
+_PATIENCE_SECONDS = 0.4  # for quick work, before the page is told to show progress
+_POLL_SECONDS = 0.25
+
+
+@dataclass(frozen=True)
+class Request:
+    client: str
+    serial: int
+    address: str = ""
+    edits: list[Edit] = field(default_factory=list)
+    poll: bool = False  # nothing has changed: the page waits for work to end
+    cancelled: bool = False
+    dark: bool = False
+    width: int = 1280
+    stamps: Mapping[str, str] = field(default_factory=dict)  # of what the page holds
+    shown: str = ""  # the data set and tab that its view is of
+
+
+class Updater:
+    def __init__(self, services: Services) -> None:
+        self._services, self._clients = services, Clients()
+        self.editor = Editor(services.catalog, registry.FIELDS, registry.ACTIONS)
+
+    def answer(self, request: Request) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The children of each region that has changed, and the reply that assets/page.js reads."""
+        client = self._clients.get(request.client)
+        reply: dict[str, Any] = {"serial": request.serial}
+        if request.poll and not client.wait(_POLL_SECONDS):
+            return {}, reply | {"pending": True, "progress": _progress(client.awaited)}
+        runner = Runner(
+            self._services, client, request.serial, _PATIENCE_SECONDS, polled=request.poll
+        )
+        runner.starting = not request.cancelled
+        place = self.editor.follow(request.address, request.edits)
+        link, view = place.link, registry.view_of(place.link)
+        scene = self._scene(place, runner, request)
+        regions = dict.fromkeys(REGIONS) | self._draw(place, scene, view, runner, request)
+        runner.close(cancel=request.cancelled)
+
+        shown = f"{link.settings.dataset} {view.name}"
+        stale = regions[Region.VIEW] is Pending
+        if stale and shown == request.shown and not request.cancelled:
+            del regions[Region.VIEW]
+        elif stale:
+            regions[Region.VIEW] = notices.unfinished(request.cancelled)
+        bindings = [
+            b for c in (*sidebar.CONTROLS, *headline.CONTROLS, *view.controls) for b in c.bindings
+        ]
+        options = {b.place: _options(b, scene, place) for b in bindings if b.options}
+        stamps = {name: stamp(content) for name, content in (regions | options).items()}
+        changed = {name for name in stamps if request.stamps.get(name) != stamps[name]}
+        if not request.poll:  # the user may have dragged a plot away from what was sent
+            changed.add(Region.VIEW)
+        query = link.query()
+        reply |= {
+            "address": str(link),
+            "fields": {
+                name: (query.get(name) or [_default(f)])[0]
+                for name, f in self.editor.fields.items()
+            },
+            "controls": [
+                {"id": b.id, "value": _value(b, query)}
+                | ({"options": options[b.place]} if b.place in changed else {})
+                for b in bindings
+            ],
+            "stamps": {**request.stamps, **stamps},
+            "shown": shown,
+            "graphs": scene.stamps if scene else [],
+            "version": __version__,
+            "stale": stale and Region.VIEW not in regions,
+            "pending": runner.lacking and not request.cancelled,
+            "cancelled": runner.lacking and request.cancelled,
+            "progress": _progress(runner.awaited),
+            "title": " · ".join(filter(None, [link.settings.target, view.label, "Crosstalk"])),
+            "caption": _caption(place),
+        }
+        return {name: regions[name] for name in changed & regions.keys()}, reply
+
+    def _scene(self, place: Place, runner: Runner, request: Request) -> Scene | None:
+        if place.dataset is None or place.link.settings.target not in place.dataset.channels:
+            return None
+        return Scene(
+            self._services,
+            place.dataset,
+            place.link,
+            runner,
+            dark=request.dark,
+            width=request.width,
+        )
+
+    def _draw(
+        self, place: Place, scene: Scene | None, view: View, runner: Runner, request: Request
+    ) -> dict[str, Any]:
+        link = place.link
+        if scene is None or link.problems:
+            regions = headline.draw(None, None, None, "–") | (sidebar.draw(scene) if scene else {})
+            return regions | {
+                Region.VIEW: notices.asking() if place.asking else notices.problems(link.problems)
+            }
+        analysis = scene.analysis
+        with suppress(CrosstalkError):
+            runner.set_background(
+                [analysis.in_sample, analysis.held_out, analysis.cleaning, analysis.cautions]
+            )
+        content, failure = _attempt(lambda: view.draw(scene))
+        regions = {Region.VIEW: notices.problems([Problem(failure)]) if failure else content}
+        if failure or content is Pending:
+            scene.stamps.clear()
+        if (frequency := link[CLICKED]) is not None and not failure:
+            regions[Region.CLICKED] = _clicked(scene, frequency)
+        _attempt(lambda: scene.soon(analysis.cautions))
+        # The view comes first, and is on the screen before more work competes for the processor.
+        runner.starting &= request.poll and not runner.lacking
+        in_sample, trouble = _measured(
+            lambda: scene.peek(analysis.cleaning) and scene.peek(analysis.in_sample)
+        )
+        held_out, _ = _measured(lambda: in_sample and scene.peek(analysis.held_out))
+        waiting = "cancelled" if request.cancelled else "measuring…" if in_sample else "cleaning…"
+        regions[Region.NOTICES] = notices.notices(
+            place, scene, trouble if trouble != failure else ""
+        )
+        return (
+            regions
+            | headline.draw(held_out, in_sample, link[FREQUENCIES], waiting)
+            | sidebar.draw(scene)
+        )
+
+
+def _attempt(draw: Callable[[], Any]) -> tuple[Any, str]:
+    """What `draw` returns, or the class Pending; and what went wrong, if anything did."""
+    try:
+        return draw(), ""
+    except Pending:
+        return Pending, ""
+    except CrosstalkError as error:
+        return None, str(error)
+    except Exception as error:
+        _log.exception("A view failed")
+        return (
+            None,
+            (
+                f"this view failed unexpectedly ({type(error).__name__}): the server's log has "
+                "the details"
+            ),
+        )
+
+
+def _measured(measure: Callable[[], Any]) -> tuple[Measurement | None, str]:
+    measurement, failure = _attempt(measure)
+    return Measurement(None, failure) if failure else measurement, failure
+
+
+def _clicked(scene: Scene, frequency: float) -> list[Any]:
+    children: list[Any] = [controls.button("×", {CLICKED.name: None}, "close", title="Close")]
+    for panel in registry.AT_FREQUENCY:
+        content, failure = _attempt(lambda panel=panel: panel(scene, frequency))  # type: ignore[misc]
+        waiting = html.P(sentence(failure) if failure else "Working…", className="hint")
+        children.append(html.Div(waiting if failure or content is Pending else content))
+    return children
+
+
+def _progress(jobs: list[Job]) -> dict[str, Any] | None:
+    job = next((job for job in jobs if not job.done), None)
+    return job and {"activity": job.activity, "fraction": job.fraction}  # type: ignore[return-value]
+
+
+def _default(link_field: Any) -> str:
+    return (
+        ""
+        if link_field.default in (None, ()) or link_field.many
+        else link_field.format(link_field.default)
+    )
+
+
+def _value(binding: Binding, query: Query) -> str | list[str]:
+    """What a control shows: the link's own text, even where that is wrong."""
+    name, _, end = binding.key.partition(".")
+    texts = [text for text in query.get(name, []) if text]
+    if binding.listed:
+        return texts
+    return split_ends("".join(texts[:1]))[int(end)] if end else "; ".join(texts)
+
+
+def _options(binding: Binding, scene: Scene | None, place: Place) -> list[Any]:
+    if scene is None:  # a wrong target is mended by picking another
+        return list(place.dataset.channels) if place.dataset and binding.key == "target" else []
+    options = _attempt(lambda: binding.options and binding.options(scene))[0]
+    options = options if isinstance(options, list) else []
+    # A Dropdown would quietly drop a value that its options lack.
+    known = {option["value"] if isinstance(option, dict) else option for option in options}
+    return options + [
+        text for text in place.link.query().get(binding.key, []) if text and text not in known
+    ]
+
+
+def _caption(place: Place) -> str:
+    """The line that an exported figure carries."""
+    link: Link = place.link
+    said = {
+        name: texts
+        for name, texts in link.query().items()
+        if name not in ("v", "data", "tab", "y", "at", "find")
+    }
+    settings = "  ".join(f"{name}={' '.join(texts)}" for name, texts in said.items())
+    return f"{place.dataset.label if place.dataset else ''}  {settings}  Crosstalk {__version__}"

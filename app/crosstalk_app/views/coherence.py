@@ -1,0 +1,78 @@
+"""The paper's grid of rho_1j, or a heatmap of it for many witnesses."""
+
+from typing import Any
+
+import numpy as np
+
+from crosstalk._bands import Bands
+from crosstalk._strongest import strongest
+
+from ..fields import Field, choice
+from ..figures.coherence import grid_figure, grid_shape, heatmap_figure
+from ..link import FREQUENCIES
+from ..page import controls
+from ..page.scene import Scene, View
+from ..wording import count, figure
+
+LAYOUT = Field("layout", "auto", choice(("auto", "heatmap")), of_data=False)
+
+_MOST_PANELS = 16
+_MOST_ROWS = 100
+
+
+def draw(scene: Scene) -> Any:
+    bands = scene.need(scene.analysis.bands)
+    joint = scene.later(scene.analysis.joint_bands) is not None
+    threshold, names = scene.threshold(bands), bands.names
+    about = (
+        f"Each witness against {scene.settings.target}, at F = {bands.bins}. A pixel shows its "
+        "highest band."
+    )
+    if len(names) <= _MOST_PANELS and scene.link[LAYOUT] == "auto":
+        plot = grid_figure(bands, threshold, scene.viewport, joint=joint)
+        height = 12 + 5.5 * grid_shape(len(names), scene.viewport.columns)[0]
+    else:
+        about += " Bands under the threshold are blank."
+        if len(names) > _MOST_ROWS:
+            about += f" These are the strongest {_MOST_ROWS} of {len(names):,} in this range."
+            names = [
+                s.name
+                for s in strongest(bands, threshold.level, scene.link[FREQUENCIES])[:_MOST_ROWS]
+            ]
+        plot = heatmap_figure(bands, names, threshold, scene.viewport, joint=joint)
+        height = 14 + 1.15 * len(names)
+    return [
+        scene.graph("coherence", plot, least_height=height),
+        controls.note(about, _dominated(scene, bands) if joint else ""),
+    ]
+
+
+def _dominated(scene: Scene, bands: Bands) -> str:
+    within = bands.within(scene.link[FREQUENCIES])
+    centres = bands.frequencies[within][np.flatnonzero(bands.dominated[within])]
+    if not len(centres):
+        return ""
+    listed = ", ".join(figure(centre) for centre in centres[:5]) + (
+        " …" if len(centres) > 5 else ""
+    )
+    return (
+        f" One line or transient dominates {count(len(centres), 'band')} ({listed} Hz): "
+        "there, anything with the same line looks coherent."
+    )
+
+
+VIEW = View(
+    "coherence",
+    "Coherence",
+    draw,
+    fields=(LAYOUT,),
+    controls=(
+        controls.scale_switch(),
+        controls.segments(
+            LAYOUT,
+            "Show",
+            {"auto": "panels", "heatmap": "heatmap"},
+            {"auto": f"Panels for up to {_MOST_PANELS} witnesses"},
+        ),
+    ),
+)

@@ -1,0 +1,118 @@
+"""The first tab: the spectrum before and after, and the witnesses that matter."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from dash import html
+
+from crosstalk._strongest import Strength, strongest
+
+from ..fields import interval_text
+from ..figures.spectra import overview_figure
+from ..link import CLICKED, FREQUENCIES
+from ..page import controls
+from ..page.scene import Scene, View
+from ..wording import figure, signed
+from .spectra import densities, spectrum_notes
+
+_LISTED, _PLOTTED = 8, 5
+_ASIDE_PIXELS = 280
+_BANDS_AROUND_A_PEAK = 12
+
+
+def draw(scene: Scene) -> Any:
+    analysis = scene.analysis
+    bands = scene.need(analysis.bands)
+    threshold = scene.threshold(bands).level
+    top = [s for s in strongest(bands, threshold, scene.link[FREQUENCIES]) if s.significant]
+    if analysis.applies:
+        found = densities(scene, scene.need(analysis.cleaning).original, ["after"])
+    else:
+        found = densities(scene, bands.spectra.target.channel, ["after"], optional=True)
+    held_out = scene.held_out()
+    viewport = replace(scene.viewport, columns=max(scene.viewport.columns - _ASIDE_PIXELS, 300))
+    names = [strength.name for strength in top[:_PLOTTED]]
+    worse = held_out.worse if held_out else []
+    plot = overview_figure(found, analysis.target.unit, bands, names, threshold, worse, viewport)
+    return html.Div(
+        [
+            html.Div(
+                [scene.graph("overview", plot), *spectrum_notes(scene, found["before"])],
+                className="column",
+            ),
+            html.Div(
+                [*(panel(scene) for panel in PANELS), _top_witnesses(scene, top, bands.width)],
+                className="aside",
+            ),
+        ],
+        className="split",
+    )
+
+
+def witnesses_at(scene: Scene, frequency: float) -> Any:
+    """The witnesses that are most coherent in the band that was clicked."""
+    bands = scene.need(scene.analysis.bands)
+    if frequency > bands.edges[-1]:
+        return html.P(f"The spectrum ends at {figure(bands.edges[-1])} Hz.", className="hint")
+    found = strongest(bands, scene.threshold(bands).level, (frequency, frequency))
+    rows = [
+        ranked_row(
+            scene,
+            s.name,
+            s.peak,
+            _coherence_text(scene, s.peak),
+            "",
+            {"tab": "couplings", "bode": [s.name], CLICKED.name: None},
+        )
+        for s in found[:_PLOTTED]
+        if s.significant
+    ]
+    nothing = html.P("No ticked witness passes the threshold here.", className="hint")
+    return [html.H2(f"Witnesses at {figure(frequency, 4)} Hz"), *(rows or [nothing])]
+
+
+def ranked_row(
+    scene: Scene, name: str, share: float, value: str, detail: str, changes: dict[str, Any]
+) -> html.Button:
+    """A channel, a bar filled to `share`, and a figure. A click applies `changes` to the link."""
+    style = {"--colour": scene.viewport.colour(name), "--share": f"{100 * share:.1f}%"}
+    children = [
+        html.Span(name, className="name"),
+        html.Span(detail, className="hint"),
+        html.B(value),
+    ]
+    return controls.button(children, changes, "ranked", style=style, title=name)
+
+
+def _top_witnesses(scene: Scene, top: list[Strength], band_width: float) -> html.Section:
+    rows = []
+    for strength in top[:_LISTED]:
+        centre, reach = strength.peak_frequency, _BANDS_AROUND_A_PEAK * band_width
+        zoom = (float(f"{end:.6g}") for end in (max(centre - reach, centre / 3), centre + reach))
+        changes = {FREQUENCIES.name: interval_text((next(zoom), next(zoom))), "y": None}
+        detail = f"{_coherence_text(scene, strength.peak)} at {figure(centre)} Hz"
+        share = strength.mean_db / top[0].mean_db if top[0].mean_db else 0
+        value = f"{signed(strength.mean_db, 1 if strength.mean_db < -0.95 else 2)} dB"
+        rows.append(ranked_row(scene, strength.name, share, value, detail, changes))
+    where = "the zoomed range" if scene.link[FREQUENCIES] else "the whole band"
+    text = (
+        f"What each could remove alone, averaged over log frequency in {where}. Click one to "
+        "see its peak."
+        if top
+        else f"No witness passes the threshold in {where}."
+    )
+    return html.Section(
+        [html.H2("Top witnesses"), html.P(text, className="hint"), *rows], id="top-witnesses"
+    )
+
+
+def _coherence_text(scene: Scene, coherence: float) -> str:
+    value = float(scene.viewport.scaled(coherence))
+    return f"{scene.viewport.symbol} {value:.{3 if value > 0.99 else 2}f}"
+
+
+# More sections of the side column, above the top witnesses. One that is not ready returns None.
+PANELS: tuple[Callable[[Scene], Any], ...] = ()
+
+VIEW = View("overview", "Overview", draw, controls=(controls.scale_switch(),))

@@ -1,0 +1,29 @@
+"""The tabs, in their order. A view is one module with a `VIEW`: see `page.scene.View`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..fields import Field, choice
+from ..link import SHARED, Link
+from ..page.scene import Scene, View
+from . import channels, coherence, couplings, overview, series, spectra
+
+VIEWS: tuple[View, ...] = (
+    overview.VIEW,
+    coherence.VIEW,
+    couplings.VIEW,
+    spectra.VIEW,
+    series.VIEW,
+    channels.VIEW,
+)
+
+# What a click on any spectrum shows, from the scene and the frequency in Hz.
+AT_FREQUENCY: tuple[Callable[[Scene, float], Any], ...] = (overview.witnesses_at,)
+
+TAB = Field("tab", "overview", choice([view.name for view in VIEWS]), always=True, of_data=False)
+FIELDS = tuple(dict.fromkeys([TAB, *SHARED, *(field for view in VIEWS for field in view.fields)]))
+ACTIONS = {name: action for view in VIEWS for name, action in view.actions.items()}
+
+
+def view_of(link: Link) -> View:
+    return next(view for view in VIEWS if view.name == link[TAB])

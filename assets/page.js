@@ -1,0 +1,186 @@
+// Keeps the page in step with its address. Every control, click and zoom becomes an edit; the
+// server applies the edits to the address and answers with the new one (crosstalk_app/page/update.py).
+(() => {
+  "use strict";
+
+  const RETRY_MS = 8000;
+  const UNREMARKABLE = new Set(["find", "at"]); // edits that make no step in the history
+
+  const client = Array.from(crypto.getRandomValues(new Uint32Array(3))).join("-");
+  const darkness = matchMedia("(prefers-color-scheme: dark)");
+  const known = new Map(); // what each control holds, as JSON, so that an echo is no edit
+  const root = document.documentElement;
+  let serial = 0;
+  let edits = []; // those that no reply has confirmed
+  let last = {}; // the latest whole reply
+  let lastRequest = null;
+  let cancelled = false;
+  let retry = null;
+  let afterReply = [];
+
+  const byId = (id) => document.getElementById(id);
+  const all = (selector) => [...document.querySelectorAll(selector)];
+  const set = (id, props) => window.dash_clientside.set_props(id, props);
+  const keyOf = (id) => (typeof id === "string" ? id : `${id.control}@${id.place}`);
+  const width = () => 40 * Math.round(innerWidth / 40);
+
+  // data-state is "asking" until a reply, "drawing" until its plots are up, then "working" or "idle".
+  function send(poll = false) {
+    if (!poll) root.dataset.state = "asking";
+    lastRequest = {
+      client,
+      serial: ++serial,
+      address: location.search,
+      edits: [...edits],
+      poll,
+      cancelled,
+      dark: darkness.matches,
+      width: width(),
+      stamps: last.stamps || {},
+      shown: last.shown || "",
+    };
+    set("request", { data: lastRequest });
+    clearTimeout(retry);
+    retry = setTimeout(() => {
+      send();
+      showProgress({ activity: "Waiting for the server" });
+    }, RETRY_MS);
+  }
+
+  function edit(changes) {
+    edits.push(...Object.entries(changes));
+    cancelled = false;
+    for (const [name, value] of Object.entries(changes)) markChoice(name, value);
+    showProgress(null);
+    send();
+  }
+
+  function markChoice(name, value) {
+    for (const button of all(`[data-field="${CSS.escape(name)}"]`)) {
+      const state = button.role === "tab" ? "aria-selected" : "aria-pressed";
+      button.setAttribute(state, button.dataset.value === value);
+    }
+  }
+
+  function showProgress(progress) {
+    const { activity = "Working", fraction } = progress || {};
+    byId("activity").textContent = `${activity}…`;
+    byId("progress-bar").style.width = `${Math.max(4, 100 * (fraction || 0))}%`;
+  }
+
+  function showControls({ controls, fields }) {
+    for (const { id, ...props } of [...controls, { id: "dataset", value: fields.data }]) {
+      const value = JSON.stringify(props.value);
+      const typing = id.control === "find" && document.activeElement.matches("[data-control=find] *");
+      if (props.options || (known.get(keyOf(id)) !== value && !typing)) {
+        known.set(keyOf(id), value);
+        set(id, props);
+      }
+    }
+    for (const [name, value] of Object.entries(fields)) markChoice(name, value);
+    for (const tools of all("[data-toolbar]")) {
+      tools.classList.toggle("open", tools.dataset.toolbar === fields.tab);
+    }
+    root.toggleAttribute("data-zoomed", Boolean(fields.f || fields.t || fields.y));
+    root.toggleAttribute("data-zoomed-in-time", Boolean(fields.t));
+    if (!last.fields) {
+      byId("more-options").open = Boolean(fields.gate || fields.false_alarm || fields.gating === "off");
+      byId("model-options").open = Boolean(fields.fit || fields.model);
+    }
+  }
+
+  function onReply(reply) {
+    if (!reply) return void send();
+    if (reply.serial !== serial) {
+      // Its regions are on the page all the same.
+      if (reply.stamps) last = { ...last, stamps: {}, shown: reply.shown };
+      return;
+    }
+    clearTimeout(retry);
+    showProgress(reply.progress);
+    if (reply.address === undefined) return void send(true);
+    const address = `?${reply.address}`;
+    if (address !== location.search) {
+      const isStep = edits.some(([name]) => !UNREMARKABLE.has(name));
+      history[isStep ? "pushState" : "replaceState"](null, "", address);
+    }
+    edits = [];
+    showControls(reply);
+    last = reply;
+    document.title = reply.title;
+    root.toggleAttribute("data-stale", reply.stale);
+    root.toggleAttribute("data-cancelled", reply.cancelled);
+    if (reply.cancelled) byId("activity").textContent = "Cancelled";
+    for (const resume of afterReply.splice(0)) resume();
+    if (root.dataset.state === "asking") root.dataset.state = "drawing";
+    window.crosstalk.plots.whenDrawn(() => {
+      if (reply.serial !== serial) return;
+      root.dataset.state = reply.pending ? "working" : "idle";
+      if (reply.pending) send(true);
+    });
+  }
+
+  function onControl() {
+    const changes = {};
+    for (const { id, value } of window.dash_clientside.callback_context.inputs_list.flat()) {
+      const key = keyOf(id);
+      // A Dropdown reports null by itself when its options change.
+      if (value == null || !known.has(key) || known.get(key) === JSON.stringify(value)) continue;
+      known.set(key, JSON.stringify(value));
+      changes[id === "dataset" ? "data" : id.control] = value;
+    }
+    if (Object.keys(changes).length) edit(changes);
+  }
+
+  // Resolves once the address holds every edit so far.
+  const confirmed = () =>
+    new Promise((resume) => (root.dataset.state === "asking" ? afterReply.push(resume) : resume()));
+
+  document.addEventListener("click", ({ target }) => {
+    const button = target.closest("[data-edit]");
+    if (button) {
+      const box = button.dataset.with && document.querySelector(`[data-control=${button.dataset.with}] input`);
+      const changes = JSON.parse(button.dataset.edit);
+      if (changes.tick) {
+        changes.tick[1] = button.ariaChecked !== "true";
+        button.ariaChecked = changes.tick[1];
+        last = { ...last, stamps: { ...last.stamps, "witness-list": "" } };
+      }
+      edit({ ...(box && { [button.dataset.with]: box.value }), ...changes });
+    } else if (target.closest("#cancel, #resume")) {
+      cancelled = target.id === "cancel";
+      send();
+    }
+    for (const popup of all(".popup[open]")) popup.open = popup.contains(target);
+  });
+
+  document.addEventListener("keydown", ({ key, target }) => {
+    if (key === "Escape") {
+      for (const popup of all(".popup[open]")) popup.open = false;
+      if (last.fields && last.fields.at) edit({ at: null });
+    }
+    const step = { ArrowLeft: "previousElementSibling", ArrowRight: "nextElementSibling" }[key];
+    if (step && target.role === "tab" && target[step]) {
+      target[step].focus();
+      target[step].click();
+    }
+  });
+
+  addEventListener("popstate", () => {
+    edits = [];
+    cancelled = false;
+    document.activeElement.blur();
+    send();
+  });
+  darkness.addEventListener("change", () => lastRequest && send());
+  let resizing = null;
+  addEventListener("resize", () => {
+    clearTimeout(resizing);
+    resizing = setTimeout(() => lastRequest && lastRequest.width !== width() && send(), 300);
+  });
+
+  window.crosstalk = Object.assign(window.crosstalk || {}, { edit, confirmed, reply: () => last });
+  window.dash_clientside = Object.assign(window.dash_clientside || {}, {
+    crosstalk: { onReply, onControl },
+  });
+})();
