@@ -91,17 +91,6 @@ def without_transients(target: Trace, spectrum: Complexes, window: Window) -> Wi
     return closed if closed.efficiency > _LEAST_KEPT * window.efficiency else window
 
 
-def despiked(
-    witness: Trace, spectrum: Complexes, window: Window, *, gating: bool
-) -> tuple[Complexes, Cells]:
-    """A witness's spectrum and its cells, with any loud transients of its own bridged."""
-    cells = unit_cells(spectrum)
-    if gating and has_spike(cells) and (events := transients(spectrum, witness.grid, window)):
-        spectrum = witness.without(witness.rows(events)).windowed(window)
-        cells = unit_cells(spectrum)
-    return spectrum, cells
-
-
 @dataclass(frozen=True, eq=False)
 class Axis:
     """The frequencies of a target's cells."""

@@ -15,9 +15,11 @@ from .._holes import gap_holes, gated
 from .._intervals import clipped, covered, shifted
 from .._spectra import DEFAULT_TAPER
 from .._trace import Trace
-from .._types import Span
+from .._types import Complexes, Span
 from .._window import Window
-from .cells import Cells, Reference, cell_count, despiked, without_transients
+from .cells import Reference, cell_count, without_transients
+from .drift import without_drift
+from .tiles import Search, Tiling
 
 _LONG_GAP = 1 / 256  # of the span: too long to bridge, so the window closes over it
 _LEAST_DATA = 0.05  # of the span
@@ -25,9 +27,13 @@ _LEAST_DATA = 0.05  # of the span
 
 @dataclass(frozen=True, eq=False)
 class Loader:
-    reference: Reference
+    search: Search
     span: Span
     gating: bool
+
+    @property
+    def reference(self) -> Reference:
+        return self.search.reference
 
     @classmethod
     def of(
@@ -38,6 +44,7 @@ class Loader:
         span: Span | None,
         gates: list[Span],
         gating: bool,
+        false_alarm: float,
     ) -> "Loader":
         if not channels.info(target).length:
             raise CrosstalkError(f"the target {target!r} has no samples: choose another")
@@ -55,11 +62,13 @@ class Loader:
             raise CrosstalkError("gaps and gates leave no data to scan: choose another span")
         if gating:
             window = without_transients(trace, trace.windowed(window), window)
-        reference = Reference.of(trace, trace.windowed(window), window)
-        return cls(reference, (channel.start, channel.end), gating)
+        reference = Reference.of(
+            trace, without_drift(trace, trace.windowed(window), window), window
+        )
+        return cls(Search(reference, len(names), false_alarm), (channel.start, channel.end), gating)
 
-    def cells(self, channels: ChannelSet, name: str) -> Cells | str:
-        """A channel's cells, or the reason that it has none."""
+    def examine(self, channels: ChannelSet, name: str) -> tuple[Complexes, Tiling] | str:
+        """A channel's spectrum and tiles, or the reason that it has none."""
         info, grid = channels.info(name), self.reference.grid
         first, last = info.indices(self.span)
         if info.length and last == first:
@@ -82,7 +91,7 @@ class Loader:
         if long := [(a, b) for a, b in gaps if b - a > _LONG_GAP * grid.duration]:
             ramp = window.hole_ramp or 2 * _LONG_GAP * grid.duration
             window = window.with_holes([*window.holes, *long], ramp)
-        return despiked(trace, trace.windowed(window), window, gating=self.gating)[1]
+        return self.search.examine(trace, trace.windowed(window), window, gating=self.gating)
 
     def _covering(self, channel: Channel) -> Channel:
         """With gaps where it starts late or ends early, and never longer than the grid."""

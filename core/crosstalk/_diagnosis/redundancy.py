@@ -3,7 +3,7 @@
 import numpy as np
 
 from .cells import CELL, Cells, energy, normalised
-from .tiles import Doubt, Search, Tiling, score
+from .tiles import Doubt, Search, score
 
 _NEW = 0.25  # of its own score, which a channel must keep to be worth having
 _ROUNDING = 1e-9  # of a cell's power: what an exact copy leaves, in single precision
@@ -19,10 +19,9 @@ class Chosen:
         self._used = np.zeros(len(self._left), dtype=np.int64)
         self._bases: list[tuple[np.ndarray, Cells]] = []
 
-    def adds_to(self, y: Cells, tiling: Tiling, cells: slice) -> bool:
-        """Whether the channel's partial coherence in `cells` keeps enough of its ordinary one."""
+    def adds_to(self, y: Cells, own: np.ndarray, cells: slice) -> bool:
+        """Whether the channel's partial coherence in `cells` keeps enough of its `own` shares."""
         reference = self._search.reference
-        own = tiling.painted("share", cells, reference.lines)
         if not self._used[cells][own > 0].any():
             return bool(own.any())
         # Each projection costs a cell one of its bins, which the null law must not count.
@@ -34,8 +33,7 @@ class Chosen:
         left = np.minimum(partial.painted("share", cells, reference.lines), own)
         return score(left, weights) > _NEW * score(own, weights)
 
-    def add(self, y: Cells, tiling: Tiling, cells: slice) -> None:
-        shares = tiling.painted("share", cells, self._search.reference.lines)
+    def add(self, y: Cells, shares: np.ndarray, cells: slice) -> None:
         where = np.flatnonzero(shares) + cells.start
         where = where[self._used[where] < _MOST_PER_CELL]
         basis = self._rest(y)[where]

@@ -16,10 +16,11 @@ from .._selection import witness_names
 from .._significance import check_threshold, is_number
 from .._threads import chunks
 from .._types import Floats, Span
+from .cells import unit_cells
 from .exclusions import excluded_by
 from .loading import Loader
 from .redundancy import Chosen
-from .tiles import FALSE_ALARM, Doubt, Search, Tiling, decibels, score
+from .tiles import FALSE_ALARM, Doubt, Tiling, decibels, score
 
 _BATCH_SAMPLES = 1 << 24  # a few tenths of a second of work
 _LARGEST_BATCH = 64
@@ -51,14 +52,13 @@ class _Survey:
     target: str
     loader: Loader
     false_alarm: float
-    tried: int
     tilings: dict[str, Tiling]
     skipped: dict[str, str]
     excluded: list[str]
 
 
 class Scan:
-    """What `scan` returns. It keeps each channel's significant coherence, and none of its samples."""
+    """What `scan` returns. It keeps each channel's significant coherence, not its samples."""
 
     def __init__(self, survey: _Survey, frequencies: Span | None = None) -> None:
         self._survey, self._reference = survey, survey.loader.reference
@@ -93,7 +93,7 @@ class Scan:
         """The channels that are coherent within `width` Hz of a frequency, the most so first."""
         near = max(width, self._axis.step)
         found = self.within(max(frequency - near, 0), frequency + near).candidates
-        return [candidate for candidate in found if candidate.score > 0]
+        return sorted((c for c in found if c.score > 0), key=lambda c: -c.peak_share)
 
     def suggest(self, most: int = 8) -> list[str]:
         """A few witnesses, strongest first, each of which adds something to those before it."""
@@ -101,16 +101,17 @@ class Scan:
         coupled = [c.name for c in self.candidates if c.score > 0]
         leaders = self._leaders(coupled)
         pool = [n for rank, n in enumerate(coupled) if rank < _MOST_RETRIED or n in leaders]
-        chosen = Chosen(Search(self._reference, survey.tried, survey.false_alarm))
+        chosen = Chosen(survey.loader.search)
         names: list[str] = []
         for index, name in enumerate(pool):
             if len(names) >= most:
                 break
             report(index / len(pool), "Choosing witnesses")
-            cells = survey.loader.cells(survey.channels, name)
-            tiling = survey.tilings[name].without(Doubt.TRANSIENT)
-            if not isinstance(cells, str) and chosen.adds_to(cells, tiling, self._cells):
-                chosen.add(cells, tiling, self._cells)
+            if isinstance(examined := survey.loader.examine(survey.channels, name), str):
+                continue
+            cells, shares = unit_cells(examined[0]), self._shares(name)
+            if chosen.adds_to(cells, shares, self._cells):
+                chosen.add(cells, shares, self._cells)
                 names.append(name)
         return names
 
@@ -176,7 +177,7 @@ def scan(
     gating: bool = True,
     scheduler: str | None = None,
 ) -> Scan:
-    """Rank channels by the rms, over log frequency, of -10 log10(1 - rho^2) where that is significant.
+    """Rank channels by the rms over log frequency of -10 log10(1 - rho^2), where significant.
 
     channels, witnesses, span, gates: as in `clean`. Channels are read one at a time.
     exclude: names or globs of channels to leave out, such as those that see the signal.
@@ -197,31 +198,28 @@ def scan(
         raise CrosstalkError(f"there is no channel to scan against {target!r}: {remedy}")
     stretches = [on_time_axis(checked_span(gate, "gate"), info.start) for gate in gates or ()]
     report(0, "Reading the target")
-    loader = Loader.of(channel_set, target, names, span, stretches, gating)
-    work = partial(_scan_batch, loader, Search(loader.reference, len(names), false_alarm))
+    loader = Loader.of(channel_set, target, names, span, stretches, gating, false_alarm)
     with open_executor(scheduler) as executor, stage(0.02, 1):
         size = min(_BATCH_SAMPLES // loader.reference.grid.length, _LARGEST_BATCH)
         size = min(size, -(-len(names) // (2 * max(executor.slots, 1))))
         batches = [channel_set.subset(names[part]) for part in chunks(0, len(names), size)]
-        done = executor.map(work, batches, "Scanning channels")
+        done = executor.map(partial(_scan_batch, loader), batches, "Scanning channels")
     found = dict(zip(names, (outcome for batch in done for outcome in batch), strict=True))
     tilings = {name: it for name, it in found.items() if isinstance(it, Tiling)}
     skipped = {name: it for name, it in found.items() if isinstance(it, str)}
     if not tilings:
         reasons = "; ".join(f"{name!r}: {reason}" for name, reason in list(skipped.items())[:3])
         raise CrosstalkError(f"no channel can be scanned ({reasons}): choose another span or set")
-    survey = _Survey(
-        channel_set, target, loader, false_alarm, len(names), tilings, skipped, excluded
-    )
+    survey = _Survey(channel_set, target, loader, false_alarm, tilings, skipped, excluded)
     return Scan(survey, frequencies)
 
 
-def _scan_batch(loader: Loader, search: Search, batch: ChannelSet) -> list[Tiling | str]:
+def _scan_batch(loader: Loader, batch: ChannelSet) -> list[Tiling | str]:
     outcomes: list[Tiling | str] = []
     for index, name in enumerate(batch):
         report(index / len(batch), "Scanning channels")
-        cells = loader.cells(batch, name)
-        outcomes.append(cells if isinstance(cells, str) else search.tiling(cells))
+        examined = loader.examine(batch, name)
+        outcomes.append(examined if isinstance(examined, str) else examined[1])
     return outcomes
 
 

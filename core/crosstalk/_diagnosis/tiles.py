@@ -11,8 +11,12 @@ from enum import IntEnum
 import numpy as np
 from scipy import fft
 
-from .._types import Floats
-from .cells import CELL, Cells, Reference, energy
+from .._trace import Trace
+from .._types import Complexes, Floats
+from .._window import Window
+from .cells import Cells, Reference, has_spike, transients, unit_cells
+from .crowding import Crowding
+from .drift import without_drift
 
 FALSE_ALARM = 0.01  # that a set of unrelated channels shows any tile at all
 
@@ -31,7 +35,7 @@ TILE = np.dtype(
 _HIGHEST = 0.999  # more coherence than this earns nothing, or the tiles would only get finer
 _DELAY_LEVELS = 3  # delays are tried in tiles of every third size
 _FEWEST_FOR_DELAY = 3  # level
-_CHECKED_CELLS = 128
+_IN_COMMON = 0.5
 _CONCENTRATED = 2.0
 _FEWEST_FREE = 6  # independent values under a sure tile
 
@@ -90,10 +94,32 @@ def score(share: np.ndarray, weights: Floats) -> float:
 class Search:
     """The prices of the tiles, for one target and a number of channels to be tried."""
 
-    def __init__(self, reference: Reference, channels: int, false_alarm: float = FALSE_ALARM):
+    def __init__(
+        self, reference: Reference, channels: int, false_alarm: float = FALSE_ALARM
+    ) -> None:
         self.reference = reference
         self._entry = math.log(max(channels, 1) / false_alarm)
         self._layouts: dict[int, _Layout] = {}
+
+    def examine(
+        self, witness: Trace, spectrum: Complexes, window: Window, *, gating: bool
+    ) -> tuple[Complexes, Tiling]:
+        """A witness's spectrum and tiles, with its loud transients bridged if that shows more."""
+        spectrum = without_drift(witness, spectrum, window)
+        cells = unit_cells(spectrum)
+        plain = self.tiling(cells)
+        if gating and has_spike(cells) and (events := transients(spectrum, witness.grid, window)):
+            bridged = witness.without(witness.rows(events))
+            mended = without_drift(bridged, bridged.windowed(window), window)
+            tiling = self.tiling(unit_cells(mended))
+            if self._worth(tiling) > self._worth(plain):
+                return mended, tiling
+        return spectrum, plain
+
+    def _worth(self, tiling: Tiling) -> float:
+        cells = slice(0, tiling.reach)
+        shares = tiling.without(Doubt.TRANSIENT).painted("share", cells, self.reference.lines)
+        return score(shares, self.reference.axis.weights(cells))
 
     def tiling(self, y: Cells, x: Cells | None = None) -> Tiling:
         """Of a witness's cells against the target's, or against what is left of those."""
@@ -112,8 +138,9 @@ class Search:
         best = float(max(margins.max(), line_margins.max(initial=-np.inf)))
         if best <= 0:
             return Tiling(np.empty(0, TILE), best, count)
+        crowding = Crowding(self.reference, x, y, products)
         found = [
-            self._checked(x, y, layout, nodes, level, means[nodes], lags[nodes], margins[nodes])
+            self._checked(crowding, layout, nodes, level, means[nodes], lags[nodes], margins[nodes])
             for level, nodes in layout.best_tiling(margins)
         ]
         real = line_margins > 0
@@ -140,8 +167,7 @@ class Search:
 
     def _checked(
         self,
-        x: Cells,
-        y: Cells,
+        crowding: Crowding,
         layout: "_Layout",
         nodes: np.ndarray,
         level: int,
@@ -152,36 +178,23 @@ class Search:
         """The tiles, tried again with only as many independent values as their power fills."""
         size = 1 << level
         first = (nodes - layout.levels[level].start) * size
-        tiles = self._tiles(first, size, layout.filled[nodes], means, margins, len(y))
+        tiles = self._tiles(first, size, layout.filled[nodes], means, margins, layout.count)
         tiles["delay"] = lags / self.reference.axis.width
-        taken = min(size, _CHECKED_CELLS, len(y))
-        starts = np.clip((tiles["first"] + tiles["last"] - taken) // 2, 0, len(y) - taken)
-        cells = starts[:, None] + np.arange(taken)
-        ordinary = ~self.reference.lines[cells, None]
-        a, b = ((z[cells] * ordinary).reshape(len(cells), -1) for z in (x, y))
-        if lags.any():
-            b = b * np.exp(-2j * np.pi / CELL * np.outer(lags, np.arange(b.shape[1])))
         coherence = np.abs(means) ** 2
-        in_time = _overlap(fft.ifft(a), fft.ifft(b)) * self.reference.window.efficiency
-        in_frequency = _overlap(a, b) * ordinary.mean(axis=(1, 2))
-        # Coherence itself makes two powers rise and fall together, and so does chance.
-        crowding = np.maximum(in_time, in_frequency) / (1 + coherence) - np.sqrt(3 / a.shape[1])
-        free = layout.free[nodes] / np.maximum(crowding, 1)
+        in_time, in_frequency = crowding.of(tiles, size, lags)
+        factor = np.maximum(np.maximum(in_time, in_frequency), 1)
+        # The factor is itself a guess from few values, and the more so the larger it is.
+        free = layout.free[nodes] / (factor * np.minimum(np.sqrt(factor), 1.5))
         left = _earnings(coherence, free) - (_earnings(coherence, layout.free[nodes]) - margins)
-        sure = (left > 0) & ((free >= _FEWEST_FREE) | (crowding <= 1))
+        sure = (left > 0) & ((free >= _FEWEST_FREE) | (factor == 1))
         tiles["margin"][sure] = left[sure]
         tiles["doubt"][~sure] = np.where(in_time > in_frequency, Doubt.TRANSIENT, Doubt.LINE)[~sure]
-        return tiles[sure | (crowding > _CONCENTRATED)]
+        # Crowded power alone can lift a tile over its price; a thing in common lifts it far.
+        return tiles[sure | ((factor > _CONCENTRATED) & (coherence > _IN_COMMON))]
 
 
 def _earnings(coherence: np.ndarray, free: np.ndarray | float) -> np.ndarray:
     return (1 - free) * np.log1p(-np.minimum(coherence, _HIGHEST))
-
-
-def _overlap(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """1 where two powers are spread independently along a row; its length where they coincide."""
-    both = np.einsum("ij,ij->i", np.abs(a) ** 2, np.abs(b) ** 2)
-    return a.shape[1] * both / np.maximum(energy(a) * energy(b), 1e-30)
 
 
 class _Layout:
@@ -189,7 +202,7 @@ class _Layout:
 
     def __init__(self, reference: Reference, count: int, entry: float) -> None:
         depth = (count - 1).bit_length()
-        self.size = 1 << depth
+        self.count, self.size = count, 1 << depth
         bounds = np.cumsum([0] + [self.size >> level for level in range(depth + 1)])
         self.levels = [slice(bounds[i], bounds[i + 1]) for i in range(depth + 1)]
         self.delay_levels = range(depth, _FEWEST_FOR_DELAY - 1, -_DELAY_LEVELS)

@@ -1,0 +1,96 @@
+"""The target's spectrum as a sum: what only one witness explains, what groups share, the rest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.sparse.csgraph import connected_components
+
+from .._types import Floats, Span
+from .evidence import Evidence
+from .partial import RELATED, Shares, log_groups, shares
+
+_POINTS = 400
+_MOST_LINES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """Power spectral densities, for which `unique`, `shared` and `residual` add up to `target`.
+
+    `alone` is each witness's projection with the others ignored. Those overlap, so do not add up.
+    """
+
+    edges: Floats
+    target: Floats
+    unique: dict[str, Floats]
+    shared: dict[tuple[str, ...], Floats]
+    residual: Floats
+    alone: dict[str, Floats]
+
+    @property
+    def frequencies(self) -> Floats:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    def mean_share(self, density: Floats) -> float:
+        """Of the target's power, averaged over log frequency."""
+        weights = np.diff(self.edges) / self.frequencies
+        return float(np.average(density / np.maximum(self.target, 1e-300), weights=weights))
+
+
+def budget(evidence: Evidence, bins: int, frequencies: Span | None = None) -> Budget:
+    parts = shares(evidence, bins)
+    bands = parts.bands
+    within = bands.within(frequencies)
+    scale = 2 / (evidence.grid.duration * evidence.window.mean_square)
+    density = (scale * bands.target_power / np.diff(bands.bounds))[within]
+    bounds = _bounds(density, within)
+
+    def mean(share: np.ndarray | float) -> Floats:
+        return np.add.reduceat(share * density, bounds[:-1], axis=-1) / np.diff(bounds)
+
+    target = mean(1.0)
+    residual = np.minimum(mean(parts.residual[within]), target)
+    groups, labels = evidence.once(("groups", bins), lambda: _groups(parts))
+    unique = parts.unique[:, within].copy()
+    overlap = 1 - parts.residual[within] - unique.sum(axis=0)
+    # Unrelated witnesses overlap only by chance; that stays with the strongest.
+    loose = np.flatnonzero(labels[within] < 0)
+    unique[parts.alone[:, within].argmax(axis=0)[loose], loose] += overlap[loose]
+    shared = [overlap * (labels[within] == index) for index in range(len(groups))]
+    rows = np.maximum(mean(np.vstack([unique, *shared])), 0)
+    # Witnesses that help each other have more to lose apart than they explain together.
+    total = rows.sum(axis=0)
+    rows *= np.divide(target - residual, total, out=np.zeros_like(total), where=total > 0)
+    names, alone = bands.names, np.clip(mean(parts.alone[:, within]), 0, target)
+    return Budget(
+        bands.edges[within.start + bounds],
+        target,
+        {name: row for name, row in zip(names, rows, strict=False) if row.any()},
+        {group: row for group, row in zip(groups, rows[len(names) :], strict=True) if row.any()},
+        np.where(total > 0, residual, target),
+        {name: row for name, row in zip(names, alone, strict=True) if row.any()},
+    )
+
+
+def _bounds(density: Floats, within: slice) -> np.ndarray:
+    """Groups of bands, with each line in a group of its own so that it keeps its height."""
+    height = density / np.maximum(ndimage.median_filter(density, 15, mode="nearest"), 1e-300)
+    lines = np.argsort(-height)[:_MOST_LINES]
+    lines = lines[height[lines] > 2]
+    return np.unique(np.concatenate([log_groups(within, _POINTS) - within.start, lines, lines + 1]))
+
+
+def _groups(parts: Shares) -> tuple[list[tuple[str, ...]], np.ndarray]:
+    """The sets of witnesses that are coherent with each other, and each band's set, or -1."""
+    _, related = parts.between(slice(0, parts.bands.count))
+    _, component = connected_components(related > RELATED, directed=False)
+    overlapping = component[(parts.alone - parts.unique).argmax(axis=0)]
+    strongest = np.argsort(-parts.alone.sum(axis=1))
+    groups: list[tuple[str, ...]] = []
+    labels = np.full(parts.bands.count, -1)
+    for label in np.flatnonzero(np.bincount(component) > 1):
+        several = np.count_nonzero(parts.direction[component == label], axis=0) > 1
+        labels[several & (overlapping == label)] = len(groups)
+        groups.append(tuple(parts.bands.names[j] for j in strongest if component[j] == label))
+    return groups, labels

@@ -1,0 +1,105 @@
+"""A path's delay, from the slope of its phase."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from .._types import Complexes, Floats
+
+_FEWEST_CELLS = 3
+_GROUPS = 1024
+_HIGHEST = 0.98  # so that a few cells of near-perfect coherence do not decide alone
+_MEASURED = 5.0  # standard errors
+_AGREEMENT = 0.15  # of the delay, between thirds of the range
+_STRAIGHT = 0.85  # of the coherent amplitude, which one straight phase must gather
+_SQUARE = 0.1  # radians: a delay's phase starts from a multiple of 90 degrees at 0 Hz
+_NARROW = 0.25  # rms width over frequency
+_LEADING_TURN = 0.15  # radians, rms over the range
+
+
+@dataclass(frozen=True)
+class Delay:
+    """The group delay from witness to target, negative where the target comes first.
+
+    `uniform` is whether one delay describes the whole range. A resonance has a group delay too.
+    """
+
+    seconds: float
+    error: float
+    uniform: bool
+    turn: float  # radians that it turns the phase, rms over the range
+
+    @property
+    def measured(self) -> bool:
+        return abs(self.seconds) > _MEASURED * self.error
+
+    @property
+    def fits(self) -> bool:
+        return self.measured and self.uniform
+
+    @property
+    def target_leads(self) -> bool:
+        return self.measured and self.seconds < 0 and self.turn > _LEADING_TURN
+
+
+def fit_delay(f: Floats, correlation: np.ndarray, shares: np.ndarray, free: float) -> Delay | None:
+    """From rho in evenly spaced cells of `free` independent bins, and its expected square."""
+    coupled = np.flatnonzero(shares)
+    if len(coupled) < _FEWEST_CELLS:
+        return None
+    inside = slice(coupled[0], coupled[-1] + 1)
+    f, shares = f[inside], shares[inside].astype(float)
+    weights = np.sqrt(shares) / (1 - np.minimum(shares, _HIGHEST))
+    phasors = weights * correlation[inside]
+    count = fft.next_fast_len(4 * len(f))
+    spacing = 1 / (count * (f[1] - f[0]))
+    coarse = (
+        (int(np.abs(fft.ifft(phasors, count)).argmax()) + count // 2) % count - count // 2
+    ) * spacing
+
+    expected = weights * np.sqrt(shares)
+    starts = np.unique(np.linspace(0, len(f), _GROUPS, endpoint=False).astype(int))
+    sums, heights, moments = (
+        np.add.reduceat(values, starts)
+        for values in (phasors * np.exp(2j * np.pi * f * coarse), expected, expected * f)
+    )
+    sums, heights, moments = (values[heights > 0] for values in (sums, heights, moments))
+    centres, information = moments / heights, 2 * free * heights
+    if len(centres) < _FEWEST_CELLS:
+        return None
+    step, spread = _peak(centres, sums, spacing), _spread(centres, information)
+    seconds = coarse + step
+    turned = sums * np.exp(2j * np.pi * centres * step)
+    uniform = abs(turned.sum()) > _STRAIGHT * heights.sum()
+    thirds = np.searchsorted(np.cumsum(heights), heights.sum() * np.array([1, 2]) / 3)
+    for part in np.split(np.arange(len(centres)), thirds):
+        if len(part) >= 2:
+            width = _spread(centres[part], information[part])
+            error = 1 / (2 * np.pi * width * np.sqrt(information[part].sum()))
+            change = _peak(centres[part], turned[part], 0.3 / width)
+            uniform &= abs(change) < max(_AGREEMENT * abs(seconds), 4 * error)
+    error = 1 / (2 * np.pi * spread * np.sqrt(information.sum()))
+    turn = float(2 * np.pi * abs(seconds) * spread)
+    middle = np.average(centres, weights=heights)
+    slack = max(_SQUARE, 3.5 * 2 * np.pi * error * np.hypot(middle, spread))
+    # Over a narrow range a resonance turns the phase as a delay does, so more is asked there.
+    if turn < 1 and spread < _NARROW * middle:
+        uniform &= abs(np.angle(turned.sum() ** 2) / 2) < min(slack, 2 * _SQUARE)
+    else:
+        uniform &= abs(np.angle(turned.sum() ** 4) / 4) < slack
+    return Delay(float(seconds), float(error), bool(uniform), turn)
+
+
+def _spread(f: Floats, weights: Floats) -> float:
+    return float(np.sqrt(np.average((f - np.average(f, weights=weights)) ** 2, weights=weights)))
+
+
+def _peak(f: Floats, phasors: Complexes, reach: float) -> float:
+    """The delay within `reach` of zero that lines the phasors up best."""
+    best = 0.0
+    for _ in range(4):
+        trials = best + np.linspace(-reach, reach, 17)
+        best = trials[np.abs(np.exp(2j * np.pi * np.outer(trials, f - f[0])) @ phasors).argmax()]
+        reach /= 8
+    return float(best)

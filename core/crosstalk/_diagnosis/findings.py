@@ -1,0 +1,234 @@
+"""The main couplings, each as a sentence."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._intervals import runs
+from .._progress import report
+from .._types import Floats
+from .delays import Delay
+from .evidence import Evidence
+from .over_time import gain_history
+from .partial import target_leads
+from .redundancy import Chosen
+from .tiles import Doubt, decibels
+from .wording import duration, hertz, listed, percent
+
+_EDGE = 0.25  # of the peak share, where a range ends
+_BRIDGED = 0.12  # of the frequency: a dip this narrow does not end a range
+_PEAKS_TRIED = 12
+_RANGES_PER_WITNESS = 3
+_MOST_EXAMINED = 60
+_MOST_FINDINGS = 16
+_LINES_NAMED = 8
+_LINE_WIDTH = 0.003  # of the frequency: a range this narrow is a line that wanders
+_JOINT_BINS = 128
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`share` is the mean of rho squared over log frequency, for this witness taken alone.
+
+    A finding with a `doubt` rests on lines or a transient, which unrelated channels can share.
+    `steady` is None where the data cannot tell. `also_seen_in` add little to this witness here.
+    """
+
+    witness: str
+    low: float
+    high: float
+    share: float
+    peak_share: float
+    peak_frequency: float
+    doubt: Doubt
+    lines: tuple[float, ...] = ()
+    delay: Delay | None = None
+    target_leads: bool = False
+    steady: bool | None = None
+    change: float = 0.0
+    also_seen_in: tuple[str, ...] = ()
+
+    @property
+    def sure(self) -> bool:
+        return self.doubt == Doubt.NONE
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, [self.witness, self.statement, self.remarks]))
+
+    @property
+    def statement(self) -> str:
+        """What follows the witness's name."""
+        reach = f"from {hertz(self.low, self.high - self.low)} to "
+        reach += f"{hertz(self.high, self.high - self.low)} Hz"
+        if self.doubt == Doubt.TRANSIENT:
+            return f"has a transient in common with the target, {reach}."
+        if self.doubt == Doubt.LINE:
+            named = listed([hertz(f, f / 50) for f in self.lines[:_LINES_NAMED]], _LINES_NAMED)
+            lines = "a line" if len(self.lines) == 1 else f"{len(self.lines)} lines"
+            some = "the first " if len(self.lines) > _LINES_NAMED else ""
+            return f"has {lines} in common with the target, {some}at {named} Hz."
+        text = f"explains {percent(self.share)} of the power {reach}"
+        if self.peak_share > 1.15 * self.share:
+            peak = hertz(self.peak_frequency, self.peak_frequency)
+            text += f", and {percent(self.peak_share)} near {peak} Hz"
+        if self.delay and self.delay.fits and self.delay.seconds > 0:
+            text += f", with a delay of {duration(self.delay.seconds)}"
+        if self.steady is None:
+            return text + "."
+        varying = f"Its gain varies by {percent(self.change)} over the span."
+        return f"{text}. {'It is steady.' if self.steady else varying}"
+
+    @property
+    def remarks(self) -> str:
+        remarks = []
+        if not self.sure:
+            remarks.append("Unconfirmed: unrelated channels can share those.")
+        if self.delay and self.target_leads:
+            remarks.append(
+                f"The target leads it by {duration(-self.delay.seconds)}, which suggests feedback "
+                "or an unsafe channel."
+            )
+        if self.also_seen_in:
+            remarks.append(f"Also seen in {listed(self.also_seen_in, 3)}.")
+        return " ".join(remarks)
+
+
+@dataclass(eq=False)
+class _Lead:
+    """A coupling that may become a finding, or turn out to repeat one."""
+
+    witness: str
+    cells: slice
+    shares: Floats
+    strength: float
+    doubt: Doubt
+    echoes: list[str] = field(default_factory=list)
+
+    def overlap(self, other: "_Lead") -> float:
+        first, last = (
+            max(self.cells.start, other.cells.start),
+            min(self.cells.stop, other.cells.stop),
+        )
+        if last <= first:
+            return 0.0
+        a, b = (it.shares[first - it.cells.start : last - it.cells.start] for it in (self, other))
+        return float((a * b / (np.arange(first, last) + 1)).sum())
+
+
+def findings(evidence: Evidence) -> list[Finding]:
+    """The sure ones first, and the strongest first among them."""
+    return evidence.once("findings", lambda: _find(evidence))
+
+
+def _find(evidence: Evidence) -> list[Finding]:
+    leads = [lead for name in evidence.names for lead in _leads(evidence, name)]
+    leads.sort(key=lambda lead: (lead.doubt, -lead.strength))
+    sure = [lead for lead in leads if lead.doubt == Doubt.NONE]
+    leads = sure[:_MOST_EXAMINED] + leads[len(sure) :][: _MOST_EXAMINED // 2]
+    chosen, kept = Chosen(evidence.search), list[_Lead]()
+    for index, lead in enumerate(leads):
+        report(index / len(leads), "Comparing couplings")
+        cells = evidence.cells(lead.witness)
+        rivals = [it for it in kept if it.witness != lead.witness and it.overlap(lead) > 0]
+        if not rivals or chosen.adds_to(cells, lead.shares, lead.cells):
+            chosen.add(cells, lead.shares, lead.cells)
+            kept.append(lead)
+        else:
+            max(rivals, key=lead.overlap).echoes.append(lead.witness)
+    doubtful = [lead for lead in kept if lead.doubt][: _MOST_FINDINGS // 4]
+    sure = [lead for lead in kept if not lead.doubt][: _MOST_FINDINGS - len(doubtful)]
+    return [_described(evidence, lead) for lead in sure + doubtful]
+
+
+def _leads(evidence: Evidence, name: str) -> list[_Lead]:
+    tiling, axis, everywhere = evidence.tilings[name], evidence.axis, evidence.everywhere
+    if not len(tiling.tiles):
+        return []
+    weights = axis.weights(everywhere)
+
+    def painted(doubt: Doubt) -> Floats:
+        some = replace(tiling, tiles=tiling.tiles[tiling.tiles["doubt"] == doubt])
+        return some.painted("share", everywhere, evidence.reference.lines).astype(float)
+
+    def lead(shares: Floats, cells: slice, doubt: Doubt) -> _Lead:
+        strength = float((decibels(shares) ** 2 * weights[cells]).sum())
+        return _Lead(name, cells, shares, strength, doubt)
+
+    doubtful = {doubt: painted(doubt) for doubt in (Doubt.LINE, Doubt.TRANSIENT)}
+    has_lines, leads = doubtful[Doubt.LINE].any(), []
+    for cells, shares in _ranges(painted(Doubt.NONE), weights):
+        if has_lines and cells.stop - cells.start < _LINE_WIDTH * cells.start:
+            doubtful[Doubt.LINE][cells] += shares
+        else:
+            leads.append(lead(shares, cells, Doubt.NONE))
+    leads = sorted(leads, key=lambda it: -it.strength)[:_RANGES_PER_WITNESS]
+    for doubt, shares in doubtful.items():
+        for broad in (it for it in leads if it.doubt == Doubt.NONE):
+            shares[broad.cells] *= shares[broad.cells] > 2 * broad.shares.max()
+        if len(found := np.flatnonzero(shares)):
+            cells = slice(int(found[0]), int(found[-1]) + 1)
+            leads.append(lead(shares[cells], cells, doubt))
+    return leads
+
+
+def _ranges(shares: Floats, weights: Floats) -> list[tuple[slice, Floats]]:
+    """Around each peak, as far as the share holds up, with the shares of no earlier range.
+
+    A peak's skirts are not a new range, but a wide plateau under it is.
+    """
+    left, ranges = shares.copy(), []
+    for _ in range(_PEAKS_TRIED):
+        peak = int(left.argmax())
+        if not left[peak] > 0:
+            break
+        high = runs(shares > _EDGE * shares[peak])
+        apart = high[1:, 0] - high[:-1, 1] > np.maximum(_BRIDGED * high[:-1, 1], 2)
+        # Harmonics lie close on a log scale, and are not one range for that.
+        sizes = high[:, 1] - high[:, 0]
+        apart |= high[1:, 0] - high[:-1, 1] > 2 * (sizes[1:] + sizes[:-1])
+        firsts, lasts = high[np.append(True, apart), 0], high[np.append(apart, True), 1]
+        index = np.searchsorted(firsts, peak, "right") - 1
+        cells = slice(int(firsts[index]), int(lasts[index]))
+        taken = left[cells] < shares[cells]
+        if weights[cells][~taken].sum() > 4 * weights[cells][taken].sum():
+            ranges.append((cells, left[cells].copy()))
+        left[cells] = 0
+    return ranges
+
+
+def _described(evidence: Evidence, lead: _Lead) -> Finding:
+    axis, cells, shares = evidence.axis, lead.cells, lead.shares
+    counted = (
+        shares > 0 if lead.doubt else (shares > 0) | (evidence.shares(lead.witness, cells) == 0)
+    )
+    highest = np.flatnonzero(shares == shares.max()) + cells.start
+    finding = Finding(
+        lead.witness,
+        *axis.span(cells),
+        share=float(np.average(shares, weights=axis.weights(cells) * counted + 1e-30)),
+        peak_share=float(shares.max()),
+        peak_frequency=float(axis.edge(highest.mean() + 0.5)),
+        doubt=lead.doubt,
+        also_seen_in=tuple(dict.fromkeys(lead.echoes)),
+    )
+    if lead.doubt == Doubt.LINE:
+        found = _line_frequencies(evidence, lead)
+        return replace(finding, lines=found, peak_frequency=found[0])
+    if lead.doubt:
+        return finding
+    history = gain_history(evidence, lead.witness, cells)
+    steady, change = (history.steady, history.change) if history else (None, 0.0)
+    delay = evidence.delay(lead.witness, cells)
+    leads = target_leads(evidence, _JOINT_BINS, lead.witness, cells)
+    return replace(finding, delay=delay, target_leads=leads, steady=steady, change=change)
+
+
+def _line_frequencies(evidence: Evidence, lead: _Lead) -> tuple[float, ...]:
+    """The target's loudest bin in each run of cells."""
+    found: list[float] = []
+    for first, last in runs(lead.shares > 0) + lead.cells.start:
+        peaks = evidence.reference.peaks[first:last]
+        heights = np.abs(evidence.x[np.round(peaks / evidence.grid.step).astype(int)])
+        if not found or peaks[heights.argmax()] - found[-1] > 3 * evidence.axis.width:
+            found.append(float(peaks[heights.argmax()]))
+    return tuple(found)

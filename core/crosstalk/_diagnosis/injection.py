@@ -1,0 +1,110 @@
+"""Add a known signal to the target alone, clean again, and see how much of it survives."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy import fft
+
+from .._channel import Channel
+from .._clean import analyse
+from .._errors import CrosstalkError
+from .._progress import stage
+from .._result import Result
+from .._spectra import Spectra
+from .._trace import Trace
+from .._types import Complexes, Floats, Span
+from .._whitening import level, whitener
+from .._window import Window, ramp
+
+Kind = Literal["chirp", "tone"]
+
+CAVEAT = (
+    "This cannot prove a witness safe. The injection is added to the recorded target alone, so no "
+    "witness sees it. A real signal that also reaches a witness would be removed with the noise."
+)
+SNR = 30.0
+
+_CHIRP_LENGTH = 1 / 8  # of the span
+_LOWEST_CYCLES = 64  # in the span
+
+
+@dataclass(frozen=True, eq=False)
+class Injection:
+    """`survived` is the recovered amplitude over the injected one, as a matched filter sees it.
+
+    `recovered` is the cleaned target with the injection, less the cleaned target without it.
+    """
+
+    kind: Kind
+    frequencies: Span
+    times: Span  # seconds from the start of the span
+    survived: float
+    injected: Channel
+    recovered: Channel
+
+
+def inject(result: Result, kind: Kind, frequencies: Span | None = None) -> Injection:
+    """A chirp sweeps the range of frequencies; a tone lies at its middle on a log scale."""
+    spectra, original = result._spectra, result.original
+    grid = spectra.grid
+    lowest, highest = _LOWEST_CYCLES / grid.duration, 0.45 * grid.rate
+    low, high = frequencies or (max(lowest, highest / 50), highest / 2)
+    low, high = max(low, lowest), min(high, highest)
+    if not low < high:
+        raise CrosstalkError(
+            f"an injection must lie between {lowest:.3g} and {highest:.3g} Hz: "
+            "zoom to a range there, or choose a longer span"
+        )
+    window = spectra.window
+
+    def spectrum(samples: Floats) -> Complexes:
+        trace = Trace(original.with_samples(samples), grid, 0.0, spectra.target.gaps, 0.0, 0.0)
+        return trace.windowed(window)
+
+    cleaned = Trace.of(result.cleaned, grid, original.start).windowed(window)
+    weight = whitener(level(cleaned, lines=kind == "chirp"), len(cleaned))
+    if kind == "tone":
+        low = high = float(np.sqrt(low * high))
+        times = (0.0, grid.duration)
+        wave = np.cos(2 * np.pi * low * np.arange(grid.length) / grid.rate)
+    else:
+        times = _open_stretch(window)
+        wave = _chirp(
+            spectra, whitener(level(cleaned, lines=False), len(cleaned)), low, high, times
+        )
+    white = spectrum(wave) * weight
+    size = np.sqrt(np.vdot(white, white).real)
+    wave *= SNR / np.sqrt(2) / size
+    for first, last in spectra.target.gaps:  # a dropout must stay one
+        wave[first:last] = 0
+    selection = replace(spectra.selection, target=original.with_samples(original.samples + wave))
+    with stage(0, 0.15):
+        again = Spectra(selection, spectra.taper, spectra.gates)
+    with stage(0.15, 1):
+        recovered = analyse(again, result._options).cleaned.samples - result.cleaned.samples
+    found, white = (spectrum(samples) * weight for samples in (recovered, wave))
+    survived = np.vdot(white, found).real / np.vdot(white, white).real
+    series = original.with_samples(wave), original.with_samples(recovered)
+    return Injection(kind, (low, high), times, float(survived), *series)
+
+
+def _open_stretch(window: Window) -> Span:
+    """The stretch nearest the middle of the span that gaps and gates spoil least."""
+    count, size = 256, round(256 * _CHIRP_LENGTH)
+    sums = np.convolve(window.sampled(count, count / window.duration), np.ones(size), "valid")
+    first = int((sums - 1e-3 * np.abs(np.arange(len(sums)) - len(sums) / 2)).argmax())
+    return first / count * window.duration, (first + size) / count * window.duration
+
+
+def _chirp(spectra: Spectra, weight: Floats, low: float, high: float, times: Span) -> Floats:
+    """A sweep, even in log frequency, that stands equally far above the noise all the way."""
+    grid, length = spectra.grid, times[1] - times[0]
+    position = np.clip((np.arange(grid.length) / grid.rate - times[0]) / length, 0, 1)
+    growth = np.log(high / low)
+    phase = 2 * np.pi * low * length * np.expm1(growth * position) / growth
+    sweep = np.sin(phase) * ramp(10 * position) * ramp(10 * (1 - position))
+    f = np.arange(grid.size) * grid.step
+    # Outside the sweep the noise may be decades louder, and would lift its faint leakage.
+    colour = 1 / weight[np.round(np.clip(f, low, high) / grid.step).astype(int)]
+    return fft.irfft(fft.rfft(sweep, grid.padded) * colour, grid.padded)[: grid.length]

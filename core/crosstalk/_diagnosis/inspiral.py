@@ -1,0 +1,69 @@
+"""How far a detector sees a binary neutron star, from its strain spectrum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import constants
+
+from .._channel import ChannelInfo
+from .._comparison import Comparison
+from .._types import Floats
+
+LOWEST = 10.0  # Hz; calibration is seldom valid below it
+
+_SOLAR_SECONDS = 1.3271244e20 / constants.c**3  # G M / c^3, with the IAU's nominal G M
+_MASS = 1.4 * _SOLAR_SECONDS
+_SNR = 8.0
+_SKY_AVERAGE = 1.77 / 4  # of the horizon distance
+_MEGAPARSEC = 1e6 * constants.parsec
+_LAST_ORBIT = 1 / (6**1.5 * np.pi * 2 * _MASS)
+_AVERAGED = 4  # adjacent bins
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """In Mpc, from `LOWEST` up to each frequency."""
+
+    frequencies: Floats
+    before: Floats
+    after: Floats
+    held_out: bool
+
+
+def is_strain(info: ChannelInfo) -> bool:
+    named = "strain" in info.name.lower() and info.unit.lower() in ("", "1", "dimensionless")
+    return (named or info.unit.lower() == "strain") and info.rate >= 20 * LOWEST
+
+
+def cumulative_range(frequencies: Floats, density: Floats, lowest: float = LOWEST) -> Floats:
+    """r^2 = c^2 (5/6) Mc^(5/3) pi^(-4/3) / SNR^2 times the integral of f^(-7/3) / S(f).
+
+    It is averaged over sky and orientation, for 1.4 + 1.4 solar masses, with no cosmology.
+    """
+    counted = (frequencies >= lowest) & (frequencies < _LAST_ORBIT)
+    integrand = np.zeros(len(frequencies))
+    integrand[counted] = frequencies[counted] ** (-7 / 3) / density[counted]
+    steps = (
+        (integrand[1:] + integrand[:-1]) / 2 * np.diff(frequencies) * (counted[1:] & counted[:-1])
+    )
+    chirp_mass = _MASS * 2**-0.2
+    factor = 5 / 6 * chirp_mass ** (5 / 3) * np.pi ** (-4 / 3) / _SNR**2
+    horizon = constants.c * np.sqrt(factor * np.append(0, np.cumsum(steps))) / _MEGAPARSEC
+    return _SKY_AVERAGE * horizon
+
+
+def ranges(comparison: Comparison) -> Ranges:
+    count = len(comparison.frequencies) // _AVERAGED
+
+    def averaged(values: Floats) -> Floats:
+        return values[: count * _AVERAGED].reshape(count, _AVERAGED).mean(axis=1)
+
+    f = averaged(comparison.frequencies)
+    # One over a mean of n values is too large by n / (n - 1). The taper leaves 0.8 of each bin.
+    values = 0.8 * _AVERAGED * len(comparison.before)
+    before, after = (
+        cumulative_range(f, np.maximum(averaged(p.mean(axis=0)), 1e-300) * values / (values - 1))
+        for p in (comparison.before, comparison.after)
+    )
+    shown = (f >= LOWEST) & (f < _LAST_ORBIT)
+    return Ranges(f[shown], before[shown], after[shown], comparison.held_out)

@@ -1,0 +1,67 @@
+"""The estimate from many short FFTs, beside the paper's from one long one, at equal resolution.
+
+A strong line's sidelobes are coherent too, so short FFTs spread its coupling over its neighbours.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import fft, signal
+
+from .._bands import Bands
+from .._errors import CrosstalkError
+from .._threads import chunks
+from .._trace import Trace
+from .._types import Complexes, Floats
+
+Taper = Literal["boxcar", "hann"]
+
+_CHUNK = 1 << 20  # samples
+
+
+@dataclass(frozen=True, eq=False)
+class PairEstimate:
+    """Of one witness, taken alone."""
+
+    frequencies: Floats
+    transfer: Complexes
+    coherence: Floats
+
+
+def band_estimate(bands: Bands, name: str) -> PairEstimate:
+    j = bands.names.index(name)
+    reach, y = bands.reach[j], bands.spectra.ys[j]
+    power = np.add.reduceat(np.abs(y[: bands.bounds[reach]]) ** 2, bands.bounds[:reach])
+    gain = np.sqrt(bands.target_power[:reach] / np.maximum(power, 1e-300))
+    transfer = bands.correlation[j, :reach] * gain
+    return PairEstimate(bands.frequencies[:reach], transfer, bands.coherence[j, :reach])
+
+
+def welch_estimate(bands: Bands, name: str, taper: Taper = "boxcar") -> PairEstimate:
+    """With segments 1 / band width long that overlap by half, and none that touches a hole."""
+    spectra, grid = bands.spectra, bands.spectra.grid
+    witness = spectra.traces.by_name[name]
+    size = max(round(grid.rate / bands.width), 4)
+    hop = size // 2
+    x = spectra.target.detrended()[1]
+    y = _at_target_times(witness, spectra.traces.extended(name))
+    starts = np.arange(0, grid.length - size + 1, hop)
+    for first, last in spectra.window.holes:
+        starts = starts[(starts + size <= first * grid.rate) | (starts >= last * grid.rate)]
+    if len(starts) < 2:
+        raise CrosstalkError("under two short segments fit between the gaps: choose a larger F")
+    window = signal.get_window(taper, size)
+    sums = np.zeros((3, size // 2 + 1), dtype=complex)
+    for part in chunks(0, len(starts), _CHUNK // size):
+        rows = (np.lib.stride_tricks.sliding_window_view(z, size)[starts[part]] for z in (x, y))
+        a, b = (fft.rfft((z - z.mean(axis=1, keepdims=True)) * window) for z in rows)
+        sums += [np.vecdot(b, a, axis=0), np.vecdot(a, a, axis=0), np.vecdot(b, b, axis=0)]
+    f = fft.rfftfreq(size, 1 / grid.rate)
+    kept = (f > 0) & (f < witness.rate / 2)
+    cross, xx, yy = sums[0, kept], sums[1, kept].real, np.maximum(sums[2, kept].real, 1e-300)
+    return PairEstimate(f[kept], cross / yy, np.abs(cross / yy) * np.abs(cross) / (xx + 1e-300))
+
+
+def _at_target_times(witness: Trace, spectrum: Complexes) -> Floats:
+    return witness.grid.series(np.pad(spectrum, (0, witness.grid.size - len(spectrum))))
