@@ -28,7 +28,7 @@ _ROWS_AT_ONCE = 50_000
 
 
 def series_format(path: str | os.PathLike[str], format: str | None = None) -> str:
-    """ "hdf5" or "csv", as asked for or as the suffix says."""
+    """The format that was asked for, or else the suffix's: hdf5 or csv."""
     found = _SUFFIXES.get(f".{format}".lower() if format else Path(path).suffix.lower())
     if found is None:
         raise CrosstalkError(f"{Path(path).name}: end the name in .h5 for HDF5 or .csv for text")
@@ -132,7 +132,7 @@ def replacing(path: Path) -> Iterator[Path]:
 def _write_header(stream: TextIO, headings: list[str], record: str) -> None:
     # Users' text in the record must not be able to start a cell, and so a formula, of its own.
     def escape(string: re.Match[str]) -> str:
-        return re.sub(r"[;=+@]|,", lambda mark: f"\\u{ord(mark[0]):04x}", string[0])
+        return re.sub(r'[,;=+@]|(?<=^")-', lambda mark: f"\\u{ord(mark[0]):04x}", string[0])
 
     stream.write(CSV_MARK + re.sub(r'"(?:[^"\\]|\\.)*"', escape, record) + "\n")
     csv.writer(stream, lineterminator="\n").writerow(map(spreadsheet_safe, headings))
@@ -143,6 +143,17 @@ def _record(metadata: Mapping[str, Any], info: ChannelInfo | None = None) -> str
     if info is not None:
         record["series"] = vars(info)
     return json.dumps({**record, "settings": dict(metadata)}, default=_plain)
+
+
+def recorded_series(record: str) -> ChannelInfo | None:
+    """The series that a file's record describes, unless the record has none or was mangled."""
+    try:
+        series = json.loads(record)["series"]
+        kinds = {"name": str, "rate": float, "start": float, "length": int, "unit": str}
+        info = ChannelInfo(*(kind(series[key]) for key, kind in kinds.items()))
+    except (ValueError, KeyError, TypeError):
+        return None
+    return info if info.rate > 0 else None
 
 
 def _plain(value: Any) -> Any:

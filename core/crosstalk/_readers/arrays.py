@@ -1,5 +1,6 @@
 """Named arrays in groups, as HDF5, MAT and NumPy files hold them, to channels."""
 
+import itertools
 import math
 import os
 from collections import Counter
@@ -36,6 +37,8 @@ class _Trace:
     length: int
     facts: Facts
     unit: str
+    # Channels are listed in the order in which they were found.
+    number: int = field(default_factory=itertools.count().__next__)
 
     def source(self, rate: float, start: float) -> Series:
         return self.array.open(
@@ -76,7 +79,7 @@ def tree_series(file: File, root: Group) -> list[Series]:
     file.note_skipped(found.others, "not a series of numbers")
     _shorten_names([trace for trace, _ in found.timed])
     series = []
-    for trace, axis in found.timed:
+    for trace, axis in sorted(found.timed, key=lambda pair: pair[0].number):
         if axis.rows is None and axis.positions is None:
             series.append(trace.source(axis.rate, axis.start))
         else:

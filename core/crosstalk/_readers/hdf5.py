@@ -1,7 +1,6 @@
 """HDF5 from gwpy, GWOSC and ndscope, and plain datasets."""
 
-import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._channel import ChannelInfo
+from .._writers import recorded_series
 from .arrays import tree_series
 from .facts import Facts, fact_key, plain, text_of
 from .file import File, Series, naming_damage
@@ -152,14 +152,10 @@ def _name_gwosc_strain(file: File, root: Group) -> None:
 
 def _restore_export(root: Group) -> None:
     """Our exports record the exact rate, which 1 / dx may miss by a bit."""
-    try:
-        series = json.loads(text_of(root.facts, "crosstalk"))["series"]
-        rate = float(series["rate"])
-    except (ValueError, KeyError, TypeError):
+    if (written := recorded_series(text_of(root.facts, "crosstalk"))) is None:
         return
-    for number, array in enumerate(root.arrays):
-        if rate > 0 and array.facts.get("dx") == 1 / rate:
-            facts = {**array.facts, "rate": rate}
-            if array.facts.get("name") == str(series.get("name")).strip():
-                facts["name"] = series["name"]
-            root.arrays[number] = replace(array, facts=facts)
+    for array in root.arrays:
+        if array.facts.get("dx") == 1 / written.rate:
+            array.facts["rate"] = written.rate
+        if array.facts.get("name") == written.name.strip():
+            array.facts["name"] = written.name

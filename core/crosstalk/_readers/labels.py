@@ -65,7 +65,7 @@ def is_time(name: str) -> bool:
     if _TIME.fullmatch(text := words(name)):
         return True
     rest = [word for word in text.split() if not _TIME_QUALIFIER.fullmatch(word)]
-    if len(rest) == 1 and len(rest[0]) > 1 and time_unit(rest[0]):
+    if len(rest) == 1 and len(rest[0]) > 1 and text != "min" and time_unit(rest[0]):
         return True
     rest = [word for word in rest if not time_unit(word)]
     return bool(rest) and all(map(_TIME.fullmatch, rest))

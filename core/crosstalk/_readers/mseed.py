@@ -56,7 +56,7 @@ def read(file: File) -> list[Series]:
                     logs.add(_name(file, record.sourceid))
                 offset += record.reclen
     except MiniSEEDError as error:
-        if "truncated" not in str(error).lower() and file.size - offset >= _FEWEST_HEADER_BYTES:
+        if "Incomplete" not in str(error) and file.size - offset >= _FEWEST_HEADER_BYTES:
             raise
     if offset < file.size:
         raise file.truncated(f"its last {file.size - offset:,} bytes are not a whole record")

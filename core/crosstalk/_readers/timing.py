@@ -108,7 +108,7 @@ def _implied_unit(said: str, first: float) -> str | None:
 def is_even(numbers: Floats) -> bool:
     """Whether these could be the times of evenly spaced rows."""
     rows = np.flatnonzero(np.isfinite(numbers))
-    if len(rows) < max(3, len(numbers) // 2) or np.abs(numbers[rows]).max() > 1e19:
+    if len(rows) < max(4, len(numbers) // 2) or np.abs(numbers[rows]).max() > 1e19:
         return False
     seconds = numbers[rows] - numbers[rows[0]]
     steps = np.diff(seconds)
@@ -154,7 +154,9 @@ def find_axis(file: File, times: Times, preview: str, stated_rate: float | None 
     elif grid is numbered:  # Rows without a time of their own still have a place.
         count, untimed = int(rows[-1]) + 1, len(times.seconds) - 1 - int(rows[-1])
         _note_untimed(file, untimed)
-        return Axis(rate, origin + offset - rows[0] / rate, np.arange(count) if untimed else None)
+        return Axis(
+            rate, origin + offset - int(rows[0]) / rate, np.arange(count) if untimed else None
+        )
     _note_untimed(file, len(times.seconds) - len(rows))
     if missing := int(grid[-1] - grid[0]) + 1 - len(grid):
         file.note(f"{missing:,} missing rows ({missing / rate:.6g} s) were left as gaps")

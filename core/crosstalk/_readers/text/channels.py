@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._channel import ChannelInfo
 from ..._writers import spreadsheet_safe
 from ..file import File, Series
 from ..labels import is_frequency, is_index, is_time, is_time_unit, time_unit, words
 from ..options import NO_TIME_COLUMN
 from ..rates import rate_of_step
-from ..timing import Axis, Times, find_axis, is_even
+from ..timing import Axis, Times, find_axis, is_even, numeric_times
 from .cells import to_number
 from .clock import column_times, could_be_time, counts_rows, merge_date_and_clock
 from .layout import Kind
@@ -22,15 +23,12 @@ _MOST_UNREADABLE = 0.2
 
 def table_series(file: File, table: Table) -> list[Series]:
     said = parse_preamble(file, table.preamble)
-    _name_columns(file, table.columns, said)
+    _name_columns(file, table.columns)
     columns = merge_date_and_clock(usable_columns(file, table.columns))
     if not columns or len(columns[0].values) < 2:
         raise file.no_series("it holds fewer than two rows of numbers: give a table of samples")
-    if said.exported and len(columns[0].values) < said.exported.get("length", 0):
-        file.note(
-            f"the file is truncated or edited: it has {len(columns[0].values):,} "
-            f"of the {said.exported['length']:,} rows that were exported"
-        )
+    if said.exported and len(columns) == 2:
+        return [_exported_series(file, table, said.exported, *columns)]
     clocks = _time_columns(file, table, said, columns)
     counters = [
         column
@@ -87,7 +85,7 @@ def _among(column: Column, columns: list[Column]) -> bool:
     return any(column is other for other in columns)
 
 
-def _name_columns(file: File, columns: list[Column], said: Preamble) -> None:
+def _name_columns(file: File, columns: list[Column]) -> None:
     counts = Counter(column.name for column in columns)
     taken: Counter[str] = Counter()
     for number, column in enumerate(columns, 1):
@@ -98,11 +96,24 @@ def _name_columns(file: File, columns: list[Column], said: Preamble) -> None:
         taken[column.name] += 1
         if taken[column.name] > 1:
             column.name += f" #{taken[column.name]}"
-    if said.exported and len(columns) == 2:
-        name, unit = (str(said.exported.get(key, "")) for key in ("name", "unit"))
-        written = spreadsheet_safe(f"{name} [{unit}]" if unit else name).strip()
-        if columns[1].heading in (written, written.removeprefix("'")):
-            columns[1].name, columns[1].unit = name, unit
+
+
+def _exported_series(
+    file: File, table: Table, written: ChannelInfo, clock: Column, column: Column
+) -> Series:
+    """One of our own exports: exactly what was written, unless it has since been edited."""
+    name, unit, times = column.name, column.unit, clock.values
+    heading = spreadsheet_safe(f"{written.name} [{written.unit}]" if written.unit else written.name)
+    if column.heading in (heading.strip(), heading.strip().removeprefix("'")):
+        name, unit = written.name, written.unit
+    if np.array_equal(times, written.start + np.arange(len(times)) / written.rate):
+        axis = Axis(written.rate, written.start)
+    else:
+        edited = numeric_times(file, "GPS time", "s", times, table.preview)
+        axis = find_axis(file, edited, table.preview, written.rate)
+    if len(times) < written.length:
+        file.note(f"it is truncated or edited: {len(times):,} of {written.length:,} rows are left")
+    return axis.series(name, column.values, unit)
 
 
 def _time_columns(file: File, table: Table, said: Preamble, columns: list[Column]) -> list[Column]:
@@ -116,8 +127,6 @@ def _time_columns(file: File, table: Table, said: Preamble, columns: list[Column
             if answer == str(number) and _among(column, columns):
                 return [column]
         file.note(f"it has no column {answer!r} to take the time from")
-    if said.exported and len(columns) == 2:
-        return columns[:1]
     named = [column for column in columns if _is_named_time(column, column is columns[0])]
     if named:
         return named
@@ -127,7 +136,7 @@ def _time_columns(file: File, table: Table, said: Preamble, columns: list[Column
     if len(columns) > 1 and even and (not even[0].heading or even[0].heading.isdigit()):
         file.note(f"{even[0].name!r} rises evenly and was read as the time (see --time-column)")
         return even[:1]
-    if even and file.options.rate is None and not said.rate:
+    if len(columns) > 1 and even and file.options.rate is None and not said.rate:
         raise _which_time(file, table, even)
     return []
 
@@ -188,7 +197,7 @@ def _axis_of_times(
         for column in data:
             column.values = column.values[~repeats]
     axis = find_axis(file, times, table.preview, said.rate)
-    if times.absolute or said.exported:
+    if times.absolute:
         return axis
     return replace(axis, start=axis.start + _start(file, said))
 

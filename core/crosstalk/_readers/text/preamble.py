@@ -1,12 +1,11 @@
 """What the lines above a table say about its rate and start."""
 
-import json
 import math
 import re
 from dataclasses import dataclass
-from typing import Any
 
-from ..._writers import CSV_MARK
+from ..._channel import ChannelInfo
+from ..._writers import CSV_MARK, recorded_series
 from ..file import File
 from ..labels import time_unit
 from ..options import SECONDS_IN
@@ -34,18 +33,14 @@ class Preamble:
     start: float | None = None
     zoneless: bool = False
     # The description of the series in one of our own exports.
-    exported: dict[str, Any] | None = None
+    exported: ChannelInfo | None = None
 
 
 def parse_preamble(file: File, lines: list[str]) -> Preamble:
     said = Preamble()
     for line in lines:
         if line.startswith(CSV_MARK):
-            try:
-                said.exported = dict(json.loads(line.removeprefix(CSV_MARK))["series"])
-                said.rate = float(said.exported["rate"])
-            except (ValueError, KeyError, TypeError):
-                continue  # A spreadsheet has rewritten it; the table itself says enough.
+            said.exported = recorded_series(line.removeprefix(CSV_MARK))
         elif found := _RATE.match(line):
             unit = re.fullmatch(r"([kKMGm]?)(?i:hz|sa?/s|sps|samples/s\w*)|", _unit(found))
             if unit and (value := _value(found)):
