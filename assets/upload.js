@@ -171,6 +171,7 @@
   document.addEventListener("click", ({ target }) => {
     if (target.closest("#upload-zone")) input.click();
     if (target.closest("#upload-cancel")) abandon(current);
+    if (target.closest("#dataset-picker")) set("upload-problem", { children: "" });
   });
 
   // The whole window takes a drop: one that missed the zone would leave the page for the file.

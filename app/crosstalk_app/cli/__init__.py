@@ -1,8 +1,6 @@
 """The `crosstalk` command. Each subcommand is a module whose `add_parser` sets `run`."""
 
 import argparse
-import importlib
-import importlib.util
 import os
 import sys
 from collections.abc import Sequence
@@ -10,11 +8,7 @@ from typing import Any, NoReturn
 
 from crosstalk import CrosstalkError, __version__
 
-_COMMANDS = [
-    importlib.import_module(f"{__name__}.{name}")
-    for name in ("serve", "info", "clean", "scan")
-    if importlib.util.find_spec(f"{__name__}.{name}")
-]
+from . import clean, info, scan, serve
 
 _BAD_INPUT, _BAD_USAGE, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
 
@@ -64,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"crosstalk {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in _COMMANDS:
+    for command in (serve, info, clean, scan):
         command.add_parser(subparsers)
     return parser
 

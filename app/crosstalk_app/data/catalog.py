@@ -14,7 +14,7 @@ from ..cache import SingleFlight
 from ..config import Config, format_size
 from .folders import DataFolders
 from .ids import DatasetId
-from .reading import Files, Reader, fingerprint, in_page_words
+from .reading import Files, Reader, fingerprint
 from .samples import SAMPLES, Sample
 from .store import Store, read_record
 from .transfers import Transfer
@@ -152,7 +152,7 @@ class Catalog:
 
     def _open_folder_set(self, wanted: DatasetId) -> Dataset:
         found = self._folders.get(wanted)
-        files = Files(str(found.id), found.paths, self._roots)
+        files = Files(str(found.id), found.paths, self._roots, skip_damaged=len(found.files) > 1)
         description = f"{format_size(sum(file.size for file in found.files))} on the server."
         dataset = self._dataset(wanted, found.label, files, description)
         if wanted.fingerprint in ("", found.id.fingerprint):
@@ -173,7 +173,7 @@ class Catalog:
             fingerprint(files.content, answers),
             _likeliest_target(channels),
             description=description,
-            notices=tuple(map(in_page_words, channels.notes)),
+            notices=channels.notes,
             files=tuple(files.names.get(path, str(path)) for path in files.paths),
             answers=answers,
         )

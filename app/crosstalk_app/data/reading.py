@@ -33,6 +33,7 @@ class Files:
     roots: Sequence[Path]
     names: Mapping[Path, str] = field(default_factory=dict)
     written: str = ""  # tells apart copies of one content, since an open set is tied to its copy
+    skip_damaged: bool = False
 
 
 class Reader:
@@ -90,7 +91,7 @@ class Reader:
         except AmbiguousFileError as question:
             outcome = AmbiguousFileError(*question.args)  # without the frames, which hold data
         except CrosstalkError as error:
-            raise CrosstalkError(in_page_words(str(error))) from error
+            raise CrosstalkError(_in_page_words(str(error))) from error
         finally:
             with suppress(OSError):
                 os.utime(scratch)
@@ -99,14 +100,16 @@ class Reader:
         return outcome
 
     def _read(self, files: Files, answers: Mapping[str, str], scratch: Path) -> ChannelSet:
-        return read_files(
+        found = read_files(
             files.paths,
             ReadOptions.from_strings(answers),
             ReadLimits(self._limits.unpacked_bytes, self._limits.channels),
             names=files.names,
             roots=files.roots,
             scratch=scratch,
+            skip_damaged=files.skip_damaged,
         )
+        return ChannelSet(found._sources.values(), map(_in_page_words, found.notes))
 
     def _keep(self, key: str, outcome: ChannelSet | AmbiguousFileError, unpacked: bool) -> None:
         sources = list(outcome._sources.values()) if isinstance(outcome, ChannelSet) else []
@@ -128,7 +131,7 @@ def fingerprint(content: str, answers: Mapping[str, str]) -> str:
     return hashlib.sha256(ascii([content, sorted(answers.items())]).encode()).hexdigest()[:24]
 
 
-def in_page_words(message: str) -> str:
+def _in_page_words(message: str) -> str:
     """The reader names the command's flags. On the page they are fields under Options."""
     return _FLAG.sub(lambda found: f"Options › {found[1].replace('-', ' ').capitalize()}", message)
 

@@ -19,6 +19,16 @@ from .datasets_parts import DATASET, button, kind_of, link_button, sentence
 
 _HEADINGS = {"sample": "Samples", "upload": "Uploads", "data": "On the server"}
 
+# A Dropdown checks its value once for each new list of options, and clears one that is not in it.
+# A search holds that check off until the first list arrives. A late list, made for the previous
+# value, can still clear it, and then the script puts it back.
+_HOLD = " "
+_KEEP_VALUE = f"""function (value) {{
+    const restore = () => dash_clientside.set_props("{DATASET}", {{value: window.lastDataset}});
+    if (value) window.lastDataset = value;
+    else if (window.lastDataset) setTimeout(restore);
+}}"""
+
 
 class Id(StrEnum):
     PICKER = "dataset-picker"
@@ -40,16 +50,20 @@ class Id(StrEnum):
 
 def layout() -> html.Section:
     actions = [link_button("Rename", Id.RENAME), link_button("Delete", Id.DELETE)]
-    # A Dropdown drops a value that its options lack, unless a search is under way. The blank
-    # search keeps a link's id until `_options` has caught up with it.
     dropdown = dcc.Dropdown(
-        id=DATASET, options=[], clearable=False, search_value=" ", maxHeight=440, placeholder="…"
+        id=DATASET,
+        options=[],
+        search_value=_HOLD,
+        clearable=False,
+        maxHeight=520,
+        optionHeight=28,
+        placeholder="…",
     )
     return html.Section(
         [
             html.Div(
                 [
-                    html.Label("Data set", htmlFor=DATASET),
+                    html.Label("Data set", htmlFor=DATASET, className="label"),
                     datasets_reading.options_button(),
                     html.Span(actions, id=Id.ACTIONS, hidden=True),
                 ],
@@ -57,7 +71,7 @@ def layout() -> html.Section:
             ),
             html.Div(dropdown, id=Id.PICKER),
             *_edit_forms(),
-            html.P(id=Id.PROBLEM, role="alert", className="dataset-problem"),
+            html.P(id=Id.PROBLEM, role="alert", className="hint error"),
             datasets_reading.summary(),
             *_upload_zone(),
             *datasets_reading.cards(),
@@ -70,18 +84,23 @@ def layout() -> html.Section:
 def register(app: Dash, services: Services) -> None:
     catalog = services.catalog
 
+    app.clientside_callback(_KEEP_VALUE, Input(DATASET, "value"))
+
     @app.callback(
         Output(DATASET, "options"),
         Output(DATASET, "search_value"),
+        State(DATASET, "search_value"),
         Input(DATASET, "value"),
         Input(Id.RENAMED, "data"),
         Input(Id.PICKER, "n_clicks"),  # opening the list shows what others have added since
-        State(DATASET, "search_value"),
+        prevent_initial_call=True,
     )
-    def list_sets(chosen: str | None, _renamed: Any, _clicks: Any, search: str | None) -> Any:
-        return _options(catalog, chosen), "" if chosen and search == " " else no_update
+    def list_sets(search: str | None, chosen: str | None, *_: Any) -> Any:
+        if not chosen:
+            return no_update, no_update
+        return _options(catalog, chosen), "" if search == _HOLD else no_update
 
-    @app.callback(Output(Id.ACTIONS, "hidden"), Input(DATASET, "value"))
+    @app.callback(Output(Id.ACTIONS, "hidden"), Input(DATASET, "value"), prevent_initial_call=True)
     def offer_actions(chosen: str) -> bool:
         return kind_of(catalog, chosen) != "upload"
 
@@ -124,10 +143,10 @@ def _register_editing(app: Dash, catalog: Catalog) -> None:
         return pressed != Id.RENAME, pressed != Id.DELETE, ""
 
 
-def _options(catalog: Catalog, chosen: str | None) -> list[dict[str, Any]]:
+def _options(catalog: Catalog, chosen: str) -> list[dict[str, Any]]:
     options: list[dict[str, Any]] = []
     entries = catalog.entries()
-    if chosen and all(entry.id != chosen for entry in entries):
+    if all(entry.id != chosen for entry in entries):
         options.append({"label": _unlisted_label(catalog, chosen), "value": chosen})
     for kind, group in groupby(entries, lambda entry: entry.kind):
         options.append({"label": _HEADINGS[kind], "value": f"({kind})", "disabled": True})
@@ -143,7 +162,7 @@ def _unlisted_label(catalog: Catalog, chosen: str) -> str:
 
 
 def _edit_forms() -> list[html.Div]:
-    name = html.Label(["New name", dcc.Input(id=Id.NAME, type="text", autoComplete="off")])
+    name = html.Label(["New name", dcc.Input(id=Id.NAME, autoComplete="off")], className="control")
     rename = [name, button("Save", Id.SAVE_NAME, "primary"), button("Cancel", Id.KEEP_NAME)]
     delete = [
         html.P(id=Id.DELETE_WARNING, role="alert"),
@@ -169,5 +188,5 @@ def _upload_zone() -> list[Any]:
             title="Files that are dropped or chosen together make one set",
         ),
         html.Div(progress, id="upload-progress", hidden=True),
-        html.P(id="upload-problem", role="alert", className="dataset-problem"),
+        html.P(id="upload-problem", role="alert", className="hint error"),
     ]

@@ -19,12 +19,12 @@ def kind_of(catalog: Catalog, dataset_id: str) -> str | None:
     return DatasetId.parse(dataset_id).kind
 
 
-def button(text: str, button_id: str, look: str = "plain") -> html.Button:
-    return html.Button(text, id=button_id, className=f"dataset-button dataset-button-{look}")
+def button(text: str, button_id: str, look: str = "") -> html.Button:
+    return html.Button(text, id=button_id, className=f"button {look}")
 
 
 def link_button(text: str, button_id: str, hidden: bool = False) -> html.Button:
-    return html.Button(text, id=button_id, className="dataset-link", hidden=hidden)
+    return html.Button(text, id=button_id, className="link", hidden=hidden)
 
 
 def sentence(error: CrosstalkError) -> str:

@@ -46,7 +46,7 @@ class Id(StrEnum):
 
 
 def summary() -> html.P:
-    return html.P(id=Id.ABOUT, className="dataset-note")
+    return html.P(id=Id.ABOUT, className="hint")
 
 
 def options_button() -> html.Button:
@@ -60,8 +60,8 @@ def cards() -> list[Any]:
         html.Pre(id=Id.PREVIEW, tabIndex=0),
         html.P(id=Id.TEXT, role="alert"),
         dcc.RadioItems(id=Id.CHOICE, options=[]),
-        html.Label(["Your answer", number], id=Id.NUMBER_FIELD),
-        html.P(id=Id.ANSWER_PROBLEM, role="alert", className="dataset-problem"),
+        html.Label(["Your answer", number], id=Id.NUMBER_FIELD, className="control"),
+        html.P(id=Id.ANSWER_PROBLEM, role="alert", className="hint error"),
         button("Read the file", Id.ANSWER, "primary"),
     ]
     buttons = [button("Read again", Id.APPLY, "primary"), button("Cancel", Id.CLOSE)]
@@ -69,7 +69,7 @@ def cards() -> list[Any]:
         html.H2("How to read this set"),
         html.P("These settle what the files leave open. An empty field is worked out, or asked."),
         html.Div([_field(option) for option in OPTIONS], className="dataset-fields"),
-        html.P(id=Id.OPTIONS_PROBLEM, role="alert", className="dataset-problem"),
+        html.P(id=Id.OPTIONS_PROBLEM, role="alert", className="hint error"),
         html.Div(buttons, className="dataset-buttons"),
     ]
     return [
@@ -81,7 +81,10 @@ def cards() -> list[Any]:
 
 def register(app: Dash, catalog: Catalog) -> None:
     @app.callback(
-        Output(Id.ABOUT, "children"), Output(Id.QUESTION, "hidden"), Input(DATASET, "value")
+        Output(Id.ABOUT, "children"),
+        Output(Id.QUESTION, "hidden"),
+        Input(DATASET, "value"),
+        prevent_initial_call=True,
     )
     def describe_or_ask(chosen: str) -> Any:
         try:
@@ -110,7 +113,9 @@ def register(app: Dash, catalog: Catalog) -> None:
         except CrosstalkError as error:
             set_props(Id.ANSWER_PROBLEM, {"children": sentence(error)})
 
-    @app.callback(Output(Id.OPEN_OPTIONS, "hidden"), Input(DATASET, "value"))
+    @app.callback(
+        Output(Id.OPEN_OPTIONS, "hidden"), Input(DATASET, "value"), prevent_initial_call=True
+    )
     def offer_options(chosen: str) -> bool:
         return kind_of(catalog, chosen) not in ("upload", "data")
 
@@ -129,7 +134,8 @@ def register(app: Dash, catalog: Catalog) -> None:
             if ctx.triggered_id == Id.OPEN_OPTIONS:
                 answers = dict(DatasetId.parse(chosen).answers)
                 for option in OPTIONS:
-                    set_props(_field_id(option), {"value": answers.get(option, "")})
+                    blank = None if option in _CHOICES else ""
+                    set_props(_field_id(option), {"value": answers.get(option, blank)})
             elif ctx.triggered_id == Id.APPLY:
                 answers = {option: value or "" for option, value in values.items()}
                 set_props(DATASET, {"value": catalog.answer(chosen, answers)})
@@ -155,7 +161,9 @@ def _field(option: str) -> html.Div:
     control: Any = dcc.Input(id=name, type="text", placeholder=hint, autoComplete="off")
     if option in _CHOICES:
         control = dcc.Dropdown(list(_CHOICES[option]), id=name, placeholder=hint, searchable=False)
-    return html.Div([html.Label(_title(option), htmlFor=name), control])
+    return html.Div(
+        [html.Label(_title(option), htmlFor=name, className="label"), control], className="control"
+    )
 
 
 def _field_id(option: str) -> str:

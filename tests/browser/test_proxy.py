@@ -1,0 +1,74 @@
+"""A password and a prefix behind a real nginx on loopback, set up as docs/deployment.md says."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.app.recordings import table
+from tests.browser.uploading import SMALL_SAMPLE, choose_files, expect_set
+
+PASSWORD = "correct horse"
+GUIDE = Path(__file__).parents[2] / "docs" / "deployment.md"
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+@pytest.fixture
+def proxies(start_server, tmp_path):
+    """Two addresses of one server: as documented, and with nginx's defaults and the prefix cut."""
+    nginx = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")
+    if not nginx:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("nginx is not installed")
+    server = start_server("--prefix", "/crosstalk/", env={"CROSSTALK_PASSWORD": PASSWORD})
+    documented = re.search(r"```nginx\n(.*?)```", GUIDE.read_text(), re.DOTALL)[1]
+    blocks = {
+        free_port(): documented.replace("8050", str(server.port)),
+        free_port(): f"location /crosstalk/ {{ proxy_pass http://127.0.0.1:{server.port}/; }}",
+    }
+    kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    http = [f"{kind}_temp_path {kind};" for kind in kinds]
+    http += [f"server {{ listen 127.0.0.1:{port}; {block} }}" for port, block in blocks.items()]
+    user = "user root;" if os.geteuid() == 0 else ""  # or it could not write in tmp_path
+    (tmp_path / "nginx.conf").write_text(
+        f"{user} daemon off; master_process off; pid nginx.pid; events {{}}\n"
+        f"http {{ access_log off; {' '.join(http)} }}"
+    )
+    process = subprocess.Popen([nginx, "-p", tmp_path, "-c", "nginx.conf", "-e", "error.log"])
+    while not (tmp_path / "nginx.pid").exists():
+        assert process.poll() is None, (tmp_path / "error.log").read_text()
+        time.sleep(0.02)
+    yield [f"http://127.0.0.1:{port}/crosstalk/" for port in blocks]
+    process.terminate()
+    process.wait()
+
+
+def test_a_shared_link_the_log_in_and_uploads_work_behind_nginx(proxies, new_page, expected_errors):
+    expected_errors += [r"status of 401.*/crosstalk/login", rf"status of 413.*{proxies[1]}"]
+    for number, address in enumerate(proxies):
+        page, requested = new_page(), []
+        page.on("request", lambda request, seen=requested: seen.append(request.url))
+        page.goto(address + SMALL_SAMPLE)
+        page.get_by_label("password").fill("guess")
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("alert")).to_have_text("That is not the password.")
+        page.get_by_label("password").fill(PASSWORD)
+        page.keyboard.press("Enter")
+        expect_set(page, "Optical bench, CSV (simulated)", "photodiode")
+        expect(page.locator(".js-plotly-plot").first).to_be_visible()
+
+        over_a_mebibyte = table("far_probe,b", number, rows=40_000)
+        choose_files(page, {f"far-{number}.csv": over_a_mebibyte})
+        expect_set(page, f"far-{number}.csv", "far_probe")
+        assert sum("offset=" in url for url in requested) == (1, 3)[number]
+        assert all(url.startswith(address) for url in requested if url.startswith("http"))
+        page.close()
