@@ -13,10 +13,11 @@ from ._filtering import Sources, filtered
 from ._paths import Path
 from ._spectra import Spectra
 from ._threads import in_parallel
-from ._types import Complexes
+from ._types import Complexes, Floats
 from ._whitening import BLOCK, block_power
 
-_UNSEEN = 10.0  # the witness has this many times more power when filtered than it had in the fit
+_DEEP = 1e-6  # a dead band lies this far below the witness's loud ones, in power
+_UNSEEN = 10.0  # it has this many times more power when filtered than it had in the fit
 _HARMFUL = 2.0  # and the path predicts this many times the target's
 
 
@@ -29,14 +30,22 @@ def without_dead_bands(spectra: Spectra, sources: Sources, paths: Sequence[Path]
 
 def _tamed(spectra: Spectra, path: Path, extended: Complexes) -> Path:
     seen = block_power(spectra.ys[spectra.names.index(path.route.witness)])
-    unseen = block_power(extended) * spectra.window.mean_square > _UNSEEN * seen
-    if not unseen.any():
+    dead = (seen < _DEEP * np.quantile(seen, 0.99)) & (
+        block_power(extended) * spectra.window.mean_square > _UNSEEN * seen
+    )
+    if not dead.any():
         return path
-    predicted = block_power(filtered(spectra.grid, [path], [extended]))[: len(unseen)]
-    target = block_power(spectra.traces.extended_target())[: len(unseen)]
-    blocks = np.flatnonzero(unseen & (predicted > _HARMFUL * target))
-    edges = path.response.edges / spectra.grid.step + 0.5
-    firsts = np.searchsorted(blocks, np.floor(edges[:-1] / BLOCK + 1e-6))
-    dead = np.searchsorted(blocks, edges[1:] / BLOCK - 1e-6) > firsts
-    coefficients = np.where(dead, 0, path.response.coefficients)
+    predicted = block_power(filtered(spectra.grid, [path], [extended]))[: len(dead)]
+    target = block_power(spectra.traces.extended_target())[: len(dead)]
+    edges = (path.response.edges / spectra.grid.step + 0.5) / BLOCK
+
+    def in_each_piece(power: Floats) -> Floats:
+        firsts = np.minimum(edges[:-1] + 1e-6, len(power) - 1).astype(int)
+        lasts = np.minimum(edges[1:] - 1e-6, len(power) - 1).astype(int)
+        sums = np.add.reduceat(power, firsts)
+        sums[-1] = power[firsts[-1] : lasts[-1]].sum()
+        return np.maximum(sums, power[lasts])
+
+    harmful = in_each_piece(predicted * dead) > _HARMFUL * in_each_piece(target)
+    coefficients = np.where(harmful, 0, path.response.coefficients)
     return replace(path, response=replace(path.response, coefficients=coefficients))

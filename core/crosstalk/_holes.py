@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
 from ._intervals import covered, merged, widened
+from ._screening import coherent
 from ._trace import Trace
 from ._types import Floats, Span
-from ._whitening import block_power, level, whitened
+from ._whitening import level, whitened
 from ._window import Window
 
 _RAMP = 1 / 128  # of the span: a gate then smears a line over about one default band
@@ -89,18 +89,5 @@ def _coherent(target: Trace, witness: Trace, window: Window, holes: list[Span]) 
     window = gated(window, holes, target)
     if window.efficiency < 0.01:
         return False
-    size = min(target.size, witness.size)
-    x, y = (whitened(t.windowed(window))[:size].astype(complex) for t in (target, witness))
-    for width in (64, 512, 4096):
-        count = size // width
-        spare = window.independent_bins(width / target.grid.oversampling) - 1
-        if count and spare > 1:
-            cross = (x * y.conj())[: count * width].reshape(count, width).mean(axis=1)
-            power = block_power(x, width)[:count] * block_power(y, width)[:count]
-            surprise = -spare * np.log1p(-np.minimum(np.abs(cross) ** 2 / power, 1 - 1e-12))
-            if (
-                surprise.max() > np.log(1e3 * count)
-                or special.gammaincc(count, surprise.sum()) < 1e-6
-            ):
-                return True
-    return False
+    x, y = (whitened(trace.windowed(window)).astype(complex) for trace in (target, witness))
+    return coherent(x, y, window, target.grid.oversampling)

@@ -56,9 +56,7 @@ def fill(samples: Floats, holes: np.ndarray) -> None:
         return
     for first, last in holes:
         samples[first:last] = 0
-    bounds = np.concatenate([[0], holes.ravel(), [len(samples)]]).reshape(-1, 2)
-    longest = bounds[np.argsort(bounds[:, 0] - bounds[:, 1], kind="stable")[:2]]
-    taps = error_filter([samples[a:b][:CONTEXT] for a, b in longest])
+    taps = error_filter([typical_stretch(samples, holes)])
     order = len(taps) - 1
     # Holes closer than the filter is long are solved together.
     apart = np.flatnonzero(holes[1:, 0] - holes[:-1, 1] > order) + 1
@@ -69,6 +67,15 @@ def fill(samples: Floats, holes: np.ndarray) -> None:
             _continue_into(samples, first, last, taps)
         if (short & inside).any():
             _bridge(samples, group[short & inside], taps)
+
+
+def typical_stretch(samples: Floats, holes: np.ndarray) -> Floats:
+    """Context from between the holes, of middling roughness so that no transient colours it."""
+    bounds = np.concatenate([[0], holes.ravel(), [len(samples)]]).reshape(-1, 2)
+    first, last = bounds[np.argmax(bounds[:, 1] - bounds[:, 0])]
+    length = min(CONTEXT, last - first)
+    candidates = [samples[a : a + length] for a in np.linspace(first, last - length, 7).astype(int)]
+    return sorted(candidates, key=lambda stretch: np.square(np.diff(stretch)).sum())[3]
 
 
 def _continue_into(samples: Floats, first: int, last: int, taps: Floats) -> None:

@@ -11,6 +11,7 @@ from ._progress import report
 from ._types import Span
 
 _FEWEST_SAMPLES = 16
+_ALMOST_A_SAMPLE = 0.995
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +34,15 @@ def witness_names(
 
 
 def shared_span(target: ChannelInfo, witnesses: Iterable[ChannelInfo], span: Span | None) -> Span:
-    """The common span. A witness that falls short by a sample costs the target nothing."""
-    generous = (replace(w, start=w.start - 1 / w.rate, length=w.length + 2) for w in witnesses)
-    return common_span([target, *generous], span)
+    """The common span. A witness that falls short by under a sample costs the target nothing."""
+
+    def generous(witness: ChannelInfo) -> ChannelInfo:
+        late = 0 < (witness.start - target.start) * witness.rate < _ALMOST_A_SAMPLE
+        early = 0 < (target.end - witness.end) * witness.rate < _ALMOST_A_SAMPLE
+        start = witness.start - late / witness.rate
+        return replace(witness, start=start, length=witness.length + late + early)
+
+    return common_span([target, *map(generous, witnesses)], span)
 
 
 def select(

@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import TypeVar
 
@@ -29,19 +29,24 @@ def in_parallel(
 ) -> list[Output]:
     """`work` of each item, in order. Progress, and so cancellation, comes between items."""
     items = list(items)
-    if len(items) < 2 or getattr(_worker, "busy", False):
-        return [work(item) for item in items]
-    pool = ThreadPoolExecutor(thread_count(), initializer=setattr, initargs=(_worker, "busy", True))
     outputs = []
-    with _blas.single_threaded():
-        try:
-            for output in pool.map(work, items):
-                outputs.append(output)
-                if activity:
-                    report(len(outputs) / len(items), activity)
-        finally:
-            pool.shutdown(cancel_futures=True)
+    with ExitStack() as stack:
+        results: Iterator[Output] = map(work, items)
+        if len(items) > 1 and not getattr(_worker, "busy", False):
+            stack.enter_context(_blas.single_threaded())
+            pool = ThreadPoolExecutor(thread_count(), initializer=_mark_busy)
+            stack.callback(pool.shutdown, cancel_futures=True)
+            results = pool.map(work, items)
+        for output in results:
+            outputs.append(output)
+            if activity:
+                report(len(outputs) / len(items), activity)
     return outputs
+
+
+def _mark_busy() -> None:
+    """Work that is already spread over threads starts no more."""
+    _worker.busy = True
 
 
 def chunks(first: int, last: int, size: int) -> list[slice]:

@@ -96,10 +96,7 @@ def witness_events(traces: Traces, name: str) -> list[Event]:
 
 def _quiet_predictor(trace: Trace, samples: Floats, events: list[Event]) -> tuple[Floats, float]:
     busy = trace.without(trace.rows([event.span for event in events])).gaps
-    quiet = np.concatenate([[0], busy.ravel(), [len(samples)]]).reshape(-1, 2)
-    first, last = quiet[np.argmax(quiet[:, 1] - quiet[:, 0])]
-    margin = max((last - first) // 8, (last - first - _prediction.CONTEXT) // 2)
-    stretch = samples[first + margin : last - margin]
+    stretch = _prediction.typical_stretch(samples, busy)
     if len(stretch) < 8:
         return np.ones(1), np.inf
     taps = _prediction.error_filter([stretch])

@@ -77,9 +77,14 @@ class Window:
         fourth = float((self._power**2).mean())
         return self.mean_square**2 / fourth if fourth else 0.0
 
+    @cached_property
+    def _overlap(self) -> Floats:
+        """How much two bins have in common, by their distance."""
+        return np.abs(fft.rfft(self._power)) ** 2
+
     def independent_bins(self, bins: float) -> float:
         """How many of `bins` adjacent bins are independent. It tends to `bins * efficiency`."""
-        overlap = np.abs(fft.rfft(self._power)) ** 2
+        overlap = self._overlap
         lags = np.arange(1, len(overlap))
         shared = (np.maximum(1 - lags / bins, 0) * overlap[1:]).sum() / overlap[0]
         return float(bins / (1 + 2 * shared))

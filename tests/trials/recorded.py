@@ -94,5 +94,7 @@ def with_simulated_crosstalk(strain, seed):
     }
     floor = 1e-23 * np.sqrt(strain.rate / 2)
     added = sum(fft.irfft(fft.rfft(sources[name]) * path)[keep] for name, path in paths.items())
-    witnesses = [crosstalk.Channel(n, y[keep], strain.rate, strain.start) for n, y in sources.items()]
+    witnesses = [
+        crosstalk.Channel(n, y[keep], strain.rate, strain.start) for n, y in sources.items()
+    ]
     return strain.with_samples(strain.samples + floor * added), witnesses

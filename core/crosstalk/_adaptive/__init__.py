@@ -17,6 +17,8 @@ from .terms import Entry
 
 __all__ = ["PILOT_BINS", "AdaptiveFit", "fit_adaptive"]
 
+_LOOSE = 1e-3  # a false-alarm probability above this asks for idle witnesses to be tried too
+
 
 @dataclass(frozen=True, eq=False)
 class AdaptiveFit:
@@ -58,7 +60,8 @@ def fit_adaptive(bands: Bands, threshold: Threshold, *, auto: bool, gating: bool
     problem = found.problem
     variance = np.zeros((len(bands.names), bands.count))
     resolution = np.full(bands.count, float(bands.bins))
-    routes = _candidates(found, bands, threshold, auto)
+    loose = threshold.false_alarm > _LOOSE
+    routes = range(len(problem.routes)) if loose else found.live
     if not routes:
         return AdaptiveFit(found, [], variance, resolution)
     problem = restricted(problem, routes)
@@ -78,11 +81,3 @@ def fit_adaptive(bands: Bands, threshold: Threshold, *, auto: bool, gating: bool
     if auto:
         resolution = np.round(2 * tiling.hops[tile] / problem.grid.oversampling)
     return AdaptiveFit(found, tiling.paths(), variance, resolution)
-
-
-def _candidates(found: Survey, bands: Bands, threshold: Threshold, auto: bool) -> list[int]:
-    """Witnesses that the pilot found idle stay out, unless this fit may see what it could not."""
-    everything = list(range(len(found.problem.routes)))
-    if auto or bands.bins != PILOT_BINS or threshold.false_alarm > 1e-3:
-        return everything
-    return found.live

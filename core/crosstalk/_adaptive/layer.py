@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import Legendre, Polynomial
 
 from .._grid import Grid
@@ -14,12 +13,11 @@ from .._paths import Path, Response, Route
 from .._threads import chunks, in_parallel
 from .._types import Complexes, Floats, Integers
 from .._window import Window
-from .terms import ORDERS, Entry, select_terms
+from .products import ORDERS, Products, bands_at_once, blocks_of, products
+from .terms import Entry, select_terms
 
 POWERS = ORDERS + 3  # the blend is a cubic
-_CHUNK = 1 << 17  # complex numbers that stay in cache
-_FEWEST_BANDS = 48  # in a chunk, so that most have neighbours to pool with
-_LARGEST_CHUNK = 1 << 21
+_CHUNK = 1 << 15  # complex numbers that stay in cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +54,9 @@ class Layer:
     variance: list[Floats]  # [band]
     overfit: Floats  # [band]: how much better it fits each of its blocks than it would fresh data
 
-    def pieces(self, route: int, blocks: slice | Integers = slice(None)) -> Complexes:
-        """The response's polynomial in each block, as [block, power]."""
+    def pieces(self, route: int, index: Integers) -> Complexes:
+        """The response's polynomial in the blocks at `index`, as [block, power]."""
         bands = self.coefficients[route]
-        index = np.arange(len(bands) + 1)[blocks]
         lower, upper, falling, rising = _halves()
         pieces = bands[np.maximum(index - 1, 0)] @ falling
         pieces += bands[np.minimum(index, len(bands) - 1)] @ rising
@@ -77,38 +74,51 @@ class Layer:
             if self.scores[j].any():
                 edges = np.arange(len(self.scores[j]) + 2) * self.hop - 0.5
                 paths.append(
-                    Path(route, Response(edges * self.problem.grid.step, self.pieces(j).T))
+                    Path(
+                        route,
+                        Response(
+                            edges * self.problem.grid.step,
+                            self.pieces(j, np.arange(len(edges) - 1)).T,
+                        ),
+                    )
                 )
         return paths
 
     def residual(self) -> Complexes:
-        problem, hop = self.problem, self.hop
-        residual = problem.x.copy()
-        basis = np.vander((np.arange(hop) + 0.5) / hop, POWERS, increasing=True).T.astype(complex)
+        residual = np.empty((len(self.overfit) + 1, self.hop), dtype=complex)
 
-        def subtract(blocks: slice) -> None:
-            bins = slice(blocks.start * hop, blocks.stop * hop)
-            for j, y in enumerate(problem.ys):
-                source = y[bins]
-                if len(source) and self.scores[j][max(blocks.start - 1, 0) : blocks.stop].any():
-                    response = (self.pieces(j, blocks) @ basis).ravel()[: len(source)]
-                    response *= source
-                    residual[bins][: len(source)] -= response
+        def fill(part: slice) -> None:
+            residual[part] = self._residual_in(np.arange(part.start, part.stop))
 
-        in_parallel(subtract, chunks(0, -(-len(residual) // hop), _CHUNK // 2 // hop))
+        in_parallel(fill, chunks(0, len(residual), _CHUNK // self.hop))
+        return residual.ravel()[: len(self.problem.x)]
+
+    def risk(self, blocks: Integers) -> Floats:
+        """The blocks' weighted error on data that the fit did not see, by Stein's estimate."""
+
+        def error(part: slice) -> Floats:
+            weights = blocks_of(self.problem.weights, blocks[part], self.hop)
+            parts = (self._residual_in(blocks[part]) * weights).view(np.float64)
+            return np.einsum("bk,bk->b", parts, parts)
+
+        errors = in_parallel(error, chunks(0, len(blocks), _CHUNK // self.hop))
+        return np.concatenate(errors) + self.per_block(self.overfit)[blocks]
+
+    def _residual_in(self, blocks: Integers) -> Complexes:
+        residual = blocks_of(self.problem.x, blocks, self.hop).copy()
+        for j, y in enumerate(self.problem.ys):
+            reached = blocks[blocks <= len(self.scores[j])]
+            if len(reached) and self.scores[j][max(reached[0] - 1, 0) : reached[-1] + 1].any():
+                response = self.pieces(j, reached) @ _powers(self.hop)
+                response *= blocks_of(y, reached, self.hop)
+                residual[: len(reached)] -= response
         return residual
 
-    def risk(self) -> Floats:
-        """Each block's weighted error on data that the fit did not see, by Stein's estimate."""
-        residual = self.residual()
-        residual *= self.problem.weights
-        parts = residual.view(np.float64)
-        np.square(parts, out=parts)
-        error = np.add.reduceat(parts, np.arange(0, len(parts), 2 * self.hop))
-        return error + self.per_block(self.overfit)
 
-
-def fit_layer(problem: Problem, hop: int, entry: Entry, activity: str) -> Layer:
+def fit_layer(
+    problem: Problem, hop: int, entry: Entry, activity: str, blocks: Integers | None = None
+) -> Layer:
+    """Fit every band, or only those that cover some blocks."""
     reach = np.array([max(-(-len(y) // hop) - 1, 1) for y in problem.ys])
     layer = Layer(
         problem,
@@ -120,69 +130,64 @@ def fit_layer(problem: Problem, hop: int, entry: Entry, activity: str) -> Layer:
     )
     per_bin = problem.window.independent_bins(2 * hop / problem.grid.oversampling) / (2 * hop)
 
-    def fit(bands: slice, members: Integers) -> None:
-        bins = slice(bands.start * hop, (bands.stop + 1) * hop)
-        weighted = np.zeros((len(members) + 1, bins.stop - bins.start), dtype=complex)
-        for row, spectrum in zip(
-            weighted, [problem.x, *(problem.ys[j] for j in members)], strict=True
-        ):
-            part = spectrum[bins]
-            np.multiply(part, problem.weights[bins][: len(part)], out=row[: len(part)])
-        windows = sliding_window_view(weighted, 2 * hop, axis=1)[:, ::hop].transpose(1, 0, 2)
-        rows = np.ascontiguousarray(windows)
-        filled = np.minimum(len(problem.x) - np.arange(bands.start, bands.stop) * hop, 2 * hop)
-        parents = np.searchsorted(members, problem.parents[members])
-        hints = _joint_scores(rows, filled * per_bin, problem, members)
-        chosen = select_terms(
-            rows[:, 0],
-            rows[:, 1:],
-            filled * per_bin,
-            parents,
-            entry,
-            problem.handicap[members],
-            hints,
+    def fit(bands: Integers, members: Integers) -> None:
+        inner = products(
+            [problem.x, *(problem.ys[j] for j in members)], problem.weights, bands, hop
         )
+        bins = per_bin * np.minimum(len(problem.x) - bands * hop, 2 * hop)
+        parents = np.searchsorted(members, problem.parents[members])
+        hints = _joint_scores(inner, bins, [problem.routes[j] for j in members])
+        chosen = select_terms(inner, bins, parents, entry, problem.handicap[members], hints)
+        best = chosen.scores.max(axis=2)
         for index, j in enumerate(members):
             layer.coefficients[j][bands] = chosen.coefficients[:, index]
-            layer.scores[j][bands] = chosen.scores[:, index].max(axis=1)
+            layer.scores[j][bands] = best[:, index]
             layer.variance[j][bands] = chosen.variance[:, index]
         terms = (chosen.scores > 0).sum(axis=1)
         layer.overfit[bands] = chosen.noise * ((2 * terms + chosen.luck) @ _leverage())
 
+    wanted = np.arange(reach.max()) if blocks is None else np.union1d(blocks - 1, blocks)
     tasks = []
     for first, last in pairwise(np.unique([0, *reach])):
         members = np.flatnonzero(reach >= last)
-        each = (len(members) + 1) * 2 * hop
-        size = min(max(_CHUNK // each, _FEWEST_BANDS), max(_LARGEST_CHUNK // each, 1))
-        tasks += [(part, members) for part in chunks(first, last, size)]
+        bands = wanted[(wanted >= first) & (wanted < last)]
+        size = bands_at_once(len(members) + 1, hop)
+        tasks += [(bands[part], members) for part in chunks(0, len(bands), size)]
     in_parallel(lambda task: fit(*task), tasks, activity)
     return layer
 
 
-def _joint_scores(
-    rows: Complexes, bins: Floats, problem: Problem, members: Integers
-) -> Floats | None:
+def _joint_scores(inner: Products, bins: Floats, routes: Sequence[Route]) -> Floats | None:
     """Each witness's score with all the others in the fit, where that differs from its own.
 
     Two sensors whose difference couples look idle one at a time, and forward selection alone
     would never start on them.
     """
-    routes = [problem.routes[j] for j in members]
     plain = np.flatnonzero([not route.delay and not route.drift for route in routes])
     if not 2 <= len(plain) <= bins.max() / 2:
         return None
-    rows = rows if len(plain) == len(members) else rows[:, np.append(0, plain + 1)]
-    gram = rows.conj() @ rows.transpose(0, 2, 1)
-    norms = np.sqrt(np.maximum(np.einsum("bjj->bj", gram).real, 1e-300))
-    gram /= norms[:, :, None] * norms[:, None, :]
-    inverse = np.linalg.inv(gram + 1e-10 * np.eye(len(plain) + 1))
+    gram = inner.plain(np.append(0, plain + 1))
+    scale = np.maximum(np.einsum("bjj->bj", gram).real, 1e-300) ** -0.5
+    gram *= scale[:, :, None] * scale[:, None, :]
+    shared = (np.abs(gram[:, 1:, 1:]) ** 2).sum(axis=2).max(axis=1) - 1
+    bands = np.flatnonzero(shared > 0.3 + 1.5 * len(plain) / np.maximum(bins, 1))  # beyond chance
+    if not len(bands):
+        return None
+    inverse = np.linalg.inv(gram[bands] + 1e-10 * np.eye(len(plain) + 1))
     diagonal = np.einsum("bjj->bj", inverse).real
     partial = np.abs(inverse[:, 0, 1:]) ** 2 / (diagonal[:, :1] * diagonal[:, 1:])
-    scores = -np.maximum(bins - len(plain), 0)[:, None] * np.log1p(-np.clip(partial, 0, 1 - 1e-12))
-    hints = np.zeros((len(rows), len(members)))
+    spare = np.maximum(bins[bands] - len(plain), 0)[:, None]
+    scores = -spare * np.log1p(-np.clip(partial, 0, 1 - 1e-12))
+    hints = np.zeros((len(gram), len(routes)))
     entangled = diagonal[:, 1:] * (1 - partial) > 3  # the other witnesses explain most of it
-    hints[:, plain] = scores * entangled
+    hints[bands[:, None], plain] = scores * entangled
     return hints
+
+
+@lru_cache(maxsize=32)
+def _powers(hop: int) -> Complexes:
+    """[power, bin] across a block."""
+    return np.vander((np.arange(hop) + 0.5) / hop, POWERS, increasing=True).T.astype(complex)
 
 
 @cache
@@ -206,6 +211,5 @@ def _halves() -> tuple[Complexes, ...]:
 @cache
 def _leverage() -> Floats:
     """The degrees of freedom that a term of each order leaves in one block, after blending."""
-    basis = np.vander((np.arange(256) + 0.5) / 256, POWERS, increasing=True).T
-    _, upper, falling, _ = (half.real @ basis for half in _halves())
+    _, upper, falling, _ = ((half @ _powers(256)).real for half in _halves())
     return (upper * falling).sum(axis=1) / (upper * upper).sum(axis=1)

@@ -11,7 +11,7 @@ from .layer import Layer, Problem, fit_layer
 from .terms import Entry
 
 _FINEST, _COARSEST = 16, 16384  # F
-_STEP = 2
+_EVERYWHERE = 100  # F from which a layer is fitted at all frequencies
 _FEWEST_INDEPENDENT = 8
 _SPLIT_COST = 1.0  # in units of the noise per independent bin; chance alone should not split
 
@@ -62,27 +62,47 @@ class Tiling:
 
 
 def choose_resolution(problem: Problem, entry: Entry) -> Tiling:
-    """Fit at every band size, and prune the tree of blocks to the least expected error."""
+    """Fit at every band size, and prune the tree of blocks to the least expected error.
+
+    Fine layers cost most, so they are fitted only around where the finest so far was best.
+    """
     hops = [problem.hop(_FINEST)]
-    while _STEP * hops[-1] <= problem.hop(_COARSEST):
-        hops.append(_STEP * hops[-1])
+    while 2 * hops[-1] <= problem.hop(_COARSEST):
+        hops.append(2 * hops[-1])
     per_bin = problem.window.efficiency / problem.grid.oversampling
     hops = [hop for hop in hops if 2 * hop * per_bin >= _FEWEST_INDEPENDENT] or hops[-1:]
-    layers, kept, best = [], [], None
-    for index, hop in enumerate(hops):
+    layers: list[Layer] = []
+    risks: list[Floats] = []
+    for index, hop in enumerate(reversed(hops)):
+        risk = np.full(-(-len(problem.x) // hop), np.inf)
+        blocks = np.arange(len(risk))
+        if layers and hop < problem.hop(_EVERYWHERE):
+            tiling = _pruned(layers, risks, _SPLIT_COST / per_bin)
+            finest = tiling.block[tiling.owner == 0]
+            blocks = np.intersect1d(blocks, 2 * finest[:, None] + np.arange(-2, 4))
+            if not len(blocks):
+                break
         with stage(index / len(hops), (index + 1) / len(hops)):
-            layers.append(fit_layer(problem, hop, entry, "Choosing the band size"))
-        risk = layers[-1].risk()
-        split = np.inf if best is None else np.add.reduceat(best, np.arange(0, len(best), _STEP))
-        kept.append(risk <= split + _SPLIT_COST / per_bin)
-        best = np.where(kept[-1], risk, split + _SPLIT_COST / per_bin)
+            layers.insert(0, fit_layer(problem, hop, entry, "Choosing the band size", blocks))
+        risk[blocks] = layers[0].risk(blocks)
+        risks.insert(0, risk)
+    return _pruned(layers, risks, _SPLIT_COST / per_bin)
+
+
+def _pruned(layers: list[Layer], risks: list[Floats], split_cost: float) -> Tiling:
+    """The tiling of least total risk, from layers whose blocks double in width."""
+    kept, best = [np.ones(len(risks[0]), dtype=bool)], risks[0]
+    for risk in risks[1:]:
+        split = np.add.reduceat(best, np.arange(0, len(best), 2)) + split_cost
+        kept.append(risk <= split)
+        best = np.minimum(risk, split)
     owners, blocks = [], []
     undecided = np.ones(len(kept[-1]), dtype=bool)
     for index in reversed(range(len(layers))):
         undecided = undecided[: len(kept[index])]
         blocks.append(np.flatnonzero(undecided & kept[index]))
         owners.append(np.full(len(blocks[-1]), index))
-        undecided = np.repeat(undecided & ~kept[index], _STEP)
+        undecided = np.repeat(undecided & ~kept[index], 2)
     owner, block = np.concatenate(owners), np.concatenate(blocks)
-    order = np.argsort(block * np.array(hops)[owner])
+    order = np.argsort(block << owner)
     return Tiling(layers, owner[order], block[order])

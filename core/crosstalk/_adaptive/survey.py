@@ -11,6 +11,7 @@ from .._holes import gated
 from .._intervals import covered, merged, overlaps, widened
 from .._paths import Route
 from .._progress import stage
+from .._screening import coherent
 from .._spectra import Spectra
 from .._threads import in_parallel
 from .._transients import Event, Verdict, find_events, judge_events, witness_events
@@ -33,7 +34,7 @@ _NEAR = 1 / 1024  # of the span: events this close are one
 @dataclass(frozen=True, eq=False)
 class Survey:
     problem: Problem  # with every witness
-    live: list[int]  # the routes that the pilot found a use for
+    live: list[int]  # the routes that show any coherence
     sources: Sources
     gates: list[Span]
     repairs: dict[str, list[Span]]
@@ -180,7 +181,17 @@ class _Surveyor:
     def _refined(self, pilot: Layer, residual: Complexes) -> tuple[Problem, list[int]]:
         """Weight by the residual, add drifts, and rank the routes by their evidence."""
         problem = pilot.problem
-        live = [j for j in range(len(problem.routes)) if _beyond_chance(pilot.scores[j])]
+        weights = whitener(level(residual, lines=True), len(residual))
+
+        def useful(j: int) -> bool:
+            if _beyond_chance(pilot.scores[j]):
+                return True
+            # Another F may show what the pilot's could not.
+            y = problem.ys[j] * weights[: len(problem.ys[j])]
+            x = residual[: len(y)] * weights[: len(y)]
+            return coherent(x, y, problem.window, self.grid.oversampling)
+
+        live = np.flatnonzero(in_parallel(useful, range(len(problem.routes)))).tolist()
         drifts = in_parallel(lambda j: find_drifts(pilot, j, residual), live)
         added = [
             replace(problem.routes[j], drift=d)
@@ -192,7 +203,6 @@ class _Surveyor:
         problem.handicap[:] = _PREFERENCE * min(len(live), 8)
         problem.handicap[live] = _PREFERENCE * np.minimum(np.argsort(np.argsort(-evidence)), 8)
         problem.handicap[:] += 1e-6 * np.arange(len(problem.routes))
-        weights = whitener(level(residual, lines=True), len(residual))
         live += range(len(problem.routes) - len(added), len(problem.routes))
         return replace(problem, weights=weights), live
 

@@ -2,20 +2,19 @@
 
 A term is one regressor times a Legendre polynomial across the band. Its score is minus the log
 of the probability that noise alone gives its partial coherence, so scores of noise are Exp(1).
-The Gram matrix is factored a column at a time, so the cost is linear in the regressors.
+The Gram matrix is factored a column at a time, for the terms that enter only.
 """
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import ndimage, special
 
 from .._types import Complexes, Flags, Floats, Integers
+from .products import ORDERS, Products, product_table
 
-ORDERS = 4
 _NEIGHBOURS = 17  # half-overlapping bands whose scores are pooled
 _INDEPENDENT_NEIGHBOURS = 11
 _WORTHWHILE = 2.0  # a term with this mean score removes as much noise as its estimate adds
@@ -24,6 +23,8 @@ _ORPHAN = 3.0  # extra surprise asked of a higher order whose witness is not in 
 _DEPENDENT = 1e-11  # a term with this little of its power left is a copy of those that are in
 _PRECISION = 1e-14  # residual power, relative to the target's, that is rounding
 _MOST_TERMS = 96
+_SECOND_LOOKS = 1
+_FIRST, _REFINING, _ORPHANED = range(3)  # kinds of term
 
 
 @dataclass(frozen=True)
@@ -51,142 +52,166 @@ class Chosen:
     luck: Floats  # [band, order]: in-sample gain, in units of `noise`, owed to the selection
 
 
-@lru_cache(maxsize=32)
-def _polynomials(width: int) -> tuple[Complexes, Complexes]:
-    """Legendre polynomials at the bins, to twice the highest order, and their product table."""
-    position = (2 * np.arange(width) + 1) / width - 1
-    table = np.zeros((ORDERS, 2 * ORDERS - 1, ORDERS))
-    for p, q in np.ndindex(ORDERS, ORDERS):
-        product = legendre.legmul(np.eye(ORDERS)[p], np.eye(ORDERS)[q])
-        table[p, : len(product), q] = product
-    return legendre.legvander(position, 2 * ORDERS - 2).astype(complex), table.astype(complex)
-
-
 def select_terms(
-    x: Complexes,
-    ys: Complexes,
+    products: Products,
     bins: Floats,
     parents: Integers,
     entry: Entry,
     handicap: Floats,
     hints: Floats | None = None,
 ) -> Chosen:
-    """Fit `x` [band, bin] with terms of `ys` [band, regressor, bin].
+    """Fit the target in each band, which has `bins` independent bins.
 
-    `bins` counts each band's independent bins. A regressor refines its parent, or has itself as
-    one. `handicap` settles near-ties. `hints` [band, regressor] are scores from a joint fit, for
-    witnesses that matter only together.
+    A regressor refines its parent, or has itself as one. `handicap` settles near-ties. `hints`
+    [band, regressor] are scores from a joint fit, for witnesses that matter only together.
     """
-    count, regressors, width = ys.shape
-    basis, table = _polynomials(width)
-    conjugate = ys.conj()
-    cross = _moments(conjugate * x[:, None, :], basis[:, :ORDERS]).reshape(count, -1)
-    power = _moments(ys.real**2 + ys.imag**2, basis[:, :ORDERS].real ** 2).reshape(count, -1)
-    residual = np.einsum("bk,bk->b", x.conj(), x).real
-    least_power, least_residual = _DEPENDENT * power, _PRECISION * residual + 1e-300
-    most = int(min(_MOST_TERMS, cross.shape[1], max(1, bins.max() // 2)))
-    room = np.clip(bins // 2, bins >= 2, most)
-    factor = np.zeros((count, min(most, 8), cross.shape[1]), dtype=complex)
-    picks, along = np.zeros((count, most), dtype=np.int64), np.zeros((count, most), dtype=complex)
-    size, entered = np.zeros(count, dtype=np.int64), np.zeros(cross.shape)
-    scores, luck = np.zeros(cross.shape), np.zeros((count, ORDERS))
-    judge = _Judge(entry, parents, np.repeat(handicap, ORDERS), hints)
-    changed = np.arange(count)
+    fit = _Factorisation(products, bins)
+    judge = _Judge(entry, parents, np.repeat(handicap, ORDERS), hints, fit.cross.shape)
+    everything = np.arange(len(bins))
+    bands, second_looks = everything, _SECOND_LOOKS
+    judge.observe(bands, fit.scores(bands))
     while True:
-        free = power[changed] > least_power[changed]
-        share = np.abs(cross[changed]) ** 2 / np.where(free, power[changed], np.inf)
-        share /= np.maximum(residual[changed], 1e-300)[:, None]
-        spare = np.maximum(bins[changed] - size[changed] - 1, 0)[:, None]
-        scores[changed] = -spare * np.log1p(-np.minimum(share, 1 - _PRECISION))
-        open_bands = (size < room) & (residual > least_residual)
-        least = -np.maximum(bins - size - 1, 0) * math.log1p(-min(entry.least_coherence, 1 - 1e-16))
-        changed, best, level = judge.next_terms(scores, entered, open_bands, least)
-        if not len(changed):
+        bands = bands[fit.has_room(bands)]
+        least = -fit.spare(bands) * math.log1p(-min(entry.least_coherence, 1 - 1e-16))
+        bands, terms = judge.admit(bands, least)
+        if len(bands):
+            fit.add(bands, terms)
+            judge.observe(bands, fit.scores(bands))
+        elif second_looks and fit.size.any():  # their neighbours have changed since they stopped
+            bands, second_looks = everything, second_looks - 1
+        else:
             break
-        rows, step = np.arange(len(changed)), size[changed]
-        if step.max() == factor.shape[1]:
-            factor = np.concatenate([factor, np.zeros_like(factor)], axis=1)
-        # A column of the Gram matrix, less what the terms already in explain.
-        products = conjugate[changed]
-        products *= ys[changed, best // ORDERS][:, None, :]
-        column = (_moments(products, basis) @ table[best % ORDERS]).reshape(len(changed), -1)
-        if step.any():
-            earlier = factor[changed, : step.max()]
-            column -= (earlier[rows, :, best].conj()[:, None, :] @ earlier)[:, 0]
-        norm = np.sqrt(power[changed, best])
-        column /= norm[:, None]
-        gain = cross[changed, best] / norm
-        factor[changed, step], picks[changed, step], along[changed, step] = column, best, gain
-        cross[changed] -= column * gain[:, None]
-        power[changed] -= column.real**2 + column.imag**2
-        power[changed, best] = 0
-        residual[changed] -= np.abs(gain) ** 2
-        score = scores[changed, best]
-        entered[changed, best] = np.maximum(score, 1e-9)
-        luck[changed, best % ORDERS] += 2.5 * level * np.exp(-np.maximum(score - level, 0) / 1.5)
-        size[changed] += 1
-    noise = np.maximum(residual, least_residual) / np.maximum(bins - size, 1)
-    coefficients, variance = _solve(factor, picks, along, size, regressors)
-    shape = (count, regressors, ORDERS)
-    return Chosen(coefficients, entered.reshape(shape), variance * noise[:, None], noise, luck)
+    coefficients, variance = fit.solve()
+    scores = judge.entered.reshape(coefficients.shape)
+    return Chosen(coefficients, scores, variance * fit.noise[:, None], fit.noise, judge.luck)
+
+
+class _Factorisation:
+    """A Cholesky factorisation of each band's Gram matrix, pivoted on the terms that enter."""
+
+    def __init__(self, products: Products, bins: Floats) -> None:
+        count, powers = len(bins), products.powers()
+        self.products, self.bins = products, bins
+        moments = products.moments(np.arange(count), np.zeros(count, dtype=np.intp))
+        self.cross = moments[:, 1:, :ORDERS].reshape(count, -1)
+        self.power = (powers[:, 1:] @ np.einsum("pmp->mp", product_table())).reshape(count, -1)
+        self.residual = powers[:, 0, 0].copy()
+        self.least_power = _DEPENDENT * np.repeat(powers[:, 1:, 0], ORDERS, axis=1)
+        self.least_residual = _PRECISION * self.residual + 1e-300
+        most = int(min(_MOST_TERMS, self.cross.shape[1], max(1, bins.max() // 2)))
+        self.room = np.clip(bins // 2, bins >= 2, most)
+        self.factor = np.zeros((count, min(most, 4), self.cross.shape[1]), dtype=complex)
+        self.picks = np.zeros((count, most), dtype=np.intp)
+        self.along = np.zeros((count, most), dtype=complex)
+        self.size = np.zeros(count, dtype=np.intp)
+
+    def spare(self, bands: Integers) -> Floats:
+        return np.maximum(self.bins[bands] - self.size[bands] - 1, 0)
+
+    def has_room(self, bands: Integers) -> Flags:
+        return ((self.size < self.room) & (self.residual > self.least_residual))[bands]
+
+    @property
+    def noise(self) -> Floats:
+        return np.maximum(self.residual, self.least_residual) / np.maximum(self.bins - self.size, 1)
+
+    def scores(self, bands: Integers) -> Floats:
+        cross, power = self.cross[bands], self.power[bands]
+        power[power <= self.least_power[bands]] = np.inf
+        power *= -np.maximum(self.residual, self.least_residual)[bands, None]
+        share = (cross.real**2 + cross.imag**2) / power
+        return -self.spare(bands)[:, None] * np.log1p(np.maximum(share, _PRECISION - 1))
+
+    def add(self, bands: Integers, terms: Integers) -> None:
+        step = self.size[bands]
+        if step.max() == self.factor.shape[1]:
+            self.factor = np.concatenate([self.factor, np.zeros_like(self.factor)], axis=1)
+        moments = self.products.moments(bands, terms // ORDERS + 1)[:, 1:]
+        column = moments[:, :, :ORDERS].copy()
+        if len(higher := np.flatnonzero(terms % ORDERS)):
+            column[higher] = moments[higher] @ product_table()[terms[higher] % ORDERS]
+        column = column.reshape(len(bands), -1)
+        if step.any():  # less what the terms already in explain
+            earlier = self.factor[bands, : step.max()]
+            shared = earlier[np.arange(len(bands)), :, terms].conj()
+            column -= (shared[:, None, :] @ earlier)[:, 0]
+        scale = self.power[bands, terms] ** -0.5
+        column *= scale[:, None]
+        gain = self.cross[bands, terms] * scale
+        self.factor[bands, step], self.picks[bands, step] = column, terms
+        self.along[bands, step] = gain
+        self.cross[bands] -= column * gain[:, None]
+        self.power[bands] -= column.real**2 + column.imag**2
+        self.power[bands, terms] = 0
+        self.residual[bands] -= np.abs(gain) ** 2
+        self.size[bands] += 1
+
+    def solve(self) -> tuple[Complexes, Floats]:
+        """The coefficients, and for unit noise the variance at each band's centre."""
+        count, regressors = len(self.size), self.cross.shape[1] // ORDERS
+        coefficients = np.zeros(self.cross.shape, dtype=complex)
+        variance = np.zeros((count, regressors))
+        at_centre = legendre.legvander(np.zeros(1), ORDERS - 1)[0]
+        for size in np.unique(self.size[self.size > 0]):
+            bands = np.flatnonzero(self.size == size)
+            terms = self.picks[bands, :size]
+            upper = self.factor[bands[:, None, None], np.arange(size)[:, None], terms[:, None, :]]
+            inverse = np.linalg.inv(np.triu(upper.conj()))
+            along = self.along[bands, :size]
+            coefficients[bands[:, None], terms] = np.einsum("bij,bj->bi", inverse, along)
+            owner = terms[:, None, :] // ORDERS == np.arange(regressors)[:, None]
+            spread = (owner * at_centre[terms % ORDERS][:, None, :]) @ inverse.view(np.float64)
+            variance[bands] = np.einsum("bjk,bjk->bj", spread, spread)
+        return coefficients.reshape(count, regressors, ORDERS), variance
 
 
 class _Judge:
     """Picks each band's next term, on its own score or on that of its neighbourhood."""
 
     def __init__(
-        self, entry: Entry, parents: Integers, handicap: Floats, hints: Floats | None
+        self,
+        entry: Entry,
+        parents: Integers,
+        handicap: Floats,
+        hints: Floats | None,
+        shape: tuple[int, ...],
     ) -> None:
         self.own, self.pooled = entry.levels()
-        self.parents, self.handicap = parents, handicap
-        self.steady = parents == np.arange(len(parents))
-        self.hints = hints
+        self.handicap, self.hints = handicap, hints
+        self.evidence, self.entered, self.excess = np.zeros((3, *shape))
+        self.luck = np.zeros((shape[0], ORDERS))
+        regressors = np.arange(len(parents))
+        self.kind = np.full(shape, _ORPHANED)
+        self.kind[:, ORDERS * regressors[parents == regressors]] = _FIRST
+        # [regressor, term]: the terms that count as refinements once the regressor is in
+        self.refines = np.repeat(np.eye(len(parents), dtype=bool), ORDERS, axis=1)
+        self.refines[parents, ORDERS * regressors] = True
 
-    def next_terms(
-        self, scores: Floats, entered: Floats, open_bands: Flags, least: Floats
-    ) -> tuple[Integers, Integers, Floats]:
-        """The bands that take a term, the terms, and the scores that they had to beat."""
-        present = (entered > 0).reshape(len(scores), -1, ORDERS).any(axis=2)
-        kind = np.empty((*present.shape, ORDERS), dtype=np.intp)
-        kind[:, :, 1:] = np.where(present, 1, 2)[:, :, None]
-        kind[:, :, 0] = np.where(present | present[:, self.parents], 1, np.where(self.steady, 0, 2))
-        kind = kind.reshape(scores.shape)
-        evidence = scores.copy()
+    def observe(self, bands: Integers, scores: Floats) -> None:
         if self.hints is not None:
-            first = evidence[:, ::ORDERS]
-            np.maximum(first, self.hints * (first > 0), out=first)
+            first = scores[:, ::ORDERS]
+            np.maximum(first, self.hints[bands] * (first > 0), out=first)
+        self.evidence[bands] = scores
         # One loud band must not vouch for all its neighbours, so scores are capped.
-        capped = np.minimum(np.maximum(evidence, entered), self.pooled[0] + 3.5) - 1
-        pooled = 1 + ndimage.uniform_filter1d(capped, _NEIGHBOURS, axis=0, mode="constant")
-        needed = self.pooled[kind]
-        level = np.where(pooled > needed, np.minimum(needed - 1.5, self.own[kind]), self.own[kind])
+        capped = np.minimum(np.maximum(scores, self.entered[bands]), self.pooled[_FIRST] + 3.5)
+        self.excess[bands] = capped - 1
+
+    def admit(self, bands: Integers, least: Floats) -> tuple[Integers, Integers]:
+        """Those of the bands that take another term, and the terms."""
+        if not len(bands):
+            return bands, bands
+        pooled = ndimage.uniform_filter1d(self.excess, _NEIGHBOURS, axis=0, mode="constant")[bands]
+        kind, evidence = self.kind[bands], self.evidence[bands]
+        own, supported = self.own[kind], np.minimum(self.pooled - 1.5, self.own)[kind]
+        level = np.where(pooled > (self.pooled - 1)[kind], supported, own)
         if least.any():
-            level = np.where(kind == 1, level, np.maximum(level, least[:, None]))
-        merit = np.where(evidence > level, evidence - self.own[kind] - self.handicap, -np.inf)
-        best = merit.argmax(axis=1)
-        bands = np.flatnonzero(open_bands & (merit[np.arange(len(best)), best] > -np.inf))
-        return bands, best[bands], level[bands, best[bands]]
-
-
-def _moments(products: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    flat = products.reshape(-1, products.shape[-1]) @ basis
-    return flat.reshape(*products.shape[:-1], -1)
-
-
-def _solve(
-    factor: Complexes, picks: Integers, along: Complexes, size: Integers, regressors: int
-) -> tuple[Complexes, Floats]:
-    """Back-substitute for the coefficients, and for the variance at each band's centre."""
-    coefficients = np.zeros((len(size), regressors * ORDERS), dtype=complex)
-    variance = np.zeros((len(size), regressors))
-    at_centre = legendre.legvander(np.zeros(1), ORDERS - 1)[0]
-    for terms in np.unique(size[size > 0]):
-        bands = np.flatnonzero(size == terms)
-        chosen = picks[bands, :terms]
-        upper = factor[bands[:, None, None], np.arange(terms)[:, None], chosen[:, None, :]].conj()
-        inverse = np.linalg.inv(np.triu(upper))
-        coefficients[bands[:, None], chosen] = (inverse @ along[bands, :terms, None])[:, :, 0]
-        owner = chosen[:, None, :] // ORDERS == np.arange(regressors)[:, None]
-        spread = (owner * at_centre[chosen % ORDERS][:, None, :]) @ inverse
-        variance[bands] = (spread.real**2 + spread.imag**2).sum(axis=2)
-    return coefficients.reshape(len(size), regressors, ORDERS), variance
+            level = np.where(kind == _REFINING, level, np.maximum(level, least[:, None]))
+        merit = np.where(evidence > level, evidence - own - self.handicap, -np.inf)
+        terms = merit.argmax(axis=1)
+        rows = np.flatnonzero(merit[np.arange(len(terms)), terms] > -np.inf)
+        bands, terms = bands[rows], terms[rows]
+        score, beaten = evidence[rows, terms], level[rows, terms]
+        self.entered[bands, terms] = score
+        self.luck[bands, terms % ORDERS] += 2.5 * beaten * np.exp((beaten - score) / 1.5)
+        self.kind[bands] = np.where(self.refines[terms // ORDERS], _REFINING, kind[rows])
+        return bands, terms

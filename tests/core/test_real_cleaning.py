@@ -1,0 +1,56 @@
+"""Cleaning other people's measured data."""
+
+import numpy as np
+import pytest
+
+import crosstalk
+from tests.trials import recorded
+
+
+def test_seafloor_with_joint(recordings):
+    result = crosstalk.clean(crosstalk.read(recordings / "seafloor"), "BHZ", method="joint")
+    peak = np.nanargmax(result.multiple_coherence)
+    assert result.multiple_coherence[peak] == pytest.approx(0.98, abs=0.01)
+    assert result.frequencies[peak] == pytest.approx(0.067, abs=0.005)
+    assert result.in_sample().reduction(0.04, 0.08).factor == pytest.approx(5.2, abs=0.3)
+    # A burst of glitches in the pressure gauge is copied in when the fit has not seen it.
+    held_out = result.held_out().reduction(0.04, 0.08)
+    assert 3 < held_out.factor < 5.0 < held_out.factor + held_out.factor_error
+
+
+def test_seafloor_halves_beat_a_welch_filter(recordings):
+    ours, welch = recorded.seafloor_scores(recordings / "seafloor")
+    assert min(welch.values()) == pytest.approx(-3.9, abs=0.3)
+    assert ours <= min(welch.values())
+
+
+def test_phasemeter(recordings):
+    data = crosstalk.read(*(recordings / "phasemeter").glob("*.zip"))
+    result = crosstalk.clean(data, "Input 1 Phase", "Input 2 Phase")
+    assert result.held_out().reduction(1, 15).factor > 50
+
+
+@pytest.mark.parametrize(
+    ("method", "bins"), [("matrix", 128), ("adaptive", 128), ("adaptive", "auto")]
+)
+def test_livingston_does_not_clean_hanford(recordings, method, bins):
+    data = crosstalk.read(*(recordings / "gw150914").glob("*LOSC*.hdf5"))
+    result = crosstalk.clean(data, "H1:Strain", method=method, bins=bins)
+    before, after = result.original.samples, result.cleaned.samples
+    assert abs(recorded.log_mean_change(before, after, 4096, 70, 300, 16384)) < 0.1
+    inside = (result.frequencies > 70) & (result.frequencies < 300)
+    assert np.median(result.coherence["L1:Strain"][inside]) < 0.01
+    assert result.dominated[np.abs(result.frequencies - 60) < 3].all()
+
+
+@pytest.mark.parametrize("bins", [128, "auto"])
+def test_gw150914_is_restored(recordings, bins):
+    folder = recordings / "gw150914"
+    strain = recorded.hanford(folder)
+    dirty, witnesses = recorded.with_simulated_crosstalk(strain, seed=1)
+    cleaned = crosstalk.clean([dirty, *witnesses], dirty.name, bins=bins).cleaned
+    untouched, buried, restored = (
+        recorded.matched_filter_snr(c.samples, c.rate, folder) for c in (strain, dirty, cleaned)
+    )
+    assert buried < 8 < 17 < untouched
+    assert restored == pytest.approx(untouched, rel=0.03)
