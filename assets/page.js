@@ -16,6 +16,7 @@
   let lastRequest = null;
   let cancelled = false;
   let retry = null;
+  let patience = RETRY_MS;
   let afterReply = [];
 
   const byId = (id) => document.getElementById(id);
@@ -42,9 +43,10 @@
     set("request", { data: lastRequest });
     clearTimeout(retry);
     retry = setTimeout(() => {
+      patience = Math.min(2 * patience, 8 * RETRY_MS);
       send();
       showProgress({ activity: "Waiting for the server" });
-    }, RETRY_MS);
+    }, patience);
   }
 
   function edit(changes) {
@@ -97,6 +99,7 @@
       return;
     }
     clearTimeout(retry);
+    patience = RETRY_MS;
     showProgress(reply.progress);
     if (reply.address === undefined) return void send(true);
     const address = `?${reply.address}`;
@@ -125,7 +128,7 @@
     for (const { id, value } of window.dash_clientside.callback_context.inputs_list.flat()) {
       const key = keyOf(id);
       // A Dropdown reports null by itself when its options change.
-      if (value == null || !known.has(key) || known.get(key) === JSON.stringify(value)) continue;
+      if (value == null || (known.get(key) ?? '""') === JSON.stringify(value)) continue;
       known.set(key, JSON.stringify(value));
       changes[id === "dataset" ? "data" : id.control] = value;
     }

@@ -6,23 +6,26 @@
   const byId = (id) => document.getElementById(id);
   const prefix = () => JSON.parse(byId("_dash-config").textContent).requests_pathname_prefix;
 
-  async function copyLink(button) {
-    await window.crosstalk.confirmed();
+  async function copy(button, text) {
+    const label = (button.dataset.label ||= button.textContent);
     let copied = true;
     try {
-      await navigator.clipboard.writeText(location.href);
+      await navigator.clipboard.writeText(text);
     } catch {
       // Browsers offer the clipboard only over HTTPS or on this machine.
-      const box = Object.assign(document.createElement("textarea"), { value: location.href });
+      const box = Object.assign(document.createElement("textarea"), { value: text });
       document.body.append(box);
       box.select();
       copied = document.execCommand("copy");
       box.remove();
       button.focus();
     }
-    button.textContent = copied ? "Copied" : "Copy the address";
-    setTimeout(() => (button.textContent = "Copy link"), 2000);
+    button.textContent = copied ? "Copied" : "Copy it by hand";
+    setTimeout(() => (button.textContent = label), 2000);
   }
+
+  const copyLink = (button) => window.crosstalk.confirmed().then(() => copy(button, location.href));
+  window.crosstalk = Object.assign(window.crosstalk || {}, { copy });
 
   function save(blob, name) {
     const href = URL.createObjectURL(blob);

@@ -12,7 +12,7 @@ from crosstalk._types import Span
 T = TypeVar("T")
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_RANGE = re.compile(rf"({_NUMBER})?\s*(?:,|to|–|-|\s)\s*({_NUMBER})?", re.ASCII)
+_RANGE = re.compile(rf"({_NUMBER})?\s*(,|to|–|-|\s)\s*({_NUMBER})?", re.ASCII)
 _LARGEST = 1e100  # beyond this, squares and products overflow
 _LONGEST = 2000  # characters of one value
 
@@ -86,13 +86,13 @@ def choice(choices: Collection[str]) -> Callable[[str], str]:
 def interval(
     expected: str, *, lowest: float = -math.inf, open_ends: bool = True
 ) -> Callable[[str], Span]:
-    """Reads `10,50`, `10-50` or `10 to 50`. A missing end is `lowest`, or infinite."""
+    """Reads `10,50`, `10-50` or `10 to 50`. In `,50` or `10,` an end is `lowest`, or infinite."""
 
     def parse(text: str) -> Span:
         if match := _RANGE.fullmatch(text.strip()):
-            given = [float(end) for end in match.groups() if end]
-            first, last = float(match[1] or lowest), float(match[2] or math.inf)
-            enough = len(given) >= (1 if open_ends else 2)
+            given = [float(end) for end in match.group(1, 3) if end]
+            first, last = float(match[1] or lowest), float(match[3] or math.inf)
+            enough = len(given) >= (1 if open_ends and match[2] == "," else 2)
             if enough and lowest <= first < last and max(map(abs, given)) < _LARGEST:
                 return first, last
         raise ValueError(expected)

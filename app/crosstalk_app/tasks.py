@@ -13,6 +13,7 @@ from .services import Services
 T = TypeVar("T")
 
 _MOST_CLIENTS = 1000
+_FORGET_SECONDS = 300.0  # without a request, after which a page may well be closed
 _GLANCE_SECONDS = 0.01
 
 
@@ -44,6 +45,7 @@ class Client:
 
     name: str
     serial: int = 0
+    seen: float = 0.0
     jobs: dict[str, Job] = field(default_factory=dict)
     awaited: list[Job] = field(default_factory=list)
     background: set[str] = field(default_factory=set)
@@ -68,7 +70,11 @@ class Clients:
         with self._lock:
             client = self._clients.setdefault(name, Client(name))
             self._clients.move_to_end(name)
-            if len(self._clients) > _MOST_CLIENTS:
+            client.seen = time.monotonic()
+            while (
+                len(self._clients) > _MOST_CLIENTS
+                or next(iter(self._clients.values())).seen < client.seen - _FORGET_SECONDS
+            ):
                 self._clients.popitem(last=False)
             return client
 
@@ -94,6 +100,8 @@ class Runner:
         self.lacking = False
         with client.lock:
             client.serial = max(client.serial, serial)
+            if not polled and client.serial == serial:  # the user may have mended the cause
+                self._release({key for key, job in client.jobs.items() if job.error})
             self._running_before = {key for key, job in client.jobs.items() if not job.done}
 
     def need(self, task: Task[T]) -> T:
@@ -125,11 +133,12 @@ class Runner:
 
     def ready(self, task: Task[T]) -> T | None:
         """The value if it is there. Starts nothing."""
-        self._wanted.update(task.keys())
+        keys = task.keys()
+        self._wanted.update(keys)
+        # A value keeps what it rests on alive, so those are used last and leave the cache last.
+        cached, *_ = [self._services.cache.get(key) for key in keys]
         job = self._client.jobs.get(task.key)
-        if job and job.done and not job.error:
-            return job.result
-        return self._services.cache.get(task.key)
+        return job.result if job and job.done and not job.error else cached
 
     def set_background(self, tasks: Iterable[Task[Any]]) -> None:
         """Name the work that goes on whichever view is open. What it replaces stops at once."""
@@ -147,6 +156,10 @@ class Runner:
                 jobs = self._client.jobs
                 unfinished = {key for key, job in jobs.items() if cancel and not job.done}
                 self._release(jobs.keys() - self._wanted | unfinished)
+                if not self.lacking:  # an idle page holds only what the cache has no room for
+                    self._release(
+                        {key for key in reversed(jobs) if self._services.cache.get(key) is not None}
+                    )
                 self._client.awaited = self.awaited
 
     def _release(self, keys: set[str]) -> None:
@@ -156,11 +169,7 @@ class Runner:
 
     def _value(self, task: Task[T], deadline: float) -> T:
         cache = self._services.cache
-        value = self.ready(task)
-        # A value keeps what it rests on alive, so the cache must let go of it first.
-        for key in task.keys()[1:]:
-            cache.get(key)
-        if value is not None:
+        if (value := self.ready(task)) is not None:
             return value
         needs = [self._value(need, deadline) for need in task.needs]
 
@@ -199,7 +208,7 @@ def finish(services: Services, client_name: str, task: Task[T]) -> T:
     try:
         while True:
             try:
-                return Runner(services, client, 0, patience=60).need(task)
+                return Runner(services, client, 0, patience=60, polled=True).need(task)
             except Pending:
                 continue
     finally:

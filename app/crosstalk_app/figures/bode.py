@@ -6,7 +6,7 @@ import numpy as np
 
 from crosstalk import Result, Use
 from crosstalk._intervals import runs
-from crosstalk._types import Flags, Floats, Integers
+from crosstalk._types import Flags, Floats
 
 from . import parts
 from .coherence import band_range
@@ -61,12 +61,15 @@ def bode_figure(result: Result, name: str, unit: str, viewport: Viewport) -> Fig
         turn = np.degrees(np.arcsin(np.minimum(spread / size, 1)))
     wraps = np.flatnonzero(np.abs(np.diff(angle)) > 180) + 1
     fill = {"fill": "toself", "fillcolor": parts.translucent(colour, 0.3), "line": {"width": 0}}
-    band = fill | {"hoverinfo": "skip", "legendgroup": "error"}
+    band: dict[str, Any] = fill | {"hoverinfo": "skip", "legendgroup": "error"}
     low = np.maximum(size - spread, limits[0] / 10)
+    sizes = parts.outline(f, low, size + spread)
+    angles = parts.outline(*(np.insert(v, wraps, np.nan) for v in (f, angle - turn, angle + turn)))
     traces += [
-        parts.line(*_outline(f, low, size + spread, wraps[:0]), "±1σ", colour, **band),
+        parts.line(sizes[0], sizes[1], "±1σ", colour, **band),
         parts.line(
-            *_outline(f, angle - turn, angle + turn, wraps),
+            angles[0],
+            angles[1],
             "±1σ",
             colour,
             **band,
@@ -134,14 +137,3 @@ def _alone(flags: Flags) -> Flags:
     for first, last in runs(flags):
         alone[first:last] = last - first <= 2
     return alone
-
-
-def _outline(x: Floats, low: Floats, high: Floats, breaks: Integers) -> tuple[Floats, Floats]:
-    """Closed shapes between two curves, one for each unbroken run."""
-    x, low, high = (np.insert(values, breaks, np.nan) for values in (x, low, high))
-    xs, ys = [np.empty(0)], [np.empty(0)]
-    for first, last in runs(np.isfinite(low + high)):
-        part = slice(first, last)
-        xs += [x[part], x[part][::-1], np.array([np.nan])]
-        ys += [low[part], high[part][::-1], np.array([np.nan])]
-    return np.concatenate(xs), np.concatenate(ys)

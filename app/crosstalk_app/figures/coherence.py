@@ -45,7 +45,7 @@ def grid_figure(bands: Bands, threshold: Threshold, viewport: Viewport, *, joint
     view = band_range(bands, viewport)
     down, across = grid_shape(len(bands.names), viewport.columns)
     traces, layout = _top_row(bands, threshold, view, viewport, joint)
-    heights = parts.domains([_TOP_ROW, 0.01, *[1] * down], 0.24 / (down + 2))
+    heights = parts.domains([_TOP_ROW, 0.1, *[1] * down], 0.27 / (down + 2))
     layout["yaxis"]["domain"] = heights[0]
     for row in range(down):
         axis = parts.coherence_axis(viewport.symbol, domain=heights[row + 2], anchor="x2")

@@ -11,14 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crosstalk._gpstime import gps_to_utc
-from crosstalk._intervals import clipped, merged
+from crosstalk._intervals import clipped, merged, runs
 from crosstalk._types import Floats, Span
 
 Figure = dict[str, Any]
 
 BEFORE, AFTER, REMOVED = "#8d97a6", "#1f7ae0", "#d55e00"
 WORSE, GUIDE = "rgba(220,50,47,0.2)", "#8d97a6"
-# From Okabe and Ito's and Paul Tol's palettes: those that show on both white and near-black.
+# Okabe and Ito's colours first, then others that also show on both white and near-black.
 PALETTE = (
     "#e69f00",
     "#009e73",
@@ -30,6 +30,8 @@ PALETTE = (
     "#cc6677",
     "#7f6fd6",
     "#a6761d",
+    "#ee3377",
+    "#66a61e",
 )
 
 _GPS_TIMES = (1e8, 1e10)  # a start outside these is no GPS time
@@ -93,6 +95,16 @@ def line(x: ArrayLike, y: ArrayLike, name: str, colour: str, **more: Any) -> dic
         "line": {"color": colour, "width": 1},
         **more,
     }
+
+
+def outline(x: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """Closed shapes between two curves, one for each run without a NaN, to fill "toself"."""
+    xs, ys = [np.empty(0)], [np.empty(0)]
+    for first, last in runs(np.isfinite(low + high)):
+        part = slice(first, last)
+        xs += [x[part], x[part][::-1], np.array([np.nan])]
+        ys += [low[part], high[part][::-1], np.array([np.nan])]
+    return np.concatenate(xs), np.concatenate(ys)
 
 
 def translucent(colour: str, opacity: float) -> str:

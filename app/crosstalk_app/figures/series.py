@@ -12,7 +12,7 @@ from crosstalk._types import Floats, Span
 
 from . import parts
 from .parts import Figure, Viewport
-from .thinning import sample_extremes
+from .thinning import envelope
 
 SHADES = {
     "Gated": "rgba(230,159,0,0.28)",
@@ -21,6 +21,7 @@ SHADES = {
 }
 
 _PIXELS_TO_A_DOT = 6
+_SAMPLES_TO_A_PIXEL = 2
 
 
 def series_figure(
@@ -38,12 +39,9 @@ def series_figure(
     unit = f" [{parts.plain(before.unit, 20)}]" if before.unit else ""
 
     def trace(channel: Channel, name: str, colour: str, row: int) -> tuple[dict[str, Any], Floats]:
-        times, samples = _in_view(channel, view, origin, viewport.columns)
-        dots = len(times) < viewport.columns / _PIXELS_TO_A_DOT
-        look = {"mode": "lines+markers", "marker": {"size": 4}} if dots else {}
-        return parts.line(
-            times, samples, name, colour, yaxis=parts.axis_id("y", row), **look
-        ), samples
+        times, values, look = _in_view(channel, view, origin, viewport.columns)
+        place = {"yaxis": parts.axis_id("y", row), "fillcolor": colour}
+        return parts.line(times, values, name, colour, **place, **look), values
 
     original, noisy = trace(before, "Before", parts.BEFORE, 0)
     cleaned, quiet = trace(after, "After", parts.AFTER, 1)
@@ -55,9 +53,7 @@ def series_figure(
     rows = [
         (
             1.0,
-            _amplitude_axis(
-                f"Before and after{unit}" if len(witnesses) < 2 else f"Both{unit}", [noisy, quiet]
-            ),
+            _amplitude_axis(f"Target{unit}", [noisy, quiet]),
         ),
         (1.0, _amplitude_axis(f"After{unit}", [quiet])),
     ]
@@ -92,19 +88,31 @@ def series_figure(
         "t",
         shapes=shapes,
         annotations=labels,
-        hovermode="x unified",
+        hovermode="closest",
         legend=legend,
     )
 
 
-def _in_view(channel: Channel, view: Span, origin: float, columns: int) -> tuple[Floats, Floats]:
+def _in_view(
+    channel: Channel, view: Span, origin: float, columns: int
+) -> tuple[Floats, Floats, dict[str, Any]]:
+    """Single samples where there is room, and otherwise the outline of each pixel's extremes."""
     offset = channel.start - origin
     first, last = (min(max((time - offset) * channel.rate, 0), len(channel)) for time in view)
     begin = max(math.floor(first) - 1, 0)
-    kept = begin + sample_extremes(channel.samples[begin : math.ceil(last) + 1], columns)
-    samples = channel.samples[kept]
-    return offset + kept / channel.rate, np.where(np.isfinite(samples), samples, np.nan)
+    samples = channel.samples[begin : math.ceil(last) + 1]
+    offset += begin / channel.rate
+    if len(samples) > _SAMPLES_TO_A_PIXEL * columns:
+        indices, values = parts.outline(*envelope(samples, columns))
+        return offset + indices / channel.rate, values, {"fill": "toself", "hoveron": "points"}
+    dots = len(samples) < columns / _PIXELS_TO_A_DOT
+    return (
+        offset + np.arange(len(samples)) / channel.rate,
+        np.where(np.isfinite(samples), samples, np.nan),
+        {"mode": "lines+markers", "marker": {"size": 4}} if dots else {},
+    )
 
 
 def _amplitude_axis(title: str, arrays: Sequence[Floats]) -> dict[str, Any]:
-    return parts.linear_axis(title, parts.linear_limits(arrays), nticks=6)
+    limits = parts.linear_limits(arrays)
+    return parts.linear_axis(title, limits, nticks=6, tickformat=".9~g", automargin=True)

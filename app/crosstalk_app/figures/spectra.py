@@ -16,8 +16,8 @@ from .parts import Figure, Viewport
 from .thinning import extremes, log_columns
 
 _LOOKS = {
-    "before": ("Before", parts.BEFORE),
     "removed": ("Removed", parts.REMOVED),
+    "before": ("Before", parts.BEFORE),
     "after": ("After", parts.AFTER),
 }
 _HELD_OUT_POINTS = 100
@@ -89,8 +89,14 @@ def density_traces(
         if density := densities.get(which):
             bounds = log_columns(density.frequencies, view, viewport.columns)
             kept = extremes(density.amplitude, bounds)
+            look = {
+                "line": {"color": colour, "width": 1.5},
+                "legendrank": 2 if which == "removed" else 1,
+            }
             traces.append(
-                parts.line(density.frequencies[kept], density.amplitude[kept], label, colour)
+                parts.line(
+                    density.frequencies[kept], density.amplitude[kept], label, colour, **look
+                )
             )
             shown += [density.amplitude[kept]] if which != "removed" else []
     low, high = parts.log_limits(shown)

@@ -36,13 +36,14 @@ def dressed(
         if is_log and "range" in axis and "tickvals" not in axis:
             low, high = axis.get("domain", (0, 1))
             room = _MOST_TICKS * (high - low) ** 0.7
-            axis.update(_log_ticks(*axis["range"], max(round(room), 3)))
+            axis.update(_log_ticks(axis["range"], max(round(room), 3)))
     layout["template"] = _template(_DARK if dark else _LIGHT, font_size)
     return {**figure, "layout": layout}
 
 
-def _log_ticks(low: float, high: float, most: int) -> dict[str, Any]:
+def _log_ticks(ends: Span, most: int) -> dict[str, Any]:
     """Whole numbers like 20 and 1e-23, where Plotly would write a bare 2 or an SI prefix."""
+    low, high = ends
     decades = range(max(math.floor(low), -300), min(math.ceil(high), 300) + 1)
     values: list[float] = []
     for digits in ((1, 2, 3, 4, 5, 6, 8), (1, 2, 5), (1, 3), (1,)):
@@ -84,14 +85,14 @@ def _template(colours: Mapping[str, str], font_size: int) -> dict[str, Any]:
         "ticklen": 3,
         "tickangle": 0,
         "exponentformat": "e",
-        "title": {"font": {"size": font_size}},
+        "title": {"font": {"size": font_size}, "standoff": font_size // 2},
     }
     em = font_size / 12
     layout = {
         "font": {"family": _FONT, "size": font_size, "color": colours["text"]},
         "paper_bgcolor": colours["paper"],
         "plot_bgcolor": colours["paper"],
-        "margin": {"l": 72 * em, "r": 16 * em, "t": 32 * em, "b": 44 * em},
+        "margin": {"l": 72 * em, "r": 20 * em, "t": 28 * em, "b": 44 * em},
         "xaxis": axis | {"spikethickness": 1, "spikecolor": colours["frame"], "spikedash": "solid"},
         "yaxis": axis | {"hoverformat": ".4~g"},
         "legend": {
@@ -99,7 +100,6 @@ def _template(colours: Mapping[str, str], font_size: int) -> dict[str, Any]:
             "x": 0,
             "y": 1,
             "yanchor": "bottom",
-            "itemwidth": 30,
         },
         "hoverlabel": {
             "namelength": -1,

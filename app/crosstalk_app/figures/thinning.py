@@ -31,19 +31,13 @@ def extremes(values: Floats, bounds: Integers) -> Integers:
     return np.union1d(highest(values, bounds), highest(-values, bounds))
 
 
+def envelope(samples: Floats, columns: int) -> tuple[Floats, Floats, Floats]:
+    """The middle index, lowest and highest value of each of `columns` runs. NaN if it has none."""
+    bounds = np.linspace(0, len(samples), columns + 1).round().astype(np.int64)
+    low, high = (extreme.reduceat(samples, bounds[:-1]) for extreme in (np.fmin, np.fmax))
+    return (bounds[:-1] + bounds[1:] - 1) / 2, low, high
+
+
 def sample_extremes(samples: Floats, columns: int) -> Integers:
-    """`extremes` for evenly spaced samples, which are many."""
-    width = len(samples) // columns
-    if width < 3:
-        return np.arange(len(samples))
-    whole = len(samples) // width * width
-    rows, starts = samples[:whole].reshape(-1, width), np.arange(0, whole, width)
-    lows, highs = starts + rows.argmin(axis=1), starts + rows.argmax(axis=1)
-    # argmax stops at a NaN, which would hide a spike beside a gap.
-    ragged = [*starts[np.isnan(samples[highs]) & np.isfinite(np.fmax.reduce(rows, axis=1))], whole]
-    others = [
-        start + extremes(part, np.array([0, len(part)]))
-        for start in ragged
-        if len(part := samples[start : start + width])
-    ]
-    return np.unique(np.concatenate([lows, highs, *others, [0, len(samples) - 1]]))
+    """`extremes`, for evenly spaced values on a linear axis."""
+    return extremes(samples, np.unique(np.linspace(0, len(samples), columns + 1).astype(np.int64)))

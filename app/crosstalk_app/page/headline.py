@@ -11,13 +11,14 @@ from crosstalk._types import Span
 from ..analysis import Measurement
 from ..link import FREQUENCIES
 from ..wording import decimals_for, figure, sentence, signed
-from . import controls
+from . import controls, saving
 
 _EXPORTS = {
     "cleaned.h5": "Cleaned series, HDF5",
     "cleaned.csv": "Cleaned series, CSV",
     "couplings.csv": "Couplings and coherence, CSV",
     "model.npz": "Model, to clean other data",
+    "report.html": "Report, one HTML file",
 }
 _FIGURES = {"png": "This view's figures, PNG", "svg": "This view's figures, SVG"}
 _MEANINGS = (
@@ -58,6 +59,7 @@ def layout() -> html.Header:
     items.append(html.P(id="export-status", className="hint", role="status"))
     actions = [
         html.Button("Copy link", id="copy-link", className="button primary"),
+        saving.layout(),
         html.Details(
             [html.Summary("Export", className="button"), html.Div(items, className="popover")],
             id="export",
@@ -85,13 +87,13 @@ def draw(
     whole = [_reduction(m, None) for m in (held_out, in_sample)]
     absent = waiting if held_out is None else "nothing held out"
     regions: dict[str, Any] = {
-        Region.WHOLE: _tile(*whole, absent, factor=True),
-        Region.MEAN: _tile(*whole, absent, decibels=True),
+        Region.WHOLE: _tile(whole, absent, factor=True),
+        Region.MEAN: _tile(whole, absent, decibels=True),
         Region.RANGE: html.P("Zoom in, or type a range", className="invitation"),
     }
     if frequencies:
         zoomed = [_reduction(m, frequencies) for m in (held_out, in_sample)]
-        regions[Region.RANGE] = _tile(*zoomed, absent, factor=True, decibels=True)
+        regions[Region.RANGE] = _tile(zoomed, absent, factor=True, decibels=True)
         if any(whole) and not any(zoomed):
             regions[Region.RANGE] = html.P(
                 "That range is outside the spectrum", className="invitation"
@@ -114,13 +116,14 @@ def _reduction(measurement: Measurement | None, frequencies: Span | None) -> Red
 
 
 def _tile(
-    held_out: Reduction | None,
-    in_sample: Reduction | None,
+    reductions: list[Reduction | None],
     absent: str,
     *,
     factor: bool = False,
     decibels: bool = False,
 ) -> list[Any]:
+    held_out, in_sample = reductions
+
     def figures(r: Reduction) -> list[tuple[str, str]]:
         places, db_places = decimals_for(r.factor_error), decimals_for(r.mean_db_error)
         both = [
@@ -138,13 +141,17 @@ def _tile(
         shown: list[Any] = [
             part for value, error in figures(held_out) for part in (html.B(value), f" {error} ")
         ]
-        first = html.P(shown, className="held-out worse" if worse else "held-out")
+        first = html.P(
+            shown,
+            className="held-out worse" if worse else "held-out",
+            title="Held out, ± three standard errors",
+        )
     else:
         first = html.P(absent, className="held-out absent")
     flattering = (
         f"{', '.join(value for value, _ in figures(in_sample))} in sample" if in_sample else ""
     )
-    words = ["held out" if held_out else "", flattering]
+    words = ["held out, ±3σ" if held_out else "", flattering]
     return [first, html.P(" · ".join(filter(None, words)), className="in-sample")]
 
 

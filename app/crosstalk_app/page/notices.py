@@ -12,6 +12,7 @@ from ..link import Problem
 from ..wording import count, sentence
 from . import controls
 from .editing import Place
+from .saving import saved_notice
 from .scene import Scene
 
 _MOST_OPEN = 2  # of one kind; more are folded
@@ -43,7 +44,7 @@ def unfinished(cancelled: bool) -> html.Div:
 def notices(place: Place, scene: Scene, trouble: str) -> list[Any]:
     link, dataset = place.link, scene.dataset
     warnings: list[Any] = [sentence(trouble)] if trouble else []
-    remarks: list[Any] = [*place.notes]
+    remarks: list[Any] = [*saved_notice(scene.services, link), *place.notes]
     with suppress(CrosstalkError):
         cautions = scene.ready(scene.analysis.cautions) or []
         # Skipped witnesses and gaps are explained beside the channel, in the sidebar's list.

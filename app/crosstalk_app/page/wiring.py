@@ -25,7 +25,7 @@ def build(server: Flask, services: Services) -> Dash:
     prefix = services.config.prefix
     app = Dash(
         __name__,
-        server=server,
+        server=server,  # type: ignore[arg-type]
         url_base_pathname=prefix,
         assets_folder=str(bundled_folder("assets")),
         title="Crosstalk",

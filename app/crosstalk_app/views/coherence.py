@@ -1,10 +1,10 @@
 """The paper's grid of rho_1j, or a heatmap of it for many witnesses."""
 
+import math
 from typing import Any
 
-import numpy as np
-
 from crosstalk._bands import Bands
+from crosstalk._intervals import clipped, runs
 from crosstalk._strongest import strongest
 
 from ..fields import Field, choice
@@ -12,7 +12,7 @@ from ..figures.coherence import grid_figure, grid_shape, heatmap_figure
 from ..link import FREQUENCIES
 from ..page import controls
 from ..page.scene import Scene, View
-from ..wording import count, figure
+from ..wording import ranges
 
 LAYOUT = Field("layout", "auto", choice(("auto", "heatmap")), of_data=False)
 
@@ -48,15 +48,11 @@ def draw(scene: Scene) -> Any:
 
 
 def _dominated(scene: Scene, bands: Bands) -> str:
-    within = bands.within(scene.link[FREQUENCIES])
-    centres = bands.frequencies[within][np.flatnonzero(bands.dominated[within])]
-    if not len(centres):
+    spans = [(low, high) for low, high in bands.edges[runs(bands.dominated != 0)].tolist()]
+    if not (spans := clipped(spans, *(scene.link[FREQUENCIES] or (0, math.inf)))):
         return ""
-    listed = ", ".join(figure(centre) for centre in centres[:5]) + (
-        " …" if len(centres) > 5 else ""
-    )
     return (
-        f" One line or transient dominates {count(len(centres), 'band')} ({listed} Hz): "
+        f" One line or transient dominates {ranges(spans, 'Hz', most=3)}: "
         "there, anything with the same line looks coherent."
     )
 

@@ -14,6 +14,7 @@ from ..link import CLICKED, FREQUENCIES
 from ..page import controls
 from ..page.scene import Scene, View
 from ..wording import figure, signed
+from .findings import findings_panel
 from .spectra import densities, spectrum_notes
 
 _LISTED, _PLOTTED = 8, 5
@@ -56,7 +57,7 @@ def witnesses_at(scene: Scene, frequency: float) -> Any:
     if frequency > bands.edges[-1]:
         return html.P(f"The spectrum ends at {figure(bands.edges[-1])} Hz.", className="hint")
     found = strongest(bands, scene.threshold(bands).level, (frequency, frequency))
-    rows = [
+    rows: list[Any] = [
         ranked_row(
             scene,
             s.name,
@@ -97,8 +98,8 @@ def _top_witnesses(scene: Scene, top: list[Strength], band_width: float) -> html
         rows.append(ranked_row(scene, strength.name, share, value, detail, changes))
     where = "the zoomed range" if scene.link[FREQUENCIES] else "the whole band"
     text = (
-        f"What each could remove alone, averaged over log frequency in {where}. Click one to "
-        "see its peak."
+        "What each one's coherence alone could remove, averaged over log frequency in "
+        f"{where}. Click one to see its peak."
         if top
         else f"No witness passes the threshold in {where}."
     )
@@ -113,6 +114,6 @@ def _coherence_text(scene: Scene, coherence: float) -> str:
 
 
 # More sections of the side column, above the top witnesses. One that is not ready returns None.
-PANELS: tuple[Callable[[Scene], Any], ...] = ()
+PANELS: tuple[Callable[[Scene], Any], ...] = (findings_panel,)
 
 VIEW = View("overview", "Overview", draw, controls=(controls.scale_switch(),))

@@ -1,0 +1,105 @@
+"""Steps on the page. Each returns once the page has done all its work for it."""
+
+import re
+from urllib.parse import parse_qs, urlsplit
+
+from playwright.sync_api import expect
+
+BENCH = "?data=sample-bench-v1&method=joint"
+MIXED = "?data=sample-mixed-rates-v1&method=joint"
+
+IDLE = "html[data-state=idle]"
+DRAWN = "html:is([data-state=idle], [data-state=working])"
+
+
+def visit(page, url, until=IDLE):
+    page.goto(url)
+    page.wait_for_selector(until)
+    return page
+
+
+def act(page, action, until=IDLE):
+    """Do something that changes the address, and wait for the page to follow."""
+    before = page.url
+    action()
+    expect(page).not_to_have_url(before)
+    page.wait_for_selector(until)
+
+
+def query(page):
+    """The address's fields: one text, or a list where a field repeats."""
+    fields = parse_qs(urlsplit(page.url).query, keep_blank_values=True)
+    return {name: texts[0] if len(texts) == 1 else texts for name, texts in fields.items()}
+
+
+def box(page, control):
+    return page.locator(f'[data-control="{control}"] input:visible').first
+
+
+def type_into(page, control, text, until=IDLE):
+    box(page, control).fill(text)
+    act(page, lambda: box(page, control).press("Enter"), until)
+
+
+def press(page, name, role="button", until=IDLE):
+    act(page, page.get_by_role(role, name=name, exact=True).click, until)
+
+
+def open_tab(page, name):
+    press(page, name, "tab")
+
+
+def pick(page, menu, option):
+    """`menu` is a link field's name, or "data"."""
+    page.click("#dataset" if menu == "data" else f'[data-control="{menu}"] .dash-dropdown')
+    act(page, page.get_by_role("option", name=option, exact=True).click)
+    page.keyboard.press("Escape")
+
+
+def plot(page, script):
+    """`script` is a JavaScript function of the view's first Plotly element."""
+    return page.locator("#view .js-plotly-plot").first.evaluate(script)
+
+
+def points(page, name):
+    """x and y of the first trace of that name, as Plotly drew them."""
+    found = f"p => p._fullData.find(t => t.name === {name!r})"
+    return plot(page, f"p => [Array.from(({found})(p).x), Array.from(({found})(p).y)]")
+
+
+def pixel(page, x, height=0.5, subplot="xy"):
+    """Where on the screen `x` is, at that share of the subplot's height from its top."""
+    return plot(
+        page,
+        f"""p => {{
+            const {{xaxis, yaxis}} = p._fullLayout._plots.{subplot}, at = p.getBoundingClientRect();
+            const y = at.top + yaxis._offset + {height} * yaxis._length;
+            return [at.left + xaxis._offset + xaxis.d2p({x}), y];
+        }}""",
+    )
+
+
+def drag(page, low, high, heights=(0.5, 0.5), subplot="xy"):
+    start, end = pixel(page, low, heights[0], subplot), pixel(page, high, heights[1], subplot)
+    page.mouse.move(*start)
+    page.mouse.down()
+    page.mouse.move(*end, steps=3)
+    act(page, page.mouse.up)
+
+
+def ends(text):
+    return [float(end) for end in text.split(",")[-2:]]
+
+
+def reduction(page, tile):
+    """The held-out figure of the "whole", "mean" or "range" tile."""
+    text = page.locator(f"#headline-{tile} .held-out b").first.inner_text()
+    return float(re.sub("[^0-9.-]", "", text.replace("−", "-")))
+
+
+def export(page, label):
+    page.click("#export summary")
+    with page.expect_download() as started:
+        page.get_by_role("button", name=label).click()
+    expect(page.locator("#export")).not_to_have_attribute("open", "")
+    return started.value
