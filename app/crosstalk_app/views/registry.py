@@ -6,19 +6,40 @@ from typing import Any
 from ..fields import Field, choice
 from ..link import SHARED, Link
 from ..page.scene import Scene, View
-from . import channels, coherence, couplings, overview, series, spectra
+from . import (
+    budget,
+    channels,
+    check,
+    coherence,
+    couplings,
+    long_span,
+    over_time,
+    overview,
+    paths,
+    scan,
+    series,
+    share,
+    spectra,
+)
 
 VIEWS: tuple[View, ...] = (
     overview.VIEW,
+    scan.VIEW,
+    budget.VIEW,
+    paths.VIEW,
     coherence.VIEW,
     couplings.VIEW,
     spectra.VIEW,
     series.VIEW,
+    over_time.VIEW,
+    check.VIEW,
+    long_span.VIEW,
+    share.VIEW,
     channels.VIEW,
 )
 
 # What a click on any spectrum shows, from the scene and the frequency in Hz.
-AT_FREQUENCY: tuple[Callable[[Scene, float], Any], ...] = (overview.witnesses_at,)
+AT_FREQUENCY: tuple[Callable[[Scene, float], Any], ...] = (scan.channels_at,)
 
 TAB = Field("tab", "overview", choice([view.name for view in VIEWS]), always=True, of_data=False)
 FIELDS = tuple(dict.fromkeys([TAB, *SHARED, *(field for view in VIEWS for field in view.fields)]))

@@ -115,6 +115,11 @@ class Scan:
                 names.append(name)
         return names
 
+    @property
+    def _nbytes(self) -> int:
+        tiles = sum(tiling.tiles.nbytes + 500 for tiling in self._survey.tilings.values())
+        return 2 * self._reference.cells.nbytes + tiles
+
     def _leaders(self, names: list[str]) -> set[str]:
         best = np.zeros(self._cells.stop - self._cells.start)
         leader = np.full(len(best), -1)

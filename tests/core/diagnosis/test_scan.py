@@ -32,7 +32,7 @@ def test_couplings_of_every_kind_rank_first_among_a_thousand(seed):
     x += p.through(slow, p.band(1.5, 4))
     planted = p.channels(broad=broad, narrow=narrow, low=low, late=late, line=hum + p.noise())
     planted.append(Channel("slow", slow[::16], p.rate / 16))
-    idle = [Idle(f"idle{i}", (seed, i), p) for i in range(994)]
+    idle = [Idle(f"idle{i}", (seed, i + 1), p) for i in range(994)]
     target = p.channels(x=p.through(x, p.red()))
     found = crosstalk.scan(ChannelSet([*idle[:500], *planted, *idle[500:], *target]), "x")
 

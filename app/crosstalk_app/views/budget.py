@@ -1,0 +1,73 @@
+"""The noise budget."""
+
+from typing import Any
+
+from dash import html
+
+from crosstalk._diagnosis.wording import listed, percent
+
+from ..fields import Field, choice
+from ..figures.budget import Part, budget_figure, budget_parts
+from ..figures.parts import AFTER
+from ..page import controls
+from ..page.scene import Scene, View
+from .evidence import where, zoomed_diagnosis
+
+COUNTING = Field("budget", "once", choice(("once", "alone")), of_data=False)
+
+_MEANINGS = {
+    "once": "What only one witness explains, what a group shares (dotted), and the residual add "
+    "up to the target's power.",
+    "alone": "Each witness's projection as if it were the only one. Correlated witnesses repeat "
+    "each other, so these do not add up.",
+}
+
+
+def draw(scene: Scene) -> Any:
+    diagnosis, alone = zoomed_diagnosis(scene), scene.link[COUNTING] == "alone"
+    found = scene.need(diagnosis.budget)
+    plot = budget_figure(found, scene.analysis.target.unit, scene.viewport, alone=alone)
+    rows = [_row(part, alone) for part in budget_parts(found, scene.viewport, alone=alone)]
+    left = Part("Residual", (), AFTER, found.residual, found.mean_share(found.residual))
+    about = (
+        f"{_MEANINGS[scene.link[COUNTING]]} From significant coherence in bands of F = "
+        f"{diagnosis.bins}, less what chance gives. The cleaner may do better than this residual."
+    )
+    heading = html.P(f"Averaged over log frequency in {where(scene)}.", className="hint")
+    aside = html.Section(
+        [html.H2("Shares of the power"), heading, *rows, *([] if alone else [_row(left, alone)])],
+        id="budget-parts",
+    )
+    return html.Div(
+        [
+            html.Div([scene.graph("budget", plot), controls.note(about)], className="column"),
+            html.Div(aside, className="aside"),
+        ],
+        className="split",
+    )
+
+
+def _row(part: Part, alone: bool) -> Any:
+    shared = len(part.members) > 1
+    name = f"Shared by {listed(part.members, 4)}" if shared else part.label
+    children = [html.Span(name, className="name"), html.B(percent(part.share))]
+    style = {"--colour": part.colour, "--share": f"{100 * part.share:.1f}%"}
+    look = "ranked part shared" if shared else "ranked part"
+    if not part.members:
+        return html.Div(children, className=look, style=style)
+    meaning = "shared" if shared else "taken alone" if alone else "what no other witness explains"
+    changes = {"tab": "paths", "path": part.members[0]}
+    return controls.button(children, changes, look, style=style, title=f"{name}: {meaning}")
+
+
+VIEW = View(
+    "budget",
+    "Budget",
+    draw,
+    fields=(COUNTING,),
+    controls=(
+        controls.segments(
+            COUNTING, "Count", {"once": "each part once", "alone": "each witness alone"}, _MEANINGS
+        ),
+    ),
+)

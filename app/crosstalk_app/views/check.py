@@ -1,0 +1,136 @@
+"""Checks on a cleaning: an injection, the short-FFT estimate, and the inspiral range."""
+
+from typing import Any
+
+from dash import html
+
+from crosstalk._diagnosis.injection import CAVEAT, SNR, Kind
+from crosstalk._diagnosis.inspiral import is_strain, ranges
+from crosstalk._diagnosis.welch import Taper
+from crosstalk._diagnosis.wording import hertz
+
+from ..fields import Field, choice
+from ..figures.bode import coupling_unit
+from ..figures.checks import injection_figure, range_figure, short_fft_figure
+from ..page import controls
+from ..page.scene import Scene, View
+from ..wording import figure, sentence, signed
+from .evidence import WITNESS, chosen_witness, witness_menu, zoomed_diagnosis
+
+_CHECKS = {"injection": "injection", "welch": "short FFTs", "range": "neutron-star range"}
+_TAPERS = {"boxcar": "rectangular, as in the paper", "hann": "Hann"}
+
+CHECK = Field("check", "injection", choice(_CHECKS), of_data=False)
+INJECTED: Field[Kind | None] = Field("inject", None, choice(("chirp", "tone")))
+TAPER: Field[Taper] = Field("window", "boxcar", choice(_TAPERS), of_data=False)
+
+
+def draw(scene: Scene) -> Any:
+    return {"injection": _injection, "welch": _short_ffts, "range": _range}[scene.link[CHECK]](
+        scene
+    )
+
+
+def _injection(scene: Scene) -> Any:
+    kind = scene.link[INJECTED]
+    buttons = [
+        controls.button(
+            f"Inject a {it}", {INJECTED.name: it}, "button" if kind else "button primary"
+        )
+        for it in ("chirp", "tone")
+        if it != kind
+    ]
+    caveat = controls.note(CAVEAT, look="warning")
+    if kind is None:
+        text = (
+            f"Add a known signal of SNR {SNR:g} to the target alone, fit and clean again, "
+            "and measure how much of it is left. A chirp sweeps the zoomed range, and a "
+            "tone lies at its middle. Your data are not changed."
+        )
+        body = [
+            html.H2("Would a signal survive?"),
+            html.P(text),
+            html.Div(buttons, className="row"),
+        ]
+        return html.Div([*body, caveat], className="card")
+    found = scene.need(zoomed_diagnosis(scene).injection(kind))
+    low, high = (hertz(end, end) for end in found.frequencies)
+    where = f"at {low} Hz" if kind == "tone" else f"from {low} to {high} Hz"
+    text = f"{100 * found.survived:.1f} % of the amplitude of a {kind} {where} survives."
+    clear = controls.button("Clear", {INJECTED.name: None}, "link quiet")
+    plot = injection_figure(found.densities, scene.analysis.target.unit, scene.viewport)
+    about = (
+        f"The {kind} has an SNR of {SNR:g}, and is measured with a matched filter. A fit takes a "
+        "little of any signal that it sees: more with many witnesses or a small F."
+    )
+    if scene.analysis.applies:
+        about += " This is a fit on the injected data; a model from other data takes none of it."
+    return [
+        html.Div(
+            [html.P(text, id="survival", className="statement"), *buttons, clear], className="row"
+        ),
+        caveat,
+        scene.graph("injection", plot),
+        controls.note(about),
+    ]
+
+
+def _short_ffts(scene: Scene) -> Any:
+    diagnosis, bands = zoomed_diagnosis(scene), scene.need(scene.analysis.bands)
+    usable = [name for name, reach in zip(bands.names, bands.reach, strict=True) if reach > 1]
+    if not usable:
+        return html.P("No witness spans two bands: choose a smaller F.", className="placeholder")
+    ranked = [name for name in scene.need(diagnosis.ranked) if name in usable]
+    name, notes = chosen_witness(scene, ranked, usable)
+    taper = scene.link[TAPER]
+    estimates = scene.need(diagnosis.short_ffts(name, taper))
+    unit = coupling_unit(scene.analysis.target.unit, scene.dataset.channels.info(name).unit)
+    plot = short_fft_figure(*estimates, unit, scene.viewport)
+    other = next(it for it in _TAPERS if it != taper)
+    text = f"{name}, taken alone, at a resolution of {figure(bands.width)} Hz."
+    about = (
+        "A strong line's sidelobes are coherent too, so short FFTs spread its coupling far to each "
+        f"side. Zoom in on a line to see it. The short FFTs' window is {_TAPERS[taper]}. "
+    )
+    switch = controls.button(f"Use {_TAPERS[other].partition(',')[0]}", {TAPER.name: other}, "link")
+    return [
+        html.P(text, className="statement"),
+        *notes,
+        scene.graph("short-ffts", plot),
+        controls.note(about, switch),
+    ]
+
+
+def _range(scene: Scene) -> Any:
+    if not is_strain(scene.analysis.target):
+        text = "The range needs a detector's strain: a target with the unit or the name “strain”."
+        return html.P(text, className="placeholder")
+    measurement = scene.need(scene.analysis.held_out)
+    if measurement.comparison is None:
+        measurement = scene.need(scene.analysis.in_sample)
+    found = measurement.comparison and ranges(measurement.comparison)
+    if not found:
+        return html.P("The span is too short to measure a range on.", className="placeholder")
+    before, after = found.before[-1], found.after[-1]
+    text = (
+        f"Binary-neutron-star range: {figure(before)} Mpc before, {figure(after)} Mpc after "
+        f"({signed(100 * (after / before - 1))} %), {'held out' if found.held_out else 'in sample'}."
+    )
+    about = (
+        "For 1.4 + 1.4 solar masses at SNR 8, averaged over sky and orientation, without "
+        f"cosmology: gwpy's sensemon_range. {sentence(measurement.method)}"
+    )
+    return [
+        html.P(text, id="range", className="statement"),
+        scene.graph("range", range_figure(found, scene.viewport)),
+        controls.note(about),
+    ]
+
+
+VIEW = View(
+    "check",
+    "Check",
+    draw,
+    fields=(CHECK, INJECTED, TAPER, WITNESS),
+    controls=(controls.segments(CHECK, "Check", _CHECKS), witness_menu()),
+)

@@ -1,0 +1,67 @@
+"""What the diagnosis views share: their tasks, and the one witness that they look at."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from dash import html
+
+from crosstalk import CrosstalkError
+from crosstalk._types import Span
+
+from ..diagnosis import Diagnosis
+from ..fields import Field, interval_text
+from ..link import FREQUENCIES
+from ..page import controls
+from ..page.scene import Control, Scene
+
+WITNESS = Field("path", "")
+
+
+def diagnosis_of(scene: Scene) -> Diagnosis:
+    return Diagnosis(scene.services, scene.analysis, scene.link[FREQUENCIES])
+
+
+def zoomed_diagnosis(scene: Scene) -> Diagnosis:
+    """For a view whose figures are of the zoomed range, which must then hold some spectrum."""
+    nyquist = scene.analysis.target.rate / 2
+    if (scene.link[FREQUENCIES] or (0, 0))[0] >= nyquist:
+        raise CrosstalkError(f"the spectrum ends at {nyquist:.6g} Hz: reset the zoom")
+    return diagnosis_of(scene)
+
+
+def witness_menu() -> Control:
+    return controls.dropdown(
+        WITNESS, "Witness", lambda scene: scene.analysis.witnesses, "the strongest in view"
+    )
+
+
+def chosen_witness(
+    scene: Scene, ranked: Sequence[str], usable: Sequence[str]
+) -> tuple[str, list[Any]]:
+    """The link's witness or else the strongest, and a warning if the link's cannot be shown."""
+    asked = scene.link[WITNESS]
+    if asked in usable:
+        return asked, []
+    name = [*ranked, *usable][0]
+    text = f"{asked} is not among the witnesses in use, so {name} is shown."
+    return name, [controls.note(text, look="warning")] if asked else []
+
+
+def zoom_to(span: Span, margin: float = 0.25) -> dict[str, Any]:
+    """The edit that shows a range of frequencies, with a margin in its own log width."""
+    factor = (span[1] / span[0]) ** margin
+    factor = min(factor, 2)
+    low, high = span[0] / factor, span[1] * factor
+    digits = max(3, math.ceil(math.log10(high / (high - low))) + 2)
+    ends = float(f"{low:.{digits}g}"), float(f"{high:.{digits}g}")
+    return {FREQUENCIES.name: interval_text(ends), "y": None}
+
+
+def where(scene: Scene) -> str:
+    return "the zoomed range" if scene.link[FREQUENCIES] else "the whole band"
+
+
+def name_cell(scene: Scene, name: str, changes: dict[str, Any], hint: str) -> html.Td:
+    style = {"--colour": scene.viewport.colour(name)}
+    return html.Td(controls.button(name, changes, "name", style=style, title=f"{name}: {hint}"))

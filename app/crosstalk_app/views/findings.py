@@ -1,0 +1,68 @@
+"""The findings on the overview."""
+
+from typing import Any
+
+from dash import html
+
+from crosstalk import CrosstalkError
+from crosstalk._diagnosis.findings import Finding
+
+from ..link import CLICKED, FREQUENCIES
+from ..page import controls
+from ..page.scene import Scene
+from ..wording import count, sentence
+from .evidence import diagnosis_of, where, zoom_to
+
+_OPEN = 3
+
+
+def findings_panel(scene: Scene) -> html.Section:
+    try:
+        found = scene.later(diagnosis_of(scene).findings)
+        body = [_hint("Looking for couplings…")] if found is None else _listed(scene, found)
+    except CrosstalkError as error:
+        body = [_hint(sentence(error))]
+    return html.Section([html.H2("Findings"), *body], id="findings")
+
+
+def _listed(scene: Scene, found: list[Finding]) -> list[Any]:
+    low, high = scene.link[FREQUENCIES] or (0, float("inf"))
+    inside = [it for it in found if _overlap(it, low, high) > 0]
+    if scene.link[FREQUENCIES]:
+        inside.sort(key=lambda it: -_overlap(it, low, high) * it.share)
+    if not inside:
+        text = f"No ticked witness is coherent with the target beyond chance in {where(scene)}."
+        if scene.link[FREQUENCIES] and found:
+            text = "None of the main couplings lies in the zoomed range."
+        return [_hint(text), controls.button("Scan every channel", {"tab": "scan"}, "link")]
+    rows = [_row(scene, finding) for finding in inside]
+    if len(rows) > _OPEN + 1:
+        more = html.Summary(count(len(rows) - _OPEN, "more finding"), className="link")
+        rows[_OPEN:] = [html.Details([more, *rows[_OPEN:]])]
+    return [_hint("Each witness taken alone. Click one to zoom to it."), *rows]
+
+
+def _overlap(finding: Finding, low: float, high: float) -> float:
+    """How much of the finding lies in a range: 1 for all of it."""
+    if finding.lines:
+        return float(any(low <= line <= high for line in finding.lines))
+    return (min(high, finding.high) - max(low, finding.low)) / (finding.high - finding.low)
+
+
+def _row(scene: Scene, finding: Finding) -> Any:
+    look = "hint warning" if finding.target_leads or not finding.sure else "hint"
+    children = [
+        html.B(finding.witness, className="name"),
+        f" {finding.statement} ",
+        html.Span(finding.remarks, className=look),
+    ]
+    span = (
+        (finding.low * 0.98, finding.high * 1.02) if finding.lines else (finding.low, finding.high)
+    )
+    changes = zoom_to(span) | {"path": finding.witness, CLICKED.name: None}
+    style = {"--colour": scene.viewport.colour(finding.witness)}
+    return controls.button(children, changes, "finding", style=style)
+
+
+def _hint(text: str) -> html.P:
+    return html.P(text, className="hint")

@@ -1,0 +1,70 @@
+"""A coupling through the span, and spectrograms before and after."""
+
+from typing import Any
+
+from dash import html
+
+from crosstalk._diagnosis.over_time import GainHistory
+from crosstalk._diagnosis.wording import percent
+
+from ..fields import Field, choice
+from ..figures.over_time import coupling_figure, spectrogram_figure
+from ..figures.parts import time_origin
+from ..page import controls
+from ..page.scene import Scene, View
+from .evidence import WITNESS, chosen_witness, where, witness_menu, zoomed_diagnosis
+
+SHOWN = Field("over_time", "coupling", choice(("coupling", "spectrograms")), of_data=False)
+
+
+def draw(scene: Scene) -> Any:
+    return _coupling(scene) if scene.link[SHOWN] == "coupling" else _spectrograms(scene)
+
+
+def _coupling(scene: Scene) -> Any:
+    diagnosis = zoomed_diagnosis(scene)
+    evidence = scene.need(diagnosis.evidence)
+    name, notes = chosen_witness(scene, scene.need(diagnosis.ranked), evidence.names)
+    coherence, gains = scene.need(diagnosis.over_time(name))
+    if coherence is None:
+        return html.P(f"{name} has too few samples in {where(scene)}.", className="placeholder")
+    start, origin = evidence.spectra.target.channel.start, time_origin(scene.analysis.target.start)
+    plot = coupling_figure(name, coherence, gains, start, origin, scene.viewport)
+    about = f"Gains are those in {where(scene)}. Bars are one standard error; gated time is blank."
+    return [
+        html.P(_steadiness(name, gains.get(name)), id="steadiness", className="statement"),
+        *notes,
+        scene.graph("coupling", plot, least_height=28),
+        controls.note(about),
+    ]
+
+
+def _steadiness(name: str, history: GainHistory | None) -> str:
+    if history is None:
+        return f"{name} has no significant coupling in this range."
+    if history.steady is None:
+        return f"{name} couples too weakly here to tell whether it is steady."
+    if history.steady:
+        return f"{name} couples steadily."
+    return f"The gain from {name} varies by {percent(history.change)} rms over the span."
+
+
+def _spectrograms(scene: Scene) -> Any:
+    before, after = scene.need(zoomed_diagnosis(scene).spectrograms)
+    start = scene.need(scene.analysis.cleaning).original.start
+    origin = time_origin(scene.analysis.target.start)
+    plot = spectrogram_figure(before, after, start, origin, scene.viewport)
+    about = "Both are in dB over the median spectrum after cleaning. Gaps are blank."
+    return [scene.graph("spectrograms", plot, least_height=28), controls.note(about)]
+
+
+VIEW = View(
+    "over-time",
+    "Over time",
+    draw,
+    fields=(SHOWN, WITNESS),
+    controls=(
+        controls.segments(SHOWN, "Show", {"coupling": "coupling", "spectrograms": "spectrograms"}),
+        witness_menu(),
+    ),
+)

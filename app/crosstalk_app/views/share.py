@@ -1,0 +1,182 @@
+"""Pinned references, saved results, and the code that reproduces a result."""
+
+import math
+from dataclasses import replace
+from itertools import cycle
+from typing import Any
+
+from dash import Dash, dcc, html
+from flask import request
+
+from crosstalk import CrosstalkError
+
+from .. import report, reproduce
+from ..fields import Field, choice, whole_number
+from ..figures.compare import PIN_COLOURS, compare_figure
+from ..link import FREQUENCIES, SETTINGS, Link
+from ..page import controls
+from ..page.saving import saved_on, saved_results
+from ..page.scene import Control, Scene, View
+from ..pins import MOST_PINS, PINS, Pin, pinned
+from ..services import Services
+from ..wording import sentence
+from .channels import pager
+from .spectra import densities
+
+_PARTS = {"compare": "compare", "saved": "saved results", "code": "Python and command"}
+_SAVED_ROWS = 10
+
+PART = Field("share", "compare", choice(_PARTS), of_data=False)
+PAGE = Field("saved_page", 1, whole_number(1, 10**6), of_data=False)
+
+
+def draw(scene: Scene) -> Any:
+    return {"compare": _compare, "saved": _saved, "code": _code}[scene.link[PART]](scene)
+
+
+def _compare(scene: Scene) -> Any:
+    found = densities(scene, scene.need(scene.analysis.cleaning).original, ["after"])
+    traces, rows = [], []
+    for pin, colour in zip(scene.link[PINS][:MOST_PINS], cycle(PIN_COLOURS), strict=False):
+        try:
+            analysis, task = pin.density(scene.services, scene.link)
+            if density := scene.soon(task):
+                traces.append((pin.name, colour, density))
+            about = _differences(scene, pin, analysis.dataset.label) if density else "Cleaning…"
+            if analysis.target.unit != scene.analysis.target.unit:
+                about += f" Its unit is {analysis.target.unit or 'not given'}."
+        except CrosstalkError as error:
+            about = f"It cannot be shown: {error}."
+        rows.append(_pin_row(scene, pin, colour, about))
+    plot = compare_figure(found, traces, scene.analysis.target.unit, scene.viewport)
+    hint = (
+        "Pin this result, then change the settings, the span or the data set. Pins travel in the "
+        "link."
+    )
+    about = "Each pin is the target after its own cleaning, in sample: a looser fit looks better."
+    aside = html.Section([html.H2("Pinned"), html.P(hint, className="hint"), *rows], id="pins")
+    column = html.Div([scene.graph("compare", plot), controls.note(about)], className="column")
+    return html.Div([column, html.Div(aside, className="aside")], className="split")
+
+
+def _differences(scene: Scene, pin: Pin, label: str) -> str:
+    theirs = pin.settings
+    if theirs.dataset != scene.settings.dataset:
+        return f"{label}, {theirs.target}, {theirs.method}, F = {theirs.bins}."
+    said = [
+        f"{field.name} {' '.join(field.write(value)[:3]) or 'default'}"
+        for name, field in SETTINGS.items()
+        if (value := getattr(theirs, name)) != getattr(scene.settings, name)
+    ]
+    return f"With {', '.join(said)}." if said else "The same settings as now."
+
+
+def _pin_row(scene: Scene, pin: Pin, colour: str, about: str) -> html.Div:
+    others = [str(other) for other in scene.link[PINS] if other != pin]
+    buttons = [
+        controls.button("Use its settings", {"restore_pin": pin.name}, "link"),
+        controls.button("Remove", {PINS.name: others or None}, "link quiet"),
+    ]
+    name = html.B(pin.name, className="name", style={"--colour": colour})
+    children = [name, html.P(about, className="hint"), html.Div(buttons, className="row")]
+    return html.Div(children, className="pin")
+
+
+def _restore(link: Link, dataset: Any, name: Any) -> Link:
+    settings = next((pin.settings for pin in link[PINS] if pin.name == name), link.settings)
+    same_data = settings.dataset == link.settings.dataset
+    view = {field: value for field, value in link.view.items() if same_data or not field.of_data}
+    return replace(link, settings=settings, view=view)
+
+
+def _saved(scene: Scene) -> Any:
+    results, prefix = saved_results(scene.services), scene.services.config.prefix
+    if not results:
+        text = "Nothing is saved yet. Save, at the top right, keeps any view under a short link."
+        return html.P(text, className="placeholder")
+    pages = math.ceil(len(results) / _SAVED_ROWS)
+    page, rows = min(scene.link[PAGE], pages), []
+    for it in results[(page - 1) * _SAVED_ROWS : page * _SAVED_ROWS]:
+        address = f"{prefix}s/{it.id}"
+        marks: list[dict[str, Any]] = [{"data-copy-address": address}, {"data-delete-saved": it.id}]
+        actions = [
+            html.Button("Copy link", className="link", **marks[0]),
+            html.Button("Delete", className="link quiet", **marks[1]),
+        ]
+        name, note = html.A(it.name, href=address), html.P(it.note, className="hint saved-note")
+        cells = [[name, note], saved_on(it), html.Div(actions, className="row")]
+        rows.append(html.Tr([html.Td(cell) for cell in cells]))
+    heading = html.Thead(html.Tr([html.Th(text) for text in ("Name and note", "Saved", "")]))
+    about = controls.note("Everyone who uses this server sees these. A link stays until deleted.")
+    return [
+        html.Table([heading, html.Tbody(rows)], id="saved-results", className="table"),
+        html.Div([about, *pager(PAGE, page, pages)], className="footer"),
+    ]
+
+
+def _code(scene: Scene) -> Any:
+    analysis, frequencies = scene.analysis, scene.link[FREQUENCIES]
+    commands = (
+        it(analysis, frequencies) for it in (reproduce.clean_command, reproduce.scan_command)
+    )
+    texts = {
+        "Python": reproduce.python(analysis, frequencies),
+        "Command line": "\n\n".join(commands),
+    }
+    blocks = []
+    for title, text in texts.items():
+        key = title.split()[0].lower()
+        mark: dict[str, Any] = {"data-copy-text": f"code-{key}"}
+        heading = [html.H2(title), html.Button("Copy", className="link", **mark)]
+        code = html.Pre(text, id=f"code-{key}", tabIndex=0)
+        blocks.append(html.Section([html.Div(heading, className="row"), code]))
+    about = (
+        "Both give the cleaned series, the reduction and the scan's ranking that the page shows."
+    )
+    if scene.settings.dataset.startswith("upload"):
+        about += " Run them in the folder that holds the files that were uploaded."
+    if scene.settings.model:
+        about += f" Export the model first, as {reproduce.MODEL}."
+    return [html.Div(blocks, className="code"), controls.note(about)]
+
+
+def register(app: Dash, services: Services) -> None:
+    server, prefix = app.server, services.config.prefix
+    report.install(server, services)
+
+    @server.post(f"{prefix}saved")
+    def save_result() -> Any:
+        body = request.get_json(silent=True)
+        texts = [isinstance(body, dict) and body.get(key) for key in ("name", "note", "query")]
+        if not all(isinstance(text, str) for text in texts):
+            return {"error": "Send a name, a note and a query, as JSON."}, 400
+        try:
+            return {"address": f"{prefix}s/{services.saved.save(*map(str, texts))}"}, 201
+        except CrosstalkError as error:
+            return {"error": sentence(error)}, 422
+
+    @server.delete(f"{prefix}saved/<result_id>")
+    def delete_result(result_id: str) -> Any:
+        try:
+            services.saved.delete(result_id)
+        except CrosstalkError as error:
+            return {"error": sentence(error)}, 422
+        return {}
+
+
+def _pin_control() -> Control:
+    box = dcc.Input(id="pin-name", type="text", placeholder="a name for it", autoComplete="off")
+    label = html.Label([html.Span("Name of the pin", className="unseen"), box], className="box")
+    pin = html.Button("Pin this result", id="pin", className="button")
+    return Control(html.Div([label, pin], className="control"))
+
+
+VIEW = View(
+    "share",
+    "Compare & share",
+    draw,
+    fields=(PART, PINS, PAGE),
+    controls=(controls.segments(PART, "Show", _PARTS), _pin_control()),
+    actions={"pin_result": pinned, "restore_pin": _restore},
+    register=register,
+)
