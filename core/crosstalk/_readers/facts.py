@@ -1,5 +1,6 @@
 """The attributes and scalars that give an array its rate, start and unit."""
 
+import functools
 import math
 import re
 from typing import Any
@@ -35,12 +36,15 @@ _GPS_STARTS = ("x0", "xstart", "gpsstart", "startgps", "gpstime", "gps", "t0", "
 _OTHER_STARTS = ("starttime", "tstart", "utcstart", "startutc", "unixstart", "startunix")
 
 
+@functools.lru_cache(maxsize=256)
 def fact_key(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
 
 
 def plain(value: Any) -> Any:
     """A number, text, a list of text, or None."""
+    if isinstance(value, np.floating | np.integer):
+        return value
     array = np.asarray(value)
     if array.dtype.kind in "iuf":
         return array.reshape(())[()] if array.size == 1 else None

@@ -55,8 +55,8 @@ class FrameSource:
             frame.file.unchanged_path()
             try:
                 series = _reader(frame.file).read(name, frame.number, allow_invalid=True)
-            except (RuntimeError, ValueError, IndexError) as error:
-                if "Unable to locate" in str(error):  # This frame lacks the channel.
+            except ValueError as error:
+                if "does not exist in frame" in str(error):
                     return np.empty(0)
                 raise
         if abs(series.dt * self.info.rate - 1) > 1e-6:

@@ -17,6 +17,7 @@ from .sources import Stored
 from .tree import Array, Group, Opener, Pick, raw_opener
 
 _DEEPEST = 32
+_BEST_RATIO = 100
 _MOST_LABELS = 100_000
 _METADATA_GROUPS = ("meta", "metadata", "header", "info")
 
@@ -63,7 +64,9 @@ class Walk:
         self._datasets = 0
 
     def members(self, group: h5py.Group) -> dict[str, h5py.Group | h5py.Dataset]:
-        found, links, outside = {}, [], []
+        found = {}
+        links: list[str] = []
+        outside: list[str] = []
         for key in group:
             name = key if isinstance(key, str) else key.decode("latin-1")
             raw = key.encode(errors="surrogateescape") if isinstance(key, str) else key
@@ -103,6 +106,8 @@ class Walk:
             and dataset.id.get_type() == h5py.h5t.py_create(dtype)
         ):
             return raw_opener(stored, offset, dataset.shape, dtype)
+        if dataset.nbytes > _BEST_RATIO * dataset.id.get_storage_size():
+            self.file.check_unpacked(dataset.nbytes)
         if dataset.chunks:  # HDF5 unpacks a whole chunk to give one sample.
             self.file.check_unpacked(np.prod(dataset.chunks, dtype=float) * dtype.itemsize)
         return lambda info, pick: DatasetSource(info, stored, path, pick)

@@ -1,5 +1,6 @@
 """What the name of a column or an array says about it."""
 
+import functools
 import re
 import unicodedata
 
@@ -12,6 +13,7 @@ _TIME_UNITS = {
     "h": r"h|hrs?|hours?",
     "d": r"d|days?",
 }
+_TIME_UNIT = re.compile("|".join(f"(?P<{key}>{names})" for key, names in _TIME_UNITS.items()))
 _TIME = re.compile(
     r"t|times?|time ?stamps?|date ?time|date|datum|utc|gps|unix|posix|epoch|mjd|elapsed|zeit"
     r"|zeitstempel|uhrzeit|temps|tempo|tiempo|fecha|tijd|tid|czas|время|时间|時間|時刻|시간"
@@ -26,13 +28,14 @@ _INDEX = re.compile(
 )
 _FREQUENCY = re.compile(r"(f|ff|freqs?|frequenc(y|ies)|frequenz|fréquence)( [kmg]?hz)?")
 _UNIT = re.compile(
-    r"[\[(].*[\])]|-*|1|%|°\w?|.*[/^*·²³].*|a\.u\.?|"
-    r"[fpnuµμmckMG]?(s|m|g|V|A|W|N|T|K|C|F|J|Hz|Pa|bar|rad|Ohm|Ω|Torr|Vpp|Vrms)|"
+    r"°\w?|%|1|[fpnuµμmckMG]?(s|m|g|V|A|W|N|T|K|C|F|J|Hz|Pa|bar|rad|Ohm|Ω|Torr|Vpp|Vrms)|rtHz|"
     r"(?i:dB\w*|deg\w*|volts?|amps?|amperes?|watts?|counts?|cts?|strain|cyc|cycles|ppm|rpm|psi|"
-    r"none|arb|adu|met(er|re)s?|pascals?|kelvin|celsius|utc|[ymdhs:. -]{5,})"
+    r"none|arb|adu|met(er|re)s?|pascals?|kelvin|celsius|utc)"
 )
+_LIKE_A_UNIT = re.compile(r"[\[(].*[\])]|-*|a\.u\.?|(?i:[ymdhs:. /-]{5,})")
 
 
+@functools.lru_cache(maxsize=256)
 def words(name: str) -> str:
     """Lower case, with single spaces for punctuation and between camel-case words."""
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)", " ", name)
@@ -50,9 +53,8 @@ def split_unit(heading: str) -> tuple[str, str]:
 def time_unit(name: str, unit: str = "") -> str | None:
     """The unit of time that a label names, as a key of `SECONDS_IN`."""
     for word in [*words(unit).split(), *reversed(words(name).split())]:
-        for key, spellings in _TIME_UNITS.items():
-            if re.fullmatch(spellings, word):
-                return key
+        if found := _TIME_UNIT.fullmatch(word):
+            return found.lastgroup
     return None
 
 
@@ -60,6 +62,7 @@ def is_time_unit(unit: str) -> bool:
     return " " not in words(unit) and time_unit(unit) is not None
 
 
+@functools.lru_cache(maxsize=256)
 def is_time(name: str) -> bool:
     """True for "Time", "t_ms", "GPS time" and "seconds"; false for "rise time" or "GPS_X"."""
     if _TIME.fullmatch(text := words(name)):
@@ -80,4 +83,7 @@ def is_frequency(name: str, unit: str = "") -> bool:
 
 
 def is_unit(text: str) -> bool:
-    return bool(_UNIT.fullmatch(text)) or is_time_unit(text)
+    factors = re.split(r"[/*· ]", re.sub(r"\^-?\d|(?<=s)2|[²³√]", "", text))
+    return bool(_LIKE_A_UNIT.fullmatch(text)) or all(
+        _UNIT.fullmatch(factor) or is_time_unit(factor) for factor in factors
+    )

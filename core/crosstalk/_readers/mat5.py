@@ -13,11 +13,13 @@ from .file import File, Series
 from .tree import OPAQUE, Group
 
 _HEADER = 128
-_COMPRESSED = 15
+_MATRIX, _COMPRESSED = 14, 15
+_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_PLAIN_CLASSES, _SPARSE, _COMPLEX = range(4, 16), 5, 0x800
 
 
 def read(file: File) -> list[Series]:
-    _check_sizes(file)
+    _check_variables(file)
     with file.path.open("rb") as stream:
         variables = loadmat(stream)
     root = Group("")
@@ -27,20 +29,42 @@ def read(file: File) -> list[Series]:
     return tree_series(file, root)
 
 
-def _check_sizes(file: File) -> None:
+def _check_variables(file: File) -> None:
     """Each variable states its size, packed and unpacked, before its values."""
     order = "<" if file.head(_HEADER).endswith(b"IM") else ">"
-    position, size = _HEADER, file.size
     with file.path.open("rb") as stream:
-        while position + 8 <= size:
-            stream.seek(position)
-            kind, length = struct.unpack(f"{order}II", stream.read(8))
-            position += 8 + length
-            if kind == _COMPRESSED and position <= size:
-                tag = zlib.decompressobj().decompress(stream.read(min(length, 1024)), 8)
-                file.count_unpacked(struct.unpack(f"{order}II", tag)[1])
-    if position != size:
-        raise file.truncated("its last variable is incomplete")
+        stream.seek(_HEADER)
+        while tag := stream.read(8):
+            kind, length = struct.unpack(f"{order}II", tag.ljust(8, b"\xff"))
+            if stream.tell() + length > file.size:
+                raise file.truncated("its last variable is incomplete")
+            content = stream.read(length)
+            if kind == _COMPRESSED:
+                unpacker = zlib.decompressobj()
+                kind, length = struct.unpack(f"{order}II", unpacker.decompress(content, 8))
+                file.count_unpacked(length)
+                content = unpacker.decompress(unpacker.unconsumed_tail, length + 1)
+            _check_matrix(memoryview(content), order)
+
+
+def _check_matrix(content: memoryview, order: str) -> None:
+    """SciPy trusts the types of a matrix's parts, and a wrong one crashes the process."""
+    kinds, position = [], 0
+    while position + 8 <= len(content):
+        kind, length = struct.unpack_from(f"{order}II", content, position)
+        if kind >> 16:  # Up to four bytes share their tag's eight.
+            kind, length = kind & 0xFFFF, 0
+        if kind == _MATRIX:
+            _check_matrix(content[position + 8 : position + 8 + length], order)
+        elif kind not in _PLAIN_TYPES:
+            raise ValueError(f"a variable has a part of unknown type {kind}")
+        kinds.append(kind)
+        position += 8 + length + -length % 8
+    if kinds:
+        (flags,) = struct.unpack_from(f"{order}I", content, 8)
+        parts = 4 + bool(flags & _COMPLEX) + 2 * (flags & 0xFF == _SPARSE)
+        if flags & 0xFF in _PLAIN_CLASSES and (len(kinds) != parts or _MATRIX in kinds):
+            raise ValueError("a variable's parts do not match its class")
 
 
 def _add(file: File, group: Group, name: str, value: Any) -> None:

@@ -1,5 +1,6 @@
 """The rate that a rounded step stands for."""
 
+import functools
 import math
 from collections.abc import Iterator
 from decimal import Decimal
@@ -19,6 +20,7 @@ def round_rates(rate: float) -> Iterator[float]:
     yield rate
 
 
+@functools.lru_cache(maxsize=256, typed=True)
 def rate_of_step(step: float | np.floating) -> float:
     """The roundest rate whose step is `step`, to the precision of its type."""
     if not 1e-15 < step < 1e15:

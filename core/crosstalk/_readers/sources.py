@@ -1,8 +1,10 @@
 """Samples that load on demand: from bytes in a file, or from stretches with gaps between."""
 
 import bisect
+import functools
+import threading
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ from .._types import Floats, Integers
 from .file import File, Series, naming_damage
 
 _BLOCK = 2**20
+_STRIP_BYTES = 2**26
 _MOST_MISSING = 2**25
 
 
@@ -66,6 +69,31 @@ class RawSource:
                 data = stream.read((len(block) - 1) * self.stride + samples.itemsize)
                 block[:] = np.ndarray(len(block), self.dtype, data, strides=(self.stride,))
         return samples
+
+
+@dataclass(frozen=True)
+class ColumnSource:
+    """One of many interleaved channels, whose neighbours are kept for the reads that follow."""
+
+    info: ChannelInfo
+    first_column: RawSource
+    column: int
+
+    def read(self, first: int, last: int) -> NDArray[np.generic]:
+        raw = self.first_column
+        size = np.dtype(raw.dtype).itemsize
+        width = max(1, _STRIP_BYTES // ((last - first) * size))
+        begin = self.column - self.column % width
+        width = min(width, raw.stride // size - begin)
+        strip = replace(raw, dtype=f"V{width * size}", offset=raw.offset + begin * size)
+        with naming_damage(raw.file.name), _strip_lock:
+            raw.file.unchanged_path()
+            columns = _read_strip(strip, first, last).view(raw.dtype).reshape(-1, width)
+        return columns[:, self.column - begin].copy()
+
+
+_strip_lock = threading.Lock()
+_read_strip = functools.lru_cache(maxsize=1)(RawSource.read)
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,8 @@ from .sources import Scattered
 # A missing row shifts the later times by a whole step, so jitter must stay clearly below one.
 _MOST_JITTER = 0.8
 _EARLIEST_GPS = 1e8
+# Steps as short as this rate's are not written in milliseconds, so they need no remark.
+_SURELY_SECONDS = 15
 _YEAR = 3.2e7
 # Spreadsheets, modified Julian dates and MATLAB: the days of 2000 to 2050, and of the Unix epoch.
 _SPREADSHEET_DAYS, _JULIAN_DAYS = (36526, 54789, 25569), (44244, 69807, 40587)
@@ -92,7 +94,7 @@ def epoch_to_gps(file: File, label: str, seconds: float, said: str) -> float:
     if not unix and file.options.epoch:
         unix = file.options.epoch == "unix"
     elif not unix:
-        unix = "epoch" in said or seconds > unix_to_gps(time.time()) + _YEAR
+        unix = "epoch" in said or seconds > float(unix_to_gps(time.time())) + _YEAR
         taken, other = ("Unix", "gps") if unix else ("GPS", "unix")
         file.note(f"{label!r} was read as {taken} time (if it is not, use --epoch {other})")
     return float(unix_to_gps(seconds)) if unix else seconds
@@ -115,7 +117,7 @@ def is_even(numbers: Floats) -> bool:
     if steps.min() <= 0:
         return False
     grid = _grid(seconds, rows, _quantum(seconds))
-    return grid is not None and np.mean(np.diff(grid) <= np.diff(rows)) > 0.9
+    return grid is not None and bool(np.mean(np.diff(grid) <= np.diff(rows)) > 0.9)
 
 
 def find_axis(file: File, times: Times, preview: str, stated_rate: float | None = None) -> Axis:
@@ -126,10 +128,8 @@ def find_axis(file: File, times: Times, preview: str, stated_rate: float | None 
         raise file.no_series(f"{times.label!r} holds fewer than two times: export a longer stretch")
     seconds, numbered = times.seconds[rows], rows
     if np.any(np.diff(seconds) < 0):
-        falling = np.mean(np.diff(seconds) <= 0) > 0.9 and seconds[0] > seconds[-1]
-        rows = rows[::-1] if falling else rows
-        rows = rows[np.argsort(times.seconds[rows], kind="stable")]
-        seconds, numbered = times.seconds[rows], np.arange(len(rows))
+        order = _time_order(seconds)
+        rows, seconds, numbered = rows[order], seconds[order], np.arange(len(rows))
     origin, seconds = times.origin + float(seconds[0]), seconds - seconds[0]
     quantum = max(_quantum(seconds, times.precision), times.precision)
     grid = _grid(seconds, numbered, quantum)
@@ -139,16 +139,18 @@ def find_axis(file: File, times: Times, preview: str, stated_rate: float | None 
         file.note(f"{times.label!r} is uneven, so the rows were taken as they come, at {rate:g} Hz")
         return Axis(rate, origin)
     rate, offset = _fit(seconds, grid - grid[0], quantum, [stated_rate, given])
+    if not np.diff(seconds).all():
+        file.note(f"its times are coarser than its samples: check the rate of {rate:.10g} Hz")
+        times = replace(times, unit_known=times.unit_known and not given)
     if given and not times.unit_known:
         scales = (s for s in SECONDS_IN.values() if abs(rate / s / given - 1) < 0.02)
-        scale = next(scales, 1.0)
-        rate, origin, offset = given, origin * scale, offset * scale
-    elif not times.unit_known:
-        file.note(f"{times.label!r} has no unit and was read as seconds (see --time-unit)")
+        if (scale := next(scales, None)) is None:
+            file.note(f"the rate given was used, and not the steps of {times.label!r}")
+        rate, origin, offset = given, origin * (scale or 1), offset * (scale or 1)
     elif given and given != rate:
         file.note(f"its times give {rate:.10g} Hz, which was used instead of {given:.10g} Hz")
-    if quantum * rate > 2:
-        file.note(f"its times are coarser than its samples: check the rate of {rate:.10g} Hz")
+    elif not times.unit_known and rate < _SURELY_SECONDS:
+        file.note(f"{times.label!r} has no unit and was read as seconds (see --time-unit)")
     if not np.array_equal(rows, np.sort(rows)):
         file.note("the rows were put in order of time")
     elif grid is numbered:  # Rows without a time of their own still have a place.
@@ -161,6 +163,14 @@ def find_axis(file: File, times: Times, preview: str, stated_rate: float | None 
     if missing := int(grid[-1] - grid[0]) + 1 - len(grid):
         file.note(f"{missing:,} missing rows ({missing / rate:.6g} s) were left as gaps")
     return Axis(rate, origin + offset, rows, grid - grid[0] if missing else None)
+
+
+def _time_order(seconds: Floats) -> Integers:
+    """The rows by time; or as they are if times come twice, as when a clock starts again."""
+    order = np.argsort(seconds, kind="stable")
+    if np.diff(seconds[order]).all():
+        return order
+    return np.arange(len(seconds))[:: -1 if np.diff(seconds).max() <= 0 else 1]
 
 
 def _note_untimed(file: File, count: int) -> None:
@@ -196,10 +206,11 @@ def _quantum(seconds: Floats, precision: float = 0.0) -> float:
 def _grid(seconds: Floats, rows: Integers, quantum: float) -> Integers | None:
     """The sample number of each time: `rows` itself if none is missing, None if uneven."""
     steps = np.diff(seconds)
-    if seconds[-1] <= 0:
+    if seconds[-1] <= 0 or steps.min() < 0:
         return None
     step, scatter = _line(seconds, rows)
-    if np.ptp(scatter) < _MOST_JITTER * step and steps.min() > 0:
+    strays = np.abs(steps - step * np.diff(rows))
+    if max(np.ptp(scatter), strays.max()) < _MOST_JITTER * step:
         return rows
     # Rounding makes odd steps again and again; one or two are rows that are missing or repeated.
     odd = np.count_nonzero(np.abs(steps - np.median(steps)) > quantum / 2)
@@ -216,10 +227,16 @@ def _grid(seconds: Floats, rows: Integers, quantum: float) -> Integers | None:
     step = float(near.mean())
     if seconds[-1] / step > 2**52:
         return None
-    # Jitter adds up along short runs only, so they give the step that counts the long gaps.
-    counts = np.maximum(1, np.round(steps / step))
-    if np.mean(counts == 1) < 0.5:
+    single = np.round(steps / step) <= 1
+    if np.mean(single) < 0.5:
         return None
+    # To count the samples in a long gap takes the best step that the runs between gaps give.
+    run = np.concatenate([[0], np.cumsum(~single)])
+    places, times = (
+        values - (np.bincount(run, values) / np.bincount(run))[run]
+        for values in (np.arange(len(seconds)), seconds)
+    )
+    counts = np.maximum(1, np.round(steps * np.sum(places**2) / np.sum(places * times)))
     grid = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
     step, scatter = _line(seconds, grid)
     return grid if np.ptp(scatter) < _MOST_JITTER * step else None

@@ -1,7 +1,7 @@
 """What HDF5, MAT and NumPy files have in common: arrays and small facts, in nested groups."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from .._channel import Channel, ChannelInfo
 from .facts import Facts, fact_key, plain
 from .file import Series
-from .sources import RawSource, Stored
+from .sources import ColumnSource, RawSource, Stored
 
+_FEW_COLUMNS = 16
 OPAQUE = "MATLAB objects or sparse matrices (save tables and timetables as plain arrays)"
 
 
@@ -81,6 +82,10 @@ def raw_opener(
 
     def open_row(info: ChannelInfo, pick: Pick) -> Series:
         at = offset + sum(index * step for index, step in zip(pick.index, strides, strict=True))
+        if dtype.kind in "iuf" and strides[pick.axis] > _FEW_COLUMNS * dtype.itemsize:
+            shared = replace(info, name="", unit="")
+            first_column = RawSource(shared, file, dtype.str, offset, strides[pick.axis])
+            return ColumnSource(info, first_column, (at - offset) // dtype.itemsize)
         kind = dtype
         if pick.field and dtype.fields:
             kind, at = dtype[pick.field], at + dtype.fields[pick.field][1]

@@ -40,7 +40,7 @@ def read(file: File) -> list[Series]:
         (kind,) = struct.unpack_from(f"{order}I", description, 24)
     width = stride // count
     if width not in {_INTEGER: (1, 2, 3, 4, 8), _FLOAT: (4, 8)}.get(kind, ()):
-        raise file.error("its samples are compressed: save it as PCM or floating-point WAV")
+        raise file.error("its samples are compressed or of an odd size: save it as plain PCM")
     if offset + size > file.size:
         raise file.truncated(
             f"it holds {(file.size - offset) // stride:,} of {size // stride:,} samples"

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
 from crosstalk import ChannelInfo, CrosstalkError, read
-from crosstalk._readers import AmbiguousFileError
+from crosstalk._readers import AmbiguousFileError, sources
 from crosstalk._readers.hdf5 import DatasetSource
 from crosstalk._readers.sources import RawSource
 
@@ -222,6 +222,17 @@ def test_many_channels_from_threads(write_hdf5, storage):
     channels = pickle.loads(pickle.dumps(read(path)))
     with ThreadPoolExecutor(8) as pool:
         assert_array_equal(list(pool.map(lambda name: channels[name].samples, channels)), values)
+
+
+def test_interleaved_channels_share_their_reads(tmp_path, monkeypatch):
+    values = np.random.default_rng(1).normal(size=(500, 45)).astype(np.float32)
+    np.save(tmp_path / "x.npy", values)
+    monkeypatch.setattr(sources, "_STRIP_BYTES", 10 * 500 * 4)
+    channels = read(tmp_path / "x.npy", rate=1, orientation="columns")
+    sources._read_strip.cache_clear()
+    assert_array_equal(samples(channels), values.T)
+    assert sources._read_strip.cache_info().misses == 5
+    assert_array_equal(channels.load("x_44", (7, 90)).samples, values[7:90, 43])
 
 
 def test_a_file_that_changed_is_not_read_at_old_offsets(write_hdf5, noise):

@@ -112,6 +112,21 @@ def test_the_unpacked_size_is_limited(tmp_path, name):
     assert list(scratch.glob("*")) == []
 
 
+def test_a_dataset_that_only_claims_to_be_huge(tmp_path):
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        file.create_dataset("a", (10**13,), "f8", chunks=(1000,)).attrs["dx"] = 1.0
+    with pytest.raises(CrosstalkError, match="limit"):
+        read(tmp_path / "x.h5")
+
+
+def test_a_mat_file_that_would_crash_scipy(tmp_path, noise, save):
+    savemat(tmp_path / "x.mat", {"a": noise[0]})
+    content = bytearray((tmp_path / "x.mat").read_bytes())
+    content[-noise[0].nbytes - 8] = 200  # The type of the samples.
+    with pytest.raises(CrosstalkError, match="damaged"):
+        read(save(bytes(content)))
+
+
 def test_a_stray_cell_does_not_blow_up_a_sheet(tmp_path):
     from openpyxl import Workbook
 

@@ -106,9 +106,13 @@ def test_a_folder_of_frames_is_one_set_listed_without_samples(tmp_path, save, mo
 
 
 def test_a_frame_that_lacks_a_channel_leaves_a_gap(tmp_path):
-    with gwframe.FrameWriter(tmp_path / "x.gwf") as writer:
-        for second, names in enumerate(["A", "AB", "A", "AB"]):
-            writer.write({name: np.ones(8) for name in names}, start=GPS + second, sample_rate=8)
+    stream = gwframe._core.OFrameFStream(str(tmp_path / "x.gwf"))  # FrameWriter would refuse.
+    for second, names in enumerate(["A", "AB", "A", "AB"]):
+        frame = gwframe.Frame(start=GPS + second, duration=1, name="X")
+        for name in names:
+            frame.add_channel(name, np.ones(8), sample_rate=8)
+        frame.write_to_stream(stream)
+    stream.close()
     assert_array_equal(read(tmp_path / "x.gwf")["B"].samples, np.repeat([np.nan, 1, np.nan, 1], 8))
 
 

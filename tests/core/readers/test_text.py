@@ -92,6 +92,7 @@ SAME_AS_CLEAN = {
     "header again": CLEAN.replace("\n0.1,", "\ntime [s],a [µV],b\n0.1,"),
     "newest first": "time [s],a [µV],b\n" + "".join(rows().splitlines(True)[::-1]),
     "a row twice": CLEAN + rows().splitlines(True)[-1],
+    "elapsed days": "time,a [µV],b\n" + rows("0 days 00:00:{t:09.6f},{a},{b}"),
     "a time missing": CLEAN.replace("\n0.1,", "\n,"),
     "stated rate": "# Sample rate: 0.1 kHz\na [µV],b\n" + rows("{a},{b}"),
     "stated step": "Sample Interval,1e-2\nindex,a [µV],b\n" + rows("{n},{a},{b}"),
@@ -174,6 +175,29 @@ def test_dates(save, style, hours_ahead):
     channels = read(save(header + dated(style)))
     check(channels, rate=2, start=channels["a"].start)
     assert channels["a"].start == utc_to_gps(datetime(2024, 3, 21, 13, 5)) - 3600 * hours_ahead
+
+
+@pytest.mark.parametrize("above", ["", "# simulated, not, measured\n", "Clock,Sensors,Others\n"])
+def test_names_that_look_like_units(save, above):
+    assert list(read(save(above + "time,strain,counts\n" + rows()))) == ["strain", "counts"]
+
+
+def test_a_first_row_that_looks_like_column_numbers(save):
+    for header in ("t,a\n", ""):
+        (channel,) = read(save(header + "0,1\n0.5,0.3\n1,0.7\n1.5,0.2\n2,0.1\n")).values()
+        assert_array_equal(channel.samples, [1, 0.3, 0.7, 0.2, 0.1])
+
+
+def test_gwosc_text(save):
+    text = "# This file has 4096 samples per second\n# starting GPS 1126259446 duration 32\n"
+    channel = read(save(text + rows("{b}"), "H1.txt"))["H1"]
+    assert (channel.rate, channel.start, len(channel)) == (4096, 1126259446, 40)
+
+
+def test_a_clock_that_starts_again_is_not_sorted_into_one_run(save):
+    path = save(CLEAN + rows("{t},{b},{a}"))
+    assert question(path) == "rate"
+    assert_array_equal(read(path, rate=100)["a"].samples, A + B)
 
 
 def test_a_clock_runs_through_midnight(save):
@@ -309,9 +333,10 @@ def test_late_rows_may_differ_from_early_ones(save):
         ("Frequency (Hz),ASD\n" + rows("{t},{b}"), "only spectra"),
         (CLEAN.replace("\n0.1,", "\n0.1,7,"), "line 12 has 4 cells"),
         ("time,a,b\n" + rows("{t:.2f},{a:.2f},{b:.4f}").replace(".", ","), "decimal commas"),
+        ("t,sensor,v\n" + rows("{t},A,{a}\n{t},B,{b}"), "a column of its own"),
         (bytes(range(256)), "no format that Crosstalk reads"),
     ],
-    ids=["empty", "header", "spectrum", "long row", "bare commas", "binary"],
+    ids=["empty", "header", "spectrum", "long row", "bare commas", "stacked", "binary"],
 )
 def test_refusals_name_the_file_and_the_cause(save, content, message):
     with pytest.raises(CrosstalkError, match=rf"^data\.csv: .*{message}"):

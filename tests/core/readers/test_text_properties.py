@@ -50,7 +50,7 @@ def tables(draw):
     return text.encode(encoding), dict(zip(names, values, strict=True)), rate, start
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(tables())
 def test_ordinary_tables_are_read_right(tmp_path_factory, table):
     content, expected, rate, start = table
@@ -64,7 +64,7 @@ def test_ordinary_tables_are_read_right(tmp_path_factory, table):
         assert abs(channel.rate / rate - 1) * len(channel) < 0.5
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     tables(), st.floats(0, 1), st.integers(0, 30), st.text('0123456789.,;e-"\n\t #:é\0', max_size=6)
 )

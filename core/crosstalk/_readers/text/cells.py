@@ -12,12 +12,14 @@ _MISSING = re.compile(
 )
 _BODIES = {
     mark: re.compile(
-        rf"[1-9]\d{{0,2}}([{groups}' ]\d{{3}})+({point}\d*)?|\d+({point}\d*)?|{point}\d+"
+        rf"[1-9]\d{{0,2}}([{groups}' ]\d{{3}})+({point}\d*)?"
+        rf"|\d+({point}\d*)?|{point}\d+"
     )
     for mark, point, groups in ((".", r"\.", ","), (",", ",", "."))
 }
 _NUMBER = re.compile(
-    r"(?P<sign>[-+(]?) ?(?P<body>[.,]?\d(?:[\d.,']| (?=\d{3}))*)(?<!,)(?:[eEdD](?P<power>[-+]?\d+))?"
+    r"(?P<sign>[-+(]?) ?(?P<body>[.,]?\d(?:[\d.,']| (?=\d{3}))*)(?<!,)"
+    r"(?:[eEdD](?P<power>[-+]?\d+))?"
     r"(?P<after>[-)]?) ?(?P<unit>(?![eE][-+]?$)(?:[^\W\d_]|[%°])[^\s,;|]{0,11})?"
 )
 _TYPOGRAPHY = str.maketrans("−–’", "--'")

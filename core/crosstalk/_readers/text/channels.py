@@ -8,7 +8,7 @@ import numpy as np
 from ..._channel import ChannelInfo
 from ..._writers import spreadsheet_safe
 from ..file import File, Series
-from ..labels import is_frequency, is_index, is_time, is_time_unit, time_unit, words
+from ..labels import is_frequency, is_index, is_time, is_time_unit, words
 from ..options import NO_TIME_COLUMN
 from ..rates import rate_of_step
 from ..timing import Axis, Times, find_axis, is_even, numeric_times
@@ -129,7 +129,7 @@ def _time_columns(file: File, table: Table, said: Preamble, columns: list[Column
         file.note(f"it has no column {answer!r} to take the time from")
     named = [column for column in columns if _is_named_time(column, column is columns[0])]
     if named:
-        return named
+        return [column for column in named if column.heading != "T"] or named
     if is_frequency(columns[0].name, columns[0].unit) and _rises(columns[0]):
         raise file.only_spectra()
     even = [c for c in columns[:2] + columns[2:][-1:] if could_be_time(c) and not counts_rows(c)]
@@ -145,14 +145,11 @@ def _is_named_time(column: Column, first: bool) -> bool:
     if column.kind is Kind.DATE:
         return True
     if is_time(column.name) and words(column.name).split()[0] != "t":
-        return (
-            _rises(column)
-            or could_be_time(replace(column, values=np.sort(column.values)))
-            or (first and words(column.name) in ("time", "timestamp"))
-        )
+        plainly = first and words(column.name) in ("time", "timestamp")
+        return plainly or _rises(column) or is_even(np.sort(column.values))
     # T is as often a temperature, and seconds may be the unit of a delay.
-    if is_time(column.name) or is_time_unit(column.unit):
-        return (not column.unit or bool(time_unit(column.unit))) and _rises(column)
+    if is_time_unit(column.unit) or (is_time(column.name) and not column.unit):
+        return _rises(column) and (column.name[0] != "T" or is_even(column.values))
     return False
 
 
@@ -196,6 +193,12 @@ def _axis_of_times(
         file.note(f"left out {np.count_nonzero(repeats):,} rows that repeat the row before")
         for column in data:
             column.values = column.values[~repeats]
+    labels = [column.name for column in table.columns if column.alternates]
+    if labels and np.mean(np.diff(times.seconds) == 0) > 0.4:
+        raise file.error(
+            f"it has a row for each time and each {labels[0]!r}: "
+            "give every channel a column of its own"
+        )
     axis = find_axis(file, times, table.preview, said.rate)
     if times.absolute:
         return axis

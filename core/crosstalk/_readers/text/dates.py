@@ -3,22 +3,28 @@
 import functools
 import math
 import re
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from ..._gpstime import utc_to_gps
+import numpy as np
+
+from ..._gpstime import unix_to_gps, utc_to_gps
+from ..._types import Floats
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "jst": 9, "kst": 9}
 _ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _STAMP = re.compile(
     r"(?P<date>\d{1,4}(?P<mark>[-/.])\d{1,2}(?P=mark)\d{1,4}|\d{8}(?=[ T_]\d\d:?\d\d)"
-    r"|(?:[a-z]{3},? )?(?:\d{1,2}[-. ]+[a-z]{3,9}\.?[-, ]+|[a-z]{3,9}\.? +\d{1,2},? )\d\d(?:\d\d)?)?"
+    r"|(?:[a-z]{3},? )?(?:\d{1,2}[-. ]+[a-z]{3,9}\.?[-, ]+|[a-z]{3,9}\.? +\d{1,2},? )"
+    r"\d\d(?:\d\d)?)?"
     r"(?:(?(date)(?: ?T ?|,? +|_))"
     r"(?P<hour>\d{1,3}(?=:)|(?<=[T_])\d\d):?(?P<minute>\d\d)(?::?(?P<second>\d\d))?"
     r"(?P<fraction>[.,]\d+)? ?(?P<half>[ap]m)? ?"
     rf"(?P<zone>(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?|{'|'.join(_ZONES)})?)?",
     re.IGNORECASE,
 )
+_ISO = re.compile(r"(19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?Z?")
 
 # A stamp is the GPS time of its minute read day first and month first, then seconds and flags.
 Stamp = tuple[float, float, float, int]
@@ -29,7 +35,7 @@ NO_STAMP: Stamp = (math.nan, math.nan, math.nan, 0)
 def to_stamp(cell: str) -> Stamp:
     found = _STAMP.fullmatch(cell) if cell else None
     if found is None:
-        return NO_STAMP
+        return _with_days(cell)
     date, _, hour, minute, second, fraction, half, zone = found.groups()
     seconds = int(second or 0) + (float("0." + fraction[1:]) if fraction else 0)
     flags = HAS_DATE * bool(date) + HAS_CLOCK * bool(hour) + HAS_ZONE * bool(zone)
@@ -39,6 +45,30 @@ def to_stamp(cell: str) -> Stamp:
     if seconds >= 61 or (math.isnan(day_first) and math.isnan(month_first)):
         return NO_STAMP
     return day_first, month_first, seconds, flags
+
+
+def _with_days(cell: str) -> Stamp:
+    """An elapsed time as pandas writes it: 0 days 00:00:01.5."""
+    found = re.fullmatch(r"(\d{1,5}) days?,? (\d\d?):(\d\d):(\d\d(?:\.\d+)?)", cell)
+    if found is None:
+        return NO_STAMP
+    days, hours, minutes, seconds = map(float, found.groups())
+    whole = 60 * (minutes + 60 * (hours + 24 * days))
+    return whole, whole, seconds, HAS_CLOCK
+
+
+def to_stamps(cells: Sequence[str]) -> Floats:
+    """A `Stamp` a row. NumPy converts a column of ISO dates far faster."""
+    if all(map(_ISO.fullmatch, cells)):
+        try:
+            moments = np.array([cell.removesuffix("Z") for cell in cells], "M8[ns]")
+        except ValueError:  # A leap second, or a cell that is no such date.
+            pass
+        else:
+            whole, parts = np.divmod(moments.astype(np.int64), 60 * 10**9)
+            minutes, flags = unix_to_gps(whole * 60), np.full(len(cells), to_stamp(cells[0])[3])
+            return np.column_stack([minutes, minutes, parts / 1e9, flags])
+    return np.array([to_stamp(cell.strip()) for cell in cells], dtype=np.float64)
 
 
 def to_gps(text: str) -> tuple[float, bool] | None:

@@ -46,7 +46,8 @@ def _encoding(file: File) -> str:
     if len(re.findall(rb"[\0-\x08\x0e-\x19]", head)) > len(head) / 100:
         if Path(file.name).suffix.lower() in _BINARY_SUFFIXES.split():
             raise file.error(
-                "the file is damaged (it does not begin as its name promises): copy it again"
+                "the file is damaged, or of a version that is too old (it does not begin as its "
+                "name promises): copy or export it again"
             )
         raise file.no_series("it is in no format that Crosstalk reads: export it as CSV or HDF5")
     if file.options.encoding:

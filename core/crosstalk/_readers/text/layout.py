@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from ..file import File
 from ..labels import is_time, is_time_unit, is_unit, split_unit
-from .cells import is_missing, is_number
+from .cells import is_missing, is_number, to_number
 from .dates import NO_STAMP, to_stamp
 
 SPACES = " "
@@ -159,12 +159,24 @@ def _begins_data(lines: list[str], number: int, separator: str, kinds: list[Kind
     rows = [row for row in (split(line, separator) for line in later) if any(row)][:3]
     if any(_is_heading_row(row) for row in rows):
         return False
-    # pandas heads unnamed columns 0, 1, 2...
-    cells = split(lines[number], separator)
-    named = cells[1:] if not cells[0] else cells
-    counted = named == [str(n) for n in range(len(named))]
-    whole = all(cell.lstrip("-").isdigit() for row in rows for cell in row[-len(named) :])
-    return not counted or (whole and bool(cells[0]))
+    return not _is_numbering(split(lines[number], separator), rows) or any(
+        line.strip() and not is_comment(line) for line in lines[:number]
+    )
+
+
+def _is_numbering(cells: list[str], rows: list[list[str]]) -> bool:
+    """Whether the cells are 0, 1, 2..., as pandas heads unnamed columns, and not samples."""
+    named = cells if cells[0] else cells[1:]
+    if len(cells) < 2 or named != [str(n) for n in range(len(named))]:
+        return False
+    firsts = [to_number(row[0], ".") or 0 for row in [cells, *rows]]
+    whole = all(cell.lstrip("-").isdigit() for row in rows for cell in row)
+    return not cells[0] or not (whole or all(a < b for a, b in pairwise(firsts)))
+
+
+def _names_time(cells: list[str]) -> bool:
+    names = (split_unit(cell)[0] for cell in cells)
+    return any(is_time(name) and not is_unit(name) for name in names)
 
 
 def _is_heading_row(cells: list[str]) -> bool:
@@ -204,14 +216,18 @@ def _with_header(file: File, lines: list[str], layout: Layout) -> Layout:
         return _without_header(file, lines, layout, above[-1] if above else None, width)
 
     def rank(row: tuple[int, list[str]]) -> tuple[bool, ...]:
-        cells = row[1][:width]
-        names = [split_unit(cell)[0] for cell in cells]
+        number, cells = row[0], row[1][:width]
+        # Names such as "strain" look like units, so it takes a heading above to make them so.
+        headed = any(
+            n < number and (is_comment(lines[n]) == is_comment(lines[number]) or _names_time(upper))
+            for n, upper in full
+        )
         return (
-            not _are_units(cells),
-            any(is_time(name) and not is_time_unit(name) for name in names),
+            _names_time(cells) or not (headed and _are_units(cells)),
+            _names_time(cells),
             sum(map(bool, cells)) >= needed - 1,
             not any(map(is_number, cells)),
-            not is_comment(lines[row[0]]),
+            not is_comment(lines[number]),
         )
 
     header_row, headings = max(reversed(full), key=rank)
@@ -221,7 +237,7 @@ def _with_header(file: File, lines: list[str], layout: Layout) -> Layout:
         if cells is not units and not is_comment(lines[number]):
             file.note(f"left out line {number + 1}, {lines[number].strip()[:40]!r}")
     extras = {h.lower(): u for h, u in zip(headings[width:], units[width:], strict=False) if u}
-    size = max(len(kinds), len(headings) if not extras else 0)
+    size = width if extras else max(len(kinds), len(headings))
     units = [re.sub(r"^[\[(](.*)[\])]$|^-+$", r"\1", unit) for unit in units]
     return replace(
         layout,
@@ -262,9 +278,12 @@ def _header_cells(line: str, separator: str, width: int) -> list[str]:
     line = line.lstrip("\ufeff")
     if re.match(r'"?sep=|```', line):
         return []
-    if comment := _COMMENT.match(line):
-        if re.search(r"\w ?(: | = |=\d)", line):
-            return []
+    comment = _COMMENT.match(line)
+    if (comment or width == 1) and re.search(r"\w ?(: | = |=\d)", line):
+        return []
+    if comment and width == 1 and len(split_unit(line.strip())[0].split()) > 3:
+        return []
+    if comment:
         whole = split(line, separator)
         if len(whole) >= width and whole[0] == "#" and separator != SPACES:
             return whole

@@ -25,6 +25,7 @@ _STEP = re.compile(
 _START = re.compile(
     _KEY.format(r"acquired|(?:gps|utc)?[ _]?start(?:[ _]?(?:time|gps|utc))?|t0") + r"(?P<text>.+)"
 )
+_GWOSC = re.compile(r"has (?P<rate>\d+) samples per second|starting GPS (?P<start>\d+)")
 
 
 @dataclass
@@ -50,6 +51,9 @@ def parse_preamble(file: File, lines: list[str]) -> Preamble:
             key = time_unit(_unit(found) or "s")
             if key and (value := _value(found)):
                 said.rate = said.rate or rate_of_written_step(file, repr(value), SECONDS_IN[key])
+        elif found := _GWOSC.search(line):
+            said.rate = float(found["rate"]) if found["rate"] else said.rate
+            said.start = float(found["start"]) if found["start"] else said.start
         elif found := _START.match(line):
             text = found["text"].strip(' \t,;"')
             if moment := to_gps(text):

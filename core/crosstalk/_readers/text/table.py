@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain, islice
 
@@ -15,7 +16,7 @@ from ..file import File
 from ..labels import split_unit
 from ..shapes import channels_are_columns
 from .cells import decimal_evidence, is_missing, is_number, to_number, usual_unit
-from .dates import NO_STAMP, to_stamp
+from .dates import to_stamps
 from .layout import (
     SPACES,
     Kind,
@@ -30,6 +31,7 @@ from .layout import (
 
 _HEAD_LINES = 1000
 _CELLS_AT_ONCE = 200_000
+_begins_number = re.compile(r"[-+]?\d").match
 _SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|summe|mean|average|avg|min|max|std|count):?")
 
 
@@ -45,6 +47,8 @@ class Column:
     mark: str | None = None
     unreadable: int = 0
     example: str = ""
+    # Text that changes from row to row, as the names of channels do in a stacked table.
+    alternates: bool = False
 
 
 @dataclass
@@ -73,6 +77,8 @@ def parse_table(
             file.note(f"the file is truncated: left out its last line, {block.pop()[-40:]!r}")
         parser.add(block, number)
         number += len(block)
+        if (size := 8 * number * len(layout.kinds)) > 8 * file.size:
+            file.check_unpacked(size)
     if parser.skipped:
         more = f" and {len(parser.skipped) - 1:,} more" if len(parser.skipped) > 1 else ""
         file.note(f"left out {parser.skipped[0]}{more}: not a row of samples")
@@ -144,13 +150,14 @@ class _Parser:
         self._settle_marks(cells_of)
         for column, cells in zip(self.columns, cells_of, strict=True):
             if column.kind is Kind.DATE:
-                stamps = list(map(to_stamp, cells))
-                column.blocks.append(np.array(stamps, dtype=np.float64))
-                for line, cell, stamp in zip(numbers, cells, stamps, strict=True):
-                    if stamp is NO_STAMP and not is_missing(cell):
-                        _count_unreadable(column, line, cell)
+                column.blocks.append(stamps := to_stamps(cells))
+                for row in np.flatnonzero(np.isnan(stamps[:, 2])):
+                    if not is_missing(cells[row].strip()):
+                        _count_unreadable(column, numbers[row], cells[row])
             elif column.kind is not Kind.TEXT:
                 column.blocks.append(_numbers(column, cells, numbers))
+            else:
+                column.alternates |= len(set(cells[:2])) > 1
 
     def _add_plain(self, lines: list[str]) -> bool:
         columns = self.columns
@@ -194,23 +201,37 @@ class _Parser:
             n for n, column in enumerate(self.columns) if column.kind in (Kind.NUMBER, Kind.DATE)
         ]
         used = used or [0]
+        needed = used[-1] + 1
         numbers, rows = [], []
-        for number, line in enumerate(lines, first_line):
-            cells = split(line, self.separator)
-            if not any(cells) and (width > 1 or '"' not in line):
-                self.blanks += 1
-                continue
-            if not (cells[0][:1].isdigit() and len(cells) == width):
+        for number, (line, cells) in enumerate(self._roughly_split(lines), first_line):
+            if not (needed <= len(cells) <= width and _begins_number(cells[used[0]])) or (
+                used[0] and (is_comment(line) or _SUMMARY.fullmatch(cells[0]))
+            ):
+                cells = split(line, self.separator)
+                if not any(cells) and (width > 1 or '"' not in line):
+                    self.blanks += 1
+                    continue
                 if is_comment(line):
                     continue
                 if self._is_remark(cells, used):
                     self.skipped.append(f"line {number} ({line.strip()[:40]!r})")
                     continue
-                cells = self._fitted(cells, number, used[-1] + 1)
+                cells = self._fitted(cells, number, needed)
+            cells += [""] * (width - len(cells))
             self.inner_blanks, self.blanks = self.inner_blanks + self.blanks, 0
             numbers.append(number)
             rows.append(cells)
         return numbers, rows
+
+    def _roughly_split(self, lines: list[str]) -> Iterator[tuple[str, list[str]]]:
+        """Each line and its cells, which may end in spaces."""
+        rows: list[list[str]] = []
+        if self.separator != SPACES:
+            with suppress(csv.Error):
+                rows = list(csv.reader(lines, delimiter=self.separator, skipinitialspace=True))
+        if len(rows) != len(lines):  # A stray quote has run lines together.
+            rows = [split(line, self.separator) for line in lines]
+        return zip(lines, rows, strict=True)
 
     def _is_remark(self, cells: list[str], used: list[int]) -> bool:
         if self.columns[0].kind is not Kind.TEXT and _SUMMARY.fullmatch(cells[0]):
@@ -237,7 +258,9 @@ class _Parser:
     def _settle_marks(self, cells_of: list[tuple[str, ...]]) -> None:
         """Each column's decimal mark, from its own cells or else from the other columns'."""
         evidence = {
-            n: decimal_evidence(islice((c for c in cells_of[n] if "." in c or "," in c), 300))
+            n: decimal_evidence(
+                islice((c.strip() for c in cells_of[n] if "." in c or "," in c), 100)
+            )
             for n, column in enumerate(self.columns)
             if column.mark is None and column.kind in (Kind.NUMBER, Kind.EMPTY)
         }
@@ -265,13 +288,14 @@ class _Parser:
 
 
 def _numbers(column: Column, cells: Sequence[str], lines: list[int]) -> Floats:
-    text = "\n".join(cells)
+    text = "\t".join(cells)
+    if not text.strip():
+        return np.full(len(cells), np.nan)
     if "_" not in text and not (column.mark == "," and "." in text):
-        plain = text.replace(",", ".") if column.mark == "," else text
-        try:
-            return np.array([cell or "nan" for cell in plain.split("\n")], dtype=np.float64)
-        except ValueError:
-            pass
+        plain = [cell.replace(",", ".") for cell in cells] if column.mark == "," else cells
+        with suppress(ValueError):
+            return np.array([cell or "nan" for cell in plain], dtype=np.float64)
+    cells = [cell.strip() for cell in cells]
     unit = usual_unit(cells[:200])
     column.unit = column.unit or unit
     values = np.empty(len(cells))
