@@ -6,15 +6,17 @@ import numpy as np
 
 from ._bands import Bands
 from ._intervals import covered
+from ._types import Span
 
 _LEAST_RANGE = 0.4  # of the witness's range in log frequency
 _NEAR_COPY, _PLAIN_COPY, _LAGGING_COPY = 0.98, 0.9995, 0.8
 _LEAST_BANDS = 6
+_MUCH_REPAIRED = 0.005  # of the span
 
 
 @dataclass(frozen=True)
 class Caution:
-    """`kind` is "skipped", "copy", "span", "gaps" or "crowded"."""
+    """`kind` is "skipped", "copy", "span", "gaps", "repairs" or "crowded"."""
 
     kind: str
     channel: str | None
@@ -47,6 +49,19 @@ def cautions(bands: Bands) -> list[Caution]:
         )
         found.append(Caution("crowded", None, text))
     return found
+
+
+def repair_cautions(repairs: dict[str, list[Span]], duration: float) -> list[Caution]:
+    return [
+        Caution(
+            "repairs",
+            name,
+            f"{name} has transients of its own in {100 * covered(spans) / duration:.2g} % of the "
+            "span. That time keeps its cross-talk, and can rule the rms after cleaning.",
+        )
+        for name, spans in repairs.items()
+        if covered(spans) > _MUCH_REPAIRED * duration
+    ]
 
 
 def _copy_of_target(bands: Bands, witness: int) -> Caution | None:

@@ -30,9 +30,9 @@ _PLAINLY_WORSE_DB = 1.5
 class Reduction:
     """How much quieter the target became between `low` and `high` Hz.
 
-    `factor` is rms before over rms after, which the loudest frequencies rule. `mean_db` is the
-    change in power averaged over log frequency, negative for a gain. Errors are three standard
-    errors, from the scatter between stretches of time.
+    `factor` is rms before over rms after, which the loudest frequencies and moments rule.
+    `mean_db` is the change in power in dB, averaged over log frequency and over stretches of
+    time; it is negative for a gain. Errors are three standard errors, from the stretches' scatter.
     """
 
     factor: float
@@ -66,9 +66,8 @@ class Comparison:
         sums = np.stack([_group_sums(p, edges) for p in (self.before, self.after)], axis=1)
         widths = np.diff(np.log(edges - 0.5))
         factor = _jackknife(sums, lambda s: np.sqrt(s[0].sum() / s[1].sum()))
-        decibels = _jackknife(
-            sums, lambda s: np.average(10 * np.log10(s[1] / s[0]), weights=widths)
-        )
+        each = np.average(10 * np.log10(sums[:, 1] / sums[:, 0]), axis=1, weights=widths)
+        decibels = float(each.mean()), float(_ERRORS * each.std(ddof=1) / np.sqrt(len(each)))
         return Reduction(*factor, *decibels, float(f[first]), float(f[last - 1]), self.held_out)
 
     @cached_property

@@ -73,7 +73,7 @@ def subtracted(sources: Sources, paths: Sequence[Path]) -> Floats:
     removed = target.grid.series(sources.predicted(paths))
     _add_trend(removed, sources, paths)
     for name in {path.route.witness for path in paths}:
-        witness = sources.traces.by_name[name]
+        witness = sources.trace(name)
         for first, last in target.rows(witness.times(witness.gaps)):
             _withhold_if_harmful(removed[first:last], samples[first:last])
     for first, last in target.gaps:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
+from ._fft import irfft, rfft
 from ._types import Complexes, Floats
 
 _DRIFT = 1e-4  # samples that two clocks may slip over the span and still share an FFT grid
@@ -61,6 +62,11 @@ class Grid:
         """How many bins lie at or below the Nyquist frequency of `rate`."""
         return min(self.size, int(self.period * rate / 2 + _DRIFT) + 1)
 
+    def whole_samples(self, rate: float) -> int:
+        """The samples in one period, or 0 if `rate` does not fit a whole number in."""
+        count = round(self.period * rate)
+        return count if abs(count - self.period * rate) <= _DRIFT else 0
+
     def buffer(self, rate: float) -> Floats:
         """Zeros for one period of a channel."""
         return np.zeros(max(1, math.ceil(self.period * rate - _DRIFT)))
@@ -71,10 +77,12 @@ class Grid:
         Its last `lead` samples come before its first.
         """
         size = self.size_at(rate)
-        if abs(len(buffer) - self.period * rate) <= _DRIFT:
-            spectrum = fft.rfft(buffer)
+        if self.whole_samples(rate):
+            spectrum = rfft(buffer)
             spectrum = spectrum if len(spectrum) == size else spectrum[:size].copy()
         else:
+            from scipy import signal  # slow to import, and seldom needed
+
             spectrum = signal.zoom_fft(np.roll(buffer, lead), size * self.step, size, fs=rate)
             start -= lead / rate
         spectrum *= self.delay(start, 0, size) / rate if start else 1 / rate
@@ -89,6 +97,6 @@ class Grid:
 
     def series(self, spectrum: Complexes) -> Floats:
         """The inverse of `transform`, at the target's sample times."""
-        samples = fft.irfft(spectrum, self.padded)[: self.length]
+        samples = irfft(spectrum, self.padded)[: self.length]
         samples *= self.rate
         return samples

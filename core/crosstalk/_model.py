@@ -114,7 +114,7 @@ def apply_model(model: Model, channels: Any, span: Span | None = None) -> Applic
         repairs, sources = {}, Sources(traces)
         if contents.settings["method"] == "adaptive" and contents.settings["gating"]:
             verdict = judge_events(traces, paths)
-            repairs, sources = verdict.alone, Sources(traces, verdict.repaired(traces))
+            repairs, sources = verdict.alone, Sources(traces, verdict.repaired)
         cleaned = target.with_samples(subtracted(sources, paths))
     return Application(
         target, cleaned, gaps_of(traces), on_own_axis(repairs, target), selection.skipped

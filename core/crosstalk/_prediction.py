@@ -1,7 +1,7 @@
 """Linear prediction: continue a series past its ends, and bridge holes in it."""
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import linalg
 
 from ._types import Floats
 from ._window import ramp
@@ -41,10 +41,12 @@ def continuation(past: Floats, taps: Floats, count: int) -> Floats:
     order = len(taps) - 1
     if order == 0 or len(past) < order or count == 0:
         return np.zeros(count)
-    state = -np.convolve(past[-order:], taps)[order:]
-    # A trace of drive keeps the decay out of denormal numbers, which are slow.
     size = np.abs(past[-CONTEXT:]).max()
-    future = signal.lfilter([1.0], taps, np.full(count, 1e-60 * size), zi=state)[0]
+    # A trace of drive keeps the decay out of denormal numbers, which are slow.
+    drive = np.full(max(count, order), 1e-60 * size)
+    drive[:order] -= np.convolve(past[-order:], taps)[order:]
+    recursion = np.broadcast_to(taps[:, None], (order + 1, len(drive)))
+    future = linalg.blas.dtbsv(order, recursion, drive, lower=True)[:count]
     if not np.abs(future).max() <= _OVERSHOOT * size:
         return continuation(past, error_filter([past[-CONTEXT:]], order // 2), count)
     return future * ramp(np.linspace(1.25, 0, count))
@@ -62,11 +64,16 @@ def fill(samples: Floats, holes: np.ndarray) -> None:
     apart = np.flatnonzero(holes[1:, 0] - holes[:-1, 1] > order) + 1
     for group in np.split(holes, apart):
         short = group[:, 1] - group[:, 0] <= _LONGEST_BRIDGE
-        inside = (group[:, 0] >= order) & (group[:, 1] + order <= len(samples))
-        for first, last in group[~(short & inside)]:
+        short &= (group[:, 0] >= order) & (group[:, 1] + order <= len(samples))
+        if not short.all() and np.sum(group[1:, 0] - group[:-1, 1]) <= CONTEXT:
+            # A continuation needs unbroken samples to start from, so scraps between are given up.
+            samples[group[0, 0] : group[-1, 1]] = 0
+            _continue_into(samples, group[0, 0], group[-1, 1], taps)
+            continue
+        if short.any():
+            _bridge(samples, group[short], taps)
+        for first, last in group[~short]:
             _continue_into(samples, first, last, taps)
-        if (short & inside).any():
-            _bridge(samples, group[short & inside], taps)
 
 
 def typical_stretch(samples: Floats, holes: np.ndarray) -> Floats:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ._bands import Dominated, by_name
-from ._cautions import Caution, cautions
+from ._cautions import Caution, cautions, repair_cautions
 from ._channel import Channel
 from ._comparison import Comparison, compare
 from ._couplings import Couplings
@@ -112,7 +112,7 @@ class Result:
 
     @cached_property
     def warnings(self) -> list[Caution]:
-        return cautions(self._bands)
+        return cautions(self._bands) + repair_cautions(self.repairs, self.original.duration)
 
     def in_sample(self) -> Comparison:
         """Before and after on the data that were fitted, which flatters."""

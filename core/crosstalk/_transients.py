@@ -1,16 +1,18 @@
 """Find transients, and tell those that reached the target from those that did not."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
 from scipy import fft
 
 from . import _prediction
+from ._fft import irfft
 from ._filtering import Sources, filtered
 from ._grid import Grid
-from ._intervals import merged, overlaps, runs
+from ._intervals import clipped, merged, overlaps, runs
+from ._patching import patched
 from ._paths import Path
 from ._spectra import Traces
 from ._threads import in_parallel
@@ -54,7 +56,7 @@ def _outliers(white: np.ndarray, grid: Grid, window: Window) -> list[Event]:
     rate = count / grid.period
     if 4 * len(white) < grid.size:  # a sharp cut would ring
         white = white * np.minimum(np.linspace(4, 0, len(white), dtype=np.float32), 1)
-    size = fft.irfft(white, count)[: int(grid.duration * rate) + 1]
+    size = irfft(white, count)[: int(grid.duration * rate) + 1]
     np.abs(size, out=size)
     stride = max(1, len(size) // 16384)
     sample = size[::stride]
@@ -88,7 +90,9 @@ def witness_events(traces: Traces, name: str) -> list[Event]:
         _prediction.fill(samples, trace.gaps)
         taps, deviation = _quiet_predictor(trace, samples, events)
         return [
-            Event(_outline(trace, samples, e.span, taps, deviation), e.loudness) for e in events
+            Event(span, event.loudness)
+            for event in events
+            for span in _outlines(trace, samples, event.span, taps, deviation)
         ]
 
     return traces.once(("events", name), find)
@@ -103,43 +107,40 @@ def _quiet_predictor(trace: Trace, samples: Floats, events: list[Event]) -> tupl
     return taps, float(np.convolve(stretch, taps, "valid").std())
 
 
-def _outline(trace: Trace, samples: Floats, span: Span, taps: Floats, deviation: float) -> Span:
-    """Forward prediction fails where an event begins, and backward prediction where it ends."""
+def _outlines(
+    trace: Trace, samples: Floats, span: Span, taps: Floats, deviation: float
+) -> list[Span]:
+    """Forward prediction fails from an event's start on, and backward prediction up to its end."""
     order = len(taps) - 1
-    first, last = trace.rows([span])[0]
-    margin = last - first + 4 * _QUIET
+    first, last = trace.rows([span])[0].tolist()
+    margin = min(last - first, _prediction.CONTEXT) + 4 * _QUIET
     begin, end = max(first - margin - order, 0), min(last + margin + order, len(samples))
-    part = samples[begin:end]
-    if len(part) <= 2 * order:
-        return span
-    forward, backward = (
-        np.abs(np.convolve(part, t, "valid")) > (_TAIL + 0.5) * deviation
-        for t in (taps, taps[::-1])
-    )
-    onset = _cluster(forward, first - begin - order, last - begin - order)
-    close = _cluster(backward, first - begin, last - begin)
-    if onset is None or close is None or close[1] <= onset[0] + order:
-        return span
-    first, last = begin + order + onset[0], begin + close[1]
-    tail = (last - first) // 8 + (last - first > 2)  # what is still under the noise
-    return trace.times(np.array([first - tail, last + tail]))[0]
+    if end - begin <= 2 * order:
+        return [span]
 
+    def failures(kernel: Floats, offset: int) -> list[Span]:
+        errors = np.abs(np.convolve(samples[begin:end], kernel, "valid"))
+        limit = (_TAIL + 0.5) * deviation
+        return merged(map(tuple, (runs(errors > limit) + offset).tolist()), _QUIET)
 
-def _cluster(flags: np.ndarray, first: int, last: int) -> Span | None:
-    """The extent of the close-set flags that touch `first` up to `last`."""
-    groups = [
-        g for g in merged(map(tuple, runs(flags).tolist()), _QUIET) if overlaps(g, [(first, last)])
-    ]
-    return (groups[0][0], groups[-1][1]) if groups else None
+    # Neither direction can judge the samples that it starts from.
+    forward = merged([(begin, begin + order), *failures(taps, begin + order)])
+    backward = merged([*failures(taps[::-1], begin), (end - order, end)])
+    rows = []
+    for a, b in (both for one in forward for both in clipped(backward, *one)):
+        if a < last and b > first:
+            tail = min((b - a) // 8, order) + (b - a > 2)  # what is still under the noise
+            rows.append((a - tail, b + tail))
+    return trace.times(np.array(rows)) or [span]
 
 
 @dataclass(frozen=True)
 class Verdict:
-    alone: dict[str, list[Span]]  # in a witness, and not in the target as its paths predict
-    coupled: list[Span]  # the paths explain the target's transient there
-
-    def repaired(self, traces: Traces) -> dict[str, Trace]:
-        return _without(traces, self.alone)
+    # In a witness, and not in the target as its paths predict:
+    alone: dict[str, list[Span]] = field(default_factory=dict)
+    # Where the paths explain the target's transient:
+    coupled: list[Span] = field(default_factory=list)
+    repaired: dict[str, Trace] = field(default_factory=dict)
 
 
 def _without(traces: Traces, spans: Mapping[str, Sequence[Span]]) -> dict[str, Trace]:
@@ -153,36 +154,43 @@ def judge_events(traces: Traces, paths: Sequence[Path]) -> Verdict:
     found = in_parallel(lambda name: witness_events(traces, name), names)
     events = {n: merged(e.span for e in es) for n, es in zip(names, found, strict=True) if es}
     if not events:
-        return Verdict({}, [])
+        return Verdict()
     grid = traces.grid
+    own = {name: [path for path in paths if path.route.witness == name] for name in events}
     whole, mended = Sources(traces), Sources(traces, _without(traces, events))
     residual = traces.extended_target() - mended.predicted(paths)
     reach = _FOOTPRINT * grid.duration + max(abs(path.route.delay) for path in paths)
     scenes = merged((a - reach, b + reach) for spans in events.values() for a, b in spans)
     power = level(residual, lines=True)
+    target_gaps = traces.target.times(traces.target.gaps)
 
     def excerpts(spectrum: np.ndarray) -> list[Floats]:
-        series = fft.irfft(whitened(spectrum, power), grid.padded)[: grid.length]
+        series = irfft(whitened(spectrum, power), grid.padded)[: grid.length]
         for first, last in traces.target.gaps:
             series[first:last] = 0
         return [series[a:b].astype(float) for a, b in traces.target.rows(scenes)]
 
     def footprints(name: str) -> list[Floats]:
-        own = [path for path in paths if path.route.witness == name]
-        routes = [path.route for path in own]
+        routes = [path.route for path in own[name]]
         pairs = zip(whole.spectra(routes), mended.spectra(routes), strict=True)
-        return excerpts(filtered(grid, own, [a - b for a, b in pairs]))
+        return excerpts(filtered(grid, own[name], [a - b for a, b in pairs]))
 
     prints = dict(zip(events, in_parallel(footprints, events), strict=True))
-    verdict = Verdict({name: [] for name in events}, [])
+    verdict = Verdict()
+    solitary: dict[str, list[Span]] = {name: [] for name in events}
     for index, (scene, left) in enumerate(zip(scenes, excerpts(residual), strict=True)):
         here = {name: prints[name][index] for name in events if overlaps(scene, events[name])}
         kept, explained = _best_subset(left, here)
         for name in here.keys() - kept:
-            verdict.alone[name] += [span for span in events[name] if overlaps(span, [scene])]
+            spans = [span for span in events[name] if overlaps(span, [scene])]
+            verdict.alone.setdefault(name, []).extend(spans)
+            if len(here) == len(spans) == 1 and not overlaps(scene, target_gaps):
+                solitary[name] += spans
         noise = len(left) / grid.padded
         if kept and left @ left - explained - noise < _EXPLAINED * (left @ left - noise):
             verdict.coupled.append(scene)
+    for name, trace in _without(traces, verdict.alone).items():
+        verdict.repaired[name] = patched(trace, solitary[name], own[name], residual, power)
     return verdict
 
 

@@ -72,8 +72,15 @@ def test_a_coupled_transient_is_subtracted(parts):
 def test_a_spike_in_a_witness_alone_is_not_copied_in(parts, time):
     own, y = parts
     result = crosstalk.clean(channels(own + coupled(y), y=y + blip(time, 1000, len(y))), "x")
-    assert np.abs(result.cleaned.samples - own).max() < 15  # the hole keeps its cross-talk
+    assert np.abs(result.cleaned.samples - own).max() < 4  # as the target's own noise
     assert covers(result.repairs["y"], time)
+
+
+def test_a_transient_of_the_target_survives_a_spike_at_the_same_moment(parts):
+    own, y = parts
+    own = own + blip(70.01, 60, len(y))
+    result = crosstalk.clean(channels(own + coupled(y), y=y + blip(70, 1000, len(y))), "x")
+    assert np.abs(result.cleaned.samples - own).max() < 15  # the hole keeps its cross-talk
 
 
 def test_a_spike_in_an_idle_witness_does_not_take_a_coincident_signal(parts):

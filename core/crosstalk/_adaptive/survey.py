@@ -73,7 +73,7 @@ class _Surveyor:
         with stage(0.3, 0.7):
             problem = self._with_delays(self._problem(gates))
             pilot = self._fit(problem)
-        verdict = judge_events(self.traces, pilot.paths()) if theirs else Verdict({}, [])
+        verdict = judge_events(self.traces, pilot.paths()) if theirs else Verdict()
         with stage(0.7, 1):
             if own and theirs:
                 pilot, verdict = self._try_coincidences(pilot, verdict, gates, own, theirs)
@@ -88,8 +88,8 @@ class _Surveyor:
                     pilot = self._fit(self._problem(gates))
                     residual = pilot.residual()
             problem, live = self._refined(pilot, residual)
-        sources = Sources(self.traces, verdict.repaired(self.traces))
-        return Survey(problem, live, sources, gates, {n: s for n, s in verdict.alone.items() if s})
+        sources = Sources(self.traces, verdict.repaired)
+        return Survey(problem, live, sources, gates, verdict.alone)
 
     def _events(self, name: str | None) -> list[Event]:
         if name is None:

@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+NEEDS = pyproject.toml constraints.txt
+
+.PHONY: run test lint bench bench-accuracy system-packages
+
+run: $(VENV)/.run
+	$(BIN)/crosstalk serve $(FLAGS)
+
+test: $(VENV)/.test system-packages lint
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --quiet $(TESTS)
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+bench: $(VENV)/.test system-packages
+	$(BIN)/python -m tests.benchmarks.speed
+	$(BIN)/python -m tests.benchmarks.page
+	$(BIN)/python -m tests.benchmarks.long
+	$(BIN)/python -m tests.benchmarks.upload_memory
+
+bench-accuracy: $(VENV)/.peers
+	$(BIN)/python -m tests.benchmarks.accuracy
+
+system-packages:
+	@sh .ci/system-packages
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# The GWF library has no wheel for some systems, which should not keep the dashboard from opening.
+$(VENV)/.run: $(NEEDS) | $(BIN)/python
+	$(INSTALL) '.[all]' || $(INSTALL) '.[formats,cluster]'
+	@touch $@
+
+$(VENV)/.test: $(NEEDS) | $(BIN)/python
+	$(INSTALL) '.[all,test]'
+	@touch $@ $(VENV)/.run
+
+$(VENV)/.peers: $(NEEDS) | $(BIN)/python
+	$(INSTALL) '.[peers]'
+	@touch $@

@@ -1,0 +1,70 @@
+"""Real FFTs of millions of points, in four steps of short ones.
+
+One long transform runs out of cache, and holds scratch and tables of three times its own size.
+Short ones are vectorised across rows and need none of that.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft
+
+_LONG = 1 << 19  # points
+_ROWS = 32  # at once: a slab that stays in cache
+_NARROWEST = 32
+
+
+def rfft(samples: np.ndarray) -> np.ndarray:
+    length = len(samples)
+    if not (width := _width(length)):
+        return fft.rfft(samples)
+    height = length // width
+    columns = fft.rfft(samples.reshape(height, width), axis=0)
+    # Bin k sits at [k // height, k % height]; the upper columns mirror the lower ones.
+    spectrum = np.empty((width // 2 + 1, height), dtype=columns.dtype)
+    for first, last, twiddles in _slabs(height, width, -1, columns.dtype):
+        slab = fft.fft(columns[first:last] * twiddles, overwrite_x=True).T
+        spectrum[:, first:last] = slab[: len(spectrum)]
+        skip = int(first == 0)
+        mirrored = spectrum[:, height - last + 1 : height - first - skip + 1]
+        np.conjugate(slab[::-1, skip:][: len(spectrum), ::-1], out=mirrored)
+    return spectrum.ravel()[: length // 2 + 1]
+
+
+def irfft(spectrum: np.ndarray, length: int) -> np.ndarray:
+    if not (width := _width(length)):
+        return fft.irfft(spectrum, length)
+    height, half = length // width, width // 2
+    if len(spectrum) <= length // 2:
+        spectrum = np.pad(spectrum, (0, length // 2 + 1 - len(spectrum)))
+    table = spectrum[: length // 2].reshape(half, height)
+    shifted = spectrum[1 : length // 2 + 1].reshape(half, height)[::-1, ::-1]
+    columns = np.empty((height // 2 + 1, width), dtype=spectrum.dtype)
+    for first, last, twiddles in _slabs(height, width, 1, columns.dtype):
+        slab = columns[first:last]
+        slab[:, :half] = table[:, first:last].T
+        np.conjugate(shifted[:, first:last].T, out=slab[:, half:])
+        np.multiply(fft.ifft(slab), twiddles, out=slab)
+    return fft.irfft(columns, height, axis=0).ravel()
+
+
+def _width(length: int) -> int:
+    """An even factor near the square root, or 0 where one plain transform is as good."""
+    if length < _LONG:
+        return 0
+    candidates = np.arange(math.isqrt(length) // 2 * 2, _NARROWEST, -2)
+    # A stride that is a multiple of a cache's way makes every column collide.
+    fitting = candidates[(length % candidates == 0) & (candidates % 128 != 0)]
+    return int(fitting[0]) if len(fitting) else 0
+
+
+def _slabs(
+    height: int, width: int, sign: int, dtype: np.dtype
+) -> Iterator[tuple[int, int, np.ndarray]]:
+    """Ranges of rows, each with its twiddle factors."""
+    turn = sign * 2j * np.pi / (height * width) * np.arange(width)
+    fine = np.exp(np.arange(_ROWS)[:, None] * turn).astype(dtype)
+    for first in range(0, height // 2 + 1, _ROWS):
+        last = min(first + _ROWS, height // 2 + 1)
+        yield first, last, fine[: last - first] * np.exp(first * turn).astype(dtype)

@@ -1,0 +1,59 @@
+"""Estimate what a witness would have read under a short spike, from the target.
+
+Bridging the hole from the witness alone leaves that moment's cross-talk in. The residual shows
+it, and so gives a Wiener estimate of the missing samples. That takes some of the target's own
+noise in the hole with it, so it is for brief holes only, and never where the target is loud.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+
+from . import _prediction
+from ._fft import irfft
+from ._paths import Path
+from ._trace import Trace
+from ._types import Complexes, Floats, Span
+from ._whitening import whitener
+
+_LONGEST = 256  # samples
+_MOST = 0.01  # of the span, in all
+_PLAUSIBLE = 4.0  # standard deviations of chi squared
+
+
+def patched(
+    trace: Trace, holes: Sequence[Span], paths: Sequence[Path], residual: Complexes, power: Floats
+) -> Trace:
+    """`residual` is the spectrum left with the holes bridged, and `power` its level."""
+    grid, rows = trace.grid, trace.rows(holes)
+    rows = rows[(rows[:, 1] - rows[:, 0] <= _LONGEST) & (rows[:, 1] > rows[:, 0])]
+    rows = rows[np.cumsum(rows[:, 1] - rows[:, 0]) <= _MOST * len(trace.channel)]
+    count = grid.whole_samples(trace.rate)
+    if not len(rows) or not count or any(path.route.drift for path in paths):
+        return trace
+    frequencies = np.arange(trace.size) * grid.step
+    response = sum(
+        path.response.at(frequencies) * grid.delay(path.route.delay + trace.start, 0, trace.size)
+        for path in paths
+    )
+    weighted = np.conj(response) * whitener(power, trace.size) ** 2 * grid.duration
+    curvature = irfft(weighted * response, count)[:_LONGEST] / trace.rate
+    pull = irfft(weighted * residual[: trace.size], count)
+    stretch = _prediction.typical_stretch(trace.detrended()[1], trace.gaps)
+    taps = _prediction.error_filter([stretch])
+    innovation = np.convolve(stretch, taps, "valid").var()
+    if not innovation:
+        return trace
+    precision = (
+        np.pad(np.correlate(taps, taps, "full")[len(taps) - 1 :], (0, _LONGEST)) / innovation
+    )
+    patches = []
+    for first, last in rows:
+        size = last - first
+        prior = linalg.toeplitz(precision[:size])
+        values = np.linalg.lstsq(prior + linalg.toeplitz(curvature[:size]), pull[first:last])[0]
+        if values @ prior @ values < size + _PLAUSIBLE * np.sqrt(2 * size):
+            patches.append((int(first), values))
+    return replace(trace, patches=tuple(patches))
