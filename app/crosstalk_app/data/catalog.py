@@ -5,9 +5,10 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 
-from crosstalk import ChannelSet, CrosstalkError, _progress
+from crosstalk import Channel, ChannelSet, CrosstalkError, _progress
 from crosstalk._readers import ReadOptions
 
 from ..cache import SingleFlight
@@ -207,4 +208,12 @@ def _upload_key(dataset_id: str) -> str:
 
 def _likeliest_target(channels: ChannelSet) -> str:
     likely = (filter(re.compile(pattern).search, channels) for pattern in _TARGET_NAMES)
-    return next((name for names in likely for name in names), next(iter(channels)))
+    varying = (name for name, source in channels._sources.items() if not _looks_flat(source))
+    return next(chain(*likely, varying, channels))
+
+
+def _looks_flat(source: object) -> bool:
+    """Loggers often put their settings in the first columns. Reads nothing from the disk."""
+    if not isinstance(source, Channel):
+        return False
+    return bool((source.samples[:: 1 + len(source) // 1000] == source.samples[0]).all())

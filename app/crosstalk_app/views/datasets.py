@@ -56,7 +56,6 @@ def layout() -> html.Section:
         search_value=_HOLD,
         clearable=False,
         maxHeight=520,
-        optionHeight=28,
         placeholder="…",
     )
     return html.Section(

@@ -141,6 +141,14 @@ def test_real_recordings_open_on_their_likeliest_target(make_services, recording
     assert (folder.label, catalog.open(folder.id).default_target) == ("seafloor (4 files)", "BHZ")
 
 
+def test_a_constant_column_is_not_the_first_target_and_notes_name_the_page_s_options(offer):
+    rows = [f"{n / 8},5,{n * n % 7},{n % 3}" for n in range(64)]
+    catalog, sets = offer({"log.csv": "\n".join(["time,setting,phase,other", *rows]).encode()})
+    dataset = catalog.open(sets["log.csv, in data"])
+    assert dataset.default_target == "phase"
+    assert "Options › Time unit" in dataset.notices[0]
+
+
 @pytest.mark.parametrize(
     "text",
     [None, "", "../../x", "upload-../x", "upload-0", "sample-x", "data-x", "sample-bench-v1~A"],
