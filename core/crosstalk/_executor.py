@@ -16,6 +16,7 @@ from ._version import __version__
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
+Activity = str | Callable[[int], str]  # of the number of tasks that are done
 
 _POLL_SECONDS = 0.2  # how soon a cancellation is noticed
 _CONNECT_SECONDS = 5.0
@@ -30,21 +31,22 @@ class Executor(ABC):
         """How many tasks can run at once, now."""
 
     def completed(
-        self, work: Callable[[Item], Output], items: Sequence[Item], activity: str
+        self, work: Callable[[Item], Output], items: Sequence[Item], activity: Activity
     ) -> Iterator[tuple[int, Output]]:
         """(index, `work(items[index])`) as each finishes. Only a few are ever held in memory."""
         waiting, running, done = iter(enumerate(items)), dict[Any, int](), 0
+        say = activity if callable(activity) else lambda _: activity
         try:
             while done < len(items):
                 slots = self.slots
-                report(done / len(items), activity if slots else "Waiting for Dask workers")
+                report(done / len(items), say(done) if slots else "Waiting for Dask workers")
                 # A spare task for each slot keeps it busy while a result travels.
                 for index, item in islice(waiting, max(0, 2 * max(slots, 1) - len(running))):
                     running[self._submit(work, item)] = index
                 for future in sorted(self._finished(running), key=running.__getitem__):
                     yield running.pop(future), self._result(future)
                     done += 1
-            report(1, activity)
+            report(1, say(done))
         finally:
             self._abandon(running)
 

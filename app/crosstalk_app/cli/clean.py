@@ -10,6 +10,7 @@ from typing import Any
 
 from crosstalk import CrosstalkError, Model
 from crosstalk._channelset import checked_span
+from crosstalk._diagnosis.exclusions import decode_exclusions
 from crosstalk._long import DEFAULT_MEMORY, check_destination
 from crosstalk._options import METHODS, Bins
 from crosstalk._writers import series_format
@@ -51,6 +52,7 @@ def add_parser(subparsers: Any) -> None:
     add("--target", metavar="NAME", help="the channel to clean")
     add("--witness", dest="witnesses", **globs, help="repeatable (default: every other channel)")
     add("--exclude", dest="excluded", **globs, help="never use these as witnesses; repeatable")
+    add("--exclude-from", type=Path, action="append", metavar="FILE", help="globs, one a line")
     add("--span", **times, help="the time to clean; END may be inf (default: all)")
 
     add = parser.add_argument_group("the fit").add_argument
@@ -144,6 +146,8 @@ def _bins(text: str) -> Bins:
 
 def _settings(args: argparse.Namespace, model: Model | None) -> Settings:
     given = {field: getattr(args, field) for field in _FIT_FLAGS}
+    for path in args.exclude_from or ():
+        given["excluded"] = [*(given["excluded"] or ()), *decode_exclusions(path.read_bytes())]
     given = {k: tuple(v) if isinstance(v, list) else v for k, v in given.items() if v is not None}
     gates = tuple(checked_span(tuple(gate), "gate") for gate in args.gates or ())
     if not all(math.isfinite(time) for gate in gates for time in gate):
@@ -189,7 +193,7 @@ def _check_outputs(args: argparse.Namespace) -> None:
         raise CrosstalkError(f"{' and '.join(outputs)} must each name a file of their own")
     for flag, path in outputs.items():
         check_destination(path)
-        if _is_input(path, [*args.files, *filter(None, [args.model])]):
+        if _is_input(path, [*args.files, *(args.exclude_from or ()), *filter(None, [args.model])]):
             raise CrosstalkError(f"{flag} {path} would overwrite an input: choose another name")
         for folder in args.files:
             if folder.is_dir() and path.resolve().is_relative_to(folder.resolve()):

@@ -15,7 +15,7 @@ from ..jobs import Job
 from ..link import CLICKED, FREQUENCIES, Link, Problem, Query
 from ..services import Services
 from ..tasks import Clients, Pending, Runner
-from ..views import registry
+from ..views import long_span, registry
 from ..wording import sentence
 from . import controls, headline, notices, sidebar
 from .editing import Edit, Editor, Place, split_ends
@@ -130,6 +130,8 @@ class Updater:
             )
         content, failure = _attempt(lambda: view.draw(scene))
         regions = {Region.VIEW: notices.problems([Problem(failure)]) if failure else content}
+        if failure and view is not long_span.VIEW and long_span.is_too_long(scene):
+            regions[Region.VIEW] = [regions[Region.VIEW], long_span.offer()]
         if failure or content is Pending:
             scene.stamps.clear()
         if (frequency := link[CLICKED]) is not None and not failure:
@@ -142,6 +144,8 @@ class Updater:
         )
         held_out, _ = _measured(lambda: in_sample and scene.peek(analysis.held_out))
         waiting = "cancelled" if request.cancelled else "measuring…" if in_sample else "cleaning…"
+        if view is long_span.VIEW:  # its run has figures of its own, and no limit on its span
+            (held_out, in_sample), trouble, waiting = long_span.measurements(scene), "", "–"
         regions[Region.NOTICES] = notices.notices(
             place, scene, trouble if trouble != failure else ""
         )

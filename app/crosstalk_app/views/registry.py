@@ -33,9 +33,9 @@ VIEWS: tuple[View, ...] = (
     series.VIEW,
     over_time.VIEW,
     check.VIEW,
-    long_span.VIEW,
     share.VIEW,
     channels.VIEW,
+    long_span.VIEW,
 )
 
 # What a click on any spectrum shows, from the scene and the frequency in Hz.

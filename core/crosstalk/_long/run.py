@@ -91,11 +91,13 @@ class Run:
             _check_room(output, kind, plan, len(missing))
             with stage(0.95 * resumed / plan.count, 0.95):
                 self._clean(missing, kept, scheduler)
-            summary = self._summary(kept, resumed)
+            facts = [kept.facts(index) for index in range(plan.count)]
+            summary = self._summary(kept, facts, resumed)
             layout = {"count": plan.count, "samples": plan.length, "overlap": plan.overlap}
             whole = kept.folder / "whole"
             with stage(0.95, 1), replacing(whole) as partial:
-                blocks = blended(plan, lambda index: kept.array(index, "samples"))
+                parts = [fact["remarks"] for fact in facts]
+                blocks = blended(plan, lambda index: kept.array(index, "samples"), parts)
                 write_blocks(partial, kind, plan, blocks, {**metadata, "segments": layout})
             whole.replace(output)
         return summary
@@ -107,14 +109,17 @@ class Run:
         tasks = [replace(whole, index=index) for index in indices]
         tasks = [task.for_travel() for task in tasks] if scheduler else tasks
         threads = min(min(self.memory, _SIDE_BY_SIDE_BYTES) // self.plan.memory, len(tasks))
+
+        def activity(done: int) -> str:
+            count = self.plan.count
+            return f"Cleaning segments: {count - len(tasks) + done:,} of {count:,} done"
+
         with open_executor(scheduler, max(threads, 1)) as executor:
-            activity = f"Cleaning {self.plan.count} segments"
             for number, piece in executor.completed(clean_segment, tasks, activity):
                 kept.save(indices[number], piece)
 
-    def _summary(self, kept: Checkpoint, resumed: int) -> Summary:
+    def _summary(self, kept: Checkpoint, facts: list[dict[str, Any]], resumed: int) -> Summary:
         plan, extent = self.plan, self.plan.extent
-        facts = [kept.facts(index) for index in range(plan.count)]
         parts: list[Remarks] = [fact["remarks"] for fact in facts]
         remarks = joined(parts, plan)
         if all(part.uncleaned for part in parts):

@@ -1,0 +1,211 @@
+"""Clean a span of any length in segments, and offer the file."""
+
+from typing import Any
+
+import numpy as np
+from dash import Dash, html
+from flask import Response, send_file
+
+from crosstalk import Comparison, CrosstalkError
+from crosstalk._long import Extent, Refit, Run
+from crosstalk._psd import Density
+
+from ..analysis import Measurement
+from ..config import format_size
+from ..exports import file_name
+from ..fields import Field, choice, switch
+from ..figures.spectra import spectra_figure
+from ..long_runs import SERIES, SUMMARY, Finished, LongRun, folder_of, record_in
+from ..page import controls
+from ..page.scene import Scene, View
+from ..server.guards import refusal
+from ..services import Services
+from ..summaries import seconds
+from ..wording import count, ranges
+
+NAME = "long"
+
+EXTENT = Field("extent", "whole", choice(("whole", "span")))
+TESTED = switch("long_test", True)
+# It holds the run's name, so that changing a setting never starts hours of work by itself.
+STARTED = Field("long_run", "")
+
+_MOST_WARNINGS = 12
+_FIRST_BIN = 3  # those below hold what removing the trend leaves
+
+
+def draw(scene: Scene) -> Any:
+    long_run = _long_run(scene)
+    if not long_run.is_finished:
+        run = long_run.plan(scene.need(scene.analysis.model) if scene.analysis.applies else None)
+        if scene.link[STARTED] != long_run.name:
+            return _proposal(scene, run, long_run.name)
+        if not scene.peek(long_run.work(run)):
+            return _under_way(scene, run)
+    return _outcome(scene, long_run.name, scene.need(long_run.result))
+
+
+def is_too_long(scene: Scene) -> bool:
+    """Whether the sidebar's span is past the limit for one analysis."""
+    analysis = scene.analysis
+    try:
+        extent = Extent.of(
+            analysis.channels, Refit(analysis.target.name, analysis.witnesses), analysis.span
+        )
+    except CrosstalkError:
+        return False
+    return extent.memory > scene.services.config.limits.analysis_bytes
+
+
+def offer() -> html.Div:
+    """What stands under the refusal of a span that is too long."""
+    text = (
+        "The other views hold a span in memory. Cleaning does not have to: it can stream any "
+        "length to a file, and report the reduction."
+    )
+    start = controls.button(
+        "Clean it in segments…", {"tab": NAME, EXTENT.name: "span"}, "button primary"
+    )
+    return html.Div([html.H2("A long span"), html.P(text), start], className="card long")
+
+
+def measurements(scene: Scene) -> tuple[Measurement | None, Measurement | None]:
+    """The header's figures, held out and in sample, once the run is finished."""
+    long_run = _long_run(scene)
+    found = scene.ready(long_run.result) if long_run.is_finished else None
+    if not found:
+        return None, None
+    on = found.record["held_out_on"]
+    return (
+        Measurement(found.held_out, f"Held out: on {on}." if on else "Nothing was held out."),
+        Measurement(found.in_sample, "In sample: on the data that were fitted, which flatters."),
+    )
+
+
+def _long_run(scene: Scene) -> LongRun:
+    whole, tested = scene.link[EXTENT] == "whole", scene.link[TESTED]
+    return LongRun(scene.services, scene.analysis, whole=whole, tested=tested)
+
+
+def _facts(scene: Scene, run: Run) -> html.Dl:
+    plan, series = run.plan, run.plan.extent.output
+    refits = isinstance(run.cleaner, Refit)
+    scheduler = scene.services.config.scheduler
+    facts = {
+        "Target": f"{series.name}, {seconds(series.duration)} from {series.start:.15g}",
+        "Witnesses": f"{len(plan.extent.infos) - 1:,}",
+        "Segments": f"{plan.count:,} of {seconds(plan.seconds)}"
+        + (f", overlapping by {seconds(plan.overlap / series.rate)}" if plan.overlap else ""),
+        "Couplings": f"fitted in each segment: {scene.settings.method}, F = {scene.settings.bins}"
+        if refits
+        else "from one model, for every segment",
+        "Runs on": "the server's Dask cluster" if scheduler else "the server",
+        "File": f"HDF5, {format_size(8 * series.length)}",
+    }
+    return html.Dl([part for key, text in facts.items() for part in (html.Dt(key), html.Dd(text))])
+
+
+def _proposal(scene: Scene, run: Run, name: str) -> html.Div:
+    text = (
+        "The sidebar's settings clean overlapping segments, which are blended and written to a "
+        "file. Memory does not grow with the length."
+    )
+    slow = scene.link[TESTED] and isinstance(run.cleaner, Refit)
+    cost = "The held-out figure refits every segment four times. Skip it for a faster run."
+    body = [
+        html.H2("Clean a long span"),
+        html.P(text),
+        _facts(scene, run),
+        controls.button("Start", {STARTED.name: name}, "button primary"),
+        *([controls.note(cost)] if slow else []),
+    ]
+    return html.Div(body, className="card long")
+
+
+def _under_way(scene: Scene, run: Run) -> html.Div:
+    text = (
+        "Finished segments are kept. Cancel, or another tab, pauses the run; this page's link "
+        "takes it up again, even after the server restarts."
+    )
+    body = [
+        html.H2("Cleaning in segments…", className="while-running"),
+        html.H2("Paused: press Resume to go on", className="while-cancelled"),
+        _facts(scene, run),
+        controls.note(text),
+    ]
+    return html.Div(body, className="card long")
+
+
+def _outcome(scene: Scene, name: str, found: Finished) -> list[Any]:
+    record = found.record
+    series, segments = record["series"], record["segments"]
+    base = f"{scene.services.config.prefix}{NAME}/{name}/"
+    statement = (
+        f"{seconds(series['length'] / series['rate'])} from {series['start']:.15g}, cleaned in "
+        f"{count(segments['count'], 'segment')}."
+    )
+    links = [
+        html.A(label, href=base + file, download="", className=look)
+        for label, file, look in (
+            (f"Download HDF5 ({format_size(found.file_bytes)})", SERIES, "button primary"),
+            ("Summary, JSON", SUMMARY, "button"),
+        )
+    ]
+    body: list[Any] = [
+        html.Div([html.P(statement, className="statement"), *links], className="row long")
+    ]
+    warnings = record["warnings"][:_MOST_WARNINGS]
+    if more := len(record["warnings"]) - len(warnings):
+        warnings.append(f"The summary has {count(more, 'more warning')}.")
+    if record["worse"]:
+        warnings.append(f"Cleaning made held-out data worse at {ranges(record['worse'], 'Hz')}.")
+    if not found.held_out:
+        warnings.append("There is no held-out figure. In sample, even noise shows a gain.")
+    notes = [controls.note(text, look="warning") for text in warnings]
+    if not (shown := found.in_sample or found.held_out):
+        return [*body, *notes]
+    plot = spectra_figure(_densities(shown), series["unit"], found.held_out, None, scene.viewport)
+    kind = "held out" if shown.held_out else "in sample"
+    about = f"Spectra averaged over all the segments. “After” is {kind}."
+    return [*body, scene.graph("long", plot, least_height=18), controls.note(about), *notes]
+
+
+def _densities(comparison: Comparison) -> dict[str, Density]:
+    frequencies = comparison.frequencies
+    return {
+        which: Density(
+            frequencies[_FIRST_BIN:],
+            np.sqrt(power[:, _FIRST_BIN:].mean(axis=0)),
+            1 / frequencies[1],
+            len(power),
+        )
+        for which, power in (("before", comparison.before), ("after", comparison.after))
+    }
+
+
+def register(app: Dash, services: Services) -> None:
+    @app.server.get(f"{services.config.prefix}{NAME}/<name>/<file>")
+    def download_long_run(name: str, file: str) -> Response:
+        try:
+            folder = folder_of(services, name)
+            target = record_in(folder)["series"]["name"]  # written last, so the run is whole
+            if file in (SERIES, SUMMARY):
+                return send_file(
+                    folder / file, as_attachment=True, download_name=file_name(target, file)
+                )
+        except FileNotFoundError:
+            pass
+        return refusal("There is no such file: run the cleaning again from its link.", 404)
+
+
+VIEW = View(
+    NAME,
+    "Long span",
+    draw,
+    fields=(EXTENT, TESTED, STARTED),
+    controls=(
+        controls.segments(EXTENT, "Clean", {"whole": "Whole recording", "span": "Sidebar's span"}),
+        controls.segments(TESTED, "Held-out figure", {"on": "Measure", "off": "Skip"}),
+    ),
+    register=register,
+)
