@@ -5,14 +5,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
+
 from crosstalk import Result, Scan, scan
 from crosstalk._adaptive import PILOT_BINS
+from crosstalk._bands import Bands
 from crosstalk._diagnosis.budget import Budget, budget
 from crosstalk._diagnosis.directness import Directness, directness
 from crosstalk._diagnosis.evidence import Evidence
 from crosstalk._diagnosis.findings import Finding, findings
 from crosstalk._diagnosis.impulse import ImpulseResponse, impulse_response
-from crosstalk._diagnosis.injection import Injection, Kind, inject
+from crosstalk._diagnosis.injection import Kind, inject
 from crosstalk._diagnosis.over_time import (
     GainHistory,
     Map,
@@ -26,7 +29,7 @@ from crosstalk._psd import Density, segment_choices, welch
 from crosstalk._threads import single_threaded_blas
 from crosstalk._types import Span
 
-from .analysis import Analysis
+from .analysis import Analysis, Cleaning
 from .services import Services
 from .settings import cache_key
 from .tasks import Task
@@ -35,6 +38,7 @@ T = TypeVar("T")
 
 _SMALL = 1 << 19  # bytes: about what one plot's worth of numbers takes
 _GAINS = 6
+_CLEAR_GAIN = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,19 +163,21 @@ def _over_time(
     cells = evidence.axis.within(frequencies)
     names = list(dict.fromkeys([name, *evidence.ranked(cells)]))[:_GAINS]
     gains = {n: history for n in names if (history := gain_history(evidence, n, cells))}
-    return coherence_map(evidence, name, frequencies), gains
+    # The scatter of a weak coupling's gain would swamp the others.
+    clear = {n: it for n, it in gains.items() if n == name or np.nanmedian(it.error) < _CLEAR_GAIN}
+    return coherence_map(evidence, name, frequencies), clear
 
 
-def _both(cleaning: Any, frequencies: Span | None) -> tuple[Map, Map]:
+def _both(cleaning: Cleaning, frequencies: Span | None) -> tuple[Map, Map]:
     return spectrograms(cleaning.original, cleaning.cleaned, frequencies)
 
 
-def _estimates(bands: Any, name: str, taper: Taper) -> tuple[PairEstimate, PairEstimate]:
+def _estimates(bands: Bands, name: str, taper: Taper) -> tuple[PairEstimate, PairEstimate]:
     return band_estimate(bands, name), welch_estimate(bands, name, taper)
 
 
 def _recovery(result: Result, kind: Kind, frequencies: Span | None) -> Recovery:
-    found: Injection = inject(result, kind, frequencies)
+    found = inject(result, kind, frequencies)
     seconds = segment_choices(result.original.duration, frequencies)[-1]
     series = {"noise": result.cleaned, "injected": found.injected, "recovered": found.recovered}
     densities = {name: welch(it, seconds, like=result.original) for name, it in series.items()}

@@ -11,7 +11,7 @@ from . import parts
 from .parts import Figure, Viewport
 
 _NAMED = 10
-_SLIGHT = 0.01  # of the power: a part that is nowhere larger is not worth a line of its own
+_SLIGHT = 0.03  # of the power: a part that is nowhere larger is not worth a line of its own
 _FAINT = 0.003  # of the power: a line is not drawn below this
 _OTHERS = "#8a7f72"
 

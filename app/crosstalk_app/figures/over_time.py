@@ -32,20 +32,13 @@ def coupling_figure(
         colour, chosen = viewport.colour(other), other == name
         trace = parts.line(history.times + offset, history.gain, other, colour, yaxis="y2")
         errors = {"array": parts.encoded(history.error), "color": colour, "width": 0}
-        bold = {"mode": "lines+markers", "error_y": errors, "line": {"color": colour, "width": 2.5}}
-        traces.append(trace | (bold if chosen else {"opacity": 0.7}))
+        look = {"color": colour, "width": 2.5 if chosen else 1.2}
+        mode = "lines+markers" if chosen else "lines"
+        traces.append(trace | {"mode": mode, "error_y": errors | {"thickness": 1}, "line": look})
     limits = parts.linear_limits([np.array([0.7, 1.3]), *(it.gain for it in gains.values())])
     rows = [(1.5, _frequencies(coherence)), (1, parts.linear_axis("Gain / its mean", limits))]
-    label = parts.channel_label(name, viewport.colour(name))
-    return parts.stacked(
-        traces,
-        _times(coherence, offset, origin, viewport),
-        rows,
-        "t",
-        annotations=[parts.panel_title(f"{label}: coherence with the target")],
-        showlegend=True,
-        legend={"y": 0, "yref": "container", "yanchor": "bottom", "font": {"size": 11}},
-    )
+    times, legend = _times(coherence, offset, origin, viewport), {"font": {"size": 11}}
+    return parts.stacked(traces, times, rows, "t", showlegend=True, legend=legend)
 
 
 def spectrogram_figure(

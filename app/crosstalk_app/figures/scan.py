@@ -11,12 +11,16 @@ from . import parts
 from .coherence import HEAT
 from .parts import Figure, Viewport
 
+# All that is not zero is significant, so even the weakest must show.
+_SIGNIFICANT = [HEAT[0], [1e-5, "rgba(100,170,230,0.3)"], *HEAT[1:]]
+
 
 def scan_figure(found: Scan, names: list[str], viewport: Viewport) -> Figure:
     edges, shares = found._heatmap(names, viewport.columns // 3)
     view = viewport.frequency_range(float(max(edges[0], edges[1] / 3)), float(edges[-1]))
     trace = heatmap(edges, row_labels(names), viewport.scaled(shares), viewport.symbol) | {
-        "hovertemplate": "%{y}<br>%{z:.3f} at %{x:.5~g} Hz<extra></extra>"
+        "colorscale": _SIGNIFICANT,
+        "hovertemplate": "%{y}<br>%{z:.3~g} at %{x:.5~g} Hz<extra></extra>",
     }
     rows = [(1.0, row_axis(len(names)))]
     return parts.stacked([trace], parts.frequency_axis(view), rows, "f", margin={"t": 8})

@@ -56,15 +56,19 @@ def layout() -> html.Header:
         for kind, labels in (("export", _EXPORTS), ("figure", _FIGURES))
         for name, label in labels.items()
     ]
+    items.append(
+        controls.button("Python and command line", {"tab": "share", "share": "code"}, "item")
+    )
+    items.append(controls.button("A long span, cleaned in segments…", {"tab": "long"}, "item"))
     items.append(html.P(id="export-status", className="hint", role="status"))
     actions = [
         html.Button("Copy link", id="copy-link", className="button primary"),
-        saving.layout(),
         html.Details(
             [html.Summary("Export", className="button"), html.Div(items, className="popover")],
             id="export",
             className="popup",
         ),
+        saving.layout(),
         html.Details(
             [
                 html.Summary("How is this measured?", className="link"),

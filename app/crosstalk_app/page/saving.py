@@ -46,7 +46,7 @@ def layout() -> html.Details:
         html.Button("All saved results", id="list-saved", className="link"),
     ]
     return html.Details(
-        [html.Summary("Save", className="button"), html.Div(form, className="popover")],
+        [html.Summary("Save…", className="link"), html.Div(form, className="popover")],
         id="save",
         className="popup",
     )

@@ -12,6 +12,7 @@ from crosstalk._diagnosis.wording import hertz
 from ..fields import Field, choice
 from ..figures.bode import coupling_unit
 from ..figures.checks import injection_figure, range_figure, short_fft_figure
+from ..link import FREQUENCIES
 from ..page import controls
 from ..page.scene import Scene, View
 from ..wording import figure, sentence, signed
@@ -81,6 +82,9 @@ def _short_ffts(scene: Scene) -> Any:
     if not usable:
         return html.P("No witness spans two bands: choose a smaller F.", className="placeholder")
     ranked = [name for name in scene.need(diagnosis.ranked) if name in usable]
+    evidence = scene.need(diagnosis.evidence)
+    cells = evidence.axis.within(scene.link[FREQUENCIES])
+    ranked.sort(key=lambda it: -evidence.lines_in_common(it, cells))
     name, notes = chosen_witness(scene, ranked, usable)
     taper = scene.link[TAPER]
     estimates = scene.need(diagnosis.short_ffts(name, taper))
@@ -89,8 +93,9 @@ def _short_ffts(scene: Scene) -> Any:
     other = next(it for it in _TAPERS if it != taper)
     text = f"{name}, taken alone, at a resolution of {figure(bands.width)} Hz."
     about = (
-        "A strong line's sidelobes are coherent too, so short FFTs spread its coupling far to each "
-        f"side. Zoom in on a line to see it. The short FFTs' window is {_TAPERS[taper]}. "
+        "Sidelobes are coherent too, so short FFTs spread a strong line's coupling far to each "
+        "side, unless it lies exactly on one of their bins. Loud low frequencies leak likewise. "
+        f"Their window here is {_TAPERS[taper]}. "
     )
     switch = controls.button(f"Use {_TAPERS[other].partition(',')[0]}", {TAPER.name: other}, "link")
     return [
@@ -112,9 +117,11 @@ def _range(scene: Scene) -> Any:
     if not found:
         return html.P("The span is too short to measure a range on.", className="placeholder")
     before, after = found.before[-1], found.after[-1]
+    change = 100 * (after / before - 1)
     text = (
         f"Binary-neutron-star range: {figure(before)} Mpc before, {figure(after)} Mpc after "
-        f"({signed(100 * (after / before - 1))} %), {'held out' if found.held_out else 'in sample'}."
+        f"({signed(change, int(abs(change) < 10))} %), "
+        + ("held out." if found.held_out else "in sample.")
     )
     about = (
         "For 1.4 + 1.4 solar masses at SNR 8, averaged over sky and orientation, without "
@@ -132,5 +139,5 @@ VIEW = View(
     "Check",
     draw,
     fields=(CHECK, INJECTED, TAPER, WITNESS),
-    controls=(controls.segments(CHECK, "Check", _CHECKS), witness_menu()),
+    controls=(controls.segments(CHECK, "Check", _CHECKS), witness_menu("the one with most lines")),
 )

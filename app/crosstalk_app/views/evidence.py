@@ -30,10 +30,13 @@ def zoomed_diagnosis(scene: Scene) -> Diagnosis:
     return diagnosis_of(scene)
 
 
-def witness_menu() -> Control:
-    return controls.dropdown(
-        WITNESS, "Witness", lambda scene: scene.analysis.witnesses, "the strongest in view"
-    )
+def witness_menu(otherwise: str = "the strongest in view") -> Control:
+    usual = {"label": otherwise, "value": ""}
+
+    def options(scene: Scene) -> list[Any]:
+        return [usual, *({"label": name, "value": name} for name in scene.analysis.witnesses)]
+
+    return controls.dropdown(WITNESS, "Witness", options)
 
 
 def chosen_witness(

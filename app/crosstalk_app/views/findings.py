@@ -1,5 +1,6 @@
 """The findings on the overview."""
 
+import re
 from typing import Any
 
 from dash import html
@@ -53,7 +54,7 @@ def _row(scene: Scene, finding: Finding) -> Any:
     look = "hint warning" if finding.target_leads or not finding.sure else "hint"
     children = [
         html.B(finding.witness, className="name"),
-        f" {finding.statement} ",
+        re.sub(r" (?=(%|Hz|[mµ]?s)(?!\w))", "\u00a0", f" {finding.statement} "),
         html.Span(finding.remarks, className=look),
     ]
     span = (

@@ -30,7 +30,10 @@ def _coupling(scene: Scene) -> Any:
         return html.P(f"{name} has too few samples in {where(scene)}.", className="placeholder")
     start, origin = evidence.spectra.target.channel.start, time_origin(scene.analysis.target.start)
     plot = coupling_figure(name, coherence, gains, start, origin, scene.viewport)
-    about = f"Gains are those in {where(scene)}. Bars are one standard error; gated time is blank."
+    about = (
+        f"Above, the coherence of {name} with the target. Below, the gains in {where(scene)}; "
+        "bars are one standard error. Gated time is blank."
+    )
     return [
         html.P(_steadiness(name, gains.get(name)), id="steadiness", className="statement"),
         *notes,

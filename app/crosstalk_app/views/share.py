@@ -92,7 +92,7 @@ def _restore(link: Link, dataset: Any, name: Any) -> Link:
 def _saved(scene: Scene) -> Any:
     results, prefix = saved_results(scene.services), scene.services.config.prefix
     if not results:
-        text = "Nothing is saved yet. Save, at the top right, keeps any view under a short link."
+        text = "Nothing is saved yet. “Save…”, at the top right, keeps any view under a short link."
         return html.P(text, className="placeholder")
     pages = math.ceil(len(results) / _SAVED_ROWS)
     page, rows = min(scene.link[PAGE], pages), []
@@ -173,7 +173,7 @@ def _pin_control() -> Control:
 
 VIEW = View(
     "share",
-    "Compare & share",
+    "Compare",
     draw,
     fields=(PART, PINS, PAGE),
     controls=(controls.segments(PART, "Show", _PARTS), _pin_control()),

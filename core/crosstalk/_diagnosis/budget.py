@@ -10,7 +10,7 @@ from .._types import Floats, Span
 from .evidence import Evidence
 from .partial import RELATED, Shares, log_groups, shares
 
-_POINTS = 400
+_POINTS = 300
 _MOST_LINES = 100
 
 

@@ -65,6 +65,9 @@ class Evidence(Memo):
         tiling = tiling.sure if sure else tiling.without(Doubt.TRANSIENT)
         return tiling.painted("share", cells, self.reference.lines)
 
+    def lines_in_common(self, name: str, cells: slice) -> int:
+        return int((self.tilings[name].touching(cells)["doubt"] == Doubt.LINE).sum())
+
     def ranked(self, cells: slice) -> list[str]:
         """The witnesses that couple within `cells`, the strongest first."""
         weights = self.axis.weights(cells)
