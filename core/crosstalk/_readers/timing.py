@@ -209,8 +209,10 @@ def _grid(seconds: Floats, rows: Integers, quantum: float) -> Integers | None:
     if seconds[-1] <= 0 or steps.min() < 0:
         return None
     step, scatter = _line(seconds, rows)
-    strays = np.abs(steps - step * np.diff(rows))
-    if max(np.ptp(scatter), strays.max()) < _MOST_JITTER * step:
+    # Jitter shortens steps as much as it lengthens them; a missing row only lengthens one.
+    strays = steps - step * np.diff(rows)
+    lopsided = strays.max() > max(0.6 * step, -2 * strays.min())
+    if not lopsided and max(np.ptp(scatter), np.abs(strays).max()) < _MOST_JITTER * step:
         return rows
     # Rounding makes odd steps again and again; one or two are rows that are missing or repeated.
     odd = np.count_nonzero(np.abs(steps - np.median(steps)) > quantum / 2)

@@ -257,6 +257,13 @@ def test_missing_rows_become_gaps(save):
     assert "4 missing rows" in channels.notes[0]
 
 
+def test_a_missing_row_is_not_taken_for_rounding(save):
+    for missing in range(20, 40):
+        lines = (f"{n / 256:.3f},{n % 7}\n" for n in range(50) if n != missing)
+        channel = read(save("t,a\n" + "".join(lines)))["a"]
+        assert (channel.rate, list(np.flatnonzero(np.isnan(channel.samples)))) == (256, [missing])
+
+
 def test_a_huge_gap_takes_no_memory(save):
     times = [*range(20), *range(10**12, 10**12 + 20)]
     text = "t [ms],a\n" + "".join(f"{t},{a}\n" for t, a in zip(times, A, strict=True))

@@ -252,8 +252,8 @@ def _axis_without_times(file: File, table: Table, said: Preamble, counters: list
 
 
 def _start(file: File, said: Preamble) -> float:
-    if said.start is None or (said.zoneless and file.options.start is not None):
+    if said.start is None:
         return file.default_start
     if said.zoneless:
-        file.note("its start names no time zone and was read as UTC (see --start)")
+        file.note("its start names no time zone and was read as UTC")
     return said.start

@@ -194,7 +194,7 @@ def _is_data(line: str, separator: str, kinds: list[Kind]) -> bool:
         return not wrong and any(cells[n].strip("-") for n in used)
     if len(wrong) == 1:  # One spoilt cell, unless it is the label of "Points,600" or "time,1,2".
         cell = cells[wrong[0]]
-        return wrong[0] != used[0] or (len(used) > 2 and bool(re.search(r"\d[.,]\d", cell)))
+        return wrong[0] != used[0] or (len(used) > 2 and bool(re.search(r"\d", cell)))
     return not wrong
 
 
