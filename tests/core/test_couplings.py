@@ -141,7 +141,7 @@ def test_a_band_with_more_witnesses_than_bins_is_left_alone(method):
 
 def test_a_chance_coupling_in_a_dead_band_does_not_blow_up():
     own, source = noise(1, 2, seconds=128)
-    y = through(source, lambda f: np.exp(-((f / 60) ** 12)))[:16384]
+    y = through(source, lambda f: np.exp(-((f / 112) ** 40)))[:16384]
     result = crosstalk.clean(channels(own[:16384] + 3 * y, y=y), "x", method="none")
     assert np.abs(result.cleaned.samples - own[:16384]).max() < 3
     assert Use.WOULD_ADD_POWER in result.use["y"]
