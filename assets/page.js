@@ -3,7 +3,7 @@
 (() => {
   "use strict";
 
-  const RETRY_MS = 8000;
+  const RETRY_MS = 3000;
   const UNREMARKABLE = new Set(["find", "at"]); // edits that make no step in the history
 
   const client = Array.from(crypto.getRandomValues(new Uint32Array(3))).join("-");
@@ -13,40 +13,53 @@
   let serial = 0;
   let edits = []; // those that no reply has confirmed
   let last = {}; // the latest whole reply
-  let lastRequest = null;
   let cancelled = false;
-  let retry = null;
-  let patience = RETRY_MS;
-  let afterReply = [];
+  let asking = null; // aborts the request under way
+  let sentWidth = 0;
+  let markRendered;
+  const rendered = new Promise((resolve) => (markRendered = resolve)); // Dash has built the page
+  const afterReply = [];
 
   const byId = (id) => document.getElementById(id);
   const all = (selector) => [...document.querySelectorAll(selector)];
   const set = (id, props) => window.dash_clientside.set_props(id, props);
   const keyOf = (id) => (typeof id === "string" ? id : `${id.control}@${id.place}`);
   const width = () => 40 * Math.round(innerWidth / 40);
+  const prefix = () => JSON.parse(byId("_dash-config").textContent).requests_pathname_prefix;
 
   // data-state is "asking" until a reply, "drawing" until its plots are up, then "working" or "idle".
-  function send(poll = false) {
+  async function send(poll = false) {
     if (!poll) root.dataset.state = "asking";
-    lastRequest = {
+    if (asking) asking.abort();
+    const { signal } = (asking = new AbortController());
+    const body = JSON.stringify({
       client,
       serial: ++serial,
       address: location.search,
-      edits: [...edits],
+      edits,
       poll,
       cancelled,
       dark: darkness.matches,
-      width: width(),
+      width: (sentWidth = width()),
       stamps: last.stamps || {},
       shown: last.shown || "",
-    };
-    set("request", { data: lastRequest });
-    clearTimeout(retry);
-    retry = setTimeout(() => {
-      patience = Math.min(2 * patience, 8 * RETRY_MS);
-      send();
-      showProgress({ activity: "Waiting for the server" });
-    }, patience);
+    });
+    let reply = null;
+    let trouble = "Waiting for the server";
+    try {
+      const headers = { "Content-Type": "application/json" };
+      const response = await fetch(`${prefix()}view`, { method: "POST", headers, body, signal });
+      if (response.status === 401) return location.reload(); // to the log-in, and back here
+      if (response.ok) reply = await response.json();
+      else trouble = `The server answered ${response.status}. Trying again`;
+    } catch {
+      // The server is away, or a newer request has taken over.
+    }
+    await rendered;
+    if (signal.aborted) return;
+    if (reply) return show(reply, signal);
+    showProgress({ activity: trouble });
+    setTimeout(() => signal.aborted || send(poll), RETRY_MS);
   }
 
   function edit(changes) {
@@ -91,39 +104,35 @@
     }
   }
 
-  function onReply(reply) {
-    if (!reply) return void send();
-    if (reply.serial !== serial) {
-      // Its regions are on the page all the same.
-      if (reply.stamps) last = { ...last, stamps: {}, shown: reply.shown };
-      return;
-    }
-    clearTimeout(retry);
-    patience = RETRY_MS;
+  async function show({ regions, figures, ...reply }, signal) {
     showProgress(reply.progress);
-    if (reply.address === undefined) return void send(true);
+    if (reply.address === undefined) return send(true);
     const address = `?${reply.address}`;
     if (address !== location.search) {
       const isStep = edits.some(([name]) => !UNREMARKABLE.has(name));
       history[isStep ? "pushState" : "replaceState"](null, "", address);
     }
     edits = [];
+    window.crosstalk.plots.keep(figures);
+    for (const [id, children] of Object.entries(regions)) set(id, { children });
     showControls(reply);
     last = reply;
     document.title = reply.title;
     root.toggleAttribute("data-stale", reply.stale);
     root.toggleAttribute("data-cancelled", reply.cancelled);
     if (reply.cancelled) byId("activity").textContent = "Cancelled";
+    root.dataset.state = "drawing";
     for (const resume of afterReply.splice(0)) resume();
-    if (root.dataset.state === "asking") root.dataset.state = "drawing";
-    window.crosstalk.plots.whenDrawn(() => {
-      if (reply.serial !== serial) return;
-      root.dataset.state = reply.pending ? "working" : "idle";
-      if (reply.pending) send(true);
-    });
+    await window.crosstalk.plots.draw(reply.graphs, signal);
+    if (signal.aborted) return;
+    root.dataset.state = reply.pending ? "working" : "idle";
+    // After the paint, so that the work which a poll starts cannot hold it up.
+    const poll = () => signal.aborted || send(true);
+    if (reply.pending) document.hidden ? poll() : requestAnimationFrame(() => setTimeout(poll));
   }
 
   function onControl() {
+    markRendered();
     const changes = {};
     for (const { id, value } of window.dash_clientside.callback_context.inputs_list.flat()) {
       const key = keyOf(id);
@@ -175,15 +184,16 @@
     document.activeElement.blur();
     send();
   });
-  darkness.addEventListener("change", () => lastRequest && send());
+  darkness.addEventListener("change", () => send());
   let resizing = null;
   addEventListener("resize", () => {
     clearTimeout(resizing);
-    resizing = setTimeout(() => lastRequest && lastRequest.width !== width() && send(), 300);
+    resizing = setTimeout(() => sentWidth !== width() && send(), 300);
   });
 
-  window.crosstalk = Object.assign(window.crosstalk || {}, { edit, confirmed, reply: () => last });
+  window.crosstalk = Object.assign(window.crosstalk || {}, { edit, confirmed, prefix, reply: () => last });
   window.dash_clientside = Object.assign(window.dash_clientside || {}, {
-    crosstalk: { onReply, onControl },
+    crosstalk: { onControl },
   });
+  send();
 })();

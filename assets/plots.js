@@ -1,11 +1,24 @@
-// Turns zooms and clicks on the plots into edits of the link.
+// Draws the figures that the server sends, and turns zooms and clicks into edits of the link.
 (() => {
   "use strict";
 
   const DOUBLE_CLICK_MS = 350;
-  const LONGEST_DRAWING_MS = 20000;
+  const LONGEST_RENDER_MS = 5000;
   const AXIS = /^([xy])axis(\d*)\.(range|autorange)/;
-  const listening = new WeakSet();
+  const CONFIG = {
+    displaylogo: false,
+    showSendToCloud: false,
+    showTips: false,
+    showAxisRangeEntryBoxes: false,
+    doubleClick: "autosize",
+    modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d"]],
+  };
+  // By name. A plot outlives its tab, so that coming back to an unchanged one draws nothing.
+  const graphs = new Map();
+  const loaded = new Promise((resolve) => {
+    if (window.Plotly) resolve();
+    else document.getElementById("plotly").addEventListener("load", resolve);
+  });
   let click = null;
 
   // Enough digits to place both ends to a thousandth of the range.
@@ -33,7 +46,9 @@
       changes.y = axes.size ? [...axes.values()] : null;
     }
     clearTimeout(click);
-    if (Object.keys(changes).length) window.crosstalk.edit(changes);
+    if (!Object.keys(changes).length) return;
+    graphs.get(name).drawn = null;
+    window.crosstalk.edit(changes);
   }
 
   function onClick(plot, { points: [point], event }) {
@@ -43,29 +58,53 @@
     click = setTimeout(() => window.crosstalk.edit({ at }), DOUBLE_CLICK_MS);
   }
 
-  function listen(plot) {
-    // Plotly replaces a plot's emitter when it starts afresh.
-    if (listening.has(plot._ev)) return;
-    listening.add(plot._ev);
+  function keep(figures) {
+    for (const figure of figures) {
+      const { name } = figure.layout.meta;
+      if (!graphs.has(name)) graphs.set(name, { plot: document.createElement("div") });
+      Object.assign(graphs.get(name), { figure, drawn: null });
+    }
+  }
+
+  async function drawIn(holder) {
+    const graph = graphs.get(holder.dataset.graph);
+    const { plot, figure } = graph;
+    const { clientWidth: width, clientHeight: height } = holder;
+    if (plot.parentNode !== holder) {
+      holder.replaceChildren(plot);
+      sizes.observe(holder);
+    }
+    if (!width || !height || graph.drawn === `${width} ${height}`) return;
+    graph.drawn = `${width} ${height}`;
+    const isNew = !plot.on;
+    // Plotly writes each zoom into the layout that it is given.
+    const layout = { ...structuredClone(figure.layout), width, height };
+    await window.Plotly.react(plot, [...figure.data], layout, CONFIG);
+    if (!isNew) return;
     plot.on("plotly_relayout", (event) => onZoom(plot, event));
     plot.on("plotly_click", (event) => onClick(plot, event));
   }
 
-  const plotsIn = (graphs) => graphs.map((graph) => graph.querySelector(".js-plotly-plot"));
+  const sizes = new ResizeObserver((changes) => {
+    for (const { target } of changes) {
+      if (!target.isConnected) sizes.unobserve(target);
+      else if (graphs.get(target.dataset.graph).drawn) drawIn(target);
+    }
+  });
 
-  // Timers, because a tab in the background gets no animation frames.
-  function whenDrawn(then) {
-    const deadline = performance.now() + LONGEST_DRAWING_MS;
-    const stamps = window.crosstalk.reply().graphs;
-    (function check() {
-      const plots = plotsIn([...document.querySelectorAll("main .graph")]).filter((p) => p && p._fullLayout && p._ev);
-      plots.forEach(listen);
-      const drawn = new Set(plots.map((plot) => (plot._fullLayout.meta || {}).stamp));
-      const done = stamps.every((stamp) => drawn.has(stamp)) && !document.querySelector(".dash-graph--pending");
-      if (done || performance.now() > deadline || stamps !== window.crosstalk.reply().graphs) then();
-      else setTimeout(check, 8);
-    })();
+  const holders = () => [...document.querySelectorAll("main [data-graph]")];
+  const pause = () => new Promise((resume) => setTimeout(resume));
+
+  // Resolves once the graphs of these names are on the page, in the holders that Dash renders.
+  async function draw(names, signal) {
+    const deadline = performance.now() + LONGEST_RENDER_MS;
+    const isThere = (name) => holders().some((holder) => holder.dataset.graph === name);
+    do await pause();
+    while (!names.every(isThere) && !signal.aborted && performance.now() < deadline);
+    if (names.length) await loaded;
+    if (signal.aborted) return;
+    await Promise.all(holders().filter((holder) => names.includes(holder.dataset.graph)).map(drawIn));
   }
 
-  window.crosstalk = Object.assign(window.crosstalk || {}, { plots: { whenDrawn } });
+  window.crosstalk = Object.assign(window.crosstalk || {}, { plots: { keep, draw } });
 })();

@@ -4,7 +4,7 @@
 
   const CAPTION_LINES = 4;
   const byId = (id) => document.getElementById(id);
-  const prefix = () => JSON.parse(byId("_dash-config").textContent).requests_pathname_prefix;
+  const { prefix } = window.crosstalk;
 
   async function copy(button, text) {
     const label = (button.dataset.label ||= button.textContent);

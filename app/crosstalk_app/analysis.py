@@ -29,8 +29,8 @@ from .tasks import Task
 
 _LEAST_UNSEEN = 0.1  # of the cleaned span, for a held-out figure to be measured there
 _CROSS_VALIDATED = (
-    "Held out: the span is cut into 8 stretches and fitted 4 times, each time without 2 of them, "
-    "which are then cleaned and measured."
+    "Held out: the span is cut into pieces and fitted 4 times, each time blind to every fourth "
+    "piece. Each piece is cleaned by the fit that did not see it."
 )
 
 
@@ -134,8 +134,7 @@ class Analysis:
             cache_key("result", self.spectra.key, options),
             lambda spectra: analyse(spectra, options),
             (self.spectra,),
-            # Its own samples and comparisons, and the spectra of the witnesses that it repaired.
-            lambda result: 4 * result.cleaned.samples.nbytes + result._spectra.nbytes // 4,
+            _result_size,
         )
 
     @cached_property
@@ -289,6 +288,12 @@ class Analysis:
 def _filtered(channel: Channel, band: Span | None) -> Channel:
     report(0, "Filtering")
     return bandpass(channel, *band) if band else channel
+
+
+def _result_size(result: Result) -> int:
+    """Its samples and paths; `adaptive` also keeps spectra of delayed and repaired witnesses."""
+    more = result._spectra.nbytes // 4 if result.method == "adaptive" else 0
+    return 2 * result.cleaned.samples.nbytes + more
 
 
 def _series_size(channel: Channel) -> int:

@@ -43,7 +43,7 @@ def opening(dataset: Dataset, target: str = "") -> tuple[Settings, dict[str, str
         seconds = 2.0 ** math.floor(math.log2(_FIRST_SAMPLES / rate))
         notes["span"] = (
             f"This set covers {info.duration:,.0f} s, so it opens on its first {seconds:g} s. "
-            "Type another span, in GPS time or in seconds from its start."
+            "Type another span, in GPS time or in seconds from its start. Export can clean it all."
         )
         settings = replace(settings, span=(info.start, info.start + seconds))
         length = round(seconds * info.rate)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._bands import Bands
-from ._types import Span
+from ._types import Flags, Span
 
 _HIGHEST = 1 - 1e-6  # so that an exact copy has a finite figure
 
@@ -19,10 +19,17 @@ class Strength:
     significant: bool
 
 
-def strongest(bands: Bands, threshold: float, frequencies: Span | None = None) -> list[Strength]:
-    """Best first. Only bands over the threshold count, less the 1 / F that chance gives them."""
+def strongest(
+    bands: Bands, threshold: float, frequencies: Span | None = None, counted: Flags | None = None
+) -> list[Strength]:
+    """Best first. Only bands over the threshold count, less the 1 / F that chance gives them.
+
+    `counted` flags, by witness and band, narrow them further.
+    """
     within = bands.within(frequencies)
     coherence = np.nan_to_num(bands.coherence[:, within])
+    if counted is not None:
+        coherence *= counted[:, within]
     centres = bands.frequencies[within]
     weights = 1 / np.maximum(centres, bands.width)
     rows, columns = np.nonzero(coherence > threshold)

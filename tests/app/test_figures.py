@@ -34,7 +34,7 @@ def test_every_view_is_a_valid_figure_under_a_megabyte(services):
     for view in VIEWS:
         visitor = Visitor(updater, f"{MIXED}&method=matrix&{view}", width=3840).settle()
         assert visitor.figures(), view
-        assert len(json.dumps(visitor.regions)) < 1e6
+        assert len(json.dumps([visitor.regions, visitor.figures()])) < 1e6
         for figure in visitor.figures():
             go.Figure(figure)
 
@@ -106,7 +106,7 @@ def test_a_coherent_band_shows_in_the_grid_and_the_heatmap(result):
     x, y = trace(grid_figure(bands, threshold, Viewport(), joint=False), "hum")
     assert (x[y.argmax()], y.max()) == pytest.approx((100.01, peak), abs=0.01)
     as_rho = grid_figure(bands, threshold, Viewport(squared=False), joint=False)
-    assert trace(as_rho, "Threshold")[1] == pytest.approx(np.sqrt(10 / 32))
+    assert as_rho["layout"]["yaxis2"]["minor"]["tickvals"] == pytest.approx([np.sqrt(10 / 32)])
     heat = heatmap_figure(bands, ["hum"], threshold, Viewport(), joint=False)["data"][-1]
     column = np.nanargmax(values(heat["z"])[0])
     assert values(heat["x"])[column] <= 100.01 <= values(heat["x"])[column + 1]
@@ -124,8 +124,8 @@ def test_bode_shows_gain_and_delay_and_fades_what_was_dropped(result):
     channels = [trace.channel for trace in result._spectra.witnesses]
     strict = crosstalk.clean([result.original, *channels], "x", method="channel", span=(0, 64))
     faded = bode_figure(strict, "hum", "", Viewport())["data"][0]
-    assert faded["name"] == "Dropped: under the threshold"
-    assert faded["marker"]["color"].endswith(",0.3)")
+    assert faded["opacity"] < 0.5
+    assert set(faded["text"]) == {"used", "dropped: under the threshold"}
 
 
 @pytest.mark.parametrize(

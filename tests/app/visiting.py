@@ -17,6 +17,7 @@ BENCH, MIXED = "data=sample-bench-v1", "data=sample-mixed-rates-v1"
 class Visitor:
     def __init__(self, updater, address="", width=1280):
         self._updater, self._name, self._serial = updater, secrets.token_hex(8), 0
+        self._figures = {}
         self.address, self.width, self.regions, self.reply = address, width, {}, {}
 
     def ask(self, edits=(), **flags):
@@ -28,6 +29,7 @@ class Visitor:
         regions, reply = self._updater.answer(request)
         self.regions |= json.loads(to_json_plotly(regions))
         self.reply |= reply
+        self._figures |= {f["layout"]["meta"]["name"]: f for f in reply.get("figures", [])}
         self.address = self.reply["address"]
         return regions
 
@@ -46,7 +48,8 @@ class Visitor:
 
     def figures(self):
         nodes = _walk(self.regions["view"])
-        return [n["figure"] for n in nodes if isinstance(n, dict) and "figure" in n]
+        names = [n["data-graph"] for n in nodes if isinstance(n, dict) and "data-graph" in n]
+        return json.loads(to_json_plotly([self._figures[name] for name in names]))
 
 
 def _walk(node):

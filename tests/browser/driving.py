@@ -100,6 +100,6 @@ def reduction(page, tile):
 def export(page, label):
     page.click("#export summary")
     with page.expect_download() as started:
-        page.get_by_role("button", name=label).click()
+        page.locator("#export button", has_text=label).click()
     expect(page.locator("#export")).not_to_have_attribute("open", "")
     return started.value

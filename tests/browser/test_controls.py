@@ -5,6 +5,7 @@ from playwright.sync_api import expect
 import crosstalk
 from crosstalk_app.paths import bundled_folder
 from tests.browser import driving as do
+from tests.browser.conftest import PATIENCE_MS
 from tests.browser.driving import BENCH, DRAWN, MIXED
 
 
@@ -81,14 +82,11 @@ def test_data_target_and_witnesses_are_picked(server, page):
 
 def test_quick_edits_are_all_kept_and_the_keyboard_works(server, page):
     do.visit(page, server.url + MIXED)
-    page.evaluate(
-        """() => {
-            const [first, second] = document.querySelectorAll(".witness");
-            for (const button of [first, second, document.querySelector("[data-value=eigen]")]) {
-                button.click();
-            }
-        }"""
-    )
+    three_clicks = """() => {
+        const [first, second] = document.querySelectorAll(".witness");
+        [first, second, document.querySelector("[data-value=eigen]")].forEach((b) => b.click());
+    }"""
+    do.act(page, lambda: page.evaluate(three_clicks))
     expect(page.locator("#witness-count")).to_have_text("2 of 4")
     assert do.query(page)["method"] == "eigen"
     page.get_by_role("checkbox").first.focus()
@@ -102,6 +100,9 @@ def test_quick_edits_are_all_kept_and_the_keyboard_works(server, page):
 
 def test_long_work_shows_progress_and_can_be_cancelled(server, page):
     do.visit(page, server.url + "?data=sample-40m-v1&bins=auto&tab=coherence", DRAWN)
+    page.wait_for_selector(
+        "#view .annotation-text", timeout=4 * PATIENCE_MS
+    )  # it is simulated first
     expect(page.locator(".annotation-text")).to_have_count(10)
     expect(page.get_by_role("checkbox", name="IFO_DCDM")).not_to_be_checked()
     expect(page.locator("#progress")).to_be_visible()

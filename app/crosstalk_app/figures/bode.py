@@ -14,102 +14,62 @@ from .parts import Figure, Viewport
 from .thinning import extremes, highest, log_columns
 
 _FADED = 0.3
-_PIXELS_TO_A_FADED_POINT = 4
+_PIXELS_TO_A_FADED_POINT = 3
+_PIXELS_TO_A_DOT = 12
 
 
 def bode_figure(result: Result, name: str, unit: str, viewport: Viewport) -> Figure:
-    """Bands that were used are solid. The others are faded, and their legend says why."""
+    """Bands that were used are solid. The others are faded, and say why under the pointer."""
     view, colour = band_range(result._bands, viewport), viewport.colour(name)
     frequencies, use = result.frequencies, result.use[name]
-    coupling, error = result.transfer_estimate[name], result.transfer_error[name]
+    coupling = result.transfer_estimate[name]
     magnitude, phase = np.abs(coupling), np.degrees(np.angle(coupling))
-    bounds = log_columns(frequencies, view, viewport.columns)
 
-    traces, faded = [], []
     sparse = log_columns(frequencies, view, viewport.columns // _PIXELS_TO_A_FADED_POINT)
-    for reason in (
-        Use(code) for code in np.unique(use) if code not in (Use.USED, Use.ABOVE_NYQUIST)
-    ):
-        values = np.where(use == reason, magnitude, np.nan)
-        kept = highest(values, sparse)
-        kept = kept[np.isfinite(values[kept])]
-        grey = reason != Use.BELOW_THRESHOLD
-        marker = {
-            "size": 3,
-            "color": parts.translucent(parts.GUIDE if grey else colour, _FADED + 0.2 * grey),
-        }
-        label = reason.reason.capitalize()
-        traces += _pair(
-            frequencies[kept], magnitude[kept], phase[kept], label, mode="markers", marker=marker
-        )
-        faded.append(magnitude[kept])
+    faint = highest(magnitude, sparse)
+    faint = faint[np.isfinite(magnitude[faint])]
+    reasons = [Use(code).reason for code in use[faint]]
+    faded = {"opacity": _FADED, "text": reasons, "hoverinfo": "x+y+text", "legendrank": 3}
+    traces = _pair("Not used", colour, frequencies[faint], magnitude[faint], phase[faint], faded)
 
     used = np.where(use == Use.USED, magnitude, np.nan)
-    kept = extremes(used, bounds)
-    solid = np.isfinite(used[kept])
-    limits = parts.log_limits([used[kept]] if solid.sum() > 3 else [used[kept], *faded], 8)
-    limits = limits[0] / 2, limits[1] * 2
-    f, size, angle, spread = (
-        frequencies[kept],
-        used[kept],
-        np.where(solid, phase[kept], np.nan),
-        error[kept],
-    )
-    # One standard error along each direction, of a complex error whose rms is `error`.
-    spread = spread / np.sqrt(2)
+    kept = extremes(used, log_columns(frequencies, view, viewport.columns // 2))
+    f, size = frequencies[kept], used[kept]
+    solid = np.isfinite(size)
+    angle = np.where(solid, phase[kept], np.nan)
+    low, high = parts.log_limits([size] if solid.sum() > 3 else [size, magnitude[faint]], 8)
+    # One standard error along each direction, of a complex error whose rms is given.
+    spread = result.transfer_error[name][kept] / np.sqrt(2)
+    wraps = np.flatnonzero(np.abs(np.diff(angle)) > 180) + 1
     with np.errstate(divide="ignore", invalid="ignore"):
         turn = np.degrees(np.arcsin(np.minimum(spread / size, 1)))
-    wraps = np.flatnonzero(np.abs(np.diff(angle)) > 180) + 1
-    fill = {"fill": "toself", "fillcolor": parts.translucent(colour, 0.3), "line": {"width": 0}}
-    band: dict[str, Any] = fill | {"hoverinfo": "skip", "legendgroup": "error"}
-    low = np.maximum(size - spread, limits[0] / 10)
-    sizes = parts.outline(f, low, size + spread)
-    angles = parts.outline(*(np.insert(v, wraps, np.nan) for v in (f, angle - turn, angle + turn)))
-    traces += [
-        parts.line(sizes[0], sizes[1], "±1σ", colour, **band),
-        parts.line(
-            angles[0],
-            angles[1],
-            "±1σ",
-            colour,
-            **band,
-            yaxis="y2",
-            showlegend=False,
-        ),
-    ]
-    broken = [np.insert(values, wraps, np.nan) for values in (f, angle)]
-    solid_line = {"line": {"color": colour, "width": 1.4}, "legendgroup": "Used"}
-    traces += [
-        parts.line(f, size, "Used", colour, **solid_line),
-        parts.line(
-            broken[0], broken[1], "Used", colour, **solid_line, yaxis="y2", showlegend=False
-        ),
-    ]
-    dots = solid if solid.sum() < viewport.columns / 10 else _alone(solid)
-    marker = {"size": 5, "color": colour}
-    traces += _pair(
-        f[dots], size[dots], angle[dots], "Used", mode="markers", marker=marker, showlegend=False
-    )
+    turned_f, turned, turn = (np.insert(values, wraps, np.nan) for values in (f, angle, turn))
 
-    degrees = parts.linear_axis(
-        "Phase [°]", (-195, 195), tickvals=[-180, -90, 0, 90, 180], fixedrange=True
-    )
+    fill = {"fill": "toself", "fillcolor": parts.translucent(colour, _FADED), "line": {"width": 0}}
+    sizes = parts.outline(f, np.maximum(size - spread, low / 20), size + spread)
+    angles = parts.outline(turned_f, turned - turn, turned + turn)
+    band = fill | {"hoverinfo": "skip", "legendrank": 2}
+    traces += _pair("±1σ", colour, *sizes, angles[1], band, angles[0])
+    strong = {"line": {"color": colour, "width": 1.6}, "legendrank": 1}
+    traces += _pair("Used", colour, f, size, turned, strong, turned_f)
+    dots = solid if solid.sum() < viewport.columns / _PIXELS_TO_A_DOT else _alone(solid)
+    marks = {"mode": "markers", "marker": {"size": 5, "color": colour}, "showlegend": False}
+    traces += _pair("Used", colour, f[dots], size[dots], angle[dots], marks)
+
+    title = f"Magnitude [{parts.plain(unit, 36)}]" if unit else "Magnitude"
+    ticks = [-180, -90, 0, 90, 180]
     rows = [
-        (
-            1.6,
-            parts.log_axis(f"Magnitude [{parts.plain(unit, 36)}]" if unit else "Magnitude", limits),
-        ),
-        (1, degrees),
+        (1.6, parts.log_axis(title, (low / 2, high * 2))),
+        (1, parts.linear_axis("Phase [°]", (-195, 195), tickvals=ticks, fixedrange=True)),
     ]
-    title = parts.panel_title(parts.channel_label(name, colour), yshift=4)
-    legend = {"traceorder": "reversed", "y": 0, "yanchor": "bottom", "yref": "container"}
     return parts.stacked(
         traces,
-        parts.frequency_axis(view, automargin=True),
+        parts.frequency_axis(view),
         rows,
         "f",
-        annotations=[title],
-        legend=legend,
+        annotations=[parts.panel_title(parts.channel_label(name, colour), yshift=26)],
+        legend={"traceorder": "normal"},
+        margin={"t": 52},
         showlegend=True,
     )
 
@@ -122,12 +82,20 @@ def coupling_unit(target: str, witness: str) -> str:
 
 
 def _pair(
-    f: Floats, magnitude: Floats, phase: Floats, name: str, **look: Any
+    name: str,
+    colour: str,
+    f: Floats,
+    magnitude: Floats,
+    phase: Floats,
+    look: dict[str, Any],
+    phase_f: Floats | None = None,
 ) -> list[dict[str, Any]]:
-    look["legendgroup"] = name
+    """A trace in each row, under one entry of the legend."""
+    look = look | {"legendgroup": name}
+    below = look | {"yaxis": "y2", "showlegend": False}
     return [
-        parts.line(f, magnitude, name, parts.GUIDE, **look),
-        parts.line(f, phase, name, parts.GUIDE, **look | {"yaxis": "y2", "showlegend": False}),
+        parts.line(f, magnitude, name, colour, **look),
+        parts.line(f if phase_f is None else phase_f, phase, name, colour, **below),
     ]
 
 

@@ -47,10 +47,13 @@ def grid_figure(bands: Bands, threshold: Threshold, viewport: Viewport, *, joint
     traces, layout = _top_row(bands, threshold, view, viewport, joint)
     heights = parts.domains([_TOP_ROW, 0.1, *[1] * down], 0.27 / (down + 2))
     layout["yaxis"]["domain"] = heights[0]
+    # As a line of the grid, the threshold costs far less to draw than as a trace in each panel.
+    level = viewport.scaled([threshold.level]).tolist()
+    guide = {"tickvals": level, "showgrid": True, "griddash": "dash", "gridcolor": parts.GUIDE}
     for row in range(down):
         axis = parts.coherence_axis(viewport.symbol, domain=heights[row + 2], anchor="x2")
-        layout[parts.axis_key("y", row + 1)] = axis
-    for column, width in enumerate(reversed(parts.domains([1] * across, 0.02))):
+        layout[parts.axis_key("y", row + 1)] = axis | {"minor": guide, "showgrid": False}
+    for column, width in enumerate(reversed(parts.domains([1] * across, 0.035))):
         lowest = (len(bands.names) - 1 - column) // across + 1
         axis = parts.frequency_axis(view, domain=width, anchor=parts.axis_id("y", lowest))
         layout[parts.axis_key("x", column + 1)] = axis
@@ -58,11 +61,8 @@ def grid_figure(bands: Bands, threshold: Threshold, viewport: Viewport, *, joint
         x, y = parts.axis_id("x", index % across + 1), parts.axis_id("y", index // across + 1)
         colour, place = viewport.colour(name), {"xaxis": x, "yaxis": y, "showlegend": False}
         pixels = viewport.columns // across
-        traces += [
-            coherence_trace(bands, bands.coherence[index], name, colour, view, viewport, pixels)
-            | place,
-            threshold_trace(view, [threshold.level] * 2, viewport) | place,
-        ]
+        values = bands.coherence[index]
+        traces.append(coherence_trace(bands, values, name, colour, view, viewport, pixels) | place)
         layout["annotations"].append(
             parts.panel_title(parts.channel_label(name, colour, 120 // across), x, y)
         )
@@ -135,7 +135,7 @@ def coherence_trace(
 ) -> dict[str, Any]:
     """The highest band in each pixel; single bands, where there is room, as steps."""
     kept = highest(values, log_columns(bands.frequencies, view, pixels))
-    single = len(kept) < pixels / 6
+    single = len(kept) < pixels / 10
     kept = kept[np.isfinite(values[kept])] if single else kept
     return parts.line(
         bands.frequencies[kept],

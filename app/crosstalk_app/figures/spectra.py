@@ -20,6 +20,7 @@ _LOOKS = {
     "before": ("Before", parts.BEFORE),
     "after": ("After", parts.AFTER),
 }
+_WALL_COLUMNS = 1300
 _HELD_OUT_POINTS = 100
 _HELD_OUT_BINS = 8  # at least, to each point
 
@@ -89,8 +90,10 @@ def density_traces(
         if density := densities.get(which):
             bounds = log_columns(density.frequencies, view, viewport.columns)
             kept = extremes(density.amplitude, bounds)
+            crowded = len(kept) > viewport.columns and viewport.columns < _WALL_COLUMNS
+            width = 1 if crowded else 1.5
             look = {
-                "line": {"color": colour, "width": 1.5},
+                "line": {"color": colour, "width": width},
                 "legendrank": 2 if which == "removed" else 1,
             }
             traces.append(

@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import Any
 
-from dash import dcc, html
+from dash import html
 
 from ..views.registry import TAB, VIEWS
 from . import controls, headline, sidebar
@@ -13,11 +13,6 @@ class Region(StrEnum):
     VIEW = "view"
     NOTICES = "notices"
     CLICKED = "clicked"
-
-
-class Store(StrEnum):
-    REQUEST = "request"
-    REPLY = "reply"
 
 
 REGIONS: tuple[str, ...] = (*Region, *sidebar.Region, *headline.Region)
@@ -54,6 +49,4 @@ def layout() -> html.Div:
         html.Div(id=Region.VIEW, role="tabpanel"),
         html.Div(id=Region.CLICKED),
     ]
-    return html.Div(
-        [sidebar.layout(), html.Main(main), *(dcc.Store(id=store) for store in Store)], id="page"
-    )
+    return html.Div([sidebar.layout(), html.Main(main)], id="page")

@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import cycle
 from typing import Any
 
-from dash import Dash, dcc
+from dash import Dash, html
 from plotly.io.json import to_json_plotly
 
 from crosstalk import Comparison, CrosstalkError
@@ -26,15 +26,6 @@ from ..tasks import Runner
 _SIDEBAR_PIXELS = 380  # with the plots' margins
 _COLUMNS = (300, 1600)
 _WALL_PIXELS = 2200
-
-_GRAPH_CONFIG = {
-    "displaylogo": False,
-    "showSendToCloud": False,
-    "showTips": False,
-    "doubleClick": "autosize",
-    "modeBarButtons": [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d"]],
-    "showAxisRangeEntryBoxes": False,
-}
 
 
 def stamp(content: Any) -> str:
@@ -70,7 +61,7 @@ class Scene:
         )
         self.later = runner.later
         self.dark, self.width = dark, width
-        self.stamps: list[str] = []
+        self.figures: dict[str, Figure] = {}  # assets/plots.js draws each in its holder
 
     @cached_property
     def viewport(self) -> Viewport:
@@ -90,7 +81,7 @@ class Scene:
             return None
         return measurement.comparison if measurement else None
 
-    def graph(self, name: str, figure: Figure, *, least_height: float = 20) -> dcc.Graph:
+    def graph(self, name: str, figure: Figure, *, least_height: float = 20) -> html.Div:
         """A figure on the page, at least `least_height` lines of text high.
 
         `name` is unique in its view, in lower case and hyphens. If `layout.meta.zoom` is "f" or
@@ -104,18 +95,11 @@ class Scene:
         size = 16 if self.width >= _WALL_PIXELS else 12
         figure = dressed(figure, dark=self.dark, font_size=size, zooms=zooms)
         layout = figure["layout"]
-        # The page knows that a figure is on the screen by its stamp.
-        self.stamps.append(stamp([name, figure]))
-        layout["meta"] = {**layout.get("meta", {}), "name": name, "stamp": self.stamps[-1]}
+        layout["meta"] = {**layout.get("meta", {}), "name": name}
         layout["legend"] = {**layout.get("legend", {}), "uirevision": name}
-        return dcc.Graph(
-            id={"graph": name},
-            figure=figure,
-            config=_GRAPH_CONFIG,  # type: ignore[arg-type]
-            responsive=True,
-            className=f"graph graph-{name}",
-            style={"minHeight": f"{least_height}rem"},
-        )
+        self.figures[name] = figure
+        holder: dict[str, Any] = {"data-graph": name, "style": {"minHeight": f"{least_height}rem"}}
+        return html.Div(className=f"graph graph-{name}", key=name, **holder)
 
 
 @dataclass(frozen=True)

@@ -73,10 +73,9 @@ class Updater:
             b for c in (*sidebar.CONTROLS, *headline.CONTROLS, *view.controls) for b in c.bindings
         ]
         options = {b.place: _options(b, scene, place) for b in bindings if b.options}
-        stamps = {name: stamp(content) for name, content in (regions | options).items()}
+        figures = {f"figure {name}": f for name, f in (scene.figures if scene else {}).items()}
+        stamps = {name: stamp(content) for name, content in (regions | options | figures).items()}
         changed = {name for name in stamps if request.stamps.get(name) != stamps[name]}
-        if not request.poll:  # the user may have dragged a plot away from what was sent
-            changed.add(Region.VIEW)
         query = link.query()
         reply |= {
             "address": str(link),
@@ -91,7 +90,8 @@ class Updater:
             ],
             "stamps": {**request.stamps, **stamps},
             "shown": shown,
-            "graphs": scene.stamps if scene else [],
+            "graphs": [*scene.figures] if scene else [],
+            "figures": [figures[name] for name in changed & figures.keys()],
             "version": __version__,
             "stale": stale and Region.VIEW not in regions,
             "pending": runner.lacking and not request.cancelled,
@@ -133,7 +133,7 @@ class Updater:
         if failure and view is not long_span.VIEW and long_span.is_too_long(scene):
             regions[Region.VIEW] = [regions[Region.VIEW], long_span.offer()]
         if failure or content is Pending:
-            scene.stamps.clear()
+            scene.figures.clear()
         if (frequency := link[CLICKED]) is not None and not failure:
             regions[Region.CLICKED] = _clicked(scene, frequency)
         _attempt(lambda: scene.soon(analysis.cautions))

@@ -1,62 +1,83 @@
-"""The Dash application and its callbacks."""
+"""The Dash application, and the route that its page asks what to show.
 
+Answers skip Dash's callbacks and figures skip `dcc.Graph`: passing through them took the
+browser as long as drawing did, even for a poll that only moves the progress bar.
+"""
+
+import base64
+import re
+from importlib.resources import files
 from typing import Any
 
-from dash import ALL, ClientsideFunction, Dash, Input, Output, no_update
-from flask import Flask
+from dash import ALL, ClientsideFunction, Dash, Input
+from flask import Flask, Response, request, send_file
+from plotly.io.json import to_json_plotly
+from plotly.offline import get_plotlyjs_version
 
 from ..paths import bundled_folder
+from ..server.guards import refusal
 from ..services import Services
 from ..views import datasets
 from ..views.datasets_parts import DATASET
 from ..views.registry import VIEWS
 from . import downloads
-from .layout import REGIONS, Store, layout
+from .layout import layout
 from .update import Request, Updater
 
+_YEAR_SECONDS = 365 * 86400
 _INDEX = """<!DOCTYPE html>
 <html lang="en">
-<head>{%metas%}<title>{%title%}</title><link rel="icon" href="ICON">{%css%}</head>
+<head>
+{%metas%}<title>{%title%}</title>{%css%}
+<link rel="icon" href="data:image/svg+xml;base64,ICON">
+<script id="plotly" src="PLOTLY" async></script>
+</head>
 <body>{%app_entry%}<footer>{%config%}{%scripts%}{%renderer%}</footer></body>
 </html>"""
 
 
+class _Dash(Dash):
+    def interpolate_index(self, **parts: Any) -> str:  # type: ignore[override]
+        """Without the polyfills for old browsers, which replace native functions by slow ones."""
+        parts["scripts"] = re.sub(r"<script [^>]*/polyfill@[^>]*></script>", "", parts["scripts"])
+        return super().interpolate_index(**parts)
+
+
 def build(server: Flask, services: Services) -> Dash:
-    prefix = services.config.prefix
-    app = Dash(
+    prefix, assets = services.config.prefix, bundled_folder("assets")
+    plotly_path = f"{prefix}plotly-{get_plotlyjs_version()}.min.js"
+    icon = base64.b64encode((assets / "icon.svg").read_bytes()).decode()
+    app = _Dash(
         __name__,
         server=server,  # type: ignore[arg-type]
         url_base_pathname=prefix,
-        assets_folder=str(bundled_folder("assets")),
+        assets_folder=str(assets),
         title="Crosstalk",
         update_title="",
-        index_string=_INDEX.replace("ICON", f"{prefix}assets/icon.svg"),
+        index_string=_INDEX.replace("ICON", icon).replace("PLOTLY", plotly_path, 1),
         suppress_callback_exceptions=True,  # views bring components of their own
     )
     app.layout = layout()
-    updater = Updater(services)
-
-    @app.callback(
-        Output(Store.REPLY, "data"),
-        *(Output(region, "children") for region in REGIONS),
-        Input(Store.REQUEST, "data"),
-        prevent_initial_call=True,
-    )
-    def update(request: dict[str, Any]) -> list[Any]:
-        regions, reply = updater.answer(Request(**request))
-        return [reply, *(regions.get(region, no_update) for region in REGIONS)]
-
-    def in_browser(function: str, *inputs: Input, at_start: bool = False) -> None:
-        app.clientside_callback(
-            ClientsideFunction("crosstalk", function), *inputs, prevent_initial_call=not at_start
-        )
-
-    in_browser("onReply", Input(Store.REPLY, "data"), at_start=True)
-    in_browser(
-        "onControl",
+    app.clientside_callback(
+        ClientsideFunction("crosstalk", "onControl"),
         Input({"control": ALL, "place": ALL}, "value"),
         Input(DATASET, "value"),
     )
+    updater = Updater(services)
+
+    @server.post(f"{prefix}view")
+    def answer() -> Any:
+        try:
+            asked = Request(**request.get_json())
+        except TypeError:
+            return refusal("This is not a request that the page makes: reload it.", 400)
+        regions, reply = updater.answer(asked)
+        return Response(to_json_plotly(reply | {"regions": regions}), mimetype="application/json")
+
+    @server.get(plotly_path)
+    def plotly_script() -> Response:
+        script = files("plotly") / "package_data" / "plotly.min.js"
+        return send_file(str(script), "text/javascript", max_age=_YEAR_SECONDS)
 
     datasets.register(app, services)
     downloads.install(server, services, updater.editor)

@@ -3,9 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from dash import html
 
+from crosstalk import Result, Use
 from crosstalk._strongest import strongest
+from crosstalk._types import Span
 
 from ..fields import Field
 from ..figures.bode import bode_figure, coupling_unit
@@ -31,7 +34,8 @@ def draw(scene: Scene) -> Any:
     ]
     if len(names) > _MOST:
         notes.append(controls.note(f"Only the first {_MOST} are drawn.", look="warning"))
-    ranked = strongest(result._bands, result.threshold, scene.link[FREQUENCIES])
+    used = np.stack(list(result.use.values())) == Use.USED  # so that a redundant twin ranks low
+    ranked = strongest(result._bands, result.threshold, scene.link[FREQUENCIES], used)
     names = names[:_MOST] or [strength.name for strength in ranked[:_USUAL]]
     viewport = replace(scene.viewport, columns=scene.viewport.columns // min(len(names), 2))
     graphs = []
@@ -39,14 +43,32 @@ def draw(scene: Scene) -> Any:
         unit = coupling_unit(result.original.unit, scene.dataset.channels.info(name).unit)
         graphs.append(
             scene.graph(
-                f"bode-{index + 1}", bode_figure(result, name, unit, viewport), least_height=28
+                f"bode-{index + 1}", bode_figure(result, name, unit, viewport), least_height=26
             )
         )
     about = (
         "From each witness to the target, with the others held fixed. A delay has a falling "
-        "phase. Faded points were not subtracted."
+        "phase. What is only faded was not subtracted."
     )
-    return [*notes, html.Div(graphs, className="graphs"), controls.note(about)]
+    uses = [_uses(result, name, scene.link[FREQUENCIES]) for name in names]
+    return [
+        *notes,
+        html.Div(graphs, className="graphs"),
+        controls.note(" ".join(["Bands in view.", *uses])),
+        controls.note(about),
+    ]
+
+
+def _uses(result: Result, name: str, frequencies: Span | None) -> str:
+    codes, counts = np.unique(
+        result.use[name][result._bands.within(frequencies)], return_counts=True
+    )
+    said = (
+        f"{number:,} {Use(code).name.lower().replace('_', ' ')}"
+        for code, number in zip(codes, counts, strict=True)
+        if code != Use.ABOVE_NYQUIST
+    )
+    return f"{name}: {', '.join(said) or 'all above its Nyquist frequency'}."
 
 
 VIEW = View(
