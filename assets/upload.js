@@ -5,7 +5,7 @@
 
   const SMALLEST_PIECE = 256 * 1024;
   const MOST_TRIES = 4;
-  let current = null; // the upload under way: {ticket, cancelled, request}
+  let current = null; // the upload under way: {ticket, cancelled, request, timer}
 
   class Refusal extends Error {
     constructor(message, status) {
@@ -69,13 +69,17 @@
     const total = files.reduce((sum, file) => sum + file.size, 0);
     let sent = 0;
     let tries = 0;
-    const show = (more) =>
-      showProgress(`Uploading ${sizeText(sent + more)} of ${sizeText(total)}`, (sent + more) / total);
+    // Redrawing at every progress event would cost the browser as much as the sending.
+    let done = 0;
+    const note = (more) => (done = sent + more);
+    const draw = () =>
+      showProgress(`Uploading ${sizeText(done)} of ${sizeText(total)}`, done / (total || 1));
+    upload.timer = setInterval(draw, 300);
     for (const [number, file] of files.entries()) {
       for (let offset = 0; offset < file.size; ) {
         const piece = file.slice(offset, offset + pieceBytes);
         try {
-          await send(upload, "PUT", `/${upload.ticket}/${number}?offset=${offset}`, piece, show);
+          await send(upload, "PUT", `/${upload.ticket}/${number}?offset=${offset}`, piece, note);
         } catch (error) {
           // nginx takes 1 MiB a request unless told otherwise, and a wireless link drops at times.
           const tooLarge = error.status === 413 && pieceBytes > SMALLEST_PIECE;
@@ -88,7 +92,7 @@
         tries = 0;
         offset += piece.size;
         sent += piece.size;
-        show(0);
+        note(0);
       }
     }
   }
@@ -98,7 +102,7 @@
     const listing = JSON.stringify({ files: files.map(({ name, size }) => ({ name, size })) });
     const { ticket, piece_bytes: pieceBytes } = await send(upload, "POST", "", listing);
     upload.ticket = ticket;
-    await sendFiles(upload, files, pieceBytes);
+    await sendFiles(upload, files, pieceBytes).finally(() => clearInterval(upload.timer));
     for (let activity = "Reading"; ; await pause(100)) {
       showProgress(activity, null);
       const reply = await send(upload, "POST", `/${ticket}`);
