@@ -1,28 +1,22 @@
-"""A real Dask cluster of two worker processes, on loopback only and with no dashboards."""
+"""A real Dask cluster of worker processes, on loopback only and with no dashboards."""
 
+import logging
 import os
 import signal
-from contextlib import contextmanager
 
-from distributed import Client, LocalCluster
+from distributed import LocalCluster
 
 
-@contextmanager
-def two_workers():
-    """A client of the cluster. `client.scheduler.address` is what `--scheduler` takes."""
-    with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            memory_limit=None,
-            silence_logs=60,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+def cluster_of(workers):
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        memory_limit=None,
+        silence_logs=logging.CRITICAL,
+    )
 
 
 class Assassin:

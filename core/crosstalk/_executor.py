@@ -1,5 +1,7 @@
 """Run independent tasks on this machine's threads, or on a Dask cluster, through one interface."""
 
+import asyncio
+import logging
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -196,12 +198,18 @@ def _on_worker(task: _Task) -> Any:
         return task.work(task.item)
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """Closing a client while it tries to reconnect logs a traceback, beside our one line."""
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+
+
 @contextmanager
 def _cluster(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError as error:
         raise MissingExtraError("A Dask scheduler", "cluster") from error
+    logging.getLogger("distributed.client").addFilter(_is_news)
     report(0, "Connecting to the Dask scheduler")
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, name="crosstalk")

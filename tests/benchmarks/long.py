@@ -28,8 +28,8 @@ SINGLES = 3
 
 
 def command(*flags):
-    """Run `crosstalk clean`. Returns its summary, its seconds and the process's peak memory."""
-    began = time.perf_counter()
+    """Run `crosstalk clean`. Returns its summary, seconds, core-seconds and peak memory."""
+    began, busy = time.perf_counter(), time.process_time()
     with (
         contextlib.redirect_stdout(io.StringIO()) as out,
         contextlib.redirect_stderr(io.StringIO()) as err,
@@ -37,28 +37,29 @@ def command(*flags):
         status = cli.main(["clean", "--target", TARGET, "--json", *map(str, flags)])
     if status:
         raise RuntimeError(err.getvalue())
-    return json.loads(out.getvalue()), time.perf_counter() - began, peak_memory()
+    taken, busy = time.perf_counter() - began, time.process_time() - busy
+    return json.loads(out.getvalue()), taken, busy, peak_memory()
 
 
 def rows(folder, seconds):
     source, output = folder / "recording.h5", folder / "cleaned.h5"
     truth = write_recording(source, seconds, RATE, WITNESSES)
-    summary, taken, peak = in_fresh_process(command, source, "-o", output, "--no-held-out")
+    summary, taken, busy, peak = in_fresh_process(command, source, "-o", output, "--no-held-out")
     if not (segments := summary["segments"]):
         raise SystemExit("this fits in memory, so it ran in one piece: give more hours")
-    rate = (WITNESSES + 1) * len(truth) / taken / 1e6
+    rate = (WITNESSES + 1) * len(truth) / busy / 1e6
     yield Row(
         f"{seconds / 3600:g} h in {segments['count']} segments, `--no-held-out`",
-        f"{taken:.0f} s ({rate:.1f} million samples/s)",
+        f"{taken:.0f} s ({rate:.1f} million samples a core-second)",
     )
     yield Row("Its peak memory", f"{peak / 1e6:.0f} MB", "under 1 GB", peak < 1e9)
     yield from scores(crosstalk.read(source), crosstalk.read(output), truth, segments)
 
     short = source, "-o", output, "--span", 0, SHORT_SECONDS, "--segment", 256
-    _, untested, peak = in_fresh_process(command, *short, "--no-held-out")
+    _, _, untested, peak = in_fresh_process(command, *short, "--no-held-out")
     yield Row(f"Peak memory for its first {SHORT_SECONDS} s alone", f"{peak / 1e6:.0f} MB")
-    _, tested, peak = in_fresh_process(command, *short)
-    measured = f"{peak / 1e6:.0f} MB, and {tested / untested:.1f}x the time"
+    _, _, tested, peak = in_fresh_process(command, *short)
+    measured = f"{peak / 1e6:.0f} MB, and {tested / untested:.1f}x the core-seconds"
     yield Row("The same with the held-out figure", measured, "under 1 GB", peak < 1e9)
 
 

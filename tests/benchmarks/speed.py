@@ -6,6 +6,7 @@ python -m tests.benchmarks.speed [ROW]...
 import argparse
 import sys
 import tempfile
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from pathlib import Path
@@ -147,8 +148,9 @@ def scanned(path, names=None):
     return crosstalk.scan(crosstalk.read(path), "target", names).ranking
 
 
-def _memory_of_scan(path):
-    return scanned(path), peak_memory()
+def _cost_of_scan(path):
+    began = time.process_time()
+    return scanned(path), time.process_time() - began, peak_memory()
 
 
 def scan(folder):
@@ -168,17 +170,18 @@ def scan(folder):
     works = partial(scanned, path), read_and_transform, partial(scanned, path, names[:100])
     taken, bare, tenth, theirs = best_times(*works, coherences, repeats=2)
     faster = theirs * SCAN_CHANNELS / PAIRWISE_SAMPLE / taken
-    rate = SCAN_CHANNELS * SCAN_LENGTH / taken / 1e6
     yield Row(
         "`scan`, 1,000 channels from a file",
-        f"{taken / bare:.2f}x reading and bare FFTs ({taken:.1f} s, {rate:.0f} million samples/s)",
+        f"{taken / bare:.2f}x reading and bare FFTs ({taken:.1f} s)",
         "at most 2x",
         taken <= 2 * bare,
     )
     yield Row("`scan` against pairwise SciPy", f"{faster:.1f}x faster", "at least 3x", faster >= 3)
     ratio = taken / tenth
     yield Row("Ten times the channels in a scan", f"{ratio:.1f}x", "at most 13x", ratio <= 13)
-    ranking, peak = in_fresh_process(_memory_of_scan, path)
+    ranking, busy, peak = in_fresh_process(_cost_of_scan, path)
+    rate = SCAN_CHANNELS * SCAN_LENGTH / busy / 1e6
+    yield Row("Rate of `scan`", f"{rate:.0f} million samples a core-second")
     yield Row("Peak memory of `scan`", f"{peak / 1e6:.0f} MB", "under 1 GB", peak < 1e9)
     found = len(set(ranking[:10]) & set(names[::100]))
     yield Row("Planted couplings among its first ten", str(found), "10", found == 10)

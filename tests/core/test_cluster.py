@@ -7,29 +7,30 @@ import pickle
 import numpy as np
 import psutil
 import pytest
+from distributed import Client
 
 import crosstalk
-from crosstalk import Channel, ChannelSet, CrosstalkError
+from crosstalk import Channel, ChannelSet, CrosstalkError, _executor
 from crosstalk._diagnosis import scan as scanning
 from crosstalk._executor import open_executor
 from crosstalk._long import Refit, Run
 from crosstalk._long.segment import Task
 from crosstalk._progress import watching
 from crosstalk_app.cli import main
-from tests.cluster import Assassin, two_workers
+from tests.cluster import Assassin, cluster_of
 from tests.trials.lasting import TARGET, write_recording
 
 
 @pytest.fixture(scope="module")
 def client():
-    with two_workers() as client:
+    with cluster_of(2) as cluster, Client(cluster, set_as_default=False) as client:
         yield client
 
 
 @pytest.fixture(scope="module")
 def recording(tmp_path_factory):
     path = tmp_path_factory.mktemp("shared-storage") / "recording.h5"
-    write_recording(path, seconds=400, rate=256, witnesses=24)
+    write_recording(path, seconds=280, rate=256, witnesses=16)
     return path
 
 
@@ -98,6 +99,18 @@ def test_a_task_carries_paths_or_its_own_slice_and_never_the_recording(recording
 
     assert size(lazy) < 5000
     assert size(in_memory) < 2 * lazy[TARGET].samples.nbytes / 10
+
+
+def test_a_run_waits_for_workers_and_says_so_if_the_scheduler_goes(monkeypatch):
+    monkeypatch.setattr(_executor, "_CONNECT_SECONDS", 1.0)
+    with cluster_of(0) as empty, open_executor(empty.scheduler_address) as executor:
+
+        def close(fraction, activity):
+            assert activity == "Waiting for Dask workers"
+            empty.close()
+
+        with pytest.raises(CrosstalkError, match="was lost"), watching(close):
+            executor.map(abs, [-1], "Working")
 
 
 def test_a_file_that_the_workers_cannot_see_is_named(client, tmp_path):
