@@ -74,7 +74,8 @@ def report(services: Services, analysis: Analysis, link: Link) -> str:
     colours = dict(zip(analysis.channels, cycle(PALETTE)))
     viewport = Viewport(zoom, None, 1000, link[SCALE] == "rho2", colours)
     diagnosis = Diagnosis(services, analysis, zoom)
-    budget, paths, evidence = map(get, (diagnosis.budget, diagnosis.directness, diagnosis.evidence))
+    evidence = get(diagnosis.evidence)
+    budget, paths = get(diagnosis.budget), get(diagnosis.directness)
     names = [standing.witness for standing in paths.standings]
     name = link[WITNESS] if link[WITNESS] in names else names[0]
     spectra, warnings = _spectra(services, analysis, link, viewport, get)

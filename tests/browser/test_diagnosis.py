@@ -36,6 +36,8 @@ def test_from_a_spectral_peak_to_a_saved_link(start_server, page, new_page):
     link = page.locator("#saved-link").get_attribute("href")
     assert len(link) < len(server.url) + 15
 
+    expect(page.locator("#notices")).to_contain_text("Damp it.")
+    page.wait_for_selector(IDLE)
     server.restart(empty_cache=True)
     colleague = visit(new_page(), link)
     assert colleague.url == page.url

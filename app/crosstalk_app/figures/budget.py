@@ -12,7 +12,7 @@ from .parts import Figure, Viewport
 
 _NAMED = 10
 _SLIGHT = 0.03  # of the power: a part that is nowhere larger is not worth a line of its own
-_FAINT = 0.003  # of the power: a line is not drawn below this
+_FAINT = 0.0005  # of the power: a line is not drawn below this
 _OTHERS = "#8a7f72"
 
 
@@ -29,7 +29,7 @@ def budget_parts(found: Budget, viewport: Viewport, *, alone: bool = False) -> l
     """The largest first. Those too slight or too many to name come last, as one."""
     single = found.alone if alone else found.unique
     densities = {(name,): it for name, it in single.items()} | ({} if alone else found.shared)
-    named, rest = [], []
+    named, rest = list[Part](), []
     for members in sorted(densities, key=lambda key: -found.mean_share(densities[key])):
         density = densities[members]
         if len(named) == _NAMED or not (density > _SLIGHT * found.target).any():

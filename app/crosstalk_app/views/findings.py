@@ -30,7 +30,7 @@ def _listed(scene: Scene, found: list[Finding]) -> list[Any]:
     low, high = scene.link[FREQUENCIES] or (0, float("inf"))
     inside = [it for it in found if _overlap(it, low, high) > 0]
     if scene.link[FREQUENCIES]:
-        inside.sort(key=lambda it: -_overlap(it, low, high) * it.share)
+        inside.sort(key=lambda it: (not it.sure, -_overlap(it, low, high) * it.share))
     if not inside:
         text = f"No ticked witness is coherent with the target beyond chance in {where(scene)}."
         if scene.link[FREQUENCIES] and found:

@@ -104,7 +104,7 @@ def _saved(scene: Scene) -> Any:
             html.Button("Delete", className="link quiet", **marks[1]),
         ]
         name, note = html.A(it.name, href=address), html.P(it.note, className="hint saved-note")
-        cells = [[name, note], saved_on(it), html.Div(actions, className="row")]
+        cells: list[Any] = [[name, note], saved_on(it), html.Div(actions, className="row")]
         rows.append(html.Tr([html.Td(cell) for cell in cells]))
     heading = html.Thead(html.Tr([html.Th(text) for text in ("Name and note", "Saved", "")]))
     about = controls.note("Everyone who uses this server sees these. A link stays until deleted.")

@@ -10,6 +10,7 @@ from .._types import Complexes, Floats
 _FEWEST_CELLS = 3
 _GROUPS = 1024
 _HIGHEST = 0.98  # so that a few cells of near-perfect coherence do not decide alone
+_CHANCE = 1e-4
 _MEASURED = 5.0  # standard errors
 _AGREEMENT = 0.15  # of the delay, between thirds of the range
 _STRAIGHT = 0.85  # of the coherent amplitude, which one straight phase must gather
@@ -54,9 +55,11 @@ def fit_delay(f: Floats, correlation: np.ndarray, shares: np.ndarray, free: floa
     phasors = weights * correlation[inside]
     count = fft.next_fast_len(4 * len(f))
     spacing = 1 / (count * (f[1] - f[0]))
-    coarse = (
-        (int(np.abs(fft.ifft(phasors, count)).argmax()) + count // 2) % count - count // 2
-    ) * spacing
+    heights_by_lag = np.abs(fft.ifft(phasors, count, norm="forward"))
+    # A slice of a weak coupling may hold too little to place it, and noise would then choose.
+    if heights_by_lag.max() ** 2 * free / (weights**2).sum() < np.log(count / _CHANCE):
+        return None
+    coarse = ((int(heights_by_lag.argmax()) + count // 2) % count - count // 2) * spacing
 
     expected = weights * np.sqrt(shares)
     starts = np.unique(np.linspace(0, len(f), _GROUPS, endpoint=False).astype(int))

@@ -60,8 +60,8 @@ def directness(evidence: Evidence, bins: int, frequencies: Span | None = None) -
     ordinary, partials = np.maximum(np.vecdot(alone, focus), 0), np.maximum(focus @ partial.T, 0)
 
     def standing(j: int) -> Standing:
-        sure = evidence.shares(names[j], cells, sure=True).any()
-        coupled = evidence.shares(names[j], cells).any()
+        sure = evidence.couples(names[j], cells, sure=True)
+        coupled = evidence.couples(names[j], cells)
         verdict, through = _verdict(j, ordinary[j], partials[j], focused[j], bands.independent_bins)
         if not coupled and verdict != Verdict.HELPER:
             return Standing(names[j], Verdict.NONE, 0.0, 0.0, None, None)

@@ -12,9 +12,10 @@ from .._types import Complexes
 from .cells import Cells, Reference, cell_count, unit_cells, without_transients
 from .delays import Delay, fit_delay
 from .drift import without_drift
-from .tiles import TILE, Doubt, Search, Tiling, score
+from .tiles import TILE, Doubt, Search, Tiling, decibels, score
 
 _MOST_COMPARED = 32  # witnesses
+_ENOUGH = 10  # minus the log of a false-alarm probability
 _NOTABLE_TURN = 0.1  # radians across a band
 
 
@@ -65,6 +66,11 @@ class Evidence(Memo):
         tiling = tiling.sure if sure else tiling.without(Doubt.TRANSIENT)
         return tiling.painted("share", cells, self.reference.lines)
 
+    def couples(self, name: str, cells: slice, *, sure: bool = False) -> bool:
+        """Whether `cells` hold enough of a coupling to judge it by: a tile's fringe may not."""
+        nats = decibels(self.shares(name, cells, sure=sure)).sum() * np.log(10) / 10
+        return bool(nats * self.reference.independent[0] > _ENOUGH)
+
     def lines_in_common(self, name: str, cells: slice) -> int:
         return int((self.tilings[name].touching(cells)["doubt"] == Doubt.LINE).sum())
 
@@ -72,7 +78,7 @@ class Evidence(Memo):
         """The witnesses that couple within `cells`, the strongest first."""
         weights = self.axis.weights(cells)
         scores = {name: score(self.shares(name, cells), weights) for name in self.names}
-        return sorted((n for n in self.names if scores[n] > 0), key=lambda n: -scores[n])
+        return sorted((n for n in self.names if self.couples(n, cells)), key=lambda n: -scores[n])
 
     def delay(self, name: str, cells: slice) -> Delay | None:
         def fit() -> Delay | None:

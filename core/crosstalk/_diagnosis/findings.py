@@ -6,7 +6,7 @@ import numpy as np
 
 from .._intervals import runs
 from .._progress import report
-from .._types import Floats
+from .._types import Flags, Floats
 from .delays import Delay
 from .evidence import Evidence
 from .over_time import gain_history
@@ -65,7 +65,7 @@ class Finding:
         if self.doubt == Doubt.LINE:
             named = listed([hertz(f, f / 50) for f in self.lines[:_LINES_NAMED]], _LINES_NAMED)
             lines = "a line" if len(self.lines) == 1 else f"{len(self.lines)} lines"
-            some = "the first " if len(self.lines) > _LINES_NAMED else ""
+            some = "among them those " if len(self.lines) > _LINES_NAMED else ""
             return f"has {lines} in common with the target, {some}at {named} Hz."
         text = f"explains {percent(self.share)} of the power {reach}"
         if self.peak_share > 1.15 * self.share:
@@ -133,8 +133,8 @@ def _find(evidence: Evidence) -> list[Finding]:
         if not rivals or chosen.adds_to(cells, lead.shares, lead.cells):
             chosen.add(cells, lead.shares, lead.cells)
             kept.append(lead)
-        else:
-            max(rivals, key=lead.overlap).echoes.append(lead.witness)
+        elif (rival := max(rivals, key=lead.overlap)).doubt == lead.doubt:
+            rival.echoes.append(lead.witness)
     doubtful = [lead for lead in kept if lead.doubt][: _MOST_FINDINGS // 4]
     sure = [lead for lead in kept if not lead.doubt][: _MOST_FINDINGS - len(doubtful)]
     return [_described(evidence, lead) for lead in sure + doubtful]
@@ -156,7 +156,7 @@ def _leads(evidence: Evidence, name: str) -> list[_Lead]:
 
     doubtful = {doubt: painted(doubt) for doubt in (Doubt.LINE, Doubt.TRANSIENT)}
     has_lines, leads = doubtful[Doubt.LINE].any(), []
-    for cells, shares in _ranges(painted(Doubt.NONE), weights):
+    for cells, shares in _ranges(painted(Doubt.NONE), weights, evidence.reference.lines):
         if has_lines and cells.stop - cells.start < _LINE_WIDTH * cells.start:
             doubtful[Doubt.LINE][cells] += shares
         else:
@@ -171,21 +171,22 @@ def _leads(evidence: Evidence, name: str) -> list[_Lead]:
     return leads
 
 
-def _ranges(shares: Floats, weights: Floats) -> list[tuple[slice, Floats]]:
+def _ranges(shares: Floats, weights: Floats, lines: Flags) -> list[tuple[slice, Floats]]:
     """Around each peak, as far as the share holds up, with the shares of no earlier range.
 
     A peak's skirts are not a new range, but a wide plateau under it is.
     """
-    left, ranges = shares.copy(), []
+    left, ranges, ordinary = shares.copy(), [], np.append(0, np.cumsum(~lines))
     for _ in range(_PEAKS_TRIED):
         peak = int(left.argmax())
         if not left[peak] > 0:
             break
         high = runs(shares > _EDGE * shares[peak])
-        apart = high[1:, 0] - high[:-1, 1] > np.maximum(_BRIDGED * high[:-1, 1], 2)
+        dips = ordinary[high[1:, 0]] - ordinary[high[:-1, 1]]  # the target's lines are no dip
+        apart = dips > np.maximum(_BRIDGED * high[:-1, 1], 2)
         # Harmonics lie close on a log scale, and are not one range for that.
         sizes = high[:, 1] - high[:, 0]
-        apart |= high[1:, 0] - high[:-1, 1] > 2 * (sizes[1:] + sizes[:-1])
+        apart |= dips > 2 * (sizes[1:] + sizes[:-1])
         firsts, lasts = high[np.append(True, apart), 0], high[np.append(apart, True), 1]
         index = np.searchsorted(firsts, peak, "right") - 1
         cells = slice(int(firsts[index]), int(lasts[index]))

@@ -17,12 +17,15 @@ from .._spectra import DEFAULT_TAPER
 from .._trace import Trace
 from .._types import Complexes, Span
 from .._window import Window
-from .cells import Reference, cell_count, without_transients
+from .cells import Reference, cell_count, energy, without_transients
 from .drift import without_drift
 from .tiles import Search, Tiling
 
 _LONG_GAP = 1 / 256  # of the span: too long to bridge, so the window closes over it
 _LEAST_DATA = 0.05  # of the span
+_EXCERPT = 4096  # samples
+_EXCERPT_WINDOW = np.hanning(_EXCERPT) ** 2
+_SINGLE_RANGE = 1e-9  # in power: rounding in single precision is 40 dB further down
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +94,7 @@ class Loader:
         if long := [(a, b) for a, b in gaps if b - a > _LONG_GAP * grid.duration]:
             ramp = window.hole_ramp or 2 * _LONG_GAP * grid.duration
             window = window.with_holes([*window.holes, *long], ramp)
-        return self.search.examine(trace, trace.windowed(window), window, gating=self.gating)
+        return self.search.examine(trace, _spectrum(trace, window), window, gating=self.gating)
 
     def _covering(self, channel: Channel) -> Channel:
         """With gaps where it starts late or ends early, and never longer than the grid."""
@@ -104,6 +107,24 @@ class Loader:
         room = int(self.reference.grid.period * channel.rate + 1e-6)
         start = channel.start - before / channel.rate
         return Channel(channel.name, samples[:room], channel.rate, start)
+
+
+def _spectrum(trace: Trace, window: Window) -> Complexes:
+    """`trace.windowed`, in single precision if the spectrum is flat enough: twice as fast."""
+    grid, rate = trace.grid, trace.rate
+    if len(trace.gaps) or len(trace.channel) < 16 * _EXCERPT or not grid.whole_samples(rate):
+        return trace.windowed(window)
+    buffer, body = trace.detrended()
+    window.apply(body, rate, trace.start)
+    excerpt = body[len(body) // 2 :][:_EXCERPT] * _EXCERPT_WINDOW
+    quietest = energy(fft.rfft(excerpt)[1:].reshape(-1, 64)).min() / (64 * energy(_EXCERPT_WINDOW))
+    rms = np.sqrt(body @ body / len(body))
+    if not quietest > _SINGLE_RANGE * rms**2:
+        return grid.transform(buffer, rate, trace.start)
+    single = np.empty(len(buffer), dtype=np.float32)
+    np.multiply(buffer, 1 / rms, out=single, casting="same_kind")
+    spectrum = np.multiply(fft.rfft(single)[: trace.size], rms / rate, dtype=complex)
+    return spectrum * grid.delay(trace.start, 0, trace.size) if trace.start else spectrum
 
 
 def _grid(target: Channel, rates: set[float]) -> Grid:

@@ -27,6 +27,7 @@ class Shares:
     alone: Floats
     unique: Floats
     residual: Floats  # [band]
+    expected: Floats  # what the witness's tiles say, which chance does not ripple
     direction: Complexes  # of each coupling in the joint fit, at unit size
 
     @cached_property
@@ -36,7 +37,8 @@ class Shares:
 
     def focus(self, within: slice) -> Floats:
         """Weights over the bands, for each witness, that say where it matters."""
-        focus = np.maximum(self.alone[:, within], self.partial[:, within]).clip(0)
+        expected, partial = self.expected[:, within], self.partial[:, within]
+        focus = np.where(expected > 0, expected, partial.clip(0))
         focus *= log_weights(within)
         return focus / np.maximum(focus.sum(axis=1, keepdims=True), 1e-300)
 
@@ -66,8 +68,10 @@ def shares(evidence: Evidence, bins: int) -> Shares:
 
 def _measure(evidence: Evidence, bands: Bands) -> Shares:
     free, shape = bands.independent_bins, (len(bands.names), bands.count)
-    found = Shares(bands, *np.zeros((2, *shape)), np.ones(bands.count), np.zeros(shape, complex))
-    coupled = np.array([_coupled(evidence, name, bands) for name in bands.names])
+    alone, unique = np.zeros((2, *shape))
+    expected = np.array([_expected(evidence, name, bands) for name in bands.names])
+    found = Shares(bands, alone, unique, np.ones(bands.count), expected, np.zeros(shape, complex))
+    coupled = expected > 0
     price = np.log(coupled.size / FALSE_ALARM)
     most = max(1, int(free / 2))
 
@@ -105,15 +109,15 @@ def _solved(gram: Gram, chosen: Flags) -> tuple[Floats, Floats, Complexes]:
     return np.abs(couplings) ** 2 / np.abs(np.einsum("bjj->bj", inverse)), left, couplings
 
 
-def _coupled(evidence: Evidence, name: str, bands: Bands) -> Flags:
-    """The bands that any of the witness's significant tiles touches."""
-    total = np.append(0, np.cumsum(evidence.shares(name, evidence.everywhere) > 0))
+def _expected(evidence: Evidence, name: str, bands: Bands) -> Floats:
+    """The mean share of the witness's tiles over the cells that each band touches."""
+    total = np.append(0, np.cumsum(evidence.shares(name, evidence.everywhere), dtype=float))
     position = (bands.edges - evidence.axis.edge(0)) / evidence.axis.width
     first, last = (
         np.clip(rounded, 0, evidence.axis.count).astype(int)
         for rounded in (np.floor(position[:-1]), np.ceil(position[1:]))
     )
-    return total[last] > total[first]
+    return (total[last] - total[first]) / np.maximum(last - first, 1)
 
 
 def target_leads(evidence: Evidence, bins: int, name: str, cells: slice) -> bool:

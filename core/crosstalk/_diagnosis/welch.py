@@ -56,7 +56,7 @@ def welch_estimate(bands: Bands, name: str, taper: Taper = "boxcar") -> PairEsti
     for part in chunks(0, len(starts), _CHUNK // size):
         rows = (np.lib.stride_tricks.sliding_window_view(z, size)[starts[part]] for z in (x, y))
         a, b = (fft.rfft((z - z.mean(axis=1, keepdims=True)) * window) for z in rows)
-        sums += [np.vecdot(b, a, axis=0), np.vecdot(a, a, axis=0), np.vecdot(b, b, axis=0)]
+        sums += [np.vecdot(u.T, v.T) for u, v in ((b, a), (a, a), (b, b))]
     f = fft.rfftfreq(size, 1 / grid.rate)
     kept = (f > 0) & (f < witness.rate / 2)
     cross, xx, yy = sums[0, kept], sums[1, kept].real, np.maximum(sums[2, kept].real, 1e-300)

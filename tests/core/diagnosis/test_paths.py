@@ -84,6 +84,18 @@ def test_the_witness_matrix_follows_the_range():
     assert directness(evidence, 128, (40, 100)).between[0, 1] < 0.01
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_slice_of_a_weak_coupling_gets_no_delay_from_noise(seed):
+    p = Plant(seed)
+    w = p.noise()
+    evidence = p.evidence(x=p.noise() + 0.06 * w, w=w)
+    assert standings(evidence)["w"].verdict == Verdict.DIRECT
+    for low in range(10, 110, 10):
+        found = standings(evidence, (low, low + 8))["w"]
+        assert found.delay is None or not found.delay.measured
+        assert not found.target_leads
+
+
 def test_a_lead_borrowed_from_another_path_raises_no_warning():
     p = Plant(7)
     early = p.noise()

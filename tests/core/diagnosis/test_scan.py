@@ -86,6 +86,16 @@ def test_channels_that_are_loud_at_the_same_times_are_not_coupled_for_that():
     assert "sure" not in evidence_of(found).values()
 
 
+@pytest.mark.parametrize("floor", [1e-2, 1e-9])
+def test_a_coupling_shows_however_far_under_a_witnesss_loudest_frequencies(floor):
+    p = Plant(9, seconds=256)
+    quiet = p.noise()
+    w = 1e-22 * (floor * quiet + p.noise(p.band(1, 3)))
+    late = Channel("w", p.through(w, delay=-0.3 / p.rate), p.rate, 0.3 / p.rate)
+    found = crosstalk.scan([*p.channels(x=p.noise() + 3 * quiet), late], "x", frequencies=(20, 120))
+    assert found.candidates[0].mean_db == pytest.approx(10, abs=0.5)
+
+
 def test_two_observatories_share_only_lines(recordings):
     found = crosstalk.scan(crosstalk.read(recordings / "gw150914"), "H1:Strain", "L1*")
     assert evidence_of(found) == {"L1:Strain": "line"}

@@ -1,0 +1,58 @@
+"""Walk through docs/tutorial.md and photograph each step: python -m docs.tutorial_images"""
+
+import io
+import shutil
+import tempfile
+from pathlib import Path
+
+from PIL import Image
+from playwright.sync_api import Page, sync_playwright
+
+from tests.browser.driving import IDLE, act, open_tab, pixel, visit
+from tests.serving import Server
+
+FOLDER = Path(__file__).parent / "images"
+BUMP = 283  # Hz
+
+
+def photograph(page: Page, name: str) -> None:
+    """Without the sidebar, and with a palette, which makes the file half the size."""
+    page.wait_for_selector(IDLE)
+    page.mouse.move(0, 0)
+    image = Image.open(io.BytesIO(page.locator("main").screenshot())).convert("RGB")
+    reduced = image.quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
+    reduced.save(FOLDER / f"tutorial-{name}.png", optimize=True)
+
+
+def walk(page: Page, url: str) -> None:
+    visit(page, url)
+    act(page, lambda: page.mouse.click(*pixel(page, BUMP)))
+    photograph(page, "click")
+    act(page, page.locator("#clicked .ranked", has_text="PERISCOPE").click)
+    photograph(page, "paths")
+    open_tab(page, "Budget")
+    photograph(page, "budget")
+    open_tab(page, "Overview")
+    page.click("#save summary")
+    page.fill("#save-name", "283 Hz is beam jitter")
+    page.fill("#save-note", "Sound shakes the periscope, which steers the beam. Damp the mount.")
+    page.click("#save-result")
+    page.wait_for_selector("#notices .saved-note")
+    photograph(page, "save")
+
+
+def main() -> None:
+    FOLDER.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        server = Server(Path(folder), [], None)
+        try:
+            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+            page = browser.new_page(viewport={"width": 1280, "height": 720})
+            page.set_default_timeout(300_000)
+            walk(page, server.url)
+        finally:
+            server.kill()
+
+
+if __name__ == "__main__":
+    main()
