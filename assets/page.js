@@ -4,11 +4,13 @@
   "use strict";
 
   const RETRY_MS = 3000;
+  const TYPING_MS = 200;
   const UNREMARKABLE = new Set(["find", "at"]); // edits that make no step in the history
 
   const client = Array.from(crypto.getRandomValues(new Uint32Array(3))).join("-");
   const darkness = matchMedia("(prefers-color-scheme: dark)");
   const known = new Map(); // what each control holds, as JSON, so that an echo is no edit
+  const guessed = new Set(); // check boxes that were flipped ahead of the server's word
   const root = document.documentElement;
   let serial = 0;
   let edits = []; // those that no reply has confirmed
@@ -16,6 +18,7 @@
   let cancelled = false;
   let asking = null; // aborts the request under way
   let sentWidth = 0;
+  let typing = null;
   let markRendered;
   const rendered = new Promise((resolve) => (markRendered = resolve)); // Dash has built the page
   const afterReply = [];
@@ -23,7 +26,7 @@
   const byId = (id) => document.getElementById(id);
   const all = (selector) => [...document.querySelectorAll(selector)];
   const set = (id, props) => window.dash_clientside.set_props(id, props);
-  const keyOf = (id) => (typeof id === "string" ? id : `${id.control}@${id.place}`);
+  const keyOf = (id) => (typeof id === "string" ? id : id.place);
   const width = () => 40 * Math.round(innerWidth / 40);
   const prefix = () => JSON.parse(byId("_dash-config").textContent).requests_pathname_prefix;
 
@@ -86,8 +89,8 @@
   function showControls({ controls, fields }) {
     for (const { id, ...props } of [...controls, { id: "dataset", value: fields.data }]) {
       const value = JSON.stringify(props.value);
-      const typing = id.control === "find" && document.activeElement.matches("[data-control=find] *");
-      if (props.options || (known.get(keyOf(id)) !== value && !typing)) {
+      const isTyping = id.box === "find" && document.activeElement.matches(".box.live input");
+      if (props.options || (known.get(keyOf(id)) !== value && !isTyping)) {
         known.set(keyOf(id), value);
         set(id, props);
       }
@@ -125,24 +128,40 @@
     for (const resume of afterReply.splice(0)) resume();
     await window.crosstalk.plots.draw(reply.graphs, signal);
     if (signal.aborted) return;
+    for (const box of guessed) box.ariaChecked = !JSON.parse(box.dataset.edit).tick[1];
+    guessed.clear();
     root.dataset.state = reply.pending ? "working" : "idle";
     // After the paint, so that the work which a poll starts cannot hold it up.
     const poll = () => signal.aborted || send(true);
     if (reply.pending) document.hidden ? poll() : requestAnimationFrame(() => setTimeout(poll));
   }
 
-  function onControl() {
-    markRendered();
-    const changes = {};
-    for (const { id, value } of window.dash_clientside.callback_context.inputs_list.flat()) {
-      const key = keyOf(id);
-      // A Dropdown reports null by itself when its options change.
-      if (value == null || (known.get(key) ?? '""') === JSON.stringify(value)) continue;
-      known.set(key, JSON.stringify(value));
-      changes[id === "dataset" ? "data" : id.control] = value;
-    }
-    if (Object.keys(changes).length) edit(changes);
+  function offer(id, value) {
+    if ((known.get(keyOf(id)) ?? '""') === JSON.stringify(value)) return;
+    known.set(keyOf(id), JSON.stringify(value));
+    edit({ [id.box || id.menu || "data"]: value });
   }
+
+  function onMenu() {
+    markRendered();
+    const { triggered } = window.dash_clientside.callback_context;
+    for (const { prop_id: property, value } of triggered) {
+      const id = property.slice(0, -".value".length);
+      // A Dropdown reports null by itself when its options change.
+      if (value != null) offer(id === "dataset" ? id : JSON.parse(id), value);
+    }
+  }
+
+  // Not through Dash, whose callback would come after the click that left the box.
+  function onBox({ target }) {
+    clearTimeout(typing);
+    if (target.matches(".box input")) offer(JSON.parse(target.id), target.value);
+  }
+  document.addEventListener("focusout", onBox);
+  document.addEventListener("input", (event) => {
+    clearTimeout(typing);
+    if (event.target.matches(".box.live input")) typing = setTimeout(onBox, TYPING_MS, { target: event.target });
+  });
 
   // Resolves once the address holds every edit so far.
   const confirmed = () =>
@@ -151,14 +170,13 @@
   document.addEventListener("click", ({ target }) => {
     const button = target.closest("[data-edit]");
     if (button) {
-      const box = button.dataset.with && document.querySelector(`[data-control=${button.dataset.with}] input`);
       const changes = JSON.parse(button.dataset.edit);
-      if (changes.tick) {
+      if (button.role === "checkbox" && changes.tick) {
         changes.tick[1] = button.ariaChecked !== "true";
         button.ariaChecked = changes.tick[1];
-        last = { ...last, stamps: { ...last.stamps, "witness-list": "" } };
+        guessed.add(button);
       }
-      edit({ ...(box && { [button.dataset.with]: box.value }), ...changes });
+      edit(changes);
     } else if (target.closest("#cancel, #resume")) {
       cancelled = target.id === "cancel";
       send();
@@ -167,21 +185,22 @@
   });
 
   document.addEventListener("keydown", ({ key, target }) => {
+    if (key === "Enter") onBox({ target });
     if (key === "Escape") {
       for (const popup of all(".popup[open]")) popup.open = false;
       if (last.fields && last.fields.at) edit({ at: null });
     }
     const step = { ArrowLeft: "previousElementSibling", ArrowRight: "nextElementSibling" }[key];
-    if (step && target.role === "tab" && target[step]) {
+    if (step && target.role === "tab" && target[step]?.offsetParent) {
       target[step].focus();
       target[step].click();
     }
   });
 
   addEventListener("popstate", () => {
+    document.activeElement.blur();
     edits = [];
     cancelled = false;
-    document.activeElement.blur();
     send();
   });
   darkness.addEventListener("change", () => send());
@@ -193,7 +212,7 @@
 
   window.crosstalk = Object.assign(window.crosstalk || {}, { edit, confirmed, prefix, reply: () => last });
   window.dash_clientside = Object.assign(window.dash_clientside || {}, {
-    crosstalk: { onControl },
+    crosstalk: { onMenu },
   });
   send();
 })();

@@ -2,9 +2,10 @@
 
 import glob
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from fnmatch import fnmatchcase
+from fnmatch import translate
 from itertools import groupby
 from os.path import commonprefix
 
@@ -32,7 +33,7 @@ def opening(dataset: Dataset, target: str = "") -> tuple[Settings, dict[str, str
     if len(names) > _MOST_WITNESSES:
         notes["witnesses"] = (
             f"This set has {len(channels):,} channels, so only the first {_FIRST_WITNESSES} are "
-            "ticked as witnesses. Search the list for others."
+            "ticked as witnesses. The Scan tab can suggest better ones."
         )
         names = names[:_FIRST_WITNESSES]
         settings = with_witnesses(settings, channels, set(names))
@@ -53,13 +54,11 @@ def opening(dataset: Dataset, target: str = "") -> tuple[Settings, dict[str, str
 
 def found(channels: ChannelSet, search: str) -> list[str]:
     """The names that a search box means: a glob, or words that a name holds. Case is ignored."""
-    search = search.strip().lower()
-    words = search.split()
-    return [
-        name
-        for name in channels
-        if fnmatchcase(name.lower(), search) or all(word in name.lower() for word in words)
-    ]
+    words = search.lower().split()
+    if not words:
+        return list(channels)
+    is_match = re.compile(translate(search.strip()), re.IGNORECASE).match
+    return [n for n in channels if is_match(n) or all(word in n.lower() for word in words)]
 
 
 def globs_for(search: str) -> list[str]:

@@ -2,9 +2,10 @@
 
 import hashlib
 import math
+import re
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from fnmatch import fnmatchcase
+from fnmatch import translate
 from typing import Any
 
 from crosstalk import ChannelInfo, ChannelSet
@@ -81,9 +82,10 @@ def matching(channels: ChannelSet, patterns: Iterable[str]) -> set[str]:
     """The channels that names or globs pick. Unlike a witness, an exclusion may pick none."""
     found: set[str] = set()
     for pattern in patterns:
-        found.update(
-            [pattern] if pattern in channels else (n for n in channels if fnmatchcase(n, pattern))
-        )
+        if pattern in channels:
+            found.add(pattern)
+        else:
+            found.update(filter(re.compile(translate(pattern)).match, channels))
     return found
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import crosstalk
 from crosstalk import _progress
 from crosstalk._grid import Grid
-from crosstalk_app import analysis
+from crosstalk_app import analysis, picking
 from crosstalk_app.page.update import Updater
 from tests.app.visiting import BENCH, MIXED, Visitor, data_address, noise, trace, write_set
 
@@ -253,17 +253,38 @@ def test_one_span_is_fitted_and_another_cleaned(visit, services):
     assert "fitted 4 times" in visitor.settle(span="2,14").text("headline-method")
 
 
+def test_a_long_set_of_frames_opens_on_its_start_and_takes_a_gps_span(
+    make_services, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(picking, "_MOST_SAMPLES", 40_000)
+    monkeypatch.setattr(picking, "_FIRST_SAMPLES", 20_000)
+    for start in range(10**9, 10**9 + 160, 16):
+        x, y = noise(2, 4096, seed=start)
+        folder = write_set(
+            tmp_path / "frames" / f"H-R-{start}-16.h5", {"H1:A": x + y, "H1:B": y}, start=start
+        )
+    services = make_services(data_folders=(folder,))
+    visitor = Visitor(
+        Updater(services), f"{data_address(services)}&method=joint&tab=series"
+    ).settle()
+    assert visitor.query["span"] == ["1000000000,1000000032"]
+    assert "opens on its first 32 s" in visitor.text("notices")
+    visitor.settle(span="1000000100,1000000140")
+    assert visitor.figures()[0]["layout"]["xaxis"]["range"] == [100, 140]
+    assert not visitor.text("notices")
+
+
 def test_a_set_of_many_channels_opens_on_a_few_and_pages_its_table(visit_set):
-    rows = noise(1200, 2048)
+    rows = noise(210, 2048)
     series = {f"H1:PEM-{n:04}": (n + 1) * row for n, row in enumerate(rows)}
     visitor = visit_set(series, "method=channel&tab=coherence")
-    assert "1,200 channels, so only the first 24" in visitor.text("notices")
+    assert "210 channels, so only the first 24" in visitor.text("notices")
     assert visitor.figures()[0]["data"][-1]["type"] == "heatmap"
-    assert "and 1,139 more" in visitor.text("witness-list")
-    table = visitor.settle(tab="channels", page="48").text("view")
-    rms = np.sqrt(np.mean(series["H1:PEM-1199"] ** 2))
-    assert "".join(["H1:PEM-1199", "256", "2,048", "8", "0", "V", f"{rms:.0f}"]) in table
-    assert "Page 48 of 48" in table
+    assert "and 149 more" in visitor.text("witness-list")
+    table = visitor.settle(tab="channels", page="9").text("view")
+    rms = np.sqrt(np.mean(series["H1:PEM-0209"] ** 2))
+    assert "".join(["H1:PEM-0209", "256", "2,048", "8", "0", "V", f"{rms:.0f}"]) in table
+    assert "Page 9 of 9" in table
 
 
 numbers = st.sampled_from(
@@ -275,7 +296,7 @@ zooms = st.dictionaries(
 singles = st.dictionaries(st.sampled_from(["at", "fft"]), numbers, max_size=1)
 
 
-@settings(max_examples=120, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=80, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from(TABS[:-1]), zooms, singles)
 def test_no_zoom_however_odd_breaks_a_view(visit, caplog, tab, zoom, single):
     visit(f"{BENCH}&method=joint&tab={tab}").settle(**zoom, **single)

@@ -60,7 +60,7 @@ class Timer:
             floors += best_times(bare_ffts, repeats=1)
             self.page.evaluate("stopwatch.taken = null")
             action()
-            self.page.wait_for_function("stopwatch.taken", polling=100)
+            self.page.wait_for_function("() => stopwatch.taken", polling=100)
             times.append(self.page.evaluate("stopwatch.taken") / 1000)
             self.most_bytes = max(self.most_bytes, self.page.evaluate("stopwatch.bytes"))
         taken, floor = statistics.median(times), min(floors)

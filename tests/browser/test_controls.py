@@ -95,7 +95,7 @@ def test_quick_edits_are_all_kept_and_the_keyboard_works(server, page):
     expect(page.get_by_role("checkbox").first).to_be_checked()
     page.get_by_role("tab", name="Overview").focus()
     do.act(page, lambda: page.keyboard.press("ArrowRight"))
-    assert do.query(page)["tab"] == "coherence"
+    expect(page.get_by_role("tab").nth(1)).to_have_attribute("aria-selected", "true")
 
 
 def test_long_work_shows_progress_and_can_be_cancelled(server, page):

@@ -37,9 +37,9 @@ def test_a_copied_link_shows_the_same_in_another_browser_after_a_restart(start_s
     assert (second.url, what_is_shown(second)) == (link, seen)
 
     # Neither disturbs the other, and the page that outlived the server goes on working.
-    do.press(second, "none")
+    do.press(second, "table_accel", "checkbox")
     do.press(first, "Reset zoom")
-    assert (do.query(first)["method"], do.query(second)["method"]) == ("joint", "none")
+    expect(first.get_by_role("checkbox", name="table_accel")).to_be_checked()
     assert first.inner_text("#headline-whole") in seen["headline"]
     assert what_is_shown(second)["after"] != seen["after"]
 
@@ -61,7 +61,7 @@ def test_back_forward_and_reload(server, page):
         (page.go_forward, 1),
     ):
         move()
-        page.wait_for_function("crosstalk.reply().address === location.search.slice(1)")
+        page.wait_for_function("() => crosstalk.reply().address === location.search.slice(1)")
         page.wait_for_selector(IDLE)
         assert (page.url, what_is_shown(page)) == steps[index]
     expect(page.locator("#dataset")).to_contain_text("Optical bench")

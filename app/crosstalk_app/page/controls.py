@@ -108,12 +108,14 @@ def _box(key: str, label: str, placeholder: str, live: bool) -> tuple[html.Label
         type="text",
         value="",
         placeholder=placeholder,
-        debounce=0.2 if live else True,
+        debounce=True,
         autoComplete="off",
         spellCheck=False,
     )
     name = html.Span(label, className="unseen")
-    return html.Label([name, box], className="box", **{"data-control": key}), binding  # type: ignore[arg-type]
+    return html.Label(
+        [name, box], className="box live" if live else "box", **{"data-control": key}
+    ), binding  # type: ignore[arg-type]
 
 
 def _labelled(label: str, body: Any, hint: Any) -> html.Div:

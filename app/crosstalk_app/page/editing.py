@@ -12,9 +12,12 @@ from .. import picking
 from ..data.catalog import Catalog, Dataset
 from ..fields import Field
 from ..link import SEARCH, SETTINGS, Link, Problem, Query, decode, read_link
+from ..settings import Settings
 from .scene import Action
 
 Edit = tuple[str, Any]
+
+_MOST_OPENINGS = 256
 
 # Editing the first drops the others, which would contradict it or no longer mean anything.
 _DROPS = {
@@ -25,6 +28,7 @@ _DROPS = {
     "target": ("y", "t"),
     "span": ("y", "t"),
     "tab": ("y",),
+    "find": ("page",),
 }
 
 
@@ -45,6 +49,7 @@ class Editor:
         self._catalog, self._view_fields = catalog, list(view_fields)
         self.fields = {field.name: field for field in (*SETTINGS.values(), *self._view_fields)}
         self._actions = {**_WITNESS_ACTIONS, **actions}
+        self._openings: dict[tuple[str, ...], tuple[Settings, dict[str, str]]] = {}
 
     def follow(self, address: str, edits: Sequence[Edit] = ()) -> Place:
         query = decode(address)
@@ -85,6 +90,15 @@ class Editor:
         )
         return query | {"method": ["adaptive"]} if (name, texts) == ("bins", ["auto"]) else query
 
+    def _opening(self, dataset: Dataset, target: str) -> tuple[Settings, dict[str, str]]:
+        """Remembered, because every request needs it and a set may have thousands of names."""
+        key = dataset.id, dataset.fingerprint, target
+        if (opening := self._openings.get(key)) is None:
+            if len(self._openings) > _MOST_OPENINGS:
+                self._openings.clear()
+            opening = self._openings[key] = picking.opening(dataset, target)
+        return opening
+
     def _resolve(self, query: Query) -> Place:
         link = read_link(query, self._view_fields)
         link = link.with_settings(dataset=link.settings.dataset or self._catalog.default_id)
@@ -95,7 +109,7 @@ class Editor:
             place = Place(_as_written(link, query), asking=isinstance(error, AmbiguousFileError))
             return _with_problem(place, Problem(str(error), ("data",)))
         try:
-            usual, notes = picking.opening(dataset, link.settings.target)
+            usual, notes = self._opening(dataset, link.settings.target)
         except CrosstalkError as error:
             return _with_problem(
                 Place(_as_written(link, query), dataset), Problem(str(error), ("target",))

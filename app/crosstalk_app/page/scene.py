@@ -113,7 +113,7 @@ class Binding:
 
     @property
     def id(self) -> dict[str, str]:
-        return {"control": self.key, "place": self.place}
+        return {"menu" if self.options else "box": self.key, "place": self.place}
 
 
 @dataclass(frozen=True)

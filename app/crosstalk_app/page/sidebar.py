@@ -78,9 +78,7 @@ def layout() -> html.Aside:
         **controls.chosen_when(SETTINGS["bins"], "auto"),
     )
     bulk = [
-        controls.button(
-            how.title(), {"tick_found": how}, "link", title=title, **{"data-with": SEARCH.name}
-        )
+        controls.button(how.title(), {"tick_found": how}, "link", title=title)
         for how, title in (
             ("all", "Tick every channel that the search finds"),
             ("none", "Untick every channel that the search finds"),

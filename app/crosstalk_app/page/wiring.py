@@ -59,8 +59,8 @@ def build(server: Flask, services: Services) -> Dash:
     )
     app.layout = layout()
     app.clientside_callback(
-        ClientsideFunction("crosstalk", "onControl"),
-        Input({"control": ALL, "place": ALL}, "value"),
+        ClientsideFunction("crosstalk", "onMenu"),
+        Input({"menu": ALL, "place": ALL}, "value"),
         Input(DATASET, "value"),
     )
     updater = Updater(services)
