@@ -17,11 +17,11 @@ def verdict_text(standing: Standing) -> str:
 
 
 def delay_text(standing: Standing) -> str:
-    """With a tilde where the delay varies with frequency."""
+    """Marked as approximate where the delay varies with frequency."""
     delay = standing.delay
     if delay is None or not delay.measured:
         return "–"
-    return ("" if delay.fits else "~") + duration(delay.seconds).replace("-", "−")
+    return ("" if delay.fits else "≈ ") + duration(delay.seconds).replace("-", "−")
 
 
 def lead_warning(standing: Standing) -> str:

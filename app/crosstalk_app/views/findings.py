@@ -40,7 +40,10 @@ def _listed(scene: Scene, found: list[Finding]) -> list[Any]:
     if len(rows) > _OPEN + 1:
         more = html.Summary(count(len(rows) - _OPEN, "more finding"), className="link")
         rows[_OPEN:] = [html.Details([more, *rows[_OPEN:]])]
-    return [_hint("Each witness taken alone. Click one to zoom to it."), *rows]
+    text = "Each witness alone. Click one to zoom."
+    if (evidence := scene.ready(diagnosis_of(scene).evidence)) and evidence.gated:
+        text += " Loud transients are left out here, but not from the plotted coherence."
+    return [_hint(text), *rows]
 
 
 def _overlap(finding: Finding, low: float, high: float) -> float:

@@ -21,7 +21,7 @@ _HEADINGS = {
     "Path": "Among the ticked witnesses: a channel that is not ticked may lie between",
     "Ordinary": "Coherence with the target, averaged where the witness couples",
     "Partial": "The same, with all the other witnesses taken out of both",
-    "Delay": "From the witness to the target; ~ where it varies with frequency",
+    "Delay": "From the witness to the target; ≈ where it varies with frequency",
 }
 
 

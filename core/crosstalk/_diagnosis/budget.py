@@ -51,14 +51,13 @@ def budget(evidence: Evidence, bins: int, frequencies: Span | None = None) -> Bu
 
     target = mean(1.0)
     residual = np.minimum(mean(parts.residual[within]), target)
-    groups, labels = evidence.once(("groups", bins), lambda: _groups(parts))
+    groups, portions = evidence.once(("groups", bins), lambda: _groups(parts))
     unique = parts.unique[:, within].copy()
     overlap = 1 - parts.residual[within] - unique.sum(axis=0)
     # Unrelated witnesses overlap only by chance; that stays with the strongest.
-    loose = np.flatnonzero(labels[within] < 0)
+    loose = np.flatnonzero(~portions[:, within].any(axis=0))
     unique[parts.alone[:, within].argmax(axis=0)[loose], loose] += overlap[loose]
-    shared = [overlap * (labels[within] == index) for index in range(len(groups))]
-    rows = np.maximum(mean(np.vstack([unique, *shared])), 0)
+    rows = np.maximum(mean(np.vstack([unique, overlap * portions[:, within]])), 0)
     # Witnesses that help each other have more to lose apart than they explain together.
     total = rows.sum(axis=0)
     rows *= np.divide(target - residual, total, out=np.zeros_like(total), where=total > 0)
@@ -81,16 +80,17 @@ def _bounds(density: Floats, within: slice) -> np.ndarray:
     return np.unique(np.concatenate([log_groups(within, _POINTS) - within.start, lines, lines + 1]))
 
 
-def _groups(parts: Shares) -> tuple[list[tuple[str, ...]], np.ndarray]:
-    """The sets of witnesses that are coherent with each other, and each band's set, or -1."""
+def _groups(parts: Shares) -> tuple[list[tuple[str, ...]], Floats]:
+    """The sets of witnesses that are coherent with each other, and their parts of each overlap."""
     _, related = parts.between(slice(0, parts.bands.count))
     _, component = connected_components(related > RELATED, directed=False)
-    overlapping = component[(parts.alone - parts.unique).argmax(axis=0)]
+    overlaps = np.maximum(parts.alone - parts.unique, 0)
     strongest = np.argsort(-parts.alone.sum(axis=1))
-    groups: list[tuple[str, ...]] = []
-    labels = np.full(parts.bands.count, -1)
-    for label in np.flatnonzero(np.bincount(component) > 1):
+    labels = np.flatnonzero(np.bincount(component) > 1)
+    portions = np.zeros((len(labels), parts.bands.count))
+    for row, label in zip(portions, labels, strict=True):
         several = np.count_nonzero(parts.direction[component == label], axis=0) > 1
-        labels[several & (overlapping == label)] = len(groups)
-        groups.append(tuple(parts.bands.names[j] for j in strongest if component[j] == label))
-    return groups, labels
+        row[:] = several * overlaps[component == label].max(axis=0)
+    names = parts.bands.names
+    groups = [tuple(names[j] for j in strongest if component[j] == label) for label in labels]
+    return groups, portions / np.maximum(portions.sum(axis=0), 1e-300)

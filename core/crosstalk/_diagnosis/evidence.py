@@ -30,8 +30,7 @@ class Evidence(Memo):
             if gating
             else spectra.window
         )
-        regated = window is not spectra.window
-        x = spectra.target.windowed(window) if regated else spectra.x
+        x = spectra.target.windowed(window) if self.gated else spectra.x
         self.x = without_drift(spectra.target, x, window)
         self.reference = Reference.of(spectra.target, self.x, window)
         self.axis, self.search = self.reference.axis, Search(self.reference, len(self.names))
@@ -40,7 +39,7 @@ class Evidence(Memo):
             trace, y = pair
             if not cell_count(len(y)):
                 return y, Tiling(np.empty(0, TILE), -np.inf, 0)
-            spectrum = trace.windowed(window) if regated else y
+            spectrum = trace.windowed(window) if self.gated else y
             return self.search.examine(trace, spectrum, window, gating=gating)
 
         pairs = zip(spectra.witnesses, spectra.ys, strict=True)
@@ -52,6 +51,11 @@ class Evidence(Memo):
     def nbytes(self) -> int:
         """The most that this comes to hold beyond the spectra that it was made from."""
         return 2 * sum(spectrum.nbytes for spectrum in [self.x, *self.ys.values()])
+
+    @property
+    def gated(self) -> bool:
+        """Whether transients of the target were left out, beyond the user's own gates."""
+        return self.window is not self.spectra.window
 
     @property
     def everywhere(self) -> slice:

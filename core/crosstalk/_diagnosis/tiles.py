@@ -35,6 +35,8 @@ TILE = np.dtype(
 _HIGHEST = 0.999  # more coherence than this earns nothing, or the tiles would only get finer
 _DELAY_LEVELS = 3  # delays are tried in tiles of every third size
 _FEWEST_FOR_DELAY = 3  # level
+_STEEP_LEVELS = 4  # the first tile of these sizes holds what is left of a steep slope's leakage
+_STEEP_SURCHARGE = 2.0
 _IN_COMMON = 0.5
 _CONCENTRATED = 2.0
 _FEWEST_FREE = 6  # independent values under a sure tile
@@ -217,6 +219,7 @@ class _Layout:
         ranks = [np.arange(1, level.stop - level.start + 1) for level in self.levels]
         prices = [entry + np.log(rank * (1 / rank).sum()) for rank in ranks]
         self._prices = np.concatenate(prices).astype(np.float32)
+        self._prices[[level.start for level in self.levels[:_STEEP_LEVELS]]] += _STEEP_SURCHARGE
 
     def _summed(self, values: np.ndarray, dtype: type) -> np.ndarray:
         nodes: np.ndarray = np.zeros(self.levels[-1].stop, dtype)

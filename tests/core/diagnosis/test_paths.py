@@ -41,6 +41,14 @@ def test_the_budget_adds_up_to_the_targets_power_and_counts_nothing_twice(seed):
     assert power(found, found.alone["a"]) == pytest.approx(4, rel=0.06)
 
 
+def test_two_groups_in_one_band_each_get_their_own_share():
+    p = Plant(3)
+    a, b = p.noise(), p.noise()
+    found = budget(p.evidence(x=p.noise() + 2 * a + b, a=a, a2=-a, b=b, b2=2 * b), 128)
+    shared = {group[0][0]: power(found, density) for group, density in found.shared.items()}
+    assert shared == pytest.approx({"a": 4, "b": 1}, rel=0.08)
+
+
 def test_the_budget_of_many_idle_witnesses_is_all_residual():
     p = Plant(4, seconds=32)
     found = budget(p.evidence(x=p.noise(), **{f"w{i}": p.noise() for i in range(40)}), 16)
