@@ -3,7 +3,8 @@
 python -m tests.benchmarks.page
 
 Each time runs from the user's event to the frame after Plotly has drawn the answer, and is the
-median of several, against the best floor timed between them.
+median of several, against the best floor timed between them. Each tab has been opened before, so
+its results are cached and its plot is kept; a zoom draws it anew.
 """
 
 import json
@@ -122,10 +123,11 @@ def rows(page, url):
 
     def leave():
         show({"tab": "overview", "f": "10,1000", "t": None})
-        show({"tab": "channels", "method": "joint"})
+        show({"f": "30,2000"})
+        show({"tab": "channels"})
 
     yield timer.row(
-        "Page: a cached link, by Back", lambda: page.evaluate("history.back()"), 2, leave
+        "Page: a cached link, by Back", lambda: page.evaluate("history.go(-2)"), 2, leave
     )
     yield timer.row("Page: a cached link, with the page loaded anew", page.reload, 2)
 

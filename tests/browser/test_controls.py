@@ -111,8 +111,8 @@ def test_long_work_shows_progress_and_can_be_cancelled(server, page):
     expect(page.locator("#headline-whole")).to_contain_text("cancelled")
     page.click("#resume")
     expect(page.locator("#cancel")).to_be_visible()
-    do.type_into(page, "span.1", "0.01")
-    expect(page.locator("#view")).to_contain_text("This cannot be shown")
+    do.type_into(page, "span.1", "1")  # a newer request takes over
+    expect(page.locator("#headline-whole")).to_contain_text("held out")
 
 
 def test_a_model_is_fitted_downloaded_and_applied(server, page, new_page, expected_errors):

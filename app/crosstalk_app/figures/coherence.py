@@ -15,7 +15,14 @@ from . import parts
 from .parts import Figure, Viewport
 from .thinning import highest, log_columns
 
-HEAT = [[0, "rgba(128,140,160,0.08)"], [0.25, "#8fc2e8"], [0.6, "#2a7fd4"], [1, "#e69f00"]]
+# Viridis, fading into the page where there is nothing.
+HEAT = [
+    [0, "rgba(128,140,160,0.08)"],
+    [0.25, "#3b528b"],
+    [0.5, "#21918c"],
+    [0.75, "#5ec962"],
+    [1, "#fde725"],
+]
 
 _TOP_ROW = 1.35  # the multiple coherence's height, in panels
 _HEATMAP_ROW = 0.16

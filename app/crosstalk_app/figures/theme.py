@@ -38,7 +38,14 @@ def dressed(
             room = _MOST_TICKS * (high - low) ** 0.7
             axis.update(_log_ticks(axis["range"], max(round(room), 3)))
     layout["template"] = _template(_DARK if dark else _LIGHT, font_size)
-    return {**figure, "layout": layout}
+    data = [_thickened(trace, font_size / 12) for trace in figure["data"]]
+    return {**figure, "data": data, "layout": layout}
+
+
+def _thickened(trace: dict[str, Any], scale: float) -> dict[str, Any]:
+    if "width" not in (line := trace.get("line", {})):
+        return trace
+    return trace | {"line": line | {"width": line["width"] * scale}}
 
 
 def _log_ticks(ends: Span, most: int) -> dict[str, Any]:

@@ -129,7 +129,8 @@ def _tile(
     held_out, in_sample = reductions
 
     def figures(r: Reduction) -> list[tuple[str, str]]:
-        places, db_places = decimals_for(r.factor_error), decimals_for(r.mean_db_error)
+        errors = held_out or r  # so that the two figures have the same digits
+        places, db_places = decimals_for(errors.factor_error), decimals_for(errors.mean_db_error)
         both = [
             (f"{r.factor:,.{places}f}×", _error(r.factor_error, places)),
             (f"{signed(r.mean_db, db_places)} dB", _error(r.mean_db_error, db_places)),

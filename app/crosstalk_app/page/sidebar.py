@@ -145,6 +145,8 @@ def draw(scene: Scene) -> dict[str, Any]:
             "A saved model is in use. ",
             controls.button("Stop", {"model": None}, "link"),
         ]
+    if scene.link.problems:  # a default stands in for the bad value, and must not be described
+        return regions
     if bands:
         regions[Region.BINS] = f"{figure(bands.width)} Hz wide"
         regions[Region.THRESHOLD] = _threshold_hint(

@@ -26,12 +26,12 @@ _HEADINGS = (
     "Channel",
     "Role",
     "Rate [Hz]",
-    "Length [samples]",
+    "Length",
     "Duration [s]",
     "Start [s]",
     "Unit",
     "rms",
-    "Standard deviation",
+    "Std. dev.",
 )
 
 
