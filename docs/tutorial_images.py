@@ -1,11 +1,9 @@
 """Walk through docs/tutorial.md and photograph each step: python -m docs.tutorial_images"""
 
-import io
 import shutil
 import tempfile
 from pathlib import Path
 
-from PIL import Image
 from playwright.sync_api import Page, sync_playwright
 
 from tests.browser.driving import IDLE, act, open_tab, pixel, visit
@@ -16,12 +14,9 @@ BUMP = 283  # Hz
 
 
 def photograph(page: Page, name: str) -> None:
-    """Without the sidebar, and with a palette, which makes the file half the size."""
     page.wait_for_selector(IDLE)
     page.mouse.move(0, 0)
-    image = Image.open(io.BytesIO(page.locator("main").screenshot())).convert("RGB")
-    reduced = image.quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
-    reduced.save(FOLDER / f"tutorial-{name}.png", optimize=True)
+    page.locator("main").screenshot(path=FOLDER / f"tutorial-{name}.png")
 
 
 def walk(page: Page, url: str) -> None:

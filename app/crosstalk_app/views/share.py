@@ -166,7 +166,8 @@ def register(app: Dash, services: Services) -> None:
 
 def _pin_control() -> Control:
     box = dcc.Input(id="pin-name", type="text", placeholder="a name for it", autoComplete="off")
-    label = html.Label([html.Span("Name of the pin", className="unseen"), box], className="box")
+    hidden = html.Span("Name of the pin", className="unseen")
+    label = html.Label([hidden, box], className="pin-name")
     pin = html.Button("Pin this result", id="pin", className="button")
     return Control(html.Div([label, pin], className="control"))
 
