@@ -15,14 +15,23 @@ _ROWS = 32  # at once: a slab that stays in cache
 _NARROWEST = 32
 
 
-def rfft(samples: np.ndarray) -> np.ndarray:
+def workspace(length: int) -> np.ndarray:
+    """Zeros with room behind them, so that `rfft` can leave the spectrum in their place."""
+    width = _width(length)
+    return np.zeros(length + (2 * length // width if width else 0))[:length]
+
+
+def rfft(samples: np.ndarray, *, in_workspace: bool = False) -> np.ndarray:
     length = len(samples)
     if not (width := _width(length)):
         return fft.rfft(samples)
     height = length // width
     columns = fft.rfft(samples.reshape(height, width), axis=0)
     # Bin k sits at [k // height, k % height]; the upper columns mirror the lower ones.
-    spectrum = np.empty((width // 2 + 1, height), dtype=columns.dtype)
+    if in_workspace and samples.base is not None:
+        spectrum = samples.base.view(columns.dtype).reshape(-1, height)
+    else:
+        spectrum = np.empty((width // 2 + 1, height), dtype=columns.dtype)
     for first, last, twiddles in _slabs(height, width, -1, columns.dtype):
         slab = fft.fft(columns[first:last] * twiddles, overwrite_x=True).T
         spectrum[:, first:last] = slab[: len(spectrum)]
@@ -32,7 +41,8 @@ def rfft(samples: np.ndarray) -> np.ndarray:
     return spectrum.ravel()[: length // 2 + 1]
 
 
-def irfft(spectrum: np.ndarray, length: int) -> np.ndarray:
+def irfft(spectrum: np.ndarray, length: int, *, overwrite: bool = False) -> np.ndarray:
+    """With `overwrite`, the samples may take the spectrum's place."""
     if not (width := _width(length)):
         return fft.irfft(spectrum, length)
     height, half = length // width, width // 2
@@ -46,7 +56,13 @@ def irfft(spectrum: np.ndarray, length: int) -> np.ndarray:
         slab[:, :half] = table[:, first:last].T
         np.conjugate(shifted[:, first:last].T, out=slab[:, half:])
         np.multiply(fft.ifft(slab), twiddles, out=slab)
-    return fft.irfft(columns, height, axis=0).ravel()
+    if not overwrite:
+        return fft.irfft(columns, height, axis=0).ravel()
+    samples = spectrum.view(spectrum.real.dtype)[:length]
+    for first in range(0, width, _ROWS):
+        part = np.s_[:, first : first + _ROWS]
+        samples.reshape(height, width)[part] = fft.irfft(columns[part], height, axis=0)
+    return samples
 
 
 def _width(length: int) -> int:

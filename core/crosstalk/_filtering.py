@@ -70,7 +70,7 @@ def subtracted(sources: Sources, paths: Sequence[Path]) -> Floats:
     samples = target.channel.samples
     if not paths:
         return samples.copy()
-    removed = target.grid.series(sources.predicted(paths))
+    removed = target.grid.series(sources.predicted(paths), overwrite=True)
     _add_trend(removed, sources, paths)
     for name in {path.route.witness for path in paths}:
         witness = sources.trace(name)

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 from scipy import fft
 
-from ._fft import irfft, rfft
+from ._fft import irfft, rfft, workspace
 from ._types import Complexes, Floats
 
 _DRIFT = 1e-4  # samples that two clocks may slip over the span and still share an FFT grid
@@ -69,16 +69,16 @@ class Grid:
 
     def buffer(self, rate: float) -> Floats:
         """Zeros for one period of a channel."""
-        return np.zeros(max(1, math.ceil(self.period * rate - _DRIFT)))
+        return workspace(max(1, math.ceil(self.period * rate - _DRIFT)))
 
     def transform(self, buffer: Floats, rate: float, start: float, lead: int = 0) -> Complexes:
         """The spectrum, scaled by the sample interval, of a buffer that begins at `start`.
 
-        Its last `lead` samples come before its first.
+        Its last `lead` samples come before its first. It must be from `buffer`, and is used up.
         """
         size = self.size_at(rate)
         if self.whole_samples(rate):
-            spectrum = rfft(buffer)
+            spectrum = rfft(buffer, in_workspace=True)
             spectrum = spectrum if len(spectrum) == size else spectrum[:size].copy()
         else:
             from scipy import signal  # slow to import, and seldom needed
@@ -95,8 +95,8 @@ class Grid:
         coarse = np.exp(turn * np.arange(first, last, width))
         return np.outer(coarse, np.exp(turn * np.arange(width))).ravel()[: last - first]
 
-    def series(self, spectrum: Complexes) -> Floats:
+    def series(self, spectrum: Complexes, *, overwrite: bool = False) -> Floats:
         """The inverse of `transform`, at the target's sample times."""
-        samples = irfft(spectrum, self.padded)[: self.length]
+        samples = irfft(spectrum, self.padded, overwrite=overwrite)[: self.length]
         samples *= self.rate
         return samples

@@ -7,6 +7,7 @@ from ._types import Complexes, Floats
 
 BLOCK = 16  # bins to each point of a level
 _BROAD = 15  # blocks under the running median
+_CHUNK = 1 << 14  # bins that stay in cache
 _LINE = 4  # a block this far above the broad level holds a line
 
 
@@ -35,14 +36,26 @@ def level(spectrum: Complexes, *, lines: bool) -> Floats:
 
 def whitener(power: Floats, size: int) -> Floats:
     """One over the amplitude at each of `size` bins, interpolated between the blocks."""
+    return _interpolated(_gains(power))[:size]
+
+
+def _gains(power: Floats) -> Floats:
+    """[block, 3]: one over the amplitude of each block and its two neighbours."""
     gain = np.pad(power**-0.5, 1, mode="edge")
-    bins = np.diff(gain)[:, None] * ((np.arange(BLOCK) + 0.5) / BLOCK)
-    bins += gain[:-1, None]
-    return bins.ravel()[BLOCK // 2 : BLOCK // 2 + size]
+    return np.stack([gain[:-2], gain[1:-1], gain[2:]], axis=1)
+
+
+def _interpolated(gains: Floats) -> Floats:
+    position = (np.arange(BLOCK) + 0.5) / BLOCK - 0.5
+    return (gains @ np.maximum([-position, 1 - np.abs(position), position], 0)).ravel()
 
 
 def whitened(spectrum: Complexes, power: Floats | None = None) -> np.ndarray:
     """With unit power in each bin. Single precision is ample once the slopes are gone."""
     power = level(spectrum, lines=True) if power is None else power
-    white = np.empty(len(spectrum), dtype=np.complex64)
-    return np.multiply(spectrum, whitener(power, len(spectrum)), out=white, casting="same_kind")
+    white, gains = np.empty(len(spectrum), dtype=np.complex64), _gains(power)
+    for first in range(0, len(spectrum), _CHUNK):
+        part = slice(first, first + _CHUNK)
+        gain = _interpolated(gains[first // BLOCK : part.stop // BLOCK])
+        white[part] = spectrum[part] * gain[: len(white[part])]
+    return white

@@ -52,7 +52,7 @@ def tiskitpy_cleaned(recording, seconds):
     with warnings.catch_warnings(action="ignore"):
         # With remove_eqs it would fetch an earthquake catalogue.
         cleaner = DataCleaner(
-            stream, [t.id for t in stream[1:]], window_s=seconds, remove_eqs=False
+            stream, [f"*{t.stats.channel}" for t in stream[1:]], window_s=seconds, remove_eqs=False
         )
         cleaned = next(t for t in cleaner.apply(stream) if t.stats.channel == "C00")
     return cleaned.data * recording.target.std()

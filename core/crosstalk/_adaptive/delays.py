@@ -17,7 +17,7 @@ def find_delays(grid: Grid, white_x: np.ndarray, white_y: np.ndarray, bins: int)
     """Up to two peaks of the whitened cross-correlation that lie well away from zero lag."""
     size = min(len(white_x), len(white_y))
     count = fft.next_fast_len(2 * (size - 1), real=True)
-    correlation = irfft(white_x[:size] * white_y[:size].conj(), count)
+    correlation = irfft(white_x[:size] * white_y[:size].conj(), count, overwrite=True)
     reach = int(_LONGEST * count / grid.oversampling)
     noise = np.median(np.abs(correlation[:: max(1, count // 8192)])) / 0.6745
     strength = np.abs(np.concatenate([correlation[count - reach :], correlation[: reach + 1]]))
