@@ -81,7 +81,8 @@ def has_spike(cells: Cells) -> bool:
 
 
 def transients(spectrum: Complexes, grid: Grid, window: Window) -> list[Span]:
-    return [event.span for event in find_events(whitened(spectrum), grid, window)]
+    white = whitened(spectrum.astype(complex, copy=False))
+    return [event.span for event in find_events(white, grid, window)]
 
 
 def without_transients(target: Trace, spectrum: Complexes, window: Window) -> Window:

@@ -17,11 +17,16 @@ _POINTS = 8192
 _CELLS = 48
 
 
+def is_steep(spectrum: np.ndarray) -> bool:
+    cells = in_cells(spectrum)
+    return len(cells) > 2 and energy(spectrum[:4]) / 4 > _STEEP * energy(cells[2]) / CELL
+
+
 def without_drift(trace: Trace, spectrum: Complexes, window: Window) -> Complexes:
     """The spectrum, with its lowest cells from the second difference wherever that leaks less."""
-    cells = in_cells(spectrum)[:_CELLS]
-    if len(cells) < 3 or not energy(spectrum[:4]) / 4 > _STEEP * energy(cells[2]) / CELL:
+    if not is_steep(spectrum):
         return spectrum
+    cells = in_cells(spectrum)[:_CELLS]
     samples = trace.channel.samples
     width = max(len(samples) // _POINTS, 1)
     means = samples[: len(samples) // width * width].reshape(-1, width).mean(axis=1)

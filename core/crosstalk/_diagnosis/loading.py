@@ -15,14 +15,15 @@ from .._holes import gap_holes, gated
 from .._intervals import clipped, covered, shifted
 from .._spectra import DEFAULT_TAPER
 from .._trace import Trace
-from .._types import Complexes, Span
+from .._types import Complexes, Floats, Span
 from .._window import Window
 from .cells import Reference, cell_count, energy, without_transients
-from .drift import without_drift
+from .drift import is_steep, without_drift
 from .tiles import Search, Tiling
 
 _LONG_GAP = 1 / 256  # of the span: too long to bridge, so the window closes over it
 _LEAST_DATA = 0.05  # of the span
+_BLOCK = 1 << 15  # samples that stay in cache
 _EXCERPT = 4096  # samples
 _EXCERPT_WINDOW = np.hanning(_EXCERPT) ** 2
 _SINGLE_RANGE = 1e-9  # in power: rounding in single precision is 40 dB further down
@@ -109,22 +110,41 @@ class Loader:
         return Channel(channel.name, samples[:room], channel.rate, start)
 
 
-def _spectrum(trace: Trace, window: Window) -> Complexes:
-    """`trace.windowed`, in single precision if the spectrum is flat enough: twice as fast."""
-    grid, rate = trace.grid, trace.rate
-    if len(trace.gaps) or len(trace.channel) < 16 * _EXCERPT or not grid.whole_samples(rate):
+def _spectrum(trace: Trace, window: Window) -> np.ndarray:
+    """`trace.windowed`; or if its spectrum is flat enough, a multiple in single precision.
+
+    That is twice as fast, and cells have no scale.
+    """
+    grid, rate, samples = trace.grid, trace.rate, trace.channel.samples
+    if len(trace.gaps) or len(samples) < 16 * _EXCERPT or not grid.whole_samples(rate):
         return trace.windowed(window)
-    buffer, body = trace.detrended()
-    window.apply(body, rate, trace.start)
-    excerpt = body[len(body) // 2 :][:_EXCERPT] * _EXCERPT_WINDOW
+    rise = trace.slope * np.arange(_BLOCK)
+
+    def detrended(first: int, count: int) -> Floats:
+        part = samples[first : first + count] - (trace.offset + trace.slope * first)
+        part -= rise[: len(part)]
+        return part
+
+    excerpt = detrended(len(samples) // 2, _EXCERPT) * _EXCERPT_WINDOW
     quietest = energy(fft.rfft(excerpt)[1:].reshape(-1, 64)).min() / (64 * energy(_EXCERPT_WINDOW))
-    rms = np.sqrt(body @ body / len(body))
-    if not quietest > _SINGLE_RANGE * rms**2:
-        return grid.transform(buffer, rate, trace.start)
-    single = np.empty(len(buffer), dtype=np.float32)
-    np.multiply(buffer, 1 / rms, out=single, casting="same_kind")
-    spectrum = np.multiply(fft.rfft(single)[: trace.size], rms / rate, dtype=complex)
-    return spectrum * grid.delay(trace.start, 0, trace.size) if trace.start else spectrum
+    probes = np.arange(0, len(samples), len(samples) // _EXCERPT)
+    power = np.mean((samples[probes] - trace.offset - trace.slope * probes) ** 2)
+    if not quietest > _SINGLE_RANGE * power > 0:
+        return trace.windowed(window)
+    single: Any = np.zeros(round(grid.period * rate), dtype=np.float32)
+    body = single[: len(samples)]
+    with np.errstate(over="ignore", invalid="ignore"):
+        for first in range(0, len(samples), _BLOCK):
+            part = body[first : first + _BLOCK]
+            np.multiply(detrended(first, _BLOCK), power**-0.5, out=part, casting="same_kind")
+        if not body @ body < 100 * len(body):  # the probes missed a loud transient
+            return trace.windowed(window)
+    window.apply(body, rate, trace.start)
+    spectrum = fft.rfft(single, overwrite_x=True)[: trace.size]
+    if trace.start:
+        spectrum *= grid.delay(trace.start, 0, trace.size)
+    # Mending a drift joins this to another spectrum of the channel, which has the true scale.
+    return spectrum.astype(complex) * (power**0.5 / rate) if is_steep(spectrum) else spectrum
 
 
 def _grid(target: Channel, rates: set[float]) -> Grid:

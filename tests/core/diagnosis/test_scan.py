@@ -96,6 +96,16 @@ def test_a_coupling_shows_however_far_under_a_witnesss_loudest_frequencies(floor
     assert found.candidates[0].mean_db == pytest.approx(10, abs=0.5)
 
 
+def test_long_channels_keep_their_share_through_a_drift_or_a_spike():
+    p = Plant(10, seconds=256)
+    w, walk = p.noise(), p.noise().cumsum()
+    spiked = w + 1e12 * (p.t == 100)
+    channels = p.channels(x=p.noise() + 3 * w, drifting=w + 0.1 * walk, spiked=spiked, walk=walk)
+    found = crosstalk.scan(channels, "x", frequencies=(40, 120))
+    means = {c.name: c.mean_db for c in found.candidates}
+    assert means == pytest.approx({"drifting": 9.8, "spiked": 10, "walk": 0}, abs=0.6)
+
+
 def test_two_observatories_share_only_lines(recordings):
     found = crosstalk.scan(crosstalk.read(recordings / "gw150914"), "H1:Strain", "L1*")
     assert evidence_of(found) == {"L1:Strain": "line"}
