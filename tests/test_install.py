@@ -15,7 +15,7 @@ from crosstalk_app.config import Config
 from crosstalk_app.server import create_app
 
 site = Path(sys.argv[1])
-for place in (crosstalk.__file__, paths.bundled_folder("assets"), paths.bundled_folder("data_samples")):
+for place in (crosstalk.__file__, *map(paths.bundled_folder, ["assets", "data_samples"])):
     assert Path(place).is_relative_to(site), place
 app = create_app(Config(store=Path("store")))
 client = app.test_client()

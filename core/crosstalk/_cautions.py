@@ -40,7 +40,8 @@ def cautions(bands: Bands) -> list[Caution]:
             outcome = (
                 "stays as it is" if trace is spectra.target else "keeps this witness's cross-talk"
             )
-            text = f"{trace.name} has no data for {100 * share:.2g} % of the span. That time {outcome}."
+            text = f"{trace.name} has no data for {_percent(share)} of the span. "
+            text += f"That time {outcome}."
             found.append(Caution("gaps", trace.name, text))
     if len(bands.names) > bands.independent_bins / 2:
         text = (
@@ -56,12 +57,16 @@ def repair_cautions(repairs: dict[str, list[Span]], duration: float) -> list[Cau
         Caution(
             "repairs",
             name,
-            f"{name} has transients of its own in {100 * covered(spans) / duration:.2g} % of the "
+            f"{name} has transients of its own in {_percent(covered(spans) / duration)} of the "
             "span. That time keeps its cross-talk, and can rule the rms after cleaning.",
         )
         for name, spans in repairs.items()
         if covered(spans) > _MUCH_REPAIRED * duration
     ]
+
+
+def _percent(share: float) -> str:
+    return f"{np.format_float_positional(100 * share, 2, fractional=False, trim='-')} %"
 
 
 def _copy_of_target(bands: Bands, witness: int) -> Caution | None:

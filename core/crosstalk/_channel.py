@@ -100,7 +100,7 @@ def _as_samples(name: str, samples: ArrayLike) -> Floats:
         )
     try:
         if isinstance(samples, np.ma.MaskedArray):
-            samples = samples.astype(np.float64).filled(np.nan)
+            samples = np.ma.filled(samples.astype(np.float64), np.nan)
         array = np.asarray(samples, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise CrosstalkError(f"channel {name!r} holds values that are not numbers") from error

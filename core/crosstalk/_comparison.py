@@ -144,7 +144,7 @@ class Stretches:
             return [scale * np.abs(trace.windowed(window)) ** 2 for trace in traces]
 
         before, after = np.stack(in_parallel(densities, range(STRETCHES)), axis=1)
-        return Comparison(np.arange(self._grid.size) * self._grid.step, before, after, held_out)
+        return Comparison(self._grid.frequencies, before, after, held_out)
 
 
 def compare(

@@ -82,7 +82,7 @@ def subtracted(sources: Sources, paths: Sequence[Path]) -> Floats:
 
 
 def _add_trend(removed: Floats, sources: Sources, paths: Sequence[Path]) -> None:
-    """The witnesses' trends couple too. That is an extrapolation, so the target must bear it out."""
+    """The witnesses' trends couple too. That extrapolates, so the target must bear it out."""
     target = sources.traces.target
     slope = 0.0
     for path in paths:

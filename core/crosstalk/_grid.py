@@ -58,6 +58,10 @@ class Grid:
         """Grid bins to each of the paper's bins, which are 1 / duration wide."""
         return self.padded / self.length
 
+    @property
+    def frequencies(self) -> Floats:
+        return np.arange(self.size, dtype=float) * self.step
+
     def size_at(self, rate: float) -> int:
         """How many bins lie at or below the Nyquist frequency of `rate`."""
         return min(self.size, int(self.period * rate / 2 + _DRIFT) + 1)

@@ -26,7 +26,7 @@ def solve(bands: Bands, method: str, threshold: Threshold) -> Couplings:
 
     def solve_some(gram: Gram) -> None:
         found = RULES[method](gram, threshold)
-        spare = bands.independent_bins - found.rank
+        spare = bands.independent_bins - found.rank.astype(float)
         share, _ = gram.unexplained(found.couplings)
         for refused, why in ((share > 1, Use.WOULD_ADD_POWER), (spare < 1, Use.TOO_MANY_WITNESSES)):
             found.couplings[refused] = 0

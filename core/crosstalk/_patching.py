@@ -33,11 +33,10 @@ def patched(
     count = grid.whole_samples(trace.rate)
     if not len(rows) or not count or any(path.route.drift for path in paths):
         return trace
-    frequencies = np.arange(trace.size) * grid.step
-    response = sum(
-        path.response.at(frequencies) * grid.delay(path.route.delay + trace.start, 0, trace.size)
-        for path in paths
-    )
+    response = np.zeros(trace.size, dtype=complex)
+    for path in paths:
+        turn = grid.delay(path.route.delay + trace.start, 0, trace.size)
+        response += turn * path.response.at(grid.frequencies[: trace.size])
     weighted = np.conj(response) * whitener(power, trace.size) ** 2 * grid.duration
     curvature = irfft(weighted * response, count)[:_LONGEST] / trace.rate
     pull = irfft(weighted * residual[: trace.size], count)

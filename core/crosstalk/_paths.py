@@ -56,7 +56,7 @@ class Drift:
     def __call__(self, times: Floats) -> Floats:
         position = (times - self.first) / (self.last - self.first)
         inside = np.clip(position, 0, 1)
-        gain = legendre.legval(2 * inside - 1, self.coefficients)
+        gain = np.asarray(legendre.legval(2 * inside - 1, self.coefficients), dtype=float)
         outside = np.abs(position - inside)
         return gain * ramp(1 - outside / _RELAXATION) if outside.any() else gain
 

@@ -1,4 +1,4 @@
-"""Other cleaners, each as a function of a recording and one setting. They need the `peers` extra."""
+"""Other cleaners, as functions of a recording and one setting. They need the `peers` extra."""
 
 import logging
 import warnings

@@ -1,4 +1,4 @@
-"""More simulated recordings: other rates and lengths, gaps, bangs, and weak or tangled couplings."""
+"""More simulated recordings: other rates and lengths, gaps, bangs, weak or tangled couplings."""
 
 from dataclasses import replace
 

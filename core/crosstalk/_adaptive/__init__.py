@@ -38,7 +38,7 @@ class AdaptiveFit:
         couplings = Couplings.blank(bands)
 
         def describe(gram: Gram) -> None:
-            unit = applied[gram.members, gram.bands].T / np.where(
+            unit: np.ndarray = applied[gram.members, gram.bands].T / np.where(
                 gram.scale > 0, gram.scale, np.inf
             )
             coherent = np.abs(gram.cross) ** 2 > threshold.level

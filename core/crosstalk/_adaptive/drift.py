@@ -64,8 +64,8 @@ def find_drifts(layer: Layer, route: int, residual: Complexes) -> list[Drift]:
 
     limit = (1 + (np.sqrt(order) + _MARGIN) / np.sqrt(2 * len(blocks))) ** 2
     ratios = linalg.eigvalsh(covariance[order:, order:], by_chance(trusted))
-    count = min(np.count_nonzero(ratios > limit), _MOST_SHAPES)
-    vectors = linalg.eigh(covariance[:order, :order] - by_chance(shapes))[1][:, ::-1][:, :count]
+    found = min(int((ratios > limit).sum()), _MOST_SHAPES)
+    vectors = linalg.eigh(covariance[:order, :order] - by_chance(shapes))[1][:, ::-1][:, :found]
     return [Drift(first, last, to_legendre @ v * np.sqrt(weight.sum())) for v in vectors.T]
 
 

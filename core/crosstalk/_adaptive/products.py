@@ -63,14 +63,15 @@ def product_table() -> Floats:
 
 @lru_cache(maxsize=32)
 def _basis(width: int) -> Floats:
-    return legendre.legvander((2 * np.arange(width) + 1) / width - 1, _MOMENTS - 1)
+    position = (2 * np.arange(width) + 1) / width - 1
+    return legendre.legvander(position, _MOMENTS - 1).astype(float)
 
 
 @cache
 def _block_to_band() -> tuple[Floats, Floats]:
     """A band's polynomials in terms of those of its lower block, and of its upper one."""
-    lower, upper = np.split(_basis(64), 2)
-    return tuple(np.linalg.lstsq(_basis(32), half)[0].T for half in (lower, upper))  # type: ignore[return-value]
+    lower, upper = (np.linalg.lstsq(_basis(32), half)[0].T for half in np.split(_basis(64), 2))
+    return lower.astype(float), upper.astype(float)
 
 
 class _Tabulated:
@@ -118,15 +119,15 @@ class _OnDemand:
     def __init__(
         self, spectra: Sequence[Complexes], weights: Floats, bands: Integers, hop: int
     ) -> None:
-        self._rows = np.empty((len(bands), len(spectra), 2 * hop), dtype=complex)
+        self._rows: np.ndarray = np.empty((len(bands), len(spectra), 2 * hop), dtype=complex)
         for half, blocks in zip(np.split(self._rows, 2, axis=2), (bands, bands + 1), strict=True):
             scale = blocks_of(weights, blocks, hop)
             for index, spectrum in enumerate(spectra):
                 np.multiply(blocks_of(spectrum, blocks, hop), scale, out=half[:, index])
-        self._basis = _basis(2 * hop)
+        self._basis: np.ndarray = _basis(2 * hop)
 
     def moments(self, bands: Integers, rows: Integers) -> Complexes:
-        chosen = self._rows[bands, rows].conj()[:, :, None] * self._basis
+        chosen: Complexes = self._rows[bands, rows].conj()[:, :, None] * self._basis
         return (
             (self._rows if len(bands) == len(self._rows) else self._rows[bands]) @ chosen
         ).conj()

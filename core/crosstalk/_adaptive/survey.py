@@ -15,7 +15,7 @@ from .._screening import coherent
 from .._spectra import Spectra
 from .._threads import in_parallel
 from .._transients import Event, Verdict, find_events, judge_events, witness_events
-from .._types import Complexes, Span
+from .._types import Complexes, Floats, Span
 from .._whitening import block_power, level, whitened, whitener
 from .._window import Window
 from .delays import find_delays
@@ -110,7 +110,7 @@ class _Surveyor:
         x, *ys = in_parallel(lambda route: self._windowed(route, window), [None, *self.routes])
         # Lines keep their full weight until the pilot has had its chance to cancel them.
         weights = whitener(level(x, lines=False), len(x))
-        return Problem(self.grid, window, x, self.routes, ys, weights, 1e-6 * np.arange(len(ys)))
+        return Problem(self.grid, window, x, self.routes, ys, weights, _in_order(len(ys)))
 
     def _windowed(self, route: Route | None, window: Window) -> Complexes:
         spectra = self.spectra
@@ -132,7 +132,7 @@ class _Surveyor:
 
     def _with_routes(self, problem: Problem, routes: Sequence[Route]) -> Problem:
         ys = in_parallel(lambda route: self._windowed(route, problem.window), routes)
-        handicap = 1e-6 * np.arange(len(problem.ys) + len(ys))
+        handicap = _in_order(len(problem.ys) + len(ys))
         return replace(
             problem, routes=[*problem.routes, *routes], ys=[*problem.ys, *ys], handicap=handicap
         )
@@ -202,9 +202,14 @@ class _Surveyor:
         problem = self._with_routes(problem, added)
         problem.handicap[:] = _PREFERENCE * min(len(live), 8)
         problem.handicap[live] = _PREFERENCE * np.minimum(np.argsort(np.argsort(-evidence)), 8)
-        problem.handicap[:] += 1e-6 * np.arange(len(problem.routes))
+        problem.handicap[:] += _in_order(len(problem.routes))
         live += range(len(problem.routes) - len(added), len(problem.routes))
         return replace(problem, weights=weights), live
+
+
+def _in_order(count: int) -> Floats:
+    """Handicaps that only settle exact ties, as between duplicates: the first listed wins."""
+    return 1e-6 * np.arange(count, dtype=float)
 
 
 def _beyond_chance(scores: np.ndarray) -> bool:
