@@ -80,7 +80,9 @@ TIMES = range_field("t", _TIMES)
 AXES: Field[tuple[tuple[str, Span], ...]] = Field(
     "y", (), _axis_zoom, lambda zoom: f"{zoom[0]},{interval_text(zoom[1])}", many=True
 )
-CLICKED: Field[float | None] = Field("at", None, number(0, 1e100, "a frequency in Hz"), number_text)
+CLICKED: Field[float | None] = Field(
+    "at", None, number(1e-100, 1e100, "a frequency above 0 Hz"), number_text
+)
 SCALE = Field("scale", "rho2", choice(("rho2", "rho")), of_data=False)
 SEARCH = Field("find", "")
 TICKED_ONLY = switch("ticked", False)

@@ -283,7 +283,7 @@ def test_a_set_of_many_channels_opens_on_a_few_and_pages_its_table(visit_set):
     assert "and 149 more" in visitor.text("witness-list")
     table = visitor.settle(tab="channels", page="9").text("view")
     rms = np.sqrt(np.mean(series["H1:PEM-0209"] ** 2))
-    assert "".join(["H1:PEM-0209", "256", "2,048", "8", "0", "V", f"{rms:.0f}"]) in table
+    assert "".join(["H1:PEM-0209", "256", "2,048", "8", "0", "V", f"{rms:.1f}"]) in table
     assert "Page 9 of 9" in table
 
 

@@ -34,6 +34,7 @@ PALETTE = (
     "#66a61e",
 )
 
+_WIDEST_ZOOM = 1e12  # the ratio of a frequency axis's ends
 _GPS_TIMES = (1e8, 1e10)  # a start outside these is no GPS time
 _SIGNS = {ord(sign): f"&#{ord(sign)};" for sign in "$%"}
 
@@ -55,7 +56,7 @@ class Viewport:
         """The zoom, with an open end or 0 Hz replaced by the data's own."""
         first, last = self.frequencies or (0, math.inf)
         last = last if math.isfinite(last) else max(high, 2 * first)
-        return first or min(low, last / 10), last
+        return max(first or min(low, last / 10), last / _WIDEST_ZOOM), last
 
     def scaled(self, coherence: ArrayLike) -> Floats:
         return np.asarray(coherence, dtype=float) ** (1 if self.squared else 0.5)

@@ -113,9 +113,8 @@ def _box(key: str, label: str, placeholder: str, live: bool) -> tuple[html.Label
         spellCheck=False,
     )
     name = html.Span(label, className="unseen")
-    return html.Label(
-        [name, box], className="box live" if live else "box", **{"data-control": key}
-    ), binding  # type: ignore[arg-type]
+    marks: dict[str, Any] = {"className": "box live" if live else "box", "data-control": key}
+    return html.Label([name, box], **marks), binding
 
 
 def _labelled(label: str, body: Any, hint: Any) -> html.Div:
