@@ -25,7 +25,7 @@ FAST, SLOW = 9868.42, 986.842
 PAPER_LENGTH = 2_621_440
 PRIME_LENGTHS = 2_621_431, 262_139
 SCAN_CHANNELS, SCAN_RATE, SCAN_LENGTH = 1000, 2048.0, 256 * 2048
-PAIRWISE_SAMPLE = 50  # channels that SciPy is timed on: its cost is the same for each
+PAIRWISE_SAMPLE = 20  # channels that SciPy is timed on: its cost is the same for each
 METHODS = ("matrix", "adaptive")
 
 

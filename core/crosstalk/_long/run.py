@@ -28,6 +28,7 @@ DEFAULT_MEMORY = 4 * 2**30
 
 # Local segments run side by side only within this; one alone uses every core from the inside.
 _SIDE_BY_SIDE_BYTES = 700 * 2**20
+_TESTING_MEMORY = 1.5  # times a fit's own, with the held-out refits
 _DISK_BYTES = {"hdf5": 8, "csv": 40}  # for each sample of the output
 _CHECKPOINT_BYTES = 12  # for each sample of a segment, with its spectra
 
@@ -108,7 +109,8 @@ class Run:
         whole = Task(self.plan, 0, self.channels, self.cleaner, self.gates, self.held_out)
         tasks = [replace(whole, index=index) for index in indices]
         tasks = [task.for_travel() for task in tasks] if scheduler else tasks
-        threads = min(min(self.memory, _SIDE_BY_SIDE_BYTES) // self.plan.memory, len(tasks))
+        each = self.plan.memory * (_TESTING_MEMORY if self.held_out else 1)
+        threads = min(int(min(self.memory, _SIDE_BY_SIDE_BYTES) / each), len(tasks))
 
         def activity(done: int) -> str:
             count = self.plan.count
