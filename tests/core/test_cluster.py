@@ -98,7 +98,8 @@ def test_a_task_carries_paths_or_its_own_slice_and_never_the_recording(recording
         return len(pickle.dumps(task.for_travel()))
 
     assert size(lazy) < 5000
-    assert size(in_memory) < 2 * lazy[TARGET].samples.nbytes / 10
+    # Of 280 s, the segment's 10 and as many on each side, which a gap may make it borrow.
+    assert size(in_memory) < 5000 + 2 * 8 * 256 * 30
 
 
 def test_a_run_waits_for_workers_and_says_so_if_the_scheduler_goes(monkeypatch):
