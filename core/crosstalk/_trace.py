@@ -33,7 +33,7 @@ class Trace:
     def of(cls, channel: Channel, grid: Grid, origin: float) -> "Trace":
         gaps = find_gaps(channel.samples)
         # Without padding the transform is the paper's own, which knows no trend.
-        offset, slope = _trend(channel.samples, gaps, sloped=grid.padded > grid.length)
+        offset, slope = _trend(channel.samples, gaps, sloped=grid.oversampling > 1)
         return cls(channel, grid, channel.start - origin, gaps, offset, slope)
 
     @property
@@ -63,7 +63,9 @@ class Trace:
                 joined[-1][1] = max(joined[-1][1], last)
             elif last > first:
                 joined.append([first, last])
-        return replace(self, gaps=np.array(joined, dtype=np.int64).reshape(-1, 2))
+        gaps = np.array(joined, dtype=np.int64).reshape(-1, 2)
+        offset, slope = _trend(self.channel.samples, gaps, sloped=self.grid.oversampling > 1)
+        return replace(self, gaps=gaps, offset=offset, slope=slope)
 
     def detrended(self) -> tuple[Floats, Floats]:
         """A buffer for the grid, and the part of it that holds the samples. Gaps are zero."""
@@ -130,7 +132,12 @@ def _trend(samples: Floats, gaps: np.ndarray, *, sloped: bool) -> tuple[float, f
     for first, last in gaps // [width, 1]:
         whole[first : (last - 1) // width + 1] = False
     if whole.sum() < max(2, len(whole) // 8):
-        centres = np.flatnonzero(np.isfinite(samples))
+        present = np.ones(len(samples), dtype=bool)
+        for first, last in gaps:
+            present[first:last] = False
+        centres = np.flatnonzero(present)
+        if not len(centres):
+            return 0.0, 0.0
         means, counts = samples[centres], np.ones(len(centres))
     else:
         centres, means, counts = centres[whole], means[whole], counts[whole]

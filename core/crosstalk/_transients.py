@@ -26,7 +26,7 @@ _TAIL = 3.5  # an event lasts while it keeps crossing this
 _QUIET = 12  # samples without a crossing that end it
 _OCTAVES = 8  # each search keeps this fraction of the last one's bandwidth
 _FEWEST_BINS = 512
-_MOST_EVENTS = 200
+_MOST_EVENTS = 1000
 _LONGEST = 0.1  # of the span; anything longer is the data's character, not a transient
 _EXPLAINED = 0.25  # a coupled event leaves at most this share of its energy
 _FOOTPRINT = 1 / 512  # of the span, on each side of an event
@@ -103,8 +103,18 @@ def _quiet_predictor(trace: Trace, samples: Floats, events: list[Event]) -> tupl
     stretch = _prediction.typical_stretch(samples, busy)
     if len(stretch) < 8:
         return np.ones(1), np.inf
-    taps = _prediction.error_filter([stretch])
-    return taps, float(np.convolve(stretch, taps, "valid").std())
+    stretch = stretch - stretch.mean()
+    # The shortest predictor that does nearly as well recovers soonest, and so parts close events.
+    filters = [
+        _prediction.error_filter([stretch], order) for order in (0, 4, 16, _prediction.ORDER)
+    ]
+    deviations = [
+        # Akaike's allowance, since a predictor does better on the samples that it was learnt from.
+        float(np.convolve(stretch, taps, "valid").std() * (1 + len(taps) / len(stretch)))
+        for taps in filters
+    ]
+    shortest = next(i for i, value in enumerate(deviations) if value <= 1.1 * min(deviations))
+    return filters[shortest], deviations[shortest]
 
 
 def _outlines(
@@ -118,8 +128,10 @@ def _outlines(
     if end - begin <= 2 * order:
         return [span]
 
+    part = samples[begin:end] - np.median(samples[begin:end])
+
     def failures(kernel: Floats, offset: int) -> list[Span]:
-        errors = np.abs(np.convolve(samples[begin:end], kernel, "valid"))
+        errors = np.abs(np.convolve(part, kernel, "valid"))
         limit = (_TAIL + 0.5) * deviation
         return merged(map(tuple, (runs(errors > limit) + offset).tolist()), _QUIET)
 
@@ -129,7 +141,9 @@ def _outlines(
     rows = []
     for a, b in (both for one in forward for both in clipped(backward, *one)):
         if a < last and b > first:
-            tail = min((b - a) // 8, order) + (b - a > 2)  # what is still under the noise
+            tail = min((b - a) // 4, _prediction.ORDER) + (
+                b - a > 2
+            )  # what is still under the noise
             rows.append((a - tail, b + tail))
     return trace.times(np.array(rows)) or [span]
 
@@ -143,7 +157,8 @@ class Verdict:
     repaired: dict[str, Trace] = field(default_factory=dict)
 
 
-def _without(traces: Traces, spans: Mapping[str, Sequence[Span]]) -> dict[str, Trace]:
+def bridged(traces: Traces, spans: Mapping[str, Sequence[Span]]) -> dict[str, Trace]:
+    """The witnesses that have spans, with those treated as gaps."""
     by_name = traces.by_name
     return {name: by_name[name].without(by_name[name].rows(s)) for name, s in spans.items() if s}
 
@@ -157,7 +172,7 @@ def judge_events(traces: Traces, paths: Sequence[Path]) -> Verdict:
         return Verdict()
     grid = traces.grid
     own = {name: [path for path in paths if path.route.witness == name] for name in events}
-    whole, mended = Sources(traces), Sources(traces, _without(traces, events))
+    whole, mended = Sources(traces), Sources(traces, bridged(traces, events))
     residual = traces.extended_target() - mended.predicted(paths)
     reach = _FOOTPRINT * grid.duration + max(abs(path.route.delay) for path in paths)
     scenes = merged((a - reach, b + reach) for spans in events.values() for a, b in spans)
@@ -189,7 +204,7 @@ def judge_events(traces: Traces, paths: Sequence[Path]) -> Verdict:
         noise = len(left) / grid.padded
         if kept and left @ left - explained - noise < _EXPLAINED * (left @ left - noise):
             verdict.coupled.append(scene)
-    for name, trace in _without(traces, verdict.alone).items():
+    for name, trace in bridged(traces, verdict.alone).items():
         verdict.repaired[name] = patched(trace, solitary[name], own[name], residual, power)
     return verdict
 

@@ -76,6 +76,14 @@ def test_a_spike_in_a_witness_alone_is_not_copied_in(parts, time):
     assert covers(result.repairs["y"], time)
 
 
+def test_hundreds_of_spikes_are_not_copied_in(parts):
+    own, y = parts
+    spiky = y.copy()
+    spiky[np.random.default_rng(2).choice(len(y), 300)] += 300
+    result = crosstalk.clean(channels(own + coupled(y), y=spiky), "x")
+    assert rms(result.cleaned.samples - own) < 0.7  # of 3.7
+
+
 def test_a_transient_of_the_target_survives_a_spike_at_the_same_moment(parts):
     own, y = parts
     own = own + blip(70.01, 60, len(y))

@@ -14,7 +14,8 @@ from .._progress import stage
 from .._screening import coherent
 from .._spectra import Spectra
 from .._threads import in_parallel
-from .._transients import Event, Verdict, find_events, judge_events, witness_events
+from .._trace import Trace
+from .._transients import Event, Verdict, bridged, find_events, judge_events, witness_events
 from .._types import Complexes, Floats, Span
 from .._whitening import block_power, level, whitened, whitener
 from .._window import Window
@@ -26,6 +27,7 @@ from .terms import Entry
 PILOT_BINS = 128
 _ENTRY = Entry(surprise=9.5)
 _MOST_GATED = 0.3  # of the span
+_MOST_GATED_SPIKES = 24  # of the witnesses; the rest are only bridged, which costs no data
 _HARMLESS = 1.05  # rise of the residual power in quiet times
 _PREFERENCE = 0.3  # score by which a stronger witness wins a near-tie, so that twins do not flicker
 _NEAR = 1 / 1024  # of the span: events this close are one
@@ -58,38 +60,52 @@ class _Surveyor:
         self.spectra, self.traces, self.grid = spectra, spectra.traces, spectra.grid
         self.routes = [Route(name) for name in spectra.names]
         self.near = _NEAR * self.grid.duration
+        self.mended: dict[str, Trace] = {}
 
     def run(self, gating: bool) -> Survey:
-        spectra = self.spectra
         own: list[Event] = []
-        theirs: list[Event] = []
+        found: dict[str, list[Event]] = {}
         if gating:
             with stage(0, 0.3):
-                own, *found = in_parallel(
-                    self._events, [None, *spectra.names], "Finding transients"
-                )
-                theirs = [event for events in found for event in events]
-        gates = self._affordable([*own, *theirs])
+                names = self.spectra.names
+                own, *each = in_parallel(self._events, [None, *names], "Finding transients")
+                found = {name: events for name, events in zip(names, each, strict=True) if events}
+        theirs = [event for events in found.values() for event in events]
+        gates = self._affordable([*own, *_loudest(theirs)])
+        # Until it is judged, a transient that the target does not show is taken for a spike.
+        seen = widened([event.span for event in own], self.near)
+        suspects = {
+            n: merged(e.span for e in es if not overlaps(e.span, seen)) for n, es in found.items()
+        }
+        self.mended = bridged(self.traces, suspects)
         with stage(0.3, 0.7):
-            problem = self._with_delays(self._problem(gates))
-            pilot = self._fit(problem)
+            pilot = self._fit(self._with_delays(self._problem(gates)))
         verdict = judge_events(self.traces, pilot.paths()) if theirs else Verdict()
         with stage(0.7, 1):
             if own and theirs:
                 pilot, verdict = self._try_coincidences(pilot, verdict, gates, own, theirs)
+            for name in {path.route.witness for path in pilot.paths()} & suspects.keys():
+                suspects[name] = verdict.alone.get(name, [])
+            self.mended = bridged(self.traces, suspects) | verdict.repaired
             residual = pilot.residual()
             if gating:
                 hidden = find_events(whitened(residual), self.grid, pilot.problem.window)
-                spikes = [Event(s, np.inf) for spans in verdict.alone.values() for s in spans]
                 loud = [e for e in [*own, *hidden] if not overlaps(e.span, verdict.coupled)]
-                final = self._affordable([*spikes, *loud])
-                if final != gates or pilot.problem is not problem:
-                    gates = final
-                    pilot = self._fit(self._problem(gates))
-                    residual = pilot.residual()
+                spikes = [
+                    e
+                    for n, spans in verdict.alone.items()
+                    for e in found[n]
+                    if overlaps(e.span, spans)
+                ]
+                if loud or theirs:
+                    earlier, gates = gates, self._affordable([*loud, *_loudest(spikes)])
+                    if theirs or gates != earlier:
+                        pilot = self._fit(self._problem(gates))
+                        residual = pilot.residual()
             problem, live = self._refined(pilot, residual)
-        sources = Sources(self.traces, verdict.repaired)
-        return Survey(problem, live, sources, gates, verdict.alone)
+        used = {problem.routes[j].witness for j in live}
+        repairs = {name: spans for name, spans in suspects.items() if spans and name in used}
+        return Survey(problem, live, Sources(self.traces, self.mended), gates, repairs)
 
     def _events(self, name: str | None) -> list[Event]:
         if name is None:
@@ -116,9 +132,11 @@ class _Surveyor:
         spectra = self.spectra
         if route is None:
             return spectra.x if window is spectra.window else spectra.target.windowed(window)
-        if window is spectra.window and not route.delay and not route.drift:
+        mended = self.mended.get(route.witness)
+        if window is spectra.window and not (mended or route.delay or route.drift):
             return spectra.ys[spectra.names.index(route.witness)]
-        return self.traces.by_name[route.witness].windowed(window, route.delay, route.drift)
+        trace = mended or self.traces.by_name[route.witness]
+        return trace.windowed(window, route.delay, route.drift)
 
     def _with_delays(self, problem: Problem) -> Problem:
         white = whitened(problem.x)
@@ -205,6 +223,10 @@ class _Surveyor:
         problem.handicap[:] += _in_order(len(problem.routes))
         live += range(len(problem.routes) - len(added), len(problem.routes))
         return replace(problem, weights=weights), live
+
+
+def _loudest(events: Sequence[Event]) -> list[Event]:
+    return sorted(events, key=lambda event: -event.loudness)[:_MOST_GATED_SPIKES]
 
 
 def _in_order(count: int) -> Floats:
