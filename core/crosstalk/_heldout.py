@@ -15,7 +15,8 @@ from ._types import Floats
 from ._window import ramp
 
 FOLDS = 4
-_MOST_TURNS, _FEWEST_TURNS = 8, 2  # pieces in each fold
+_MOST_TURNS, _FEWEST_TURNS = 16, 2  # pieces in each fold
+_PROBES = 8  # holes that show how gentle an edge must be
 
 
 def cross_validate(spectra: Spectra, options: Options) -> Comparison:
@@ -50,13 +51,13 @@ def _cleaned_blind(spectra: Spectra, options: Options, hidden: list[tuple[float,
 def _pieces(spectra: Spectra) -> tuple[Floats, float]:
     """The times between pieces, and how long the cross-fade at each takes.
 
-    Short pieces let every fold see every kind of weather. A steep spectrum needs gentle edges,
-    and so gets fewer pieces.
+    With long pieces, a burst of bad data falls in one, and is then judged by a fit that has seen
+    nothing like it. A steep spectrum needs gentle edges, and so gets fewer pieces.
     """
     duration = spectra.grid.duration
-    probes = [(t, t) for t in duration * (np.arange(_MOST_TURNS) + 0.5) / _MOST_TURNS]
+    probes = [(t, t) for t in duration * (np.arange(_PROBES) + 0.5) / _PROBES]
     edge = gated(spectra.open_window, probes, spectra.target).hole_ramp
-    turns = int(np.clip(duration / (4 * FOLDS * edge) + 0.01, _FEWEST_TURNS, _MOST_TURNS))
+    turns = int(np.clip(duration / (2 * FOLDS * edge) + 0.01, _FEWEST_TURNS, _MOST_TURNS))
     fade = duration / (FOLDS * turns) / (8 if turns == _MOST_TURNS else 4)
     # Equal shares of the data that can be fitted, wherever the gaps are.
     times = np.linspace(0, duration, 4097)

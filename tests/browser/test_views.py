@@ -133,6 +133,6 @@ def test_the_seafloor_recording_is_cleaned_about_five_times(server, page, record
         float, re.search(r"(\S+)× ± (\S+).*· (\S+)×", tile, re.S).groups()
     )
     assert 4.5 <= in_sample <= 5.5
-    assert held_out > 3
-    assert abs(held_out - 5) <= max(error, 0.5)
+    assert 4.5 <= held_out <= 5.5
+    assert error > 0
     expect(page.locator("#top-witnesses .name").first).to_have_text("BDH")

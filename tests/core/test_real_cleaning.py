@@ -13,9 +13,7 @@ def test_seafloor_with_joint(recordings):
     assert result.multiple_coherence[peak] == pytest.approx(0.98, abs=0.01)
     assert result.frequencies[peak] == pytest.approx(0.067, abs=0.005)
     assert result.in_sample().reduction(0.04, 0.08).factor == pytest.approx(5.2, abs=0.3)
-    # A burst of glitches in the pressure gauge is copied in when the fit has not seen it.
-    held_out = result.held_out().reduction(0.04, 0.08)
-    assert 3 < held_out.factor < 5.0 < held_out.factor + held_out.factor_error
+    assert result.held_out().reduction(0.04, 0.08).factor == pytest.approx(5.0, abs=0.5)
 
 
 def test_seafloor_halves_beat_a_welch_filter(recordings):
