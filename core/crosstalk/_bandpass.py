@@ -1,7 +1,6 @@
 """A band-pass filter for display, which moves nothing in time."""
 
 import numpy as np
-from scipy import signal
 
 from . import _prediction
 from ._channel import Channel
@@ -21,6 +20,8 @@ def bandpass(channel: Channel, low: float, high: float) -> Channel:
     Gaps stay gaps. Each stretch between them is first continued past its ends, so that loud
     frequencies outside the band do not ring there.
     """
+    from scipy import signal  # slow to import, and seldom needed
+
     nyquist = channel.rate / 2
     if low >= nyquist:
         raise CrosstalkError(

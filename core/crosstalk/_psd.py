@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, signal
+from scipy import fft
 
 from ._channel import Channel
 from ._errors import CrosstalkError
@@ -14,6 +14,7 @@ from ._gaps import find_gaps
 from ._intervals import runs
 from ._threads import chunks, in_parallel
 from ._types import Floats, Span
+from ._window import kaiser
 
 _KAISER_BETA = 21.0  # sidelobes lie 163 dB down, which holds eight decades of amplitude
 _STEP = 0.25  # of a segment: so narrow a window needs this much overlap to see every sample
@@ -74,7 +75,7 @@ def welch(
             "choose another span"
         )
     firsts = np.round(np.concatenate(starts)).astype(np.int64)
-    window = signal.get_window(("kaiser", _KAISER_BETA), length)
+    window = kaiser(length, _KAISER_BETA)
     segments = sliding_window_view(channel.samples, length)
     # Weighted by the window, a trend is blind to the ends, which the transform does not see.
     ramp = np.arange(length) - length / 2

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from ._intervals import merged
 from ._types import Floats, Span
@@ -20,6 +20,12 @@ def ramp(x: Floats) -> Floats:
     x = np.clip(x, 0.0, 1.0)
     square = x * x
     return square * square * (35 + x * (-84 + x * (70 - 20 * x)))
+
+
+def kaiser(length: int, beta: float) -> Floats:
+    """The periodic Kaiser window. scipy.signal has it too, but takes a second to import."""
+    x = 2 * np.arange(length) / length - 1
+    return special.i0(beta * np.sqrt(1 - x * x)) / special.i0(beta)
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft, signal, special
+from scipy import fft, special
 
 from .._channel import Channel
 from .._types import Floats, Span
+from .._window import kaiser
 from .cells import CELL
 from .evidence import Evidence
 
@@ -163,7 +164,7 @@ def spectrograms(before: Channel, after: Channel, frequencies: Span | None) -> t
     first = int(np.clip(np.searchsorted(f, low) - 1, 2, max(len(f) - 4, 2)))
     last = int(np.clip(np.searchsorted(f, high) + 1, first + 3, len(f)))
     bounds = np.unique(np.geomspace(first, last, _SPECTROGRAM_ROWS + 1).round().astype(int))
-    window, hop = signal.get_window(("kaiser", 14), size), max(size // 2, 1)
+    window, hop = kaiser(size, 14), max(size // 2, 1)
 
     def power(channel: Channel) -> Floats:
         segments = np.lib.stride_tricks.sliding_window_view(channel.samples, size)[::hop]

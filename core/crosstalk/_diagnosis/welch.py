@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from .._bands import Bands
 from .._errors import CrosstalkError
@@ -51,7 +51,7 @@ def welch_estimate(bands: Bands, name: str, taper: Taper = "boxcar") -> PairEsti
         starts = starts[(starts + size <= first * grid.rate) | (starts >= last * grid.rate)]
     if len(starts) < 2:
         raise CrosstalkError("under two short segments fit between the gaps: choose a larger F")
-    window = signal.get_window(taper, size)
+    window = np.hanning(size + 1)[:-1] if taper == "hann" else np.ones(size)
     sums = np.zeros((3, size // 2 + 1), dtype=complex)
     for part in chunks(0, len(starts), _CHUNK // size):
         rows = (np.lib.stride_tricks.sliding_window_view(z, size)[starts[part]] for z in (x, y))

@@ -10,8 +10,9 @@ from typing import BinaryIO
 
 import h5py
 import numpy as np
+from numpy.polynomial.polynomial import polyvalfromroots
 from numpy.typing import DTypeLike
-from scipy import fft, signal
+from scipy import fft
 
 from crosstalk import Channel
 from crosstalk._types import Complexes, Floats
@@ -83,10 +84,10 @@ class Simulator:
         return self.spectrum(fft.irfft(spectrum, self._size) * gain)
 
     def lowpass(self, corner: float, order: int) -> Complexes:
-        return signal.freqs_zpk(*signal.buttap(order), self.f / corner)[1]
+        return _butterworth(self.f / corner, order)
 
     def highpass(self, corner: float, order: int) -> Complexes:
-        return signal.freqs_zpk(*signal.buttap(order), -corner / self.f)[1]
+        return _butterworth(-corner / self.f, order)
 
     def mode(self, frequency: float, q: float) -> Complexes:
         """A resonance with a peak gain of 1."""
@@ -102,3 +103,9 @@ class Simulator:
 
     def channel(self, name: str, spectrum: Complexes, unit: str, slower: int = 1) -> Channel:
         return Channel(name, self.samples(spectrum, slower), self.rate / slower, self.start, unit)
+
+
+def _butterworth(ratio: Floats, order: int) -> Complexes:
+    """The analogue low-pass response, at these multiples of its corner frequency."""
+    poles = -np.exp(1j * np.pi * np.arange(1 - order, order, 2) / (2 * order))
+    return np.asarray(1 / polyvalfromroots(1j * ratio, poles))
