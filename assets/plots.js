@@ -58,6 +58,12 @@
     click = setTimeout(() => window.crosstalk.edit({ at }), DOUBLE_CLICK_MS);
   }
 
+  // Plotly takes any two presses that it handles within 0.3 s for a double click, however far apart,
+  // and no others. The browser's count knows where and when they were made, and the user's own pace.
+  function countClicks({ currentTarget: plot, detail }) {
+    plot._mouseDownTime = detail > 1 ? Date.now() : 0;
+  }
+
   function keep(figures) {
     for (const figure of figures) {
       const { name } = figure.layout.meta;
@@ -81,6 +87,7 @@
     const layout = { ...structuredClone(figure.layout), width, height };
     await window.Plotly.react(plot, [...figure.data], layout, CONFIG);
     if (!isNew) return;
+    plot.addEventListener("mousedown", countClicks, true);
     plot.on("plotly_relayout", (event) => onZoom(plot, event));
     plot.on("plotly_click", (event) => onClick(plot, event));
   }
