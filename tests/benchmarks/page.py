@@ -8,7 +8,6 @@ its results are cached and its plot is kept; a zoom draws it anew.
 """
 
 import json
-import shutil
 import statistics
 import sys
 import tempfile
@@ -18,7 +17,7 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 from tests.browser import driving as do
-from tests.browser.conftest import Server
+from tests.browser.conftest import Server, launch
 
 from .measure import Row, best_times, print_table
 from .speed import bare_ffts
@@ -146,13 +145,10 @@ def rows(page, url):
 
 
 def main():
-    found = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         server = Server(Path(folder), [], None)
         try:
-            browser = playwright.chromium.launch(
-                executable_path=next(filter(None, found), None), args=["--disable-gpu"]
-            )
+            browser = launch(playwright)
             page = browser.new_page(viewport={"width": 1280, "height": 720})
             page.set_default_timeout(600_000)
             page.add_init_script(STOPWATCH)

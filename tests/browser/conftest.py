@@ -11,6 +11,10 @@ from playwright.sync_api import expect, sync_playwright
 from tests.serving import Server
 
 PATIENCE_MS = 60_000
+CONTEXT = {
+    "viewport": {"width": 1280, "height": 720},
+    "permissions": ["clipboard-read", "clipboard-write"],
+}
 
 expect.set_options(timeout=PATIENCE_MS)
 
@@ -46,15 +50,27 @@ def server(shared_server):
     assert "Traceback" not in shared_server.log[already:], shared_server.log[already:]
 
 
-@pytest.fixture(scope="session")
-def browser():
+def launch(playwright):
     """The Chromium on PATH, or else the one that `playwright install chromium` fetched."""
     found = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
+    # The address bar's pop-ups cost each window seconds. The flag replaces Playwright's own list,
+    # so the rest repeats those entries which keep the browser off the network and tests steady.
+    unwanted = (
+        "WebUIOmniboxPopup,WebUIOmniboxAimPopup,AimEnabled,HttpsUpgrades,LensOverlay,MediaRouter,"
+        "NetworkTimeServiceQuerying,OptimizationHints,PreconnectToSearch,PaintHolding,"
+        "AvoidUnnecessaryBeforeUnloadCheckSync,DestroyProfileOnBrowserClose"
+    )
+    args = ["--disable-gpu", "--disable-quic", "--process-per-site"]
+    return playwright.chromium.launch(
+        executable_path=next(filter(None, found), None),
+        args=[*args, f"--disable-features={unwanted}"],
+    )
+
+
+@pytest.fixture(scope="session")
+def browser():
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=next(filter(None, found), None),
-            args=["--disable-gpu", "--disable-quic"],
-        )
+        browser = launch(playwright)
         yield browser
         browser.close()
 
@@ -65,10 +81,19 @@ def expected_errors():
     return []
 
 
+@pytest.fixture(scope="session")
+def warm_context(browser, shared_server):
+    """A browser that has been here before. One tab stays open, so that its process does, with the
+    scripts that it has compiled. That halves the cost of a page."""
+    context = browser.new_context(**CONTEXT)
+    context.new_page().goto(shared_server.url + "assets/icon.svg")
+    return context
+
+
 @pytest.fixture
-def new_page(browser, expected_errors):
-    """`new_page(**context_options)` is another user's browser, 1280 x 720 unless told."""
-    contexts, errors, strays = [], [], []
+def watch(expected_errors):
+    """`watch(page)` gives the page back, and closes it after the test."""
+    pages, errors, strays = [], [], []
 
     def note_request(request):
         address = urlsplit(request.url)
@@ -82,28 +107,30 @@ def new_page(browser, expected_errors):
         if message.type == "error":
             errors.append(f"{message.text} ({message.location.get('url')})")
 
-    def open_page(**options):
-        defaults = {
-            "viewport": {"width": 1280, "height": 720},
-            "permissions": ["clipboard-read", "clipboard-write"],
-        }
-        context = browser.new_context(**defaults | options)
-        contexts.append(context)
-        context.set_default_timeout(PATIENCE_MS)
-        context.on("request", note_request)
-        context.on("console", note_message)
-        context.on("weberror", lambda error: errors.append(str(error.error)))
-        return context.new_page()
+    def watch_page(page):
+        pages.append(page)
+        page.set_default_timeout(PATIENCE_MS)
+        page.on("request", note_request)
+        page.on("console", note_message)
+        page.on("pageerror", lambda error: errors.append(str(error)))
+        return page
 
-    yield open_page
+    yield watch_page
     # Servers may have stopped by now, and a page that still polls one is not at fault.
     unexpected = [e for e in errors if not any(re.search(p, e) for p in expected_errors)]
-    for context in contexts:
-        context.close()
+    for page in pages:
+        page.close()
     assert not unexpected
     assert not strays
 
 
 @pytest.fixture
-def page(new_page):
-    return new_page()
+def new_page(browser, watch):
+    """`new_page(**context_options)` is another user's browser, 1280 x 720 unless told."""
+    return lambda **options: watch(browser.new_page(**CONTEXT | options))
+
+
+@pytest.fixture
+def page(warm_context, watch):
+    """A new tab."""
+    return watch(warm_context.new_page())

@@ -12,9 +12,18 @@ IDLE = "html[data-state=idle]"
 DRAWN = "html:is([data-state=idle], [data-state=working])"
 
 
+def settle(page, until=IDLE, left=None):
+    """Wait for that state, at any address but `left`.
+
+    Playwright's own waits look ever more rarely, and so overshoot by up to a second.
+    """
+    arrived = "([until, left]) => location.href !== left && !!document.querySelector(until)"
+    page.wait_for_function(arrived, arg=[until, left], polling=25)
+
+
 def visit(page, url, until=IDLE):
     page.goto(url)
-    page.wait_for_selector(until)
+    settle(page, until)
     return page
 
 
@@ -22,8 +31,7 @@ def act(page, action, until=IDLE):
     """Do something that changes the address, and wait for the page to follow."""
     before = page.url
     action()
-    expect(page).not_to_have_url(before)
-    page.wait_for_selector(until)
+    settle(page, until, left=before)
 
 
 def query(page):

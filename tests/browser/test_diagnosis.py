@@ -2,7 +2,6 @@ from playwright.sync_api import expect
 
 from tests.browser.driving import (
     BENCH,
-    IDLE,
     act,
     ends,
     export,
@@ -11,6 +10,7 @@ from tests.browser.driving import (
     plot,
     press,
     query,
+    settle,
     type_into,
     visit,
 )
@@ -37,7 +37,7 @@ def test_from_a_spectral_peak_to_a_saved_link(start_server, page, new_page):
     assert len(link) < len(server.url) + 15
 
     expect(page.locator("#notices")).to_contain_text("Damp it.")
-    page.wait_for_selector(IDLE)
+    settle(page)
     server.restart(empty_cache=True)
     colleague = visit(new_page(), link)
     assert colleague.url == page.url
@@ -101,7 +101,7 @@ def test_checks_pins_and_the_offline_report(server, page, new_page, tmp_path):
     expect(page.locator("#code-python")).to_contain_text("bins=32")
 
     export(page, "Report, one HTML file").save_as(tmp_path / "report.html")
-    page.wait_for_selector(IDLE)
+    settle(page)
     offline = new_page(offline=True)
     offline.goto((tmp_path / "report.html").as_uri())
     expect(offline.locator("#findings")).to_contain_text("table_accel explains")

@@ -1,7 +1,7 @@
 from playwright.sync_api import expect
 
 from tests.browser import driving as do
-from tests.browser.driving import BENCH, IDLE
+from tests.browser.driving import BENCH
 
 
 def what_is_shown(page):
@@ -18,16 +18,18 @@ def what_is_shown(page):
     }
 
 
-def test_a_copied_link_shows_the_same_in_another_browser_after_a_restart(start_server, new_page):
+def test_a_copied_link_shows_the_same_in_another_browser_after_a_restart(
+    start_server, page, new_page
+):
     server = start_server()
-    first = do.visit(new_page(), server.url + BENCH)
+    first = do.visit(page, server.url + BENCH)
     do.press(first, "laser_current", "checkbox")
     do.open_tab(first, "Spectra")
     do.drag(first, 15, 60, heights=(0.2, 0.8))
     do.box(first, "bins").fill("64")
     first.click("#copy-link")  # straight from the box, whose edit must be in the link
     expect(first.locator("#copy-link")).to_have_text("Copied")
-    first.wait_for_selector(IDLE)
+    do.settle(first)
     link, seen = first.evaluate("navigator.clipboard.readText()"), what_is_shown(first)
     assert link == first.url
     assert "bins=64" in link
@@ -62,16 +64,17 @@ def test_back_forward_and_reload(server, page):
     ):
         move()
         page.wait_for_function("() => crosstalk.reply().address === location.search.slice(1)")
-        page.wait_for_selector(IDLE)
+        do.settle(page)
         assert (page.url, what_is_shown(page)) == steps[index]
     expect(page.locator("#dataset")).to_contain_text("Optical bench")
     page.reload()
-    page.wait_for_selector(IDLE)
+    do.settle(page)
     assert (page.url, what_is_shown(page)) == steps[1]
 
 
-def test_a_wrong_link_says_what_is_wrong_and_can_be_mended(server, new_page):
-    page = do.visit(new_page(color_scheme="dark"), server.url + BENCH + "&bins=<b>12&target=photo")
+def test_a_wrong_link_says_what_is_wrong_and_can_be_mended(server, page):
+    page.emulate_media(color_scheme="dark")
+    do.visit(page, server.url + BENCH + "&bins=<b>12&target=photo")
     expect(page.locator("#view")).to_contain_text("bins cannot be “<b>12”")
     expect(page.locator("#view")).to_contain_text("There is no channel 'photo'")
     expect(do.box(page, "bins")).to_have_value("<b>12")
