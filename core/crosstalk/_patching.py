@@ -7,9 +7,9 @@ noise in the hole with it, so it is for brief holes only, and never where the ta
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
-from scipy import linalg
 
 from . import _prediction
 from ._fft import irfft
@@ -24,35 +24,41 @@ _PLAUSIBLE = 4.0  # standard deviations of chi squared
 
 
 def patched(
-    trace: Trace, holes: Sequence[Span], paths: Sequence[Path], residual: Complexes, power: Floats
+    trace: Trace,
+    groups: Sequence[Sequence[Span]],
+    paths: Sequence[Path],
+    residual: Complexes,
+    power: Floats,
 ) -> Trace:
-    """`residual` is the spectrum left with the holes bridged, and `power` its level."""
-    grid, rows = trace.grid, trace.rows(holes)
-    rows = rows[(rows[:, 1] - rows[:, 0] <= _LONGEST) & (rows[:, 1] > rows[:, 0])]
-    rows = rows[np.cumsum(rows[:, 1] - rows[:, 0]) <= _MOST * len(trace.channel)]
+    """Each group of holes is solved as one.
+
+    `residual` is the spectrum left with the holes bridged, and `power` its level.
+    """
+    grid = trace.grid
+    unknowns = [np.concatenate([np.arange(*row) for row in trace.rows(group)]) for group in groups]
+    unknowns = [indices for indices in unknowns if 0 < len(indices) <= _LONGEST]
+    affordable = np.cumsum([len(indices) for indices in unknowns]) <= _MOST * len(trace.channel)
     count = grid.whole_samples(trace.rate)
-    if not len(rows) or not count or any(path.route.drift for path in paths):
+    if not affordable.any() or not count or any(path.route.drift for path in paths):
         return trace
     response = np.zeros(trace.size, dtype=complex)
     for path in paths:
         turn = grid.delay(path.route.delay + trace.start, 0, trace.size)
         response += turn * path.response.at(grid.frequencies[: trace.size])
     weighted = np.conj(response) * whitener(power, trace.size) ** 2 * grid.duration
-    curvature = irfft(weighted * response, count)[:_LONGEST] / trace.rate
+    curvature = irfft(weighted * response, count) / trace.rate
     pull = irfft(weighted * residual[: trace.size], count)
     stretch = _prediction.typical_stretch(trace.detrended()[1], trace.gaps)
     taps = _prediction.error_filter([stretch])
     innovation = np.convolve(stretch, taps, "valid").var()
     if not innovation:
         return trace
-    precision = (
-        np.pad(np.correlate(taps, taps, "full")[len(taps) - 1 :], (0, _LONGEST)) / innovation
-    )
+    precision = np.append(np.correlate(taps, taps, "full")[len(taps) - 1 :], 0) / innovation
     patches = []
-    for first, last in rows:
-        size = last - first
-        prior = linalg.toeplitz(precision[:size])
-        values = np.linalg.lstsq(prior + linalg.toeplitz(curvature[:size]), pull[first:last])[0]
-        if values @ prior @ values < size + _PLAUSIBLE * np.sqrt(2 * size):
-            patches.append((int(first), values))
+    for indices in compress(unknowns, affordable):
+        lags = np.abs(indices[:, None] - indices)
+        prior = precision[np.minimum(lags, len(taps))]
+        values = np.linalg.lstsq(prior + curvature[lags], pull[indices])[0]
+        if values @ prior @ values < len(values) + _PLAUSIBLE * np.sqrt(2 * len(values)):
+            patches.append((indices, values))
     return replace(trace, patches=tuple(patches))

@@ -27,7 +27,7 @@ class Trace:
     gaps: np.ndarray  # rows of (first, last + 1)
     offset: float  # the trend's value at the first sample
     slope: float  # per sample
-    patches: tuple[tuple[int, Floats], ...] = ()  # (first sample, values) added to bridged gaps
+    patches: tuple[tuple[np.ndarray, Floats], ...] = ()  # (indices, values) added to bridged gaps
 
     @classmethod
     def of(cls, channel: Channel, grid: Grid, origin: float) -> "Trace":
@@ -92,8 +92,8 @@ class Trace:
         """The spectrum for filtering: untapered, with gaps bridged and both ends continued."""
         buffer, body = self.detrended()
         _prediction.fill(body, self.gaps)
-        for first, values in self.patches:
-            body[first : first + len(values)] += values
+        for indices, values in self.patches:
+            body[indices] += values
         context = _prediction.CONTEXT
         count = min((len(buffer) - len(body)) // 2, 2 * context)
         start = self.start + delay

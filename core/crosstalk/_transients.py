@@ -17,7 +17,7 @@ from ._paths import Path
 from ._spectra import Traces
 from ._threads import in_parallel
 from ._trace import Trace
-from ._types import Floats, Span
+from ._types import Complexes, Floats, Span
 from ._whitening import level, whitened
 from ._window import Window
 
@@ -81,21 +81,32 @@ def witness_events(traces: Traces, name: str) -> list[Event]:
 
     def find() -> list[Event]:
         trace = traces.by_name[name]
-        gaps = trace.times(trace.gaps)
-        window = Window(traces.grid.duration, 0.0).with_holes(gaps, 0.0)
-        events = find_events(whitened(traces.extended(name)), traces.grid, window)
-        if not events:
-            return []
-        samples = trace.detrended()[1]
-        _prediction.fill(samples, trace.gaps)
-        taps, deviation = _quiet_predictor(trace, samples, events)
-        return [
-            Event(span, event.loudness)
-            for event in events
-            for span in _outlines(trace, samples, event.span, taps, deviation)
-        ]
+        sharp, vague = _outlined(trace, traces.extended(name))
+        if sharp and vague:
+            # Two loud transients leave fringes in the spectrum, and whitening those makes echoes.
+            rest = trace.without(trace.rows([event.span for event in sharp]))
+            more, vague = _outlined(rest, rest.extended())
+            sharp += more
+        return sharp + vague
 
     return traces.once(("events", name), find)
+
+
+def _outlined(trace: Trace, spectrum: Complexes) -> tuple[list[Event], list[Event]]:
+    """The events that linear prediction can outline, and those that only whitening shows."""
+    window = Window(trace.grid.duration, 0.0).with_holes(trace.times(trace.gaps), 0.0)
+    events = find_events(whitened(spectrum), trace.grid, window)
+    if not events:
+        return [], []
+    samples = trace.detrended()[1]
+    _prediction.fill(samples, trace.gaps)
+    taps, deviation = _quiet_predictor(trace, samples, events)
+    sharp, vague = [], []
+    for event in events:
+        spans = _outlines(trace, samples, event.span, taps, deviation)
+        sharp += [Event(span, event.loudness) for span in spans]
+        vague += [] if spans else [event]
+    return sharp, vague
 
 
 def _quiet_predictor(trace: Trace, samples: Floats, events: list[Event]) -> tuple[Floats, float]:
@@ -126,7 +137,7 @@ def _outlines(
     margin = min(last - first, _prediction.CONTEXT) + 4 * _QUIET
     begin, end = max(first - margin - order, 0), min(last + margin + order, len(samples))
     if end - begin <= 2 * order:
-        return [span]
+        return []
 
     part = samples[begin:end] - np.median(samples[begin:end])
 
@@ -145,7 +156,7 @@ def _outlines(
                 b - a > 2
             )  # what is still under the noise
             rows.append((a - tail, b + tail))
-    return trace.times(np.array(rows)) or [span]
+    return trace.times(np.array(rows))
 
 
 @dataclass(frozen=True)
@@ -192,15 +203,15 @@ def judge_events(traces: Traces, paths: Sequence[Path]) -> Verdict:
 
     prints = dict(zip(events, in_parallel(footprints, events), strict=True))
     verdict = Verdict()
-    solitary: dict[str, list[Span]] = {name: [] for name in events}
+    solitary: dict[str, list[list[Span]]] = {name: [] for name in events}
     for index, (scene, left) in enumerate(zip(scenes, excerpts(residual), strict=True)):
         here = {name: prints[name][index] for name in events if overlaps(scene, events[name])}
         kept, explained = _best_subset(left, here)
         for name in here.keys() - kept:
             spans = [span for span in events[name] if overlaps(span, [scene])]
             verdict.alone.setdefault(name, []).extend(spans)
-            if len(here) == len(spans) == 1 and not overlaps(scene, target_gaps):
-                solitary[name] += spans
+            if len(here) == 1 and not overlaps(scene, target_gaps):
+                solitary[name].append(spans)
         noise = len(left) / grid.padded
         if kept and left @ left - explained - noise < _EXPLAINED * (left @ left - noise):
             verdict.coupled.append(scene)

@@ -15,7 +15,8 @@ from tests.trials.harder import HARDER, channels, score
 from tests.trials.limits import NO_ENDS, misses
 from tests.trials.scenarios import SCENARIOS, excess_db, left_at_ends
 
-FRESH_SEEDS = (101, 102, 103, 104, 105)
+FRESH_SEEDS = (201, 202, 203, 204, 205)
+STRAIN_SEEDS = (101, 102, 103, 104, 105)
 OURS = (("matrix", 128), ("adaptive", 128), ("adaptive", "auto"))
 OUR_HEADINGS = ("`matrix`", "`adaptive`", '`"auto"`')
 RECORDINGS = Path(__file__).resolve().parents[3] / "shared" / "recordings"
@@ -87,15 +88,15 @@ def recordings():
     def snr(channel):
         return recorded.matched_filter_snr(channel.samples, channel.rate, folder)
 
-    buried, restored = [], []
-    for seed in FRESH_SEEDS:
-        dirty, witnesses = recorded.with_simulated_crosstalk(strain, seed)
-        buried.append(snr(dirty))
-        restored.append(snr(crosstalk.clean([dirty, *witnesses], dirty.name).cleaned))
-    print(f"GW150914 SNR: untouched {snr(strain):.2f}, with cross-talk {np.round(buried, 1)},")
-    print(f"  cleaned {np.round(restored, 2)}")
-    if np.abs(np.array(restored) / snr(strain) - 1).max() > 0.03:
-        missed.append("GW150914: the SNR is off by more than 3 %")
+    spoilt = [recorded.with_simulated_crosstalk(strain, seed) for seed in STRAIN_SEEDS]
+    buried = [snr(dirty) for dirty, _ in spoilt]
+    print(f"GW150914 SNR: untouched {snr(strain):.2f}, with cross-talk {np.round(buried, 1)}")
+    for bins in (128, "auto"):
+        results = (crosstalk.clean([x, *ys], x.name, bins=bins) for x, ys in spoilt)
+        change = 100 * (np.array([snr(result.cleaned) for result in results]) / snr(strain) - 1)
+        print(f"  cleaned at F = {bins}, against untouched: {np.round(change, 1)} %")
+        if np.abs(change).max() > 3:
+            missed.append(f"GW150914 at F = {bins}: the SNR is off by more than 3 %")
     pair = crosstalk.read(*folder.glob("*LOSC*.hdf5"))
     for method, bins in OURS:
         after = crosstalk.clean(pair, strain.name, method=method, bins=bins).cleaned.samples

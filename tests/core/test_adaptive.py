@@ -76,6 +76,12 @@ def test_a_spike_in_a_witness_alone_is_not_copied_in(parts, time):
     assert covers(result.repairs["y"], time)
 
 
+def test_two_close_spikes_leave_no_echoes(parts):
+    own, y = parts
+    spiky = y + blip(70, 3000, len(y)) + blip(70.6, 3000, len(y))
+    assert len(crosstalk.clean(channels(own + coupled(y), y=spiky), "x").repairs["y"]) == 2
+
+
 def test_hundreds_of_spikes_are_not_copied_in(parts):
     own, y = parts
     spiky = y.copy()
