@@ -79,6 +79,14 @@ def build(server: Flask, services: Services) -> Dash:
         script = files("plotly") / "package_data" / "plotly.min.js"
         return send_file(str(script), "text/javascript", max_age=_YEAR_SECONDS)
 
+    @server.after_request
+    def keep_assets(response: Response) -> Response:
+        """Dash names an asset with its time of change, so the browser need not ask again."""
+        is_asset = (request.endpoint or "").endswith("dash_assets.static")
+        if is_asset and "m" in request.args and response.status_code == 200:
+            response.headers["Cache-Control"] = f"max-age={_YEAR_SECONDS}"
+        return response
+
     datasets.register(app, services)
     downloads.install(server, services, updater.editor)
     for view in VIEWS:
