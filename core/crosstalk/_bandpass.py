@@ -50,6 +50,8 @@ def bandpass(channel: Channel, low: float, high: float) -> Channel:
 
 
 def _filtered(samples: Floats, sections: Floats, ringing: int) -> Floats:
+    from scipy import signal
+
     context = _prediction.CONTEXT
     count = min(max(ringing, context), 4 * len(samples))
     taps = _prediction.error_filter([samples[:context], samples[-context:]])
