@@ -57,10 +57,10 @@ def open_tab(page, name):
     press(page, name, "tab")
 
 
-def pick(page, menu, option):
+def pick(page, menu, option, until=IDLE):
     """`menu` is a link field's name, or "data"."""
     page.click("#dataset" if menu == "data" else f'[data-control="{menu}"] .dash-dropdown')
-    act(page, page.get_by_role("option", name=option, exact=True).click)
+    act(page, page.get_by_role("option", name=option, exact=True).click, until)
     page.keyboard.press("Escape")
 
 

@@ -133,9 +133,9 @@ def test_the_seafloor_recording_is_cleaned_about_five_times(server, page, record
     files = sorted((recordings / "seafloor").iterdir())
     do.act(page, lambda: page.set_input_files("#upload-input", files), until=do.DRAWN)
     do.press(page, "joint", until=do.DRAWN)
-    do.pick(page, "target", "BDH")
-    do.pick(page, "target", "BHZ")
-    do.type_into(page, "f.0", "0.04")
+    do.pick(page, "target", "BDH", until=do.DRAWN)
+    do.pick(page, "target", "BHZ", until=do.DRAWN)
+    do.type_into(page, "f.0", "0.04", until=do.DRAWN)
     do.type_into(page, "f.1", "0.08")
     tile = page.inner_text("#headline-range")
     held_out, error, in_sample = map(

@@ -106,7 +106,7 @@ VIEW = View(
     fields=(BAND, SHOWN),
     controls=(
         controls.range_boxes(BAND, "Band-pass", "Hz", ("low", "high")),
-        controls.dropdown(SHOWN, "Also show", _others, "witnesses"),
+        controls.dropdown(SHOWN, "Also show", _others, "no other channel"),
         Control(
             controls.button(
                 "Gate this stretch",
