@@ -5,6 +5,8 @@ from tests.browser.driving import BENCH
 
 
 def what_is_shown(page):
+    # Dash fetches its menus late, and the target's holds a box.
+    expect(page.locator('[data-control="target"] .dash-dropdown')).to_be_visible()
     return {
         "boxes": page.locator("[data-control] input:visible").evaluate_all(
             "all => all.map(b => b.value)"
