@@ -1,1 +1,1 @@
-"""The dashboard and the `crosstalk` command. Flags, links and routes are public; modules are not."""
+"""The dashboard and the command. Flags, links and routes are public; modules are not."""

@@ -10,7 +10,6 @@ from numpy.polynomial import legendre
 from scipy import fft, linalg
 
 from .._paths import Drift
-from .._threads import chunks
 from .._types import Complexes, Floats
 from .layer import Layer
 
@@ -20,6 +19,9 @@ _MOST_SHAPES = 2
 _MARGIN = 4.0  # standard deviations above the largest eigenvalue that noise gives
 _MOST_BLOCKS = 2048  # more add nothing to eight coefficients
 _RIDGE = 0.003  # keeps the shape tame where the window hides the data
+# Without a window across each block, the middle of the span would leak into its tapered ends.
+_ACROSS = np.sin(np.pi * (np.arange(_MOMENTS) + 0.5) / _MOMENTS)
+_SHARED = np.mean(_ACROSS**4) / np.mean(_ACROSS**2) ** 2  # slots to each independent one
 
 
 def find_drifts(layer: Layer, route: int, residual: Complexes) -> list[Drift]:
@@ -48,28 +50,38 @@ def find_drifts(layer: Layer, route: int, residual: Complexes) -> list[Drift]:
     # Under the window's ramps a ringing coupling mimics a drift, so they do not count as evidence.
     trusted = np.linalg.qr(basis * (weight[slots, None] > 0.95))[0][:, 1:]
 
-    covariance, spread = np.zeros((2 * order, 2 * order)), np.zeros(len(slots))
-    for part in chunks(0, len(blocks), 256):
-        bins = blocks[part, None] * _MOMENTS + np.arange(_MOMENTS)
-        e, w = (_unit_moments(s[bins] * problem.weights[bins]) for s in (residual, y))
-        products = (w.conj() * e)[:, slots]
-        along = products @ np.hstack([shapes, trusted])
-        covariance += (along.conj().T @ along).real
-        spread += (np.abs(products) ** 2).sum(axis=0)
+    bins = blocks[:, None] * _MOMENTS + np.arange(_MOMENTS)
+    e, w = (_unit_moments(s[bins] * problem.weights[bins])[:, slots] for s in (residual, y))
+    products = w.conj() * e
+    spread = (np.abs(products) ** 2).sum(axis=0)
+
+    def covariance(columns: Floats) -> Floats:
+        along = products @ columns
+        return (along.conj().T @ along).real
 
     def by_chance(columns: Floats) -> Floats:
         """The covariance that noise gives, however its level varies in time."""
-        expected = columns.T @ (columns * spread[:, None])
+        expected = columns.T @ (columns * spread[:, None]) * _SHARED
         return expected + np.eye(order) * (1e-9 * np.trace(expected) + 1e-300)
 
     limit = (1 + (np.sqrt(order) + _MARGIN) / np.sqrt(2 * len(blocks))) ** 2
-    ratios = linalg.eigvalsh(covariance[order:, order:], by_chance(trusted))
+    ratios = linalg.eigvalsh(covariance(trusted), by_chance(trusted))
     found = min(int((ratios > limit).sum()), _MOST_SHAPES)
-    vectors = linalg.eigh(covariance[:order, :order] - by_chance(shapes))[1][:, ::-1][:, :found]
+    vectors = linalg.eigh(covariance(shapes) - by_chance(shapes))[1][:, ::-1][:, :found]
+    if found:
+        # The components assume that the witness's power is steady. Its chance ups and downs would
+        # be magnified at the tapered ends, so the main shape is fitted again with them allowed for.
+        strengths = products @ (shapes @ vectors[:, 0])
+        seen_power = np.abs(strengths) ** 2 @ np.abs(w) ** 2
+        normal = basis.T @ (basis * (seen_power + _RIDGE * seen_power.mean())[:, None])
+        series = np.linalg.solve(normal, basis.T @ (strengths.conj() @ products).real)
+        main = to_legendre.T @ gram @ series
+        vectors[:, 0] = main / np.linalg.norm(main)
     return [Drift(first, last, to_legendre @ v * np.sqrt(weight.sum())) for v in vectors.T]
 
 
 def _unit_moments(rows: Complexes) -> Complexes:
     """Each block of bins as a short complex time series of unit energy."""
+    rows = rows * _ACROSS
     norms = np.linalg.norm(rows, axis=1, keepdims=True)
     return fft.ifft(rows / np.maximum(norms, 1e-300), norm="ortho")
