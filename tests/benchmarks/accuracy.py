@@ -17,6 +17,7 @@ from tests.trials.scenarios import SCENARIOS, excess_db, left_at_ends
 
 FRESH_SEEDS = (201, 202, 203, 204, 205)
 STRAIN_SEEDS = (101, 102, 103, 104, 105)
+HARDER_SEED = 101
 OURS = (("matrix", 128), ("adaptive", 128), ("adaptive", "auto"))
 OUR_HEADINGS = ("`matrix`", "`adaptive`", '`"auto"`')
 RECORDINGS = Path(__file__).resolve().parents[3] / "shared" / "recordings"
@@ -69,7 +70,7 @@ def seeds():
 def harder():
     heading("Scenario", "What it holds", "Raw", *OUR_HEADINGS)
     for name, build in HARDER.items():
-        recording = build(FRESH_SEEDS[0])
+        recording = build(HARDER_SEED)
         ours = (score(recording, cleaned(recording, *way)) for way in OURS)
         row(name, build.__doc__.rstrip("."), score(recording, recording.target), *ours)
     return []

@@ -63,7 +63,7 @@ def spectra_figure(
         ratio = before.amplitude / after.amplitude
     kept = extremes(ratio, log_columns(before.frequencies, view, viewport.columns))
     ratios = [ratio[kept], np.array([0.8, 1.5])]
-    traces.append(parts.line(before.frequencies[kept], ratio[kept], "Ratio", "#7fb2ee", yaxis="y2"))
+    traces.append(parts.line(before.frequencies[kept], ratio[kept], "Ratio", "#b07aa1", yaxis="y2"))
     if held_out:
         frequencies, honest = _held_out_ratio(held_out, view)
         look = {"color": "#009e73", "width": 2}

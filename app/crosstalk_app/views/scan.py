@@ -22,7 +22,7 @@ from ..page import controls
 from ..page.scene import Control, Scene, View
 from ..settings import cache_key, matching
 from ..tasks import Task
-from ..wording import count, figure, signed
+from ..wording import count, figure, ranges, signed
 from .channels import pager
 from .evidence import diagnosis_of, name_cell, where, zoom_to, zoomed_diagnosis
 from .overview import ranked_row, witnesses_at
@@ -113,8 +113,8 @@ def _about(scene: Scene, found: Scan) -> Any:
     excluded = f" {len(found.excluded):,} excluded." if found.excluded else ""
     return controls.note(
         f"{coherent:,} of {count(len(found.candidates), 'channel')} coherent beyond chance in "
-        f"{where(scene)}, allowing for every channel, band and delay tried. Each is taken alone."
-        + excluded
+        f"{where(scene)}, allowing for every channel, band and delay tried. Each is taken alone, "
+        f"and averaged over {ranges([found.frequency_range], 'Hz')}.{excluded}"
     )
 
 

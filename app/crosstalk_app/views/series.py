@@ -21,6 +21,7 @@ BAND = range_field("band", "a frequency from 0 Hz and a higher one", lowest=0)
 SHOWN: Field[tuple[str, ...]] = Field("show", (), many=True)
 
 _MOST_WITNESSES = 6
+_ENDS = "The first moments keep the cross-talk that set out before the span began."
 _MOST_NAMED = 3
 
 
@@ -51,7 +52,7 @@ def draw(scene: Scene) -> Any:
     }
     plot = series_figure(before, after, witnesses, shaded, origin, scene.viewport)
     graph = scene.graph("series", plot, least_height=20 + 6 * len(witnesses))
-    return [*notes, graph, controls.note(_shading_in_words(cleaning, origin))]
+    return [*notes, graph, controls.note(f"{_shading_in_words(cleaning, origin)} {_ENDS}")]
 
 
 def gate_zoom(link: Link, dataset: Dataset, _value: Any) -> Link:
