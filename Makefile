@@ -1,8 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-INSTALL = $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+INSTALL = $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 NEEDS = pyproject.toml constraints.txt
+
+# Compiling every installed module takes minutes, so each is compiled when first used, and kept.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint bench bench-accuracy system-packages
 
@@ -10,7 +13,7 @@ run: $(VENV)/.run
 	$(BIN)/crosstalk serve $(FLAGS)
 
 test: $(VENV)/.test system-packages lint
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --quiet $(TESTS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal --durations 8 --quiet $(TESTS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check
