@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 import time
@@ -105,7 +106,7 @@ def test_the_text_puts_held_out_beside_in_sample_and_names_what_got_worse(capsys
     rows = {line[:9].strip(): line.split() for line in printed.out.splitlines()}
     assert float(rows["Held out"][2]) < 1 < float(rows["In sample"][2])
     assert rows["Held out"][3] == "+/-"
-    assert rows["Made wors"][-1] == "Hz."
+    assert re.match(r"Made worse there: [\d.]+ to [\d.]+.* Hz", " ".join(rows["Made wors"]))
     assert "warning: flat is skipped: it is flat" in printed.err
     assert len(crosstalk.read("out.csv")["x"]) == 8000
 
