@@ -59,11 +59,6 @@ class Threshold:
         )
         return np.where(spare >= 1, levels, 1.0)[where]
 
-    def joint_false_alarm(self, rank: int) -> float:
-        if not self.given_as_level:
-            return self.false_alarm
-        return float(special.betaincc(rank, max(self.independent_bins - rank, 1), self.level))
-
 
 def check_threshold(threshold: float | None, false_alarm: float | None) -> None:
     if threshold is not None and false_alarm is not None:
