@@ -6,8 +6,8 @@ import pytest
 from flask import Flask
 
 from crosstalk import CrosstalkError
-from crosstalk_app.cache import Cache
-from crosstalk_app.jobs import Jobs
+from crosstalk_app.runtime.cache import Cache
+from crosstalk_app.runtime.jobs import Jobs
 from tests.app.work import Work
 
 

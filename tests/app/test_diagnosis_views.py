@@ -8,14 +8,14 @@ import numpy as np
 import plotly.graph_objects as go
 import pytest
 
-from crosstalk_app import reproduce
-from crosstalk_app.analysis import Analysis
 from crosstalk_app.cli import main
-from crosstalk_app.diagnosis import Diagnosis
-from crosstalk_app.link import FREQUENCIES
 from crosstalk_app.page.update import Updater
 from crosstalk_app.server import create_app
-from crosstalk_app.tasks import finish
+from crosstalk_app.state.link import FREQUENCIES
+from crosstalk_app.work import reproduce
+from crosstalk_app.work.analysis import Analysis
+from crosstalk_app.work.diagnosis import Diagnosis
+from crosstalk_app.work.tasks import finish
 from tests.app.visiting import BENCH, MIXED, Visitor, data_address, noise, trace, write_set
 
 VIEWS = [

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import crosstalk
-from crosstalk._writers import CSV_MARK
+from crosstalk._io.writers import CSV_MARK
 from crosstalk_app.page.update import Updater
 from crosstalk_app.server import create_app
 from tests.app.visiting import MIXED, Visitor, data_address, noise, trace, write_set

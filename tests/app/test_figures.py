@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import crosstalk
 from crosstalk import Channel
-from crosstalk._psd import Density
+from crosstalk._dsp.psd import Density
 from crosstalk_app.figures import parts
 from crosstalk_app.figures.bode import bode_figure
 from crosstalk_app.figures.coherence import grid_figure, heatmap_figure

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from crosstalk import Channel
-from crosstalk._writers import write_series
+from crosstalk._io.writers import write_series
 from crosstalk_app.cli import main
 
 

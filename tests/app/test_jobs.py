@@ -1,8 +1,8 @@
 import pytest
 
 from crosstalk import CrosstalkError
-from crosstalk_app import jobs as jobs_module
-from crosstalk_app.jobs import Jobs
+from crosstalk_app.runtime import jobs as jobs_module
+from crosstalk_app.runtime.jobs import Jobs
 from tests.app.work import Work
 
 

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from crosstalk import ChannelInfo
-from crosstalk._options import METHODS
-from crosstalk_app.link import AXES, FREQUENCIES, SETTINGS, TIMES, Link, decode, read_link
-from crosstalk_app.settings import Settings, absolute
+from crosstalk._estimators.options import METHODS
+from crosstalk_app.state.link import AXES, FREQUENCIES, SETTINGS, TIMES, Link, decode, read_link
+from crosstalk_app.state.settings import Settings, absolute
 from crosstalk_app.views.registry import FIELDS
 
 names = st.text(st.characters(codec="utf-8"), min_size=1, max_size=12)

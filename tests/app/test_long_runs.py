@@ -6,12 +6,13 @@ from dataclasses import replace
 import pytest
 
 import crosstalk
-from crosstalk import CrosstalkError, _executor
-from crosstalk_app.analysis import Analysis
-from crosstalk_app.long_runs import SERIES, LongRun, folder_of
-from crosstalk_app.picking import opening
+from crosstalk import CrosstalkError
+from crosstalk._base import executor
 from crosstalk_app.server import create_app
-from crosstalk_app.tasks import finish
+from crosstalk_app.state.picking import opening
+from crosstalk_app.work.analysis import Analysis
+from crosstalk_app.work.long_runs import SERIES, LongRun, folder_of
+from crosstalk_app.work.tasks import finish
 
 
 def long_run(services, **changes):
@@ -69,7 +70,7 @@ def test_a_fit_span_cleans_the_whole_with_one_model(services):
 
 
 def test_the_servers_scheduler_is_used(make_services, monkeypatch):
-    monkeypatch.setattr(_executor, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(executor, "_CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         services = make_services(scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")

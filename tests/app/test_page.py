@@ -7,10 +7,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import crosstalk
-from crosstalk import _progress
-from crosstalk._grid import Grid
-from crosstalk_app import analysis, picking
+from crosstalk._base import progress as _progress
+from crosstalk._dsp.grid import Grid
 from crosstalk_app.page.update import Updater
+from crosstalk_app.state import picking
+from crosstalk_app.work import analysis
 from tests.app.visiting import BENCH, MIXED, Visitor, data_address, noise, trace, write_set
 
 TABS = ("overview", "coherence", "couplings", "spectra", "series", "channels")

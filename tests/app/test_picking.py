@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from crosstalk import ChannelInfo, ChannelSet
-from crosstalk_app import picking
 from crosstalk_app.data.catalog import Dataset
-from crosstalk_app.link import Link
-from crosstalk_app.settings import Settings
+from crosstalk_app.state import picking
+from crosstalk_app.state.link import Link
+from crosstalk_app.state.settings import Settings
 
 
 @dataclass

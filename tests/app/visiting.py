@@ -8,8 +8,8 @@ import h5py
 import numpy as np
 from plotly.io.json import to_json_plotly
 
-from crosstalk_app.link import decode
 from crosstalk_app.page.update import Request
+from crosstalk_app.state.link import decode
 
 BENCH, MIXED = "data=sample-bench-v1", "data=sample-mixed-rates-v1"
 

@@ -1,6 +1,6 @@
 import threading
 
-from crosstalk import _progress
+from crosstalk._base import progress
 
 
 class Work:
@@ -14,7 +14,7 @@ class Work:
         self.calls += 1
         try:
             for _ in range(4000):
-                _progress.report(0.5, "Halfway")
+                progress.report(0.5, "Halfway")
                 self.started.set()
                 if self.finish.wait(0.005):
                     return self.result

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 import scipy
 
-from crosstalk._threads import thread_count
+from crosstalk._base.threads import thread_count
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 import crosstalk
-from crosstalk import Use, _grid
-from crosstalk._clean import analyse
-from crosstalk._options import Options
-from crosstalk._progress import watching
-from crosstalk._spectra import prepare
+from crosstalk import Use
+from crosstalk._base.progress import watching
+from crosstalk._cleaning.clean import analyse
+from crosstalk._coherence.spectra import prepare
+from crosstalk._dsp import grid
+from crosstalk._estimators.options import Options
 from tests.core.planted import METHODS, RATE, blip, channels, noise, rms, through
 
 
@@ -190,7 +191,7 @@ def test_new_settings_repeat_no_transform_of_the_inputs(parts, monkeypatch):
     own = own + blip(40, 2000, len(y))
     spectra = prepare(channels(own + coupled(y), y=y), "x")
     analyse(spectra, Options())
-    monkeypatch.setattr(_grid.Grid, "transform", lambda *_, **__: pytest.fail("another FFT"))
+    monkeypatch.setattr(grid.Grid, "transform", lambda *_, **__: pytest.fail("another FFT"))
     for options in (Options(bins=64), Options(threshold=0.2), Options(bins="auto")):
         assert rms(analyse(spectra, options).cleaned.samples - own) < 0.25
 

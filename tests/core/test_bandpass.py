@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from crosstalk import Channel, CrosstalkError
-from crosstalk._bandpass import bandpass
+from crosstalk._dsp.bandpass import bandpass
 
 RATE = 1024
 TIMES = np.arange(16 * RATE) / RATE

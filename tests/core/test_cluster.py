@@ -10,12 +10,13 @@ import pytest
 from distributed import Client
 
 import crosstalk
-from crosstalk import Channel, ChannelSet, CrosstalkError, _executor
+from crosstalk import Channel, ChannelSet, CrosstalkError
+from crosstalk._base import executor as _executor
+from crosstalk._base.executor import open_executor
+from crosstalk._base.progress import watching
 from crosstalk._diagnosis import scan as scanning
-from crosstalk._executor import open_executor
-from crosstalk._long import Refit, Run
-from crosstalk._long.segment import Task
-from crosstalk._progress import watching
+from crosstalk._streaming import Refit, Run
+from crosstalk._streaming.segment import Task
 from crosstalk_app.cli import main
 from tests.cluster import Assassin, cluster_of
 from tests.trials.lasting import TARGET, write_recording

@@ -5,9 +5,10 @@ import time
 
 import pytest
 
-from crosstalk import CrosstalkError, _executor
-from crosstalk._executor import open_executor
-from crosstalk._progress import report, watching
+from crosstalk import CrosstalkError
+from crosstalk._base import executor as _executor
+from crosstalk._base.executor import open_executor
+from crosstalk._base.progress import report, watching
 
 
 class Cancel(BaseException):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import fft
 
-from crosstalk import _fft
+from crosstalk._dsp import fft as _fft
 
 
 @pytest.mark.parametrize("length", [1001, 600_000, 2 * 3**7 * 125, 2**19, 3**12])

@@ -1,6 +1,6 @@
 from datetime import UTC, datetime, timedelta, timezone
 
-from crosstalk._gpstime import gps_to_utc, utc_to_gps
+from crosstalk._base.gpstime import gps_to_utc, utc_to_gps
 
 
 def test_every_half_year_agrees_with_erfas_leap_seconds():

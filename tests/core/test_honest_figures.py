@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import crosstalk
-from crosstalk._bands import Dominated
-from crosstalk._comparison import compare
+from crosstalk._coherence.bands import Dominated
+from crosstalk._dsp.comparison import compare
 from tests.core.planted import METHODS, RATE, blip, channels, noise, through
 
 

@@ -10,12 +10,12 @@ from scipy import signal
 
 import crosstalk
 from crosstalk import Channel, ChannelInfo, ChannelSet, CrosstalkError
-from crosstalk._long import Extent, Refit, Run, checkpoint, run
-from crosstalk._long.output import blended
-from crosstalk._long.plan import Plan
-from crosstalk._long.summary import Remarks
-from crosstalk._options import Options
-from crosstalk._progress import watching
+from crosstalk._base.progress import watching
+from crosstalk._estimators.options import Options
+from crosstalk._streaming import Extent, Refit, Run, checkpoint, run
+from crosstalk._streaming.output import blended
+from crosstalk._streaming.plan import Plan
+from crosstalk._streaming.summary import Remarks
 from tests.trials.lasting import START, TARGET, blocks, write_recording
 from tests.trials.scenarios import SCENARIOS, Recording, excess_db
 

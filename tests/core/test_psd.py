@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from crosstalk import Channel, CrosstalkError
-from crosstalk._psd import segment_choices, welch
+from crosstalk._dsp.psd import segment_choices, welch
 
 RATE = 256
 

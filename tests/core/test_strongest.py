@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from crosstalk import Channel
-from crosstalk._bands import Bands
-from crosstalk._spectra import prepare
-from crosstalk._strongest import strongest
+from crosstalk._coherence.bands import Bands
+from crosstalk._coherence.spectra import prepare
+from crosstalk._coherence.strongest import strongest
 
 
 @pytest.fixture(scope="module")

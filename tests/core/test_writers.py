@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from crosstalk import Channel, CrosstalkError, __version__, read
-from crosstalk._writers import CSV_MARK, write_series, write_table
+from crosstalk._io.writers import CSV_MARK, write_series, write_table
 
 SAMPLES = np.random.default_rng(0).normal(size=300) * 1e-23
 SAMPLES[[0, 100, 101, -1]] = np.nan

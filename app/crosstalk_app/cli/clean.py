@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from crosstalk import CrosstalkError, Model
-from crosstalk._channelset import checked_span
-from crosstalk._diagnosis.exclusions import decode_exclusions
-from crosstalk._long import DEFAULT_MEMORY, check_destination
-from crosstalk._options import METHODS, Bins
-from crosstalk._writers import series_format
+from crosstalk._data.channelset import checked_span
+from crosstalk._data.exclusions import decode_exclusions
+from crosstalk._estimators.options import METHODS, Bins
+from crosstalk._io.writers import series_format
+from crosstalk._streaming import DEFAULT_MEMORY, check_destination
 
 from ..config import format_size, parse_size
-from ..settings import Settings
-from ..summaries import summary_record
+from ..state.settings import Settings
+from ..text.summaries import summary_record
 from .clean_report import report_lines
 from .clean_work import Request, carry_out
 from .inputs import add_input_arguments, printable, read_inputs

@@ -1,10 +1,10 @@
 """The summary that `crosstalk clean` prints."""
 
-from crosstalk._long import Summary
-from crosstalk._types import Span
+from crosstalk._base.types import Span
+from crosstalk._streaming import Summary
 
-from ..settings import Settings
-from ..summaries import frequency_ranges, reduction_of, seconds, with_error
+from ..state.settings import Settings
+from ..text.summaries import frequency_ranges, reduction_of, seconds, with_error
 
 _LISTED_WITNESSES = 6
 

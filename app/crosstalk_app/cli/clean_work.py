@@ -7,20 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from crosstalk import ChannelSet, Comparison, CrosstalkError, Model, Result
-from crosstalk._clean import analyse
-from crosstalk._long import Extent, Refit, Run, Summary
-from crosstalk._long.plan import Plan
-from crosstalk._long.summary import LEFT_OUT, UNSEEN_BY_MODEL, Remarks, joined, unseen_and_seen
-from crosstalk._model import apply_model
-from crosstalk._progress import stage
-from crosstalk._spectra import prepare
-from crosstalk._types import Span
-from crosstalk._writers import write_series, write_table
+from crosstalk._base.progress import stage
+from crosstalk._base.types import Span
+from crosstalk._cleaning.clean import analyse
+from crosstalk._cleaning.model import apply_model
+from crosstalk._coherence.spectra import prepare
+from crosstalk._io.writers import write_series, write_table
+from crosstalk._streaming import Extent, Refit, Run, Summary
+from crosstalk._streaming.plan import Plan
+from crosstalk._streaming.summary import LEFT_OUT, UNSEEN_BY_MODEL, Remarks, joined, unseen_and_seen
 
 from ..config import format_size
-from ..couplings_table import coupling_columns
-from ..settings import Settings, absolute
-from ..summaries import seconds
+from ..state.settings import Settings, absolute
+from ..text.couplings_table import coupling_columns
+from ..text.summaries import seconds
 
 Tell = Callable[[str], None]
 

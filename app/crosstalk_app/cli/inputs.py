@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 from crosstalk import ChannelSet
-from crosstalk._readers import ReadOptions, read_files
-from crosstalk._readers.options import CHOICES, flag
+from crosstalk._io.readers import ReadOptions, read_files
+from crosstalk._io.readers.options import CHOICES, flag
 
 _ANSWERS = {
     "rate": ("HZ", "sample rate of files that give none"),

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from crosstalk import Scan, __version__, scan
-from crosstalk._diagnosis.exclusions import decode_exclusions
+from crosstalk._data.exclusions import decode_exclusions
 from crosstalk._diagnosis.scan import Candidate
 from crosstalk._diagnosis.tiles import FALSE_ALARM
 

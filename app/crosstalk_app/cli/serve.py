@@ -64,7 +64,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     config = config_from(args)
-    from ..server.listener import serve
+    from ..server.listener import serve  # Dash takes a second to import
 
     serve(config, open_browser=not args.no_browser)
 

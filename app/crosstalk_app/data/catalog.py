@@ -8,11 +8,12 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
-from crosstalk import Channel, ChannelSet, CrosstalkError, _progress
-from crosstalk._readers import ReadOptions
+from crosstalk import Channel, ChannelSet, CrosstalkError
+from crosstalk._base import progress
+from crosstalk._io.readers import ReadOptions
 
-from ..cache import SingleFlight
 from ..config import Config, format_size
+from ..runtime.cache import SingleFlight
 from .folders import DataFolders
 from .ids import DatasetId
 from .reading import Files, Reader, fingerprint
@@ -114,7 +115,7 @@ class Catalog:
         received = transfer.received_files()
         names = {path: file.name for path, file in received.items()}
         channels = self._reader.check(Files(transfer.ticket, list(names), [transfer.folder], names))
-        _progress.report(1.0, "Storing")
+        progress.report(1.0, "Storing")
         key = self._uploads.add(transfer.folder, received)
         if channels is not None:
             self._reader.keep(self._files_of(self._uploads.get(key)), channels)

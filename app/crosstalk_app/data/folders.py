@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from crosstalk import CrosstalkError
-from crosstalk._readers.archives import is_archive, is_hidden
-from crosstalk._readers.formats import HEAD_BYTES, TEXT, recognise
+from crosstalk._io.readers.archives import is_archive, is_hidden
+from crosstalk._io.readers.formats import HEAD_BYTES, TEXT, recognise
 
 from .ids import DatasetId
 from .uploads import plain_text

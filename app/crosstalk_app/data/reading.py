@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 
 from crosstalk import Channel, ChannelSet, CrosstalkError
-from crosstalk._readers import AmbiguousFileError, ReadLimits, ReadOptions, read_files
+from crosstalk._io.readers import AmbiguousFileError, ReadLimits, ReadOptions, read_files
 
-from ..cache import MemoryBackend, SingleFlight, Sized
 from ..config import Limits
+from ..runtime.cache import MemoryBackend, SingleFlight, Sized
 from .store import Store, clear_disk_errors
 
 OPTIONS = tuple(option.name for option in dataclasses.fields(ReadOptions))

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from crosstalk import Result, Use
-from crosstalk._intervals import runs
-from crosstalk._types import Flags, Floats
+from crosstalk._base.intervals import runs
+from crosstalk._base.types import Flags, Floats
 
 from . import parts
 from .coherence import band_range

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crosstalk._base.types import Floats
 from crosstalk._diagnosis.budget import Budget
-from crosstalk._types import Floats
 
 from . import parts
 from .parts import Figure, Viewport

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from crosstalk._base.types import Floats, Span
 from crosstalk._diagnosis.inspiral import Ranges
 from crosstalk._diagnosis.welch import PairEstimate
-from crosstalk._psd import Density
-from crosstalk._types import Floats, Span
+from crosstalk._dsp.psd import Density
 
 from . import parts
 from .parts import Figure, Viewport

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crosstalk._bands import Bands, Dominated
-from crosstalk._significance import Threshold
-from crosstalk._types import Floats, Span
+from crosstalk._base.types import Floats, Span
+from crosstalk._coherence.bands import Bands, Dominated
+from crosstalk._coherence.significance import Threshold
 
 from . import parts
 from .parts import Figure, Viewport

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crosstalk._gpstime import gps_to_utc
-from crosstalk._intervals import clipped, merged, runs
-from crosstalk._types import Floats, Span
+from crosstalk._base.gpstime import gps_to_utc
+from crosstalk._base.intervals import clipped, merged, runs
+from crosstalk._base.types import Floats, Span
 
 Figure = dict[str, Any]
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from crosstalk import Channel
-from crosstalk._intervals import shifted
-from crosstalk._types import Floats, Span
+from crosstalk._base.intervals import shifted
+from crosstalk._base.types import Floats, Span
 
 from . import parts
 from .parts import Figure, Viewport

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from crosstalk import Comparison
-from crosstalk._bands import Bands
-from crosstalk._psd import Density
-from crosstalk._types import Floats, Span
+from crosstalk._base.types import Floats, Span
+from crosstalk._coherence.bands import Bands
+from crosstalk._dsp.psd import Density
 
 from . import parts
 from .coherence import coherence_trace, threshold_trace

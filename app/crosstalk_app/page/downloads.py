@@ -8,14 +8,14 @@ from flask import Flask, Response, request
 
 from crosstalk import CrosstalkError
 
-from ..analysis import Analysis
-from ..exports import KINDS, export, file_name
-from ..models import add_model
-from ..server.guards import refusal
-from ..services import Services
-from ..tasks import finish
-from ..wording import sentence
-from .editing import Editor
+from ..state.editing import Editor
+from ..text.wording import sentence
+from ..web.guards import refusal
+from ..work.analysis import Analysis
+from ..work.exports import KINDS, export, file_name
+from ..work.models import add_model
+from ..work.services import Services
+from ..work.tasks import finish
 
 _TYPES = {"csv": "text/csv", "h5": "application/x-hdf5", "npz": "application/zip"}
 

@@ -6,12 +6,12 @@ from typing import Any
 from dash import html
 
 from crosstalk import Reduction
-from crosstalk._types import Span
+from crosstalk._base.types import Span
 
-from ..analysis import Measurement
-from ..link import FREQUENCIES
-from ..wording import decimals_for, figure, sentence, signed
-from . import controls, saving
+from ..state.link import FREQUENCIES
+from ..text.wording import decimals_for, figure, sentence, signed
+from ..ui import controls, saving
+from ..work.analysis import Measurement
 
 _EXPORTS = {
     "cleaned.h5": "Cleaned series, HDF5",

@@ -5,8 +5,9 @@ from typing import Any
 
 from dash import html
 
+from ..ui import controls
 from ..views.registry import TAB, VIEWS
-from . import controls, headline, sidebar
+from . import headline, sidebar
 
 
 class Region(StrEnum):

@@ -8,12 +8,12 @@ from dash import html
 
 from crosstalk import CrosstalkError
 
-from ..link import Problem
-from ..wording import count, sentence
-from . import controls
-from .editing import Place
-from .saving import saved_notice
-from .scene import Scene
+from ..state.editing import Place
+from ..state.link import Problem
+from ..text.wording import count, sentence
+from ..ui import controls
+from ..ui.saving import saved_notice
+from ..ui.scene import Scene
 
 _MOST_OPEN = 2  # of one kind; more are folded
 _MOST_LISTED = 50

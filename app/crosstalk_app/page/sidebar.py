@@ -7,15 +7,15 @@ import numpy as np
 from dash import html
 
 from crosstalk import Caution, CrosstalkError
-from crosstalk._significance import Threshold
+from crosstalk._coherence.significance import Threshold
 
-from .. import picking
-from ..link import SEARCH, SETTINGS, TICKED_ONLY
-from ..settings import matching
-from ..views import datasets
-from ..wording import count, figure
-from . import controls
-from .scene import Scene
+from ..state import picking
+from ..state.link import SEARCH, SETTINGS, TICKED_ONLY
+from ..state.settings import matching
+from ..text.wording import count, figure
+from ..ui import controls
+from ..ui.scene import Scene
+from . import datasets
 
 _MOST_ROWS = 60
 

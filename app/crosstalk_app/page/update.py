@@ -10,17 +10,18 @@ from dash import html
 
 from crosstalk import CrosstalkError, __version__
 
-from ..analysis import Measurement
-from ..jobs import Job
-from ..link import CLICKED, FREQUENCIES, Link, Problem, Query
-from ..services import Services
-from ..tasks import Clients, Pending, Runner
+from ..runtime.jobs import Job
+from ..state.editing import Edit, Editor, Place, split_ends
+from ..state.link import CLICKED, FREQUENCIES, Link, Problem, Query
+from ..text.wording import sentence
+from ..ui import controls
+from ..ui.scene import Binding, Scene, View, stamp
 from ..views import long_span, registry
-from ..wording import sentence
-from . import controls, headline, notices, sidebar
-from .editing import Edit, Editor, Place, split_ends
+from ..work.analysis import Measurement
+from ..work.services import Services
+from ..work.tasks import Clients, Pending, Runner
+from . import headline, notices, sidebar
 from .layout import REGIONS, Region
-from .scene import Binding, Scene, View, stamp
 
 _log = logging.getLogger(__name__)
 

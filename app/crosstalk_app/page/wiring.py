@@ -15,12 +15,11 @@ from plotly.io.json import to_json_plotly
 from plotly.offline import get_plotlyjs_version
 
 from ..paths import bundled_folder
-from ..server.guards import refusal
-from ..services import Services
-from ..views import datasets
-from ..views.datasets_parts import DATASET
 from ..views.registry import VIEWS
-from . import downloads
+from ..web.guards import refusal
+from ..work.services import Services
+from . import datasets, downloads, report
+from .datasets_parts import DATASET
 from .layout import layout
 from .update import Request, Updater
 
@@ -43,7 +42,8 @@ class _Dash(Dash):
         return super().interpolate_index(**parts)
 
 
-def build(server: Flask, services: Services) -> Dash:
+def attach(server: Flask, services: Services) -> Dash:
+    """Add the page to a server, under its prefix."""
     prefix, assets = services.config.prefix, bundled_folder("assets")
     plotly_path = f"{prefix}plotly-{get_plotlyjs_version()}.min.js"
     icon = base64.b64encode((assets / "icon.svg").read_bytes()).decode()
@@ -89,6 +89,7 @@ def build(server: Flask, services: Services) -> Dash:
 
     datasets.register(app, services)
     downloads.install(server, services, updater.editor)
+    report.install(server, services, updater.editor)
     for view in VIEWS:
         if view.register:
             view.register(app, services)

@@ -3,14 +3,13 @@
 from flask import Flask
 
 from ..config import Config
-from ..services import Services
-from . import guards, login, routes
+from ..page.wiring import attach
+from ..web import guards, login, routes
+from ..work.services import Services
 
 
 def create_app(config: Config) -> Flask:
     """The whole dashboard as a WSGI application. Its Services are `app.extensions["crosstalk"]`."""
-    from ..page import attach
-
     app = create_bare_app(config)
     page = attach(app, app.extensions["crosstalk"])
     guards.allow_inline_scripts(app, page.csp_hashes())

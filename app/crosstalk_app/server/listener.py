@@ -19,8 +19,8 @@ from flask import Flask
 from crosstalk import CrosstalkError
 
 from ..config import MIB, Config
+from ..web.guards import MOST_REQUEST_BYTES
 from . import create_app
-from .guards import MOST_REQUEST_BYTES
 
 
 def serve(

@@ -4,13 +4,13 @@ from typing import Any
 
 from dash import html
 
-from crosstalk._diagnosis.wording import listed, percent
+from crosstalk._base.wording import listed, percent
 
-from ..fields import Field, choice
 from ..figures.budget import Part, budget_figure, budget_parts
 from ..figures.parts import AFTER
-from ..page import controls
-from ..page.scene import Scene, View
+from ..state.fields import Field, choice
+from ..ui import controls
+from ..ui.scene import Scene, View
 from .evidence import where, zoomed_diagnosis
 
 COUNTING = Field("budget", "once", choice(("once", "alone")), of_data=False)

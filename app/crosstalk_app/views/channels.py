@@ -6,17 +6,17 @@ from typing import Any
 from dash import html
 
 from crosstalk import ChannelInfo, ChannelSet, CrosstalkError
-from crosstalk._progress import report
+from crosstalk._base.progress import report
+from crosstalk._io.statistics import describe
 
-from .. import picking
-from ..cli.info import describe
-from ..fields import Field, whole_number
-from ..link import SEARCH
-from ..page import controls
-from ..page.scene import Scene, View
-from ..settings import cache_key
-from ..tasks import Task
-from ..wording import count, figure
+from ..state import picking
+from ..state.fields import Field, whole_number
+from ..state.link import SEARCH
+from ..state.settings import cache_key
+from ..text.wording import count, figure
+from ..ui import controls
+from ..ui.scene import Scene, View
+from ..work.tasks import Task
 
 PAGE = Field("page", 1, whole_number(1, 10**6))
 

@@ -4,18 +4,18 @@ from typing import Any
 
 from dash import html
 
+from crosstalk._base.wording import hertz
 from crosstalk._diagnosis.injection import CAVEAT, SNR, Kind
 from crosstalk._diagnosis.inspiral import is_strain, ranges
 from crosstalk._diagnosis.welch import Taper
-from crosstalk._diagnosis.wording import hertz
 
-from ..fields import Field, choice
 from ..figures.bode import coupling_unit
 from ..figures.checks import injection_figure, range_figure, short_fft_figure
-from ..link import FREQUENCIES
-from ..page import controls
-from ..page.scene import Scene, View
-from ..wording import figure, sentence, signed
+from ..state.fields import Field, choice
+from ..state.link import FREQUENCIES
+from ..text.wording import figure, sentence, signed
+from ..ui import controls
+from ..ui.scene import Scene, View
 from .evidence import WITNESS, chosen_witness, witness_menu, zoomed_diagnosis
 
 _CHECKS = {"injection": "injection", "welch": "short FFTs", "range": "neutron-star range"}

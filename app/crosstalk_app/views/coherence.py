@@ -3,16 +3,16 @@
 import math
 from typing import Any
 
-from crosstalk._bands import Bands
-from crosstalk._intervals import clipped, runs
-from crosstalk._strongest import strongest
+from crosstalk._base.intervals import clipped, runs
+from crosstalk._coherence.bands import Bands
+from crosstalk._coherence.strongest import strongest
 
-from ..fields import Field, choice
 from ..figures.coherence import grid_figure, grid_shape, heatmap_figure
-from ..link import FREQUENCIES
-from ..page import controls
-from ..page.scene import Scene, View
-from ..wording import ranges
+from ..state.fields import Field, choice
+from ..state.link import FREQUENCIES
+from ..text.wording import ranges
+from ..ui import controls
+from ..ui.scene import Scene, View
 
 LAYOUT = Field("layout", "auto", choice(("auto", "heatmap")), of_data=False)
 

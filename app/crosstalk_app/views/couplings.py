@@ -7,14 +7,14 @@ import numpy as np
 from dash import html
 
 from crosstalk import Result, Use
-from crosstalk._strongest import strongest
-from crosstalk._types import Span
+from crosstalk._base.types import Span
+from crosstalk._coherence.strongest import strongest
 
-from ..fields import Field
 from ..figures.bode import bode_figure, coupling_unit
-from ..link import FREQUENCIES
-from ..page import controls
-from ..page.scene import Scene, View
+from ..state.fields import Field
+from ..state.link import FREQUENCIES
+from ..ui import controls
+from ..ui.scene import Scene, View
 
 SHOWN: Field[tuple[str, ...]] = Field("bode", (), many=True)
 

@@ -7,13 +7,13 @@ from typing import Any
 from dash import html
 
 from crosstalk import CrosstalkError
-from crosstalk._types import Span
+from crosstalk._base.types import Span
 
-from ..diagnosis import Diagnosis
-from ..fields import Field, interval_text
-from ..link import FREQUENCIES
-from ..page import controls
-from ..page.scene import Control, Scene
+from ..state.fields import Field, interval_text
+from ..state.link import FREQUENCIES
+from ..ui import controls
+from ..ui.scene import Control, Scene
+from ..work.diagnosis import Diagnosis
 
 WITNESS = Field("path", "")
 

@@ -8,10 +8,10 @@ from dash import html
 from crosstalk import CrosstalkError
 from crosstalk._diagnosis.findings import Finding
 
-from ..link import CLICKED, FREQUENCIES
-from ..page import controls
-from ..page.scene import Scene
-from ..wording import count, sentence
+from ..state.link import CLICKED, FREQUENCIES
+from ..text.wording import count, sentence
+from ..ui import controls
+from ..ui.scene import Scene
 from .evidence import diagnosis_of, where, zoom_to
 
 _OPEN = 3

@@ -7,21 +7,21 @@ from dash import Dash, html
 from flask import Response, send_file
 
 from crosstalk import Comparison, CrosstalkError
-from crosstalk._long import Extent, Refit, Run
-from crosstalk._psd import Density
+from crosstalk._dsp.psd import Density
+from crosstalk._streaming import Extent, Refit, Run
 
-from ..analysis import Measurement
 from ..config import format_size
-from ..exports import file_name
-from ..fields import Field, choice, switch
 from ..figures.spectra import spectra_figure
-from ..long_runs import SERIES, SUMMARY, Finished, LongRun, folder_of, record_in
-from ..page import controls
-from ..page.scene import Scene, View
-from ..server.guards import refusal
-from ..services import Services
-from ..summaries import seconds
-from ..wording import count, ranges
+from ..state.fields import Field, choice, switch
+from ..text.summaries import seconds
+from ..text.wording import count, ranges
+from ..ui import controls
+from ..ui.scene import Scene, View
+from ..web.guards import refusal
+from ..work.analysis import Measurement
+from ..work.exports import file_name
+from ..work.long_runs import SERIES, SUMMARY, Finished, LongRun, folder_of, record_in
+from ..work.services import Services
 
 NAME = "long"
 

@@ -4,14 +4,14 @@ from typing import Any
 
 from dash import html
 
+from crosstalk._base.wording import percent
 from crosstalk._diagnosis.over_time import GainHistory
-from crosstalk._diagnosis.wording import percent
 
-from ..fields import Field, choice
 from ..figures.over_time import coupling_figure, spectrogram_figure
 from ..figures.parts import time_origin
-from ..page import controls
-from ..page.scene import Scene, View
+from ..state.fields import Field, choice
+from ..ui import controls
+from ..ui.scene import Scene, View
 from .evidence import WITNESS, chosen_witness, where, witness_menu, zoomed_diagnosis
 
 SHOWN = Field("over_time", "coupling", choice(("coupling", "spectrograms")), of_data=False)

@@ -6,14 +6,14 @@ from typing import Any
 
 from dash import html
 
-from crosstalk._strongest import Strength, strongest
+from crosstalk._coherence.strongest import Strength, strongest
 
-from ..fields import interval_text
 from ..figures.spectra import overview_figure
-from ..link import CLICKED, FREQUENCIES
-from ..page import controls
-from ..page.scene import Scene, View
-from ..wording import figure, signed
+from ..state.fields import interval_text
+from ..state.link import CLICKED, FREQUENCIES
+from ..text.wording import figure, signed
+from ..ui import controls
+from ..ui.scene import Scene, View
 from .findings import findings_panel
 from .spectra import densities, spectrum_notes
 

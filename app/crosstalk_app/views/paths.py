@@ -5,14 +5,14 @@ from typing import Any
 
 from dash import html
 
+from crosstalk._base.wording import listed
 from crosstalk._diagnosis.directness import Directness, Standing, Verdict
-from crosstalk._diagnosis.wording import listed
 
 from ..figures.bode import coupling_unit
 from ..figures.paths import impulse_figure, matrix_figure, partial_figure
-from ..page import controls
-from ..page.scene import Scene, View
-from ..verdicts import delay_text, lead_warning, verdict_text
+from ..text.verdicts import delay_text, lead_warning, verdict_text
+from ..ui import controls
+from ..ui.scene import Scene, View
 from .evidence import WITNESS, chosen_witness, name_cell, where, zoomed_diagnosis
 
 _MOST_WARNINGS = 2

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..fields import Field, choice
-from ..link import SHARED, Link
-from ..page.scene import Scene, View
+from ..state.fields import Field, choice
+from ..state.link import SHARED, Link
+from ..ui.scene import Scene, View
 from . import (
     budget,
     channels,

@@ -9,20 +9,20 @@ from typing import Any
 from dash import html
 
 from crosstalk import CrosstalkError, Scan
-from crosstalk._diagnosis.exclusions import decode_exclusions
+from crosstalk._base.wording import hertz, listed, percent
+from crosstalk._data.exclusions import decode_exclusions
 from crosstalk._diagnosis.scan import Candidate
-from crosstalk._diagnosis.wording import hertz, listed, percent
 
-from .. import picking
 from ..data.catalog import Dataset
-from ..fields import Field, choice, switch, whole_number
 from ..figures.scan import scan_figure
-from ..link import CLICKED, FREQUENCIES, SETTINGS, Link
-from ..page import controls
-from ..page.scene import Control, Scene, View
-from ..settings import cache_key, matching
-from ..tasks import Task
-from ..wording import count, figure, ranges, signed
+from ..state import picking
+from ..state.fields import Field, choice, switch, whole_number
+from ..state.link import CLICKED, FREQUENCIES, SETTINGS, Link
+from ..state.settings import cache_key, matching
+from ..text.wording import count, figure, ranges, signed
+from ..ui import controls
+from ..ui.scene import Control, Scene, View
+from ..work.tasks import Task
 from .channels import pager
 from .evidence import diagnosis_of, name_cell, where, zoom_to, zoomed_diagnosis
 from .overview import ranked_row, witnesses_at

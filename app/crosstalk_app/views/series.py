@@ -4,18 +4,18 @@ from collections.abc import Mapping
 from typing import Any
 
 from crosstalk import CrosstalkError
-from crosstalk._intervals import merged, shifted
-from crosstalk._types import Span
+from crosstalk._base.intervals import merged, shifted
+from crosstalk._base.types import Span
 
-from ..analysis import Cleaning
 from ..data.catalog import Dataset
-from ..fields import Field, range_field
 from ..figures.parts import time_origin
 from ..figures.series import series_figure
-from ..link import TIMES, Link
-from ..page import controls
-from ..page.scene import Control, Scene, View
-from ..wording import ranges
+from ..state.fields import Field, range_field
+from ..state.link import TIMES, Link
+from ..text.wording import ranges
+from ..ui import controls
+from ..ui.scene import Control, Scene, View
+from ..work.analysis import Cleaning
 
 BAND = range_field("band", "a frequency from 0 Hz and a higher one", lowest=0)
 SHOWN: Field[tuple[str, ...]] = Field("show", (), many=True)

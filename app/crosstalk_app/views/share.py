@@ -10,16 +10,16 @@ from flask import request
 
 from crosstalk import CrosstalkError
 
-from .. import report, reproduce
-from ..fields import Field, choice, whole_number
 from ..figures.compare import PIN_COLOURS, compare_figure
-from ..link import FREQUENCIES, SETTINGS, Link
-from ..page import controls
-from ..page.saving import saved_on, saved_results
-from ..page.scene import Control, Scene, View
-from ..pins import MOST_PINS, PINS, Pin, pinned
-from ..services import Services
-from ..wording import sentence
+from ..state.fields import Field, choice, whole_number
+from ..state.link import FREQUENCIES, SETTINGS, Link
+from ..text.wording import sentence
+from ..ui import controls
+from ..ui.saving import saved_on, saved_results
+from ..ui.scene import Control, Scene, View
+from ..work import reproduce
+from ..work.pins import MOST_PINS, PINS, Pin, pinned
+from ..work.services import Services
 from .channels import pager
 from .spectra import densities
 
@@ -142,7 +142,6 @@ def _code(scene: Scene) -> Any:
 
 def register(app: Dash, services: Services) -> None:
     server, prefix = app.server, services.config.prefix
-    report.install(server, services)
 
     @server.post(f"{prefix}saved")
     def save_result() -> Any:

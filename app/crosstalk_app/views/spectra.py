@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from crosstalk import Channel
-from crosstalk._intervals import clipped
-from crosstalk._psd import Density, segment_choices
+from crosstalk._base.intervals import clipped
+from crosstalk._dsp.psd import Density, segment_choices
 
-from ..fields import Field, number, number_text
 from ..figures.spectra import spectra_figure
-from ..link import FREQUENCIES
-from ..page import controls
-from ..page.scene import Scene, View
-from ..wording import count, figure, ranges
+from ..state.fields import Field, number, number_text
+from ..state.link import FREQUENCIES
+from ..text.wording import count, figure, ranges
+from ..ui import controls
+from ..ui.scene import Scene, View
 
 SEGMENT: Field[float | None] = Field(
     "fft", None, number(1e-9, 1e9, "a length in seconds"), number_text

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.sparse.csgraph import connected_components
 
-from .._types import Floats, Span
+from .._base.types import Floats, Span
 from .evidence import Evidence
 from .partial import RELATED, Shares, log_groups, shares
 

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from .._errors import CrosstalkError
-from .._grid import Grid
-from .._holes import gated
-from .._trace import Trace
-from .._transients import find_events
-from .._types import Complexes, Flags, Floats, Span
-from .._whitening import whitened
-from .._window import Window
+from .._base.errors import CrosstalkError
+from .._base.types import Complexes, Flags, Floats, Span
+from .._dsp.grid import Grid
+from .._dsp.holes import gated
+from .._dsp.trace import Trace
+from .._dsp.whitening import whitened
+from .._dsp.window import Window
+from .._subtraction.transients import find_events
 
 Cells = NDArray[np.complex64]  # [cell, bin]
 

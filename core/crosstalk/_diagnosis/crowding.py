@@ -7,7 +7,7 @@ same few frequencies, chance gives them far more coherence than that law allows.
 import numpy as np
 from scipy import fft
 
-from .._types import Floats
+from .._base.types import Floats
 from .cells import CELL, Cells, Reference, energy
 
 _MOST_CELLS = 128  # of a tile

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from .._types import Complexes, Floats
+from .._base.types import Complexes, Floats
 
 _FEWEST_CELLS = 3
 _GROUPS = 1024

@@ -6,7 +6,7 @@ from enum import StrEnum
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._types import Floats, Span
+from .._base.types import Floats, Span
 from .delays import Delay
 from .evidence import Evidence
 from .partial import RELATED, log_groups, shares, target_leads

@@ -6,10 +6,10 @@ has those same two bumps, so unrelated ones look coherent.
 
 import numpy as np
 
-from .._channel import Channel
-from .._trace import Trace
-from .._types import Complexes
-from .._window import Window
+from .._base.types import Complexes
+from .._data.channel import Channel
+from .._dsp.trace import Trace
+from .._dsp.window import Window
 from .cells import CELL, FIRST_BIN, energy, in_cells
 
 _STEEP = 1e3  # the power of the first bins, over that of the third cell

@@ -4,11 +4,11 @@ import copy
 
 import numpy as np
 
-from .._bands import FEWEST_BINS, Bands
-from .._spectra import Memo, Spectra
-from .._threads import in_parallel
-from .._trace import Trace
-from .._types import Complexes
+from .._base.threads import in_parallel
+from .._base.types import Complexes
+from .._coherence.bands import FEWEST_BINS, Bands
+from .._coherence.spectra import Memo, Spectra
+from .._dsp.trace import Trace
 from .cells import Cells, Reference, cell_count, unit_cells, without_transients
 from .delays import Delay, fit_delay
 from .drift import without_drift

@@ -4,16 +4,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._intervals import runs
-from .._progress import report
-from .._types import Flags, Floats
+from .._base.intervals import runs
+from .._base.progress import report
+from .._base.types import Flags, Floats
+from .._base.wording import duration, hertz, listed, percent
 from .delays import Delay
 from .evidence import Evidence
 from .over_time import gain_history
 from .partial import target_leads
 from .redundancy import Chosen
 from .tiles import Doubt, decibels
-from .wording import duration, hertz, listed, percent
 
 _EDGE = 0.25  # of the peak share, where a range ends
 _BRIDGED = 0.12  # of the frequency: a dip this narrow does not end a range

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from .._types import Floats, Span
+from .._base.types import Floats, Span
 from .cells import CELL, energy, in_cells
 from .evidence import Evidence
 

@@ -6,16 +6,16 @@ from typing import Literal
 import numpy as np
 from scipy import fft
 
-from .._channel import Channel
-from .._clean import analyse
-from .._errors import CrosstalkError
-from .._progress import stage
-from .._result import Result
-from .._spectra import Spectra
-from .._trace import Trace
-from .._types import Complexes, Floats, Span
-from .._whitening import level, whitener
-from .._window import Window, ramp
+from .._base.errors import CrosstalkError
+from .._base.progress import stage
+from .._base.types import Complexes, Floats, Span
+from .._cleaning.clean import analyse
+from .._cleaning.result import Result
+from .._coherence.spectra import Spectra
+from .._data.channel import Channel
+from .._dsp.trace import Trace
+from .._dsp.whitening import level, whitener
+from .._dsp.window import Window, ramp
 
 Kind = Literal["chirp", "tone"]
 

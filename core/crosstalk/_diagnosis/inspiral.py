@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import constants
 
-from .._channel import ChannelInfo
-from .._comparison import Comparison
-from .._types import Floats
+from .._base.types import Floats
+from .._data.channel import ChannelInfo
+from .._dsp.comparison import Comparison
 
 LOWEST = 10.0  # Hz; calibration is seldom valid below it
 

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from .._channel import Channel
-from .._channelset import ChannelSet, common_span
-from .._errors import CrosstalkError
-from .._gaps import why_unusable
-from .._grid import Grid
-from .._holes import gap_holes, gated
-from .._intervals import clipped, covered, shifted
-from .._spectra import DEFAULT_TAPER
-from .._trace import Trace
-from .._types import Complexes, Floats, Span
-from .._window import Window
+from .._base.errors import CrosstalkError
+from .._base.intervals import clipped, covered, shifted
+from .._base.types import Complexes, Floats, Span
+from .._coherence.spectra import DEFAULT_TAPER
+from .._data.channel import Channel
+from .._data.channelset import ChannelSet, common_span
+from .._data.gaps import why_unusable
+from .._dsp.grid import Grid
+from .._dsp.holes import gap_holes, gated
+from .._dsp.trace import Trace
+from .._dsp.window import Window
 from .cells import Reference, cell_count, energy, without_transients
 from .drift import is_steep, without_drift
 from .tiles import Search, Tiling

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft, special
 
-from .._channel import Channel
-from .._types import Floats, Span
-from .._window import kaiser
+from .._base.types import Floats, Span
+from .._data.channel import Channel
+from .._dsp.window import kaiser
 from .cells import CELL
 from .evidence import Evidence
 

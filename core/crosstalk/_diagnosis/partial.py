@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._bands import Bands, Gram
-from .._types import Complexes, Flags, Floats
+from .._base.types import Complexes, Flags, Floats
+from .._coherence.bands import Bands, Gram
 from .delays import fit_delay
 from .evidence import Evidence
 from .tiles import FALSE_ALARM

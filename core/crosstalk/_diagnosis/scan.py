@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .._channelset import ChannelSet, as_channel_set, checked_span, on_time_axis
-from .._errors import CrosstalkError
-from .._executor import open_executor
-from .._progress import report, stage
-from .._selection import witness_names
-from .._significance import check_threshold, is_number
-from .._threads import chunks
-from .._types import Floats, Span
+from .._base.errors import CrosstalkError
+from .._base.executor import open_executor
+from .._base.progress import report, stage
+from .._base.threads import chunks
+from .._base.types import Floats, Span
+from .._coherence.significance import check_threshold, is_number
+from .._data.channelset import ChannelSet, as_channel_set, checked_span, on_time_axis
+from .._data.exclusions import excluded_by
+from .._data.selection import witness_names
 from .cells import unit_cells
-from .exclusions import excluded_by
 from .loading import Loader
 from .redundancy import Chosen
 from .tiles import FALSE_ALARM, Doubt, Tiling, decibels, score

@@ -11,9 +11,9 @@ from enum import IntEnum
 import numpy as np
 from scipy import fft
 
-from .._trace import Trace
-from .._types import Complexes, Floats
-from .._window import Window
+from .._base.types import Complexes, Floats
+from .._dsp.trace import Trace
+from .._dsp.window import Window
 from .cells import Cells, Reference, has_spike, transients, unit_cells
 from .crowding import Crowding
 from .drift import without_drift

@@ -9,11 +9,11 @@ from typing import Literal
 import numpy as np
 from scipy import fft
 
-from .._bands import Bands
-from .._errors import CrosstalkError
-from .._threads import chunks
-from .._trace import Trace
-from .._types import Complexes, Floats
+from .._base.errors import CrosstalkError
+from .._base.threads import chunks
+from .._base.types import Complexes, Floats
+from .._coherence.bands import Bands
+from .._dsp.trace import Trace
 
 Taper = Literal["boxcar", "hann"]
 

@@ -12,7 +12,7 @@ import pytest
 
 import crosstalk
 from crosstalk_app.cli import main
-from crosstalk_app.settings import Settings
+from crosstalk_app.state.settings import Settings
 from tests.trials.lasting import START, TARGET, write_recording
 
 RATE = 256

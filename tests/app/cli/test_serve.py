@@ -3,7 +3,8 @@ import socket
 
 import pytest
 
-from crosstalk import __version__, _progress
+from crosstalk import __version__
+from crosstalk._base import progress
 from crosstalk_app.cli import main
 from crosstalk_app.cli.terminal import terminal_progress
 from crosstalk_app.config import GIB, Limits
@@ -107,7 +108,7 @@ def test_progress_shows_only_on_a_terminal_and_is_erased(is_terminal):
     stream = io.StringIO()
     stream.isatty = lambda: is_terminal
     with terminal_progress(stream):
-        _progress.report(0.5, "Fitting\x1b")
+        progress.report(0.5, "Fitting\x1b")
     drawn = stream.getvalue().split("\r")
     if is_terminal:
         assert drawn[1] == "[############------------]  50% Fitting"

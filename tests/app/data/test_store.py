@@ -17,10 +17,10 @@ import numpy as np
 import pytest
 
 from crosstalk import CrosstalkError
-from crosstalk._readers import AmbiguousFileError
+from crosstalk._io.readers import AmbiguousFileError
 from crosstalk_app.config import Config
 from crosstalk_app.data import reading, transfers
-from crosstalk_app.services import Services
+from crosstalk_app.work.services import Services
 from tests.app.recordings import hdf5, store_files, table, unfinished, uploads
 
 PAIR = {"x.h5": hdf5(x=np.arange(64.0)), "y.csv.gz": gzip.compress(table("y"))}

@@ -6,7 +6,8 @@ from urllib.parse import urlencode
 
 import pytest
 
-from crosstalk_app.server import create_app, login
+from crosstalk_app.server import create_app
+from crosstalk_app.web import login
 
 PASSWORD = "correct hörse"
 BROWSER = {"Accept": "text/html"}

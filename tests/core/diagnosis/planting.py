@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft
 
 from crosstalk import Channel
+from crosstalk._coherence.spectra import prepare
 from crosstalk._diagnosis.evidence import Evidence
-from crosstalk._spectra import prepare
 
 
 class Plant:

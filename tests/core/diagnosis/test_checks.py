@@ -6,12 +6,12 @@ from scipy import signal
 
 import crosstalk
 from crosstalk import Channel, ChannelInfo, CrosstalkError
-from crosstalk._bands import Bands
-from crosstalk._comparison import compare
+from crosstalk._coherence.bands import Bands
+from crosstalk._coherence.spectra import prepare
 from crosstalk._diagnosis.injection import inject
 from crosstalk._diagnosis.inspiral import cumulative_range, is_strain, ranges
 from crosstalk._diagnosis.welch import band_estimate, welch_estimate
-from crosstalk._spectra import prepare
+from crosstalk._dsp.comparison import compare
 from crosstalk_app.data.samples.detector import noise_floor
 from tests.core.diagnosis.planting import Plant
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import crosstalk
+from crosstalk._base.wording import duration, hertz, percent
+from crosstalk._coherence.spectra import prepare
 from crosstalk._diagnosis.evidence import Evidence
 from crosstalk._diagnosis.findings import findings
-from crosstalk._diagnosis.wording import duration, hertz, percent
-from crosstalk._spectra import prepare
 from tests.core.diagnosis.planting import Plant
 
 SEEDS = range(3)

@@ -3,7 +3,7 @@ import pytest
 
 import crosstalk
 from crosstalk import Channel, ChannelInfo, ChannelSet, CrosstalkError
-from crosstalk._diagnosis.exclusions import decode_exclusions
+from crosstalk._data.exclusions import decode_exclusions
 from tests.core.diagnosis.planting import Plant
 
 

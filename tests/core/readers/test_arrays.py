@@ -10,9 +10,9 @@ from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
 from crosstalk import ChannelInfo, CrosstalkError, read
-from crosstalk._readers import AmbiguousFileError, sources
-from crosstalk._readers.hdf5 import DatasetSource
-from crosstalk._readers.sources import RawSource
+from crosstalk._io.readers import AmbiguousFileError, sources
+from crosstalk._io.readers.hdf5 import DatasetSource
+from crosstalk._io.readers.sources import RawSource
 
 TIMES = 5 + np.arange(400) / 128
 

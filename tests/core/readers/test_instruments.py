@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from crosstalk import ChannelInfo, CrosstalkError, read
-from crosstalk._gpstime import utc_to_gps
+from crosstalk._base.gpstime import utc_to_gps
 
 NEW_YEAR = utc_to_gps(datetime(2020, 1, 1))
 

@@ -12,7 +12,7 @@ import pytest
 from scipy.io import savemat
 
 from crosstalk import CrosstalkError, read
-from crosstalk._readers import ReadLimits, read_files
+from crosstalk._io.readers import ReadLimits, read_files
 
 TABLE = "t [s],a\n0,1\n1,2\n2,4\n"
 

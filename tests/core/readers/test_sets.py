@@ -14,7 +14,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from crosstalk import ChannelInfo, CrosstalkError, read
-from crosstalk._readers import AmbiguousFileError, ReadOptions, read_files, stored_blocks
+from crosstalk._io.readers import AmbiguousFileError, ReadOptions, read_files, stored_blocks
 
 GPS = 1_300_000_000
 
@@ -175,7 +175,7 @@ def test_nothing_to_read(tmp_path):
 def test_a_missing_extra_gives_the_command(tmp_path, monkeypatch):
     write_frame(tmp_path, 0)
     monkeypatch.setitem(sys.modules, "gwframe", None)
-    monkeypatch.delitem(sys.modules, "crosstalk._readers.gwf", raising=False)
+    monkeypatch.delitem(sys.modules, "crosstalk._io.readers.gwf", raising=False)
     with pytest.raises(CrosstalkError, match=r"reading GWF needs the 'gwf' extra.*pip install"):
         read(tmp_path)
 

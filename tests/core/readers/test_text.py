@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from crosstalk import CrosstalkError, read
-from crosstalk._gpstime import utc_to_gps
-from crosstalk._readers import AmbiguousFileError
+from crosstalk._base.gpstime import utc_to_gps
+from crosstalk._io.readers import AmbiguousFileError
 
 A = [round(1000 * np.sin(n), 2) for n in range(1, 41)]
 B = [round(np.cos(n), 4) for n in range(1, 41)]

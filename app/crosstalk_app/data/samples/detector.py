@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crosstalk._types import Complexes, Floats
+from crosstalk._base.types import Complexes, Floats
 
 from .simulator import Recording, Simulator
 

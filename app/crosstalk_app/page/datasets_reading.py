@@ -1,0 +1,174 @@
+"""How a set's files are read: the reader's questions, and options that overrule its guesses."""
+
+from enum import StrEnum
+from typing import Any
+
+from dash import Dash, Input, Output, State, ctx, dcc, html, set_props
+
+from crosstalk import CrosstalkError
+from crosstalk._io.readers import AmbiguousFileError
+from crosstalk._io.readers.options import CHOICES
+
+from ..data.catalog import Catalog
+from ..data.ids import DatasetId
+from ..data.reading import OPTIONS
+from .datasets_parts import DATASET, button, kind_of, link_button, sentence
+
+_CHOICES = {**CHOICES, "day_first": ("yes", "no")}
+_HINTS = {
+    "rate": "Hz",
+    "start": "GPS seconds",
+    "time_column": "heading, number or none",
+    "epoch": "what times count from",
+    "day_first": "is 01/02 in February?",
+    "orientation": "where the channels are",
+    "encoding": "such as cp1252",
+}
+
+
+class Id(StrEnum):
+    ABOUT = "dataset-about"
+    QUESTION = "dataset-question"
+    ASKED = "dataset-asked"
+    FILE = "dataset-question-file"
+    TEXT = "dataset-question-text"
+    PREVIEW = "dataset-preview"
+    CHOICE = "dataset-choice"
+    NUMBER_FIELD = "dataset-number-field"
+    NUMBER = "dataset-number"
+    ANSWER = "dataset-answer"
+    ANSWER_PROBLEM = "dataset-answer-problem"
+    OPEN_OPTIONS = "dataset-open-options"
+    OPTIONS = "dataset-options"
+    APPLY = "dataset-apply-options"
+    CLOSE = "dataset-close-options"
+    OPTIONS_PROBLEM = "dataset-options-problem"
+
+
+def summary() -> html.P:
+    return html.P(id=Id.ABOUT, className="hint")
+
+
+def options_button() -> html.Button:
+    return link_button("Options", Id.OPEN_OPTIONS, hidden=True)
+
+
+def cards() -> list[Any]:
+    number = dcc.Input(id=Id.NUMBER, type="text", autoComplete="off")
+    question = [
+        html.H2(id=Id.FILE),
+        html.Pre(id=Id.PREVIEW, tabIndex=0),
+        html.P(id=Id.TEXT, role="alert"),
+        dcc.RadioItems(id=Id.CHOICE, options=[]),
+        html.Label(["Your answer", number], id=Id.NUMBER_FIELD, className="control"),
+        html.P(id=Id.ANSWER_PROBLEM, role="alert", className="hint error"),
+        button("Read the file", Id.ANSWER, "primary"),
+    ]
+    buttons = [button("Read again", Id.APPLY, "primary"), button("Cancel", Id.CLOSE)]
+    options = [
+        html.H2("How to read this set"),
+        html.P("These settle what the files leave open. An empty field is worked out, or asked."),
+        html.Div([_field(option) for option in OPTIONS], className="dataset-fields"),
+        html.P(id=Id.OPTIONS_PROBLEM, role="alert", className="hint error"),
+        html.Div(buttons, className="dataset-buttons"),
+    ]
+    return [
+        html.Div(question, id=Id.QUESTION, hidden=True, role="group", className="dataset-card"),
+        html.Div(options, id=Id.OPTIONS, hidden=True, role="group", className="dataset-card"),
+        dcc.Store(id=Id.ASKED),
+    ]
+
+
+def register(app: Dash, catalog: Catalog) -> None:
+    @app.callback(
+        Output(Id.ABOUT, "children"),
+        Output(Id.QUESTION, "hidden"),
+        Input(DATASET, "value"),
+        prevent_initial_call=True,
+    )
+    def describe_or_ask(chosen: str) -> Any:
+        try:
+            dataset = catalog.open(chosen)
+        except AmbiguousFileError as question:
+            _ask(chosen, question)
+            return "", False
+        except CrosstalkError:
+            return "", True  # the page says what is wrong, in place of the views
+        answers = (f" {_title(option)}: {value}." for option, value in dataset.answers.items())
+        return dataset.description + "".join(answers), True
+
+    @app.callback(
+        State(Id.ASKED, "data"),
+        State(Id.CHOICE, "value"),
+        State(Id.NUMBER, "value"),
+        Input(Id.ANSWER, "n_clicks"),
+        Input(Id.NUMBER, "n_submit"),
+        prevent_initial_call=True,
+    )
+    def answer(asked: dict[str, str], choice: str | None, number: str | None, *_: Any) -> None:
+        try:
+            if not (value := (choice or number or "").strip()):
+                raise CrosstalkError("give an answer first")
+            set_props(DATASET, {"value": catalog.answer(asked["id"], {asked["option"]: value})})
+        except CrosstalkError as error:
+            set_props(Id.ANSWER_PROBLEM, {"children": sentence(error)})
+
+    @app.callback(
+        Output(Id.OPEN_OPTIONS, "hidden"), Input(DATASET, "value"), prevent_initial_call=True
+    )
+    def offer_options(chosen: str) -> bool:
+        return kind_of(catalog, chosen) not in ("upload", "data")
+
+    @app.callback(
+        Output(Id.OPTIONS, "hidden"),
+        Output(Id.OPTIONS_PROBLEM, "children"),
+        inputs={
+            "chosen": Input(DATASET, "value"),
+            "values": {option: State(_field_id(option), "value") for option in OPTIONS},
+            "clicks": [Input(b, "n_clicks") for b in (Id.OPEN_OPTIONS, Id.APPLY, Id.CLOSE)],
+        },
+        prevent_initial_call=True,
+    )
+    def edit_options(chosen: str, values: dict[str, str | None], clicks: Any) -> Any:
+        try:
+            if ctx.triggered_id == Id.OPEN_OPTIONS:
+                answers = dict(DatasetId.parse(chosen).answers)
+                for option in OPTIONS:
+                    blank = None if option in _CHOICES else ""
+                    set_props(_field_id(option), {"value": answers.get(option, blank)})
+            elif ctx.triggered_id == Id.APPLY:
+                answers = {option: value or "" for option, value in values.items()}
+                set_props(DATASET, {"value": catalog.answer(chosen, answers)})
+        except CrosstalkError as error:
+            return False, sentence(error)
+        return ctx.triggered_id != Id.OPEN_OPTIONS, ""
+
+
+def _ask(chosen: str, question: AmbiguousFileError) -> None:
+    choices = [{"label": label, "value": value} for value, label in question.choices]
+    set_props(Id.ASKED, {"data": {"id": chosen, "option": question.option}})
+    set_props(Id.FILE, {"children": question.file})
+    set_props(Id.TEXT, {"children": question.question})
+    set_props(Id.PREVIEW, {"children": question.preview, "hidden": not question.preview})
+    set_props(Id.CHOICE, {"options": choices, "value": None})
+    set_props(Id.NUMBER_FIELD, {"hidden": bool(choices)})
+    set_props(Id.NUMBER, {"value": ""})
+    set_props(Id.ANSWER_PROBLEM, {"children": ""})
+
+
+def _field(option: str) -> html.Div:
+    name, hint = _field_id(option), _HINTS.get(option, "")
+    control: Any = dcc.Input(id=name, type="text", placeholder=hint, autoComplete="off")
+    if option in _CHOICES:
+        control = dcc.Dropdown(list(_CHOICES[option]), id=name, placeholder=hint, searchable=False)
+    return html.Div(
+        [html.Label(_title(option), htmlFor=name, className="label"), control], className="control"
+    )
+
+
+def _field_id(option: str) -> str:
+    return f"dataset-option-{option}"
+
+
+def _title(option: str) -> str:
+    return option.replace("_", " ").capitalize()

@@ -1,0 +1,142 @@
+"""Long work on threads, with progress. A client's newer request cancels its older one."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from crosstalk import CrosstalkError
+from crosstalk._base import progress
+
+_log = logging.getLogger(__name__)
+
+# A finished job only waits for its next poll; keeping results is the cache's business.
+_KEEP_FINISHED_SECONDS = 90.0
+
+Claim = tuple[str, str]  # a client, and which of its requests
+
+
+class Cancelled(BaseException):
+    """Unwinds cancelled work. Not an Exception, so that no handler mistakes it for a fault."""
+
+
+class Job:
+    """Once `done`, either `result` or `error` (a CrosstalkError, fit to show) holds the outcome."""
+
+    def __init__(self, key: str, work: Callable[[], Any]) -> None:
+        self.key = key
+        self.fraction = 0.0
+        self.activity = "Waiting for a turn"
+        self.result: Any = None
+        self.error: CrosstalkError | None = None
+        self.cancelled = False
+        self.wanted_at = time.monotonic()
+        self._work: Callable[[], Any] | None = work
+        self._finished = threading.Event()
+        self._lock = threading.Lock()
+
+    @property
+    def done(self) -> bool:
+        return self._finished.is_set()
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Whether the job ended within `timeout` seconds."""
+        return self._finished.wait(timeout)
+
+    def cancel(self) -> None:
+        """End the job for every client. Its thread stops at the work's next progress report."""
+        self._finish(error=CrosstalkError("the work was cancelled"), cancelled=True)
+
+    def run(self) -> None:
+        if (work := self._work) is None:
+            return
+        self.activity = "Starting"
+        try:
+            with progress.watching(self._watch):
+                self._finish(result=work())
+        except Cancelled:
+            self.cancel()
+        except Exception as error:
+            self._finish(error=_fit_to_show(error))
+
+    def _watch(self, fraction: float, activity: str) -> None:
+        if self.cancelled:
+            raise Cancelled
+        self.fraction, self.activity = fraction, activity
+
+    def _finish(
+        self, result: Any = None, error: CrosstalkError | None = None, cancelled: bool = False
+    ) -> None:
+        with self._lock:
+            if self.done:
+                return
+            self.result, self.error, self.cancelled = result, error, cancelled
+            self.fraction = self.fraction if error else 1.0
+            self.wanted_at, self._work = time.monotonic(), None
+            self._finished.set()
+
+
+class Jobs:
+    def __init__(self, running: int, queued: int) -> None:
+        self._capacity = running + queued
+        self._pool = ThreadPoolExecutor(running, thread_name_prefix="job")
+        self._jobs: dict[str, Job] = {}
+        self._claims: dict[Claim, str] = {}
+        self._lock = threading.RLock()
+
+    def submit(self, client_id: str, slot: str, key: str, work: Callable[[], Any]) -> Job:
+        """The job for `key`, started if there is none. Call again with the same key to poll."""
+        with self._lock:
+            self._forget_finished()
+            if is_new := self._claims.get((client_id, slot)) != key:
+                self.release(client_id, slot)
+            job = self._jobs.get(key)
+            # A failure may have been a passing one, so it is not handed to a new request.
+            if job is None or job.cancelled or (is_new and job.error):
+                job = self._start(key, work)
+            self._claims[client_id, slot] = key
+            job.wanted_at = time.monotonic()
+            return job
+
+    def release(self, client_id: str, slot: str) -> None:
+        """This client wants its job no longer. It is cancelled unless another waits for it."""
+        with self._lock:
+            key = self._claims.pop((client_id, slot), None)
+            if key is not None and key not in self._claims.values():
+                self._jobs.pop(key).cancel()
+
+    def close(self) -> None:
+        with self._lock:
+            for job in self._jobs.values():
+                job.cancel()
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+    def _start(self, key: str, work: Callable[[], Any]) -> Job:
+        if (unfinished := sum(not job.done for job in self._jobs.values())) >= self._capacity:
+            raise CrosstalkError(
+                f"the server is busy with {unfinished} jobs: try again shortly, "
+                "or start it with a higher --max-queued-jobs"
+            )
+        job = self._jobs[key] = Job(key, work)
+        self._pool.submit(job.run)
+        return job
+
+    def _forget_finished(self) -> None:
+        oldest = time.monotonic() - _KEEP_FINISHED_SECONDS
+        self._jobs = {k: j for k, j in self._jobs.items() if not j.done or j.wanted_at > oldest}
+        self._claims = {claim: key for claim, key in self._claims.items() if key in self._jobs}
+
+
+def _fit_to_show(error: Exception) -> CrosstalkError:
+    if isinstance(error, CrosstalkError):
+        return error.with_traceback(None)  # the frames would keep the work's arrays alive
+    if isinstance(error, MemoryError):
+        return CrosstalkError(
+            "the server ran out of memory: choose a shorter span or fewer channels"
+        )
+    _log.error("A job failed", exc_info=error)
+    return CrosstalkError(
+        f"the work failed unexpectedly ({type(error).__name__}): the server's log has the details"
+    )

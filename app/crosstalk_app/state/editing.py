@@ -1,0 +1,169 @@
+"""From an address and the user's edits to the link that the page should show."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from crosstalk import CrosstalkError
+from crosstalk._io.readers import AmbiguousFileError
+
+from ..data.catalog import Catalog, Dataset
+from . import picking
+from .fields import Field
+from .link import SEARCH, SETTINGS, Link, Problem, Query, decode, read_link
+from .settings import Settings
+
+Edit = tuple[str, Any]
+Action = Callable[[Link, Dataset, Any], Link]  # an edit that needs the data set
+
+_MOST_OPENINGS = 256
+
+# Editing the first drops the others, which would contradict it or no longer mean anything.
+_DROPS = {
+    "threshold": ("false_alarm",),
+    "false_alarm": ("threshold",),
+    "model": ("fit",),
+    "fit": ("model",),
+    "target": ("y", "t"),
+    "span": ("y", "t"),
+    "tab": ("y",),
+    "find": ("page",),
+}
+
+
+@dataclass(frozen=True)
+class Place:
+    """A link with its defaults filled in. `dataset` is None if that cannot be opened."""
+
+    link: Link
+    dataset: Dataset | None = None
+    notes: tuple[str, ...] = ()  # on defaults that leave something out
+    asking: bool = False  # the reader has a question
+
+
+class Editor:
+    def __init__(
+        self, catalog: Catalog, view_fields: Iterable[Field[Any]], actions: Mapping[str, Action]
+    ) -> None:
+        self._catalog, self._view_fields = catalog, list(view_fields)
+        self.fields = {field.name: field for field in (*SETTINGS.values(), *self._view_fields)}
+        self._actions = {**_WITNESS_ACTIONS, **actions}
+        self._openings: dict[tuple[str, ...], tuple[Settings, dict[str, str]]] = {}
+
+    def follow(self, address: str, edits: Sequence[Edit] = ()) -> Place:
+        query = decode(address)
+        for name, value in edits:
+            if name not in self._actions:
+                query = self._edited(query, name, value)
+            elif (place := self._resolve(query)).dataset:
+                try:
+                    query = self._actions[name](place.link, place.dataset, value).query()
+                except CrosstalkError as error:
+                    return _with_problem(place, Problem(str(error)))
+        return self._resolve(query)
+
+    def _edited(self, query: Query, key: str, value: Any) -> Query:
+        name, _, end = key.rpartition(".") if key.endswith((".0", ".1")) else (key, "", "")
+        field = self.fields.get(name)
+        if isinstance(value, list):
+            texts = [str(item) for item in value] or [""]
+        elif value is None:
+            texts = []
+        elif end:
+            ends = split_ends(query.get(name, [""])[0])
+            ends[int(end)] = str(value).strip()
+            texts = [",".join(ends)] if any(ends) else []
+        elif field and field.many:
+            texts = [t.strip() for t in re.split(f"[{field.separators}]", str(value)) if t.strip()]
+        else:
+            texts = [str(value)] if str(value).strip() else []
+        if name == "data" and texts != query.get("data"):
+            query = {
+                n: t for n, t in query.items() if n in self.fields and not self.fields[n].of_data
+            }
+        dropped = {name, *(_DROPS.get(name, ()) if texts or name == "span" else ())}
+        if name == "method" and texts != ["adaptive"] and query.get("bins") == ["auto"]:
+            dropped.add("bins")
+        query = {n: t for n, t in query.items() if n not in dropped} | (
+            {name: texts} if texts else {}
+        )
+        return query | {"method": ["adaptive"]} if (name, texts) == ("bins", ["auto"]) else query
+
+    def _opening(self, dataset: Dataset, target: str) -> tuple[Settings, dict[str, str]]:
+        """Remembered, because every request needs it and a set may have thousands of names."""
+        key = dataset.id, dataset.fingerprint, target
+        if (opening := self._openings.get(key)) is None:
+            if len(self._openings) > _MOST_OPENINGS:
+                self._openings.clear()
+            opening = self._openings[key] = picking.opening(dataset, target)
+        return opening
+
+    def _resolve(self, query: Query) -> Place:
+        link = read_link(query, self._view_fields)
+        link = link.with_settings(dataset=link.settings.dataset or self._catalog.default_id)
+        try:
+            dataset = self._catalog.open(link.settings.dataset)
+        except CrosstalkError as error:
+            # Nothing is filled in: the set's own defaults must apply once it does open.
+            place = Place(_as_written(link, query), asking=isinstance(error, AmbiguousFileError))
+            return _with_problem(place, Problem(str(error), ("data",)))
+        try:
+            usual, notes = self._opening(dataset, link.settings.target)
+        except CrosstalkError as error:
+            return _with_problem(
+                Place(_as_written(link, query), dataset), Problem(str(error), ("target",))
+            )
+        filled: dict[str, Any] = {"target": usual.target}
+        if "bins" not in query:
+            filled["bins"] = usual.bins
+        if "witness" not in query:
+            unsaid = (
+                n
+                for n in ("witnesses", "without", "excluded", "span")
+                if SETTINGS[n].name not in query
+            )
+            filled |= {name: getattr(usual, name) for name in unsaid}
+        link = link.with_settings(**filled)
+        still_so = (
+            note
+            for name, note in notes.items()
+            if getattr(link.settings, name) == getattr(usual, name)
+        )
+        return Place(link, dataset, tuple(still_so))
+
+
+def split_ends(text: str) -> list[str]:
+    first, _, last = text.partition(",")
+    return [first, last]
+
+
+def _as_written(link: Link, query: Query) -> Link:
+    return replace(link, omitted=tuple(name for name in ("witness", "bins") if name not in query))
+
+
+def _with_problem(place: Place, problem: Problem) -> Place:
+    return replace(place, link=replace(place.link, problems=(*place.link.problems, problem)))
+
+
+def _tick(link: Link, dataset: Dataset, change: Any) -> Link:
+    """`change` is [name, ticked]. Ticking a channel that is excluded by its own name lets it in."""
+    name, ticked = change
+    settings = link.settings
+    if ticked:
+        settings = replace(settings, excluded=tuple(p for p in settings.excluded if p != name))
+    now = picking.ticked(settings, dataset.channels)
+    wanted = now | ({name} & set(dataset.channels)) if ticked else now - {name}
+    return replace(link, settings=picking.with_witnesses(settings, dataset.channels, wanted))
+
+
+def _tick_found(link: Link, dataset: Dataset, how: Any) -> Link:
+    """Tick "all", "none" or "only" the channels that the search finds."""
+    channels, search = dataset.channels, link[SEARCH]
+    now, found = picking.ticked(link.settings, channels), set(picking.found(channels, search))
+    wanted = now | found if how == "all" else now - found if how == "none" else found
+    settings = picking.with_witnesses(link.settings, channels, wanted, picking.globs_for(search))
+    return replace(link, settings=settings)
+
+
+_WITNESS_ACTIONS: dict[str, Action] = {"tick": _tick, "tick_found": _tick_found}

@@ -1,0 +1,106 @@
+"""The one frozen object that is the link, the cache key and the command's flags."""
+
+import hashlib
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from fnmatch import translate
+from typing import Any
+
+from crosstalk import ChannelInfo, ChannelSet
+from crosstalk._base.types import Span
+from crosstalk._coherence.spectra import DEFAULT_TAPER
+from crosstalk._data.channelset import match_names
+from crosstalk._estimators.options import Bins, Options
+
+EVERY_CHANNEL = "*"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides a result. Times are as typed: on the data's axis, or from its start."""
+
+    dataset: str = ""
+    target: str = ""
+    witnesses: tuple[str, ...] = (EVERY_CHANNEL,)  # names or globs
+    without: tuple[str, ...] = ()  # those that `witnesses` match, but that are not wanted now
+    excluded: tuple[str, ...] = ()  # unsafe channels: never a witness, and never scanned
+    span: Span | None = None  # an infinite end is the data's own
+    method: str = "adaptive"
+    bins: Bins = 128
+    threshold: float | None = None
+    false_alarm: float | None = None
+    taper: float = DEFAULT_TAPER
+    gates: tuple[Span, ...] = ()
+    gating: bool = True
+    fit_span: Span | None = None  # fit here, and clean `span`
+    model: str = ""  # clean with this saved model, and fit nothing
+
+    @property
+    def options(self) -> Options:
+        """The estimator's part. Raises CrosstalkError if the choices do not go together."""
+        return Options(self.method, self.bins, self.threshold, self.false_alarm, self.gating)
+
+    def witness_names(self, channels: ChannelSet) -> list[str]:
+        """The chosen witnesses, in the set's order. Reads no samples."""
+        chosen = set(match_names(channels, self.witnesses))
+        chosen -= matching(channels, (*self.without, *self.excluded))
+        return [name for name in channels if name in chosen and name != self.target]
+
+    def record(self) -> dict[str, Any]:
+        """What an exported file says about how it was made, fit for JSON."""
+        spans = {
+            name: [time if math.isfinite(time) else None for time in span]
+            for name, span in (("span", self.span), ("fit_span", self.fit_span))
+            if span
+        }
+        return asdict(self) | spans
+
+    def flags(self, target: ChannelInfo) -> list[str]:
+        """The arguments of `crosstalk clean` that say the same, without the files and `-o`."""
+        flags = [f"--target={self.target}"]
+        if self.witnesses != (EVERY_CHANNEL,):
+            flags += [f"--witness={pattern}" for pattern in self.witnesses]
+        flags += [f"--exclude={pattern}" for pattern in (*self.without, *self.excluded)]
+        flags += ["--method", self.method, "--bins", str(self.bins)]
+        for flag, value, usual in (
+            ("--threshold", self.threshold, None),
+            ("--false-alarm", self.false_alarm, None),
+            ("--taper", self.taper, DEFAULT_TAPER),
+        ):
+            if value != usual:
+                flags += [flag, repr(value)]
+        spans = [("--span", self.span), ("--fit-span", self.fit_span)]
+        for flag, span in [*spans, *(("--gate", gate) for gate in self.gates)]:
+            if span := absolute(span, target):
+                flags += [flag, *map(repr, span)]
+        return flags if self.gating else [*flags, "--no-gating"]
+
+
+def matching(channels: ChannelSet, patterns: Iterable[str]) -> set[str]:
+    """The channels that names or globs pick. Unlike a witness, an exclusion may pick none."""
+    found: set[str] = set()
+    for pattern in patterns:
+        if pattern in channels:
+            found.add(pattern)
+        else:
+            found.update(filter(re.compile(translate(pattern)).match, channels))
+    return found
+
+
+def absolute(span: Span | None, target: ChannelInfo) -> Span | None:
+    """A typed span on the target's own axis. Times up to the data's start count from that start."""
+    if span is None:
+        return None
+    given = [time for time in span if math.isfinite(time)]
+    from_start = all(0 <= time < target.start for time in given)
+    first, last = (time + (target.start if from_start else 0) for time in span)
+    return first if math.isfinite(first) else target.start, (
+        last if math.isfinite(last) else target.end
+    )
+
+
+def cache_key(kind: str, *parts: Any) -> str:
+    """A short key from values whose `repr` says all about them."""
+    return f"{kind}:{hashlib.sha256(repr(parts).encode()).hexdigest()[:32]}"

@@ -1,0 +1,1 @@
+"""Numbers and summaries in words, for the page and the command."""

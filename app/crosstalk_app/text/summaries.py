@@ -1,0 +1,64 @@
+"""A cleaning's summary as JSON, and its figures in words."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from crosstalk import Comparison, Reduction, __version__
+from crosstalk._base.types import Span
+from crosstalk._streaming import Summary
+
+from ..state.settings import Settings
+
+FORMAT_VERSION = 1
+
+_LISTED_RANGES = 6
+
+
+def reduction_of(comparison: Comparison | None, band: Span | None) -> Reduction | None:
+    return comparison.reduction(*(band or (None, None))) if comparison else None
+
+
+def summary_record(summary: Summary, settings: Settings, band: Span | None) -> dict[str, Any]:
+    """Times are seconds on the channels' own axis. A figure that was not measured is null."""
+
+    def figures(comparison: Comparison | None) -> dict[str, Any] | None:
+        if (reduction := reduction_of(comparison, band)) is None:
+            return None
+        return {k: v if math.isfinite(v) else None for k, v in asdict(reduction).items()}
+
+    remarks = summary.remarks
+    return {
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "settings": settings.record(),
+        "series": asdict(summary.series),
+        "witnesses": summary.witnesses,
+        "held_out": figures(summary.held_out),
+        "held_out_on": summary.held_out_on if summary.held_out else None,
+        "in_sample": figures(summary.in_sample),
+        "worse": summary.held_out.worse if summary.held_out else None,
+        "warnings": remarks.warnings,
+        "skipped": remarks.skipped,
+        "gates": remarks.gates,
+        "gaps": remarks.gaps,
+        "repairs": remarks.repairs,
+        "segments": summary.segments and asdict(summary.segments),
+    }
+
+
+def with_error(value: float, error: float, sign: str = "", between: str = " ± ") -> str:
+    """To the error's second digit, and to two or three decimals at most."""
+    digits = 1 - math.floor(math.log10(error)) if 0 < error < math.inf else 2
+    digits = min(max(digits, 0), 3)
+    return f"{value:{sign}z.{digits}f}{between}{error:.{digits}f}"
+
+
+def seconds(duration: float) -> str:
+    return f"{duration:,.0f} s" if duration >= 1000 else f"{duration:.4g} s"
+
+
+def frequency_ranges(ranges: list[Span]) -> str:
+    listed = ", ".join(f"{low:.4g} to {high:.4g} Hz" for low, high in ranges[:_LISTED_RANGES])
+    more = len(ranges) - _LISTED_RANGES
+    return f"{listed} and {more} more" if more > 0 else listed

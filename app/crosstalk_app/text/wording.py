@@ -1,0 +1,46 @@
+"""Numbers and messages as the page writes them."""
+
+import math
+from collections.abc import Sequence
+
+from crosstalk._base.types import Span
+
+
+def sentence(problem: object) -> str:
+    """A message with its full stop. A first word that may be a name or a field keeps its case."""
+    text = str(problem)
+    if text.partition(" ")[0] in ("the", "this", "there", "no", "a", "an", "gaps", "only", "two"):
+        text = text[0].upper() + text[1:]
+    return text if text.endswith((".", "?")) else f"{text}."
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """Like 0.0672, 1,234 or 3.3e-5."""
+    if 10**digits <= abs(value) + 0.5 < 1e7:
+        return f"{value:,.0f}".replace("-", "−")
+    mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
+    return mantissa.replace("-", "−") + (f"e{int(exponent)}" if exponent else "")
+
+
+def decimals_for(error: float, most: int = 2) -> int:
+    """Enough places to show the first digit of an error, and never fewer than one."""
+    return most if not 0 < error < math.inf else min(max(-math.floor(math.log10(error)), 1), most)
+
+
+def signed(value: float, decimals: int = 1) -> str:
+    rounded = round(value, decimals)
+    return f"{rounded:+.{decimals}f}".replace("-", "−") if rounded else f"{0:.{decimals}f}"
+
+
+def ranges(spans: Sequence[Span], unit: str, most: int = 4) -> str:
+    """The first few, each with the digits that tell its ends apart."""
+    shown = []
+    for low, high in spans[:most]:
+        digits = math.log10(max(abs(low), abs(high)) / (high - low)) if high > low else 1
+        shown.append("–".join(figure(end, max(3, int(digits) + 2)) for end in (low, high)))
+    more = f" and {len(spans) - most:,} more" if len(spans) > most else ""
+    return f"{', '.join(shown)} {unit}{more}"
+
+
+def count(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

@@ -1,0 +1,1 @@
+"""What the tabs and the frame are built from."""

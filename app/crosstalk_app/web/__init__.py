@@ -1,0 +1,1 @@
+"""Guards, log-in and the routes that need no page."""

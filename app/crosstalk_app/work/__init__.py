@@ -1,0 +1,1 @@
+"""The core's calls as cached tasks."""

@@ -1,0 +1,154 @@
+"""The page's runs in segments. They live in the store's cache, so they outlast a restart."""
+
+import json
+import re
+import shutil
+import time
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from crosstalk import Comparison, CrosstalkError, Model, __version__
+from crosstalk._io.writers import replacing
+from crosstalk._streaming import Refit, Run, Summary
+
+from ..data.store import clear_disk_errors
+from ..state.settings import cache_key
+from ..text.summaries import summary_record
+from .analysis import Analysis
+from .services import Services
+from .tasks import Task
+
+SERIES, SUMMARY, _SPECTRA = "cleaned.h5", "summary.json", "spectra.npz"
+
+_KINDS = ("held_out", "in_sample")
+_IN_USE_SECONDS = 3600.0  # a run that changed as lately as this is never evicted
+
+
+@dataclass(frozen=True, eq=False)
+class Finished:
+    record: dict[str, Any]
+    held_out: Comparison | None
+    in_sample: Comparison | None
+    file_bytes: int
+
+    @property
+    def nbytes(self) -> int:
+        return sum(2 * c.before.nbytes for c in (self.held_out, self.in_sample) if c)
+
+
+class LongRun:
+    """The analysis's settings, on its span or on the whole recording. Making one reads nothing."""
+
+    def __init__(
+        self, services: Services, analysis: Analysis, *, whole: bool, tested: bool
+    ) -> None:
+        self._services, self._analysis, self._tested = services, analysis, tested
+        self._span = None if whole else analysis.span
+        self.settings = replace(analysis.settings, span=self._span)
+        memory = services.config.limits.analysis_bytes
+        inputs = __version__, analysis.dataset.fingerprint, self.settings, tested, memory
+        self.name = cache_key("long", *inputs).partition(":")[2]
+        self._folder = folder_of(services, self.name)
+
+    def plan(self, model: Model | None) -> Run:
+        analysis, settings = self._analysis, self.settings
+        if model and model.target != settings.target:
+            raise CrosstalkError(
+                f"the model cleans {model.target!r}: make that the target, or stop using the model"
+            )
+        if not (model or analysis.witnesses):
+            raise CrosstalkError("no witness is ticked: tick at least one in the list")
+        return Run.of(
+            analysis.channels,
+            model or Refit(settings.target, analysis.witnesses, settings.options, settings.taper),
+            span=self._span,
+            gates=analysis.gates,
+            memory=self._services.config.limits.analysis_bytes,
+            held_out=self._tested,
+        )
+
+    @property
+    def is_finished(self) -> bool:
+        return all((self._folder / name).is_file() for name in (SERIES, _SPECTRA, SUMMARY))
+
+    def work(self, run: Run) -> Task[bool]:
+        """Runs it, or resumes it. Ask only while it is not finished."""
+        started = self._folder / "started"
+
+        def clean() -> bool:
+            if self.is_finished:  # by another client, a moment ago
+                return True
+            dataset, config = self._analysis.dataset, self._services.config
+            about = {"dataset_label": dataset.label, "simulated": dataset.simulated}
+            with clear_disk_errors():
+                _evict(self._folder.parent, config.limits.unpacked_bytes)
+                metadata = self.settings.record() | about
+                summary = run.write(self._folder / SERIES, metadata, scheduler=config.scheduler)
+                self._save(summary, about)
+                started.unlink(missing_ok=True)
+            return True
+
+        # The key names this attempt: the cache may remember one whose files have been evicted.
+        with clear_disk_errors():
+            self._folder.mkdir(parents=True, exist_ok=True)
+            if not started.exists():
+                started.touch()
+            key = f"long:{self.name}:{started.stat().st_mtime_ns}"
+        return Task(key, clean, (), lambda _: 0)
+
+    @property
+    def result(self) -> Task[Finished]:
+        return Task(f"long-result:{self.name}", self._load)
+
+    def _save(self, summary: Summary, about: dict[str, Any]) -> None:
+        arrays: dict[str, Any] = {}
+        for kind in _KINDS:
+            if comparison := getattr(summary, kind):
+                arrays["frequencies"] = comparison.frequencies
+                arrays[kind] = np.stack([comparison.before, comparison.after])
+        with replacing(self._folder / _SPECTRA) as partial, partial.open("wb") as stream:
+            np.savez(stream, **arrays)
+        with replacing(self._folder / SUMMARY) as partial:
+            record = summary_record(summary, self.settings, None) | about
+            partial.write_text(json.dumps(record, indent=2), encoding="utf-8")
+
+    def _load(self) -> Finished:
+        with np.load(self._folder / _SPECTRA, allow_pickle=False) as arrays:
+            held_out, in_sample = (
+                Comparison(arrays["frequencies"], *arrays[kind], held_out=kind == "held_out")  # type: ignore[misc]
+                if kind in arrays
+                else None
+                for kind in _KINDS
+            )
+        size = (self._folder / SERIES).stat().st_size
+        return Finished(record_in(self._folder), held_out, in_sample, size)
+
+
+def folder_of(services: Services, name: str) -> Path:
+    if not re.fullmatch("[0-9a-f]{32}", name):
+        raise FileNotFoundError(name)
+    return services.store.cache / "long" / name
+
+
+def record_in(folder: Path) -> dict[str, Any]:
+    record: dict[str, Any] = json.loads((folder / SUMMARY).read_bytes())
+    return record
+
+
+def _evict(runs: Path, most_bytes: int) -> None:
+    """Erase the oldest runs, finished or not, until the rest fit."""
+    found = []
+    for folder in runs.iterdir():
+        with suppress(FileNotFoundError):  # a run that is ending moves its files
+            statuses = [path.stat() for path in [folder, *folder.rglob("*")]]
+            changed = max(status.st_mtime for status in statuses)
+            found.append((changed, sum(status.st_size for status in statuses), folder))
+    total = 0
+    for changed, size, folder in sorted(found, reverse=True):
+        total += size
+        if total > most_bytes and changed < time.time() - _IN_USE_SECONDS:
+            shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,73 @@
+"""Pinned references. A pin holds settings and no numbers, so it is small and never goes stale."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from crosstalk import CrosstalkError
+from crosstalk._dsp.psd import Density, segment_choices
+
+from ..data.catalog import Dataset
+from ..state.fields import Field
+from ..state.link import FREQUENCIES, Link, decode, read_link
+from ..state.settings import Settings
+from .analysis import Analysis
+from .services import Services
+from .tasks import Task
+
+MOST_PINS = 6
+_LONGEST_NAME = 60
+
+
+@dataclass(frozen=True)
+class Pin:
+    name: str
+    query: str  # a link's, with settings alone
+
+    def __str__(self) -> str:
+        return f"{self.name}|{self.query}"
+
+    @property
+    def settings(self) -> Settings:
+        link = read_link(decode(self.query), ())
+        if link.problems:
+            raise CrosstalkError(link.problems[0].text)
+        return link.settings
+
+    def density(self, services: Services, link: Link) -> tuple[Analysis, Task[Density]]:
+        """The spectrum after its cleaning, as fine as the link's zoom asks."""
+        settings = self.settings
+        analysis = Analysis(services, services.catalog.open(settings.dataset), settings)
+        first, last = analysis.span or (analysis.target.start, analysis.target.end)
+        duration = min(last - first, analysis.target.duration)
+        return analysis, analysis.density("after", segment_choices(duration, link[FREQUENCIES])[-1])
+
+
+def _parse(text: str) -> Pin:
+    name, _, query = text.rpartition("|")
+    if not (name and query):
+        raise ValueError("a name, a | and a link's settings")
+    return Pin(name, query)
+
+
+PINS: Field[tuple[Pin, ...]] = Field("pin", (), _parse, str, many=True, of_data=False)
+
+
+def pinned(link: Link, dataset: Dataset, name: Any) -> Link:
+    """With the present result pinned, in place of any pin of that name."""
+    settings = link.settings
+    name = " ".join(str(name or "").split())[:_LONGEST_NAME]
+    if not name:
+        usual, taken = f"{settings.method}, F = {settings.bins}", {pin.name for pin in link[PINS]}
+        names = [usual, *(f"{usual} ({number})" for number in range(2, len(taken) + 2))]
+        name = next(it for it in names if it not in taken)
+    pin = Pin(name, str(Link(settings, {})))
+    others = [other for other in link[PINS] if other.name != name]
+    if len(others) >= MOST_PINS:
+        raise CrosstalkError(f"a link holds at most {MOST_PINS} pins: remove one first")
+    try:
+        PINS.read([str(pin)])
+    except CrosstalkError:
+        raise CrosstalkError(
+            "these settings are too long to pin: choose the witnesses with a glob"
+        ) from None
+    return replace(link, view={**link.view, PINS: (*others, pin)})

@@ -1,0 +1,110 @@
+"""The Python and the command lines that give what the page shows."""
+
+import math
+import shlex
+from dataclasses import asdict
+from typing import Any
+
+from crosstalk._base.types import Span
+from crosstalk._io.readers import ReadOptions
+from crosstalk._io.readers.options import flag
+
+from ..state.settings import EVERY_CHANNEL, Settings
+from .analysis import Analysis
+
+OUTPUT, MODEL = "cleaned.h5", "model.npz"
+
+_WIDTH = 88
+
+
+def python(analysis: Analysis, frequencies: Span | None) -> str:
+    settings, dataset = analysis.settings, analysis.dataset
+    answers = asdict(ReadOptions.from_strings(dataset.answers))
+    given = {option: value for option, value in answers.items() if value is not None}
+    band = _band(analysis, frequencies)
+    lines = ["import crosstalk", "", _call("channels = crosstalk.read", dataset.files, given)]
+    selection = {"span": analysis.fit_span, "gates": analysis.gates, "gating": settings.gating}
+    selection = {name: value for name, value in selection.items() if value not in (None, [], True)}
+    options = {
+        name: getattr(settings, name)
+        for name in ("method", "bins", "threshold", "false_alarm", "taper")
+        if name in ("method", "bins") or getattr(settings, name) != getattr(Settings, name)
+    }
+    arguments = [_Code("channels"), settings.target, *_witnesses(analysis)]
+    if settings.model:
+        lines.append(_call("model = crosstalk.Model.load", [MODEL], {}))
+    else:
+        call = "model = crosstalk.fit" if analysis.applies else "result = crosstalk.clean"
+        lines.append(_call(call, arguments, options | selection))
+    if analysis.applies:
+        span = {"span": analysis.span} if analysis.span else {}
+        lines.append(_call("cleaned = model.apply", arguments[:1], span))
+    else:
+        ends = ", ".join(map(repr, band or ()))
+        lines += ["cleaned = result.cleaned", f"print(result.held_out().reduction({ends}))"]
+    ranking = {"exclude": list(settings.excluded), "frequencies": band}
+    ranking = {name: value for name, value in ranking.items() if value}
+    lines += ["", _call("scan = crosstalk.scan", arguments[:2], ranking | selection)]
+    return "\n".join([*lines, "print(scan.ranking[:10])"])
+
+
+def clean_command(analysis: Analysis, frequencies: Span | None) -> str:
+    settings = analysis.settings
+    flags = settings.flags(analysis.target)
+    if settings.model:
+        flags = ["--model", MODEL, *_pairs("--span", [analysis.span])]
+    flags += _pairs("--band", [_band(analysis, frequencies)])
+    return _command("clean", analysis, [*flags, "-o", OUTPUT])
+
+
+def scan_command(analysis: Analysis, frequencies: Span | None) -> str:
+    settings = analysis.settings
+    flags = [f"--target={settings.target}", *(f"--exclude={it}" for it in settings.excluded)]
+    flags += _pairs("--range", [_band(analysis, frequencies)])
+    flags += _pairs("--span", [analysis.fit_span]) + _pairs("--gate", analysis.gates)
+    return _command("scan", analysis, flags if settings.gating else [*flags, "--no-gating"])
+
+
+def _band(analysis: Analysis, frequencies: Span | None) -> Span | None:
+    nyquist = analysis.target.rate / 2
+    if frequencies is None or frequencies[0] >= 0.99 * nyquist:
+        return None
+    return frequencies[0], frequencies[1] if math.isfinite(frequencies[1]) else nyquist
+
+
+def _witnesses(analysis: Analysis) -> list[Any]:
+    settings = analysis.settings
+    if settings.without or settings.excluded:
+        return [analysis.witnesses]
+    return [] if settings.witnesses == (EVERY_CHANNEL,) else [list(settings.witnesses)]
+
+
+class _Code(str):
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def _call(start: str, arguments: Any, keywords: dict[str, Any]) -> str:
+    items = [*map(repr, arguments), *(f"{name}={value!r}" for name, value in keywords.items())]
+    line = f"{start}({', '.join(items)})"
+    if len(line) <= _WIDTH:
+        return line
+    return "\n".join([f"{start}(", *(f"    {item}," for item in items), ")"])
+
+
+def _pairs(name: str, spans: Any) -> list[str]:
+    return [word for span in spans if span for word in (name, *map(repr, span))]
+
+
+def _command(name: str, analysis: Analysis, flags: list[str]) -> str:
+    dataset = analysis.dataset
+    files = [f"./{path}" if path.startswith("-") else path for path in dataset.files]
+    answers = [f"{flag(option)}={value}" for option, value in dataset.answers.items()]
+    lines = [f"crosstalk {name}"]
+    for word in map(shlex.quote, [*files, *answers, *flags]):
+        is_value = lines[-1].startswith(("  --", "  -o")) and not word.lstrip("'").startswith("--")
+        if len(lines[-1]) + len(word) < _WIDTH or is_value:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(f"  {word}")
+    return " \\\n".join(lines)

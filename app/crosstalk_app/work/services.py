@@ -1,0 +1,51 @@
+"""What one server offers its page: data sets, the cache, jobs and saved results."""
+
+from collections.abc import Iterable
+
+from flask import Flask
+
+from crosstalk import ChannelInfo, CrosstalkError
+from crosstalk._base.types import Span
+from crosstalk._data.channelset import common_span
+
+from ..config import Config, format_size
+from ..data.catalog import Catalog
+from ..data.saved import SavedResults
+from ..data.store import Store
+from ..data.transfers import Transfers
+from ..runtime.cache import Cache
+from ..runtime.jobs import Jobs
+
+# Cleaning peaks at up to five times its float64 input.
+_ANALYSIS_BYTES_PER_SAMPLE = 5 * 8
+
+
+class Services:
+    def __init__(self, config: Config, app: Flask | None = None) -> None:
+        self.config = config
+        self.store = Store(config.store)
+        self.cache = Cache(config.limits.cache_bytes, app or Flask(__name__))
+        self.jobs = Jobs(config.limits.running_jobs, config.limits.queued_jobs)
+        self.catalog = Catalog(config, self.store)
+        self.saved = SavedResults(self.store)
+        self.transfers = Transfers(self.store, config.limits.upload_bytes)
+
+    def analysis_bytes(self, infos: Iterable[ChannelInfo], span: Span | None = None) -> int:
+        """The memory that cleaning these channels in one piece needs. Reads no samples."""
+        infos = list(infos)
+        shared = common_span(infos, span) if infos else None
+        ranges = (info.indices(shared) for info in infos)
+        return _ANALYSIS_BYTES_PER_SAMPLE * sum(last - first for first, last in ranges)
+
+    def check_analysis_size(self, infos: Iterable[ChannelInfo], span: Span | None = None) -> None:
+        needed, limit = self.analysis_bytes(infos, span), self.config.limits.analysis_bytes
+        if needed > limit:
+            raise CrosstalkError(
+                f"this analysis needs about {format_size(needed)} of memory and the limit is "
+                f"{format_size(limit)}: choose a shorter span or fewer witnesses, "
+                "or start the server with a higher --max-memory"
+            )
+
+    def close(self) -> None:
+        self.jobs.close()
+        self.store.close()

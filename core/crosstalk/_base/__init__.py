@@ -1,0 +1,1 @@
+"""What every layer needs: errors, types, intervals, progress, threads and wording."""

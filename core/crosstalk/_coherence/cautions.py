@@ -1,0 +1,97 @@
+"""Warnings in words, about what could make a result mislead."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.intervals import covered
+from .._base.types import Span
+from .bands import Bands
+
+_LEAST_RANGE = 0.4  # of the witness's range in log frequency
+_NEAR_COPY, _PLAIN_COPY, _LAGGING_COPY = 0.98, 0.9995, 0.8
+_LEAST_BANDS = 6
+_MUCH_REPAIRED = 0.005  # of the span
+
+
+@dataclass(frozen=True)
+class Caution:
+    """`kind` is "skipped", "copy", "span", "gaps", "repairs" or "crowded"."""
+
+    kind: str
+    channel: str | None
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def cautions(bands: Bands) -> list[Caution]:
+    spectra = bands.spectra
+    found = [Caution("skipped", n, f"{n} is skipped: {why}.") for n, why in spectra.skipped.items()]
+    found += [c for j in range(len(bands.names)) if (c := _copy_of_target(bands, j))]
+    found += [
+        Caution("span", name, f"{name} covers only part of the time, so the span is cut to match.")
+        for name in spectra.selection.shortened_by
+    ]
+    for trace in [spectra.target, *spectra.witnesses]:
+        if len(trace.gaps):
+            share = covered(trace.times(trace.gaps)) / spectra.grid.duration
+            outcome = (
+                "stays as it is" if trace is spectra.target else "keeps this witness's cross-talk"
+            )
+            text = f"{trace.name} has no data for {_percent(share)} of the span. "
+            text += f"That time {outcome}."
+            found.append(Caution("gaps", trace.name, text))
+    if len(bands.names) > bands.independent_bins / 2:
+        text = (
+            f"{len(bands.names)} witnesses are many for {bands.independent_bins:.0f} independent "
+            "bins: together they explain much by chance. Trust the held-out figure, or raise F."
+        )
+        found.append(Caution("crowded", None, text))
+    return found
+
+
+def repair_cautions(repairs: dict[str, list[Span]], duration: float) -> list[Caution]:
+    return [
+        Caution(
+            "repairs",
+            name,
+            f"{name} has transients of its own in {_percent(covered(spans) / duration)} of the "
+            "span. That time keeps its cross-talk, and can rule the rms after cleaning.",
+        )
+        for name, spans in repairs.items()
+        if covered(spans) > _MUCH_REPAIRED * duration
+    ]
+
+
+def _percent(share: float) -> str:
+    return f"{np.format_float_positional(100 * share, 2, fractional=False, trim='-')} %"
+
+
+def _copy_of_target(bands: Bands, witness: int) -> Caution | None:
+    """High coherence over a wide range, unless the witness comes first as a cause would."""
+    name, reach = bands.names[witness], bands.reach[witness]
+    coherence, correlation = bands.coherence[witness, :reach], bands.correlation[witness, :reach]
+    weights = 1 / (np.arange(reach) + 2)
+
+    def widespread(least: float) -> bool:
+        high = coherence > least
+        return high.sum() >= _LEAST_BANDS and weights[high].sum() > _LEAST_RANGE * weights.sum()
+
+    if not widespread(_LAGGING_COPY):
+        return None
+    high = coherence > _LAGGING_COPY
+    turns = np.angle(correlation[1:] * correlation[:-1].conj())[high[1:] & high[:-1]]
+    if not len(turns):
+        return None
+    # Steps between neighbours sum to the phase across each run, whose error is that of its ends.
+    runs = np.count_nonzero(np.diff(high.astype(int), prepend=0) > 0)
+    lead = turns.sum() / (0.2 + 3 * np.sqrt(runs * 0.25 / bands.independent_bins))
+    if lead > 1 or (lead > -1 and widespread(_NEAR_COPY)) or widespread(_PLAIN_COPY):
+        text = (
+            f"{name} looks like a copy of the target: its coherence is high over a wide range. "
+            "If it sees the signal, cleaning with it removes the signal too."
+        )
+        return Caution("copy", name, text)
+    return None

@@ -1,0 +1,45 @@
+"""Which witnesses matter most in a range of frequencies, each taken alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.types import Flags, Span
+from .bands import Bands
+
+_HIGHEST = 1 - 1e-6  # so that an exact copy has a finite figure
+
+
+@dataclass(frozen=True)
+class Strength:
+    name: str
+    mean_db: float  # what it could remove, averaged over log frequency; negative for a gain
+    peak: float  # its highest rho squared
+    peak_frequency: float
+    significant: bool
+
+
+def strongest(
+    bands: Bands, threshold: float, frequencies: Span | None = None, counted: Flags | None = None
+) -> list[Strength]:
+    """Best first. Only bands over the threshold count, less the 1 / F that chance gives them.
+
+    `counted` flags, by witness and band, narrow them further.
+    """
+    within = bands.within(frequencies)
+    coherence = np.nan_to_num(bands.coherence[:, within])
+    if counted is not None:
+        coherence *= counted[:, within]
+    centres = bands.frequencies[within]
+    weights = 1 / np.maximum(centres, bands.width)
+    rows, columns = np.nonzero(coherence > threshold)
+    left = (1 - np.minimum(coherence[rows, columns], _HIGHEST)) / (1 - 1 / bands.independent_bins)
+    gains = 10 * np.log10(np.minimum(left, 1)) * weights[columns] / weights.sum()
+    means = np.bincount(rows, gains, len(coherence))
+    found = [
+        Strength(name, float(mean), float(row[peak]), float(centres[peak]), row[peak] > threshold)
+        for name, mean, row, peak in zip(
+            bands.names, means, coherence, coherence.argmax(axis=1), strict=True
+        )
+    ]
+    return sorted(found, key=lambda strength: (strength.mean_db, -strength.peak))

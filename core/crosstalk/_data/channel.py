@@ -1,0 +1,121 @@
+"""One evenly sampled series, and its description."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.errors import CrosstalkError
+from .._base.types import Floats, Span
+
+# A GPS time in float64 is good to 2.4e-7 s, so a boundary that close to a sample is on it.
+_TIME_ROUNDING = 5e-7
+
+
+@dataclass(frozen=True)
+class ChannelInfo:
+    """What is known about a channel without reading its samples."""
+
+    name: str
+    rate: float
+    start: float
+    length: int
+    unit: str = ""
+
+    @property
+    def duration(self) -> float:
+        return self.length / self.rate
+
+    @property
+    def end(self) -> float:
+        return self.start + self.duration
+
+    def indices(self, span: Span | None) -> tuple[int, int]:
+        """The first sample at or after the span's start, and the first at or after its end."""
+        if span is None:
+            return 0, self.length
+        slack = min(0.25, 1e-6 + (_TIME_ROUNDING * self.rate if abs(self.start) > 1e6 else 0))
+        first, last = (
+            math.ceil(min(max((time - self.start) * self.rate - slack, 0), self.length))
+            for time in span
+        )
+        return first, max(first, last)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Channel:
+    """Samples at `rate` Hz from `start` (GPS seconds where known). NaN marks a gap."""
+
+    name: str
+    samples: Floats
+    rate: float
+    start: float
+    unit: str
+
+    def __init__(
+        self, name: str, samples: ArrayLike, rate: float, start: float = 0.0, unit: str = ""
+    ) -> None:
+        fields = {
+            "name": str(name),
+            "samples": _as_samples(name, samples),
+            "rate": _as_number(name, "rate", rate),
+            "start": _as_number(name, "start", start),
+            "unit": str(unit),
+        }
+        for field, value in fields.items():
+            object.__setattr__(self, field, value)
+        if self.rate <= 0:
+            raise CrosstalkError(f"channel {name!r}: the rate must be above 0 Hz, not {rate}")
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    @property
+    def info(self) -> ChannelInfo:
+        return ChannelInfo(self.name, self.rate, self.start, len(self), self.unit)
+
+    @property
+    def duration(self) -> float:
+        return self.info.duration
+
+    @property
+    def end(self) -> float:
+        return self.info.end
+
+    def crop(self, span: Span | None) -> "Channel":
+        """The samples within `span`, on this channel's own time axis. Nothing is copied."""
+        first, last = self.info.indices(span)
+        start = self.start + first / self.rate
+        return Channel(self.name, self.samples[first:last], self.rate, start, self.unit)
+
+    def with_samples(self, samples: ArrayLike) -> "Channel":
+        return Channel(self.name, samples, self.rate, self.start, self.unit)
+
+
+def _as_samples(name: str, samples: ArrayLike) -> Floats:
+    if np.iscomplexobj(samples):
+        raise CrosstalkError(
+            f"channel {name!r} is complex: give its real and imaginary parts apart"
+        )
+    try:
+        if isinstance(samples, np.ma.MaskedArray):
+            samples = np.ma.filled(samples.astype(np.float64), np.nan)
+        array = np.asarray(samples, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise CrosstalkError(f"channel {name!r} holds values that are not numbers") from error
+    if array.ndim != 1:
+        raise CrosstalkError(f"channel {name!r} has shape {array.shape}: give one row of samples")
+    return array
+
+
+def _as_number(name: str, field: str, value: float) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise CrosstalkError(
+            f"channel {name!r}: the {field} must be a finite number, not {value!r}"
+        )
+    return number

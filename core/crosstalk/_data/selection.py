@@ -1,0 +1,89 @@
+"""Pick the target and the witnesses out of a set, and cut them to the time they share."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from .._base.errors import CrosstalkError
+from .._base.progress import report
+from .._base.types import Span
+from .channel import Channel, ChannelInfo
+from .channelset import ChannelSet, common_span, match_names
+from .gaps import why_unusable
+
+_FEWEST_SAMPLES = 16
+_ALMOST_A_SAMPLE = 0.995
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    target: Channel
+    witnesses: tuple[Channel, ...]
+    skipped: dict[str, str]  # name -> reason
+    shortened_by: tuple[str, ...] = ()  # witnesses that cover less time than was asked for
+
+
+def witness_names(
+    channels: ChannelSet, target: str, witnesses: str | Iterable[str] | None
+) -> list[str]:
+    channels.info(target)
+    patterns = [witnesses] if isinstance(witnesses, str) else witnesses
+    names = list(channels) if patterns is None else match_names(channels, patterns)
+    if names == [target] and witnesses is not None:
+        raise CrosstalkError(f"{target!r} is the target, so it cannot be a witness: choose another")
+    return [name for name in names if name != target]
+
+
+def shared_span(target: ChannelInfo, witnesses: Iterable[ChannelInfo], span: Span | None) -> Span:
+    """The common span. A witness that falls short by under a sample costs the target nothing."""
+
+    def generous(witness: ChannelInfo) -> ChannelInfo:
+        late = 0 < (witness.start - target.start) * witness.rate < _ALMOST_A_SAMPLE
+        early = 0 < (target.end - witness.end) * witness.rate < _ALMOST_A_SAMPLE
+        start = witness.start - late / witness.rate
+        return replace(witness, start=start, length=witness.length + late + early)
+
+    return common_span([target, *map(generous, witnesses)], span)
+
+
+def select(
+    channels: ChannelSet, target: str, witnesses: str | Iterable[str] | None, span: Span | None
+) -> Selection:
+    names = witness_names(channels, target, witnesses)
+    if not names:
+        raise CrosstalkError(
+            f"there is no witness for {target!r}: choose at least one other channel"
+        )
+    if not channels.info(target).length:
+        raise CrosstalkError(f"the target {target!r} has no samples: choose another")
+    asked = common_span([channels.info(target)], span)
+    usable, skipped = [], {}
+    for index, name in enumerate(names):
+        report(index / len(names), "Reading channels")
+        witness = channels.load(name, asked)
+        if reason := _why_skipped(witness, channels.info(name), asked):
+            skipped[name] = reason
+        else:
+            usable.append(witness)
+    if not usable:
+        reasons = "; ".join(f"{name!r}: {reason}" for name, reason in list(skipped.items())[:3])
+        raise CrosstalkError(f"no witness is usable ({reasons}): choose others, or another span")
+    infos = [channels.info(w.name) for w in usable]
+    shared = shared_span(channels.info(target), infos, asked)
+    cut = channels.load(target, shared)
+    if reason := why_unusable(cut.samples):
+        raise CrosstalkError(
+            f"the target {target!r} cannot be cleaned, as {reason}: choose another"
+        )
+    short = [i.name for i in infos if shared_span(channels.info(target), [i], asked) != asked]
+    return Selection(cut, tuple(w.crop(shared) for w in usable), skipped, tuple(short))
+
+
+def _why_skipped(witness: Channel, whole: ChannelInfo, span: Span) -> str | None:
+    if whole.length and not len(witness):
+        return (
+            f"it covers {whole.start:.10g} to {whole.end:.10g} s, "
+            f"and the target {span[0]:.10g} to {span[1]:.10g} s"
+        )
+    if 0 < len(witness) < _FEWEST_SAMPLES:
+        return f"it has only {len(witness)} samples in the span"
+    return why_unusable(witness.samples)

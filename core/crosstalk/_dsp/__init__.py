@@ -1,0 +1,1 @@
+"""Signal processing on single channels: windows, transforms, whitening and spectra."""

@@ -1,0 +1,61 @@
+"""A band-pass filter for display, which moves nothing in time."""
+
+import numpy as np
+
+from .._base.errors import CrosstalkError
+from .._base.intervals import runs
+from .._base.types import Floats
+from .._data.channel import Channel
+from .._data.gaps import find_gaps
+from . import prediction
+
+_ORDER = 6  # at each edge, and again on the way back: steep enough for strain's seismic wall
+_RING_CYCLES = 16  # of the narrowest feature, by which the filter has rung down
+_SHORTEST = 16  # samples between two gaps that are worth filtering
+
+
+def bandpass(channel: Channel, low: float, high: float) -> Channel:
+    """A Butterworth filter run both ways. An edge at 0, or past the Nyquist frequency, is open.
+
+    Gaps stay gaps. Each stretch between them is first continued past its ends, so that loud
+    frequencies outside the band do not ring there.
+    """
+    from scipy import signal  # slow to import, and seldom needed
+
+    nyquist = channel.rate / 2
+    if low >= nyquist:
+        raise CrosstalkError(
+            f"{channel.name} holds nothing above {nyquist:.6g} Hz: lower the band-pass"
+        )
+    # Anything slower than the span is only its trend, and would make the filter unstable.
+    slowest = 1 / channel.duration
+    low, high = max(low, slowest) if low > 0 else 0.0, max(high, 2 * slowest)
+    edges = [edge for edge in (low, high) if 0 < edge < nyquist]
+    if not edges:
+        return channel
+    kind = "bandpass" if len(edges) == 2 else "highpass" if low > 0 else "lowpass"
+    sections = signal.butter(_ORDER, np.squeeze(edges), kind, fs=channel.rate, output="sos")
+    ringing = round(_RING_CYCLES * channel.rate / min(edges[0], high - low))
+    usable = np.ones(len(channel), dtype=bool)
+    for first, last in find_gaps(channel.samples):
+        usable[first:last] = False
+    filtered = np.full(len(channel), np.nan)
+    for first, last in runs(usable):
+        if last - first >= _SHORTEST:
+            stretch = channel.samples[first:last]
+            offset = stretch.mean()
+            filtered[first:last] = _filtered(stretch - offset, sections, ringing)
+            filtered[first:last] += 0 if low > 0 else offset
+    return channel.with_samples(filtered)
+
+
+def _filtered(samples: Floats, sections: Floats, ringing: int) -> Floats:
+    from scipy import signal
+
+    context = prediction.CONTEXT
+    count = min(max(ringing, context), 4 * len(samples))
+    taps = prediction.error_filter([samples[:context], samples[-context:]])
+    before = prediction.continuation(samples[::-1], taps, count)[::-1]
+    after = prediction.continuation(samples, taps, count)
+    extended = np.concatenate([before, samples, after])
+    return signal.sosfiltfilt(sections, extended, padlen=0)[count:-count]

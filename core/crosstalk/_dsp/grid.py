@@ -1,0 +1,106 @@
+"""One frequency grid for channels of any rate, length and start."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from scipy import fft
+
+from .._base.types import Complexes, Floats
+from .fft import irfft, rfft, workspace
+
+_DRIFT = 1e-4  # samples that two clocks may slip over the span and still share an FFT grid
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The bins of the target's FFT, once its `length` samples are padded to `padded`."""
+
+    rate: float
+    length: int
+    padded: int
+
+    @classmethod
+    def padded_by(cls, seconds: float, rate: float, length: int, rates: Iterable[float]) -> "Grid":
+        """A grid on which every rate that can has a whole, fast number of samples."""
+        if not seconds:
+            return cls(rate, length, length)
+        multiple = 1
+        for other in sorted(set(rates), reverse=True):
+            ratio = Fraction(other / rate).limit_denominator(max(length // 64, 1))
+            joint = math.lcm(multiple, ratio.denominator)
+            exact = abs(ratio - other / rate) * length < _DRIFT
+            if exact and joint <= length // 64 and fft.next_fast_len(joint) == joint:
+                multiple = joint
+        wanted = length + max(math.ceil(seconds * rate), 32)
+        return cls(rate, length, multiple * fft.next_fast_len(-(-wanted // multiple), real=True))
+
+    @property
+    def duration(self) -> float:
+        return self.length / self.rate
+
+    @property
+    def period(self) -> float:
+        return self.padded / self.rate
+
+    @property
+    def step(self) -> float:
+        return self.rate / self.padded
+
+    @property
+    def size(self) -> int:
+        return self.padded // 2 + 1
+
+    @property
+    def oversampling(self) -> float:
+        """Grid bins to each of the paper's bins, which are 1 / duration wide."""
+        return self.padded / self.length
+
+    @property
+    def frequencies(self) -> Floats:
+        return np.arange(self.size, dtype=float) * self.step
+
+    def size_at(self, rate: float) -> int:
+        """How many bins lie at or below the Nyquist frequency of `rate`."""
+        return min(self.size, int(self.period * rate / 2 + _DRIFT) + 1)
+
+    def whole_samples(self, rate: float) -> int:
+        """The samples in one period, or 0 if `rate` does not fit a whole number in."""
+        count = round(self.period * rate)
+        return count if abs(count - self.period * rate) <= _DRIFT else 0
+
+    def buffer(self, rate: float) -> Floats:
+        """Zeros for one period of a channel."""
+        return workspace(max(1, math.ceil(self.period * rate - _DRIFT)))
+
+    def transform(self, buffer: Floats, rate: float, start: float, lead: int = 0) -> Complexes:
+        """The spectrum, scaled by the sample interval, of a buffer that begins at `start`.
+
+        Its last `lead` samples come before its first. It must be from `buffer`, and is used up.
+        """
+        size = self.size_at(rate)
+        if self.whole_samples(rate):
+            spectrum = rfft(buffer, in_workspace=True)
+            spectrum = spectrum if len(spectrum) == size else spectrum[:size].copy()
+        else:
+            from scipy import signal  # slow to import, and seldom needed
+
+            spectrum = signal.zoom_fft(np.roll(buffer, lead), size * self.step, size, fs=rate)
+            start -= lead / rate
+        spectrum *= self.delay(start, 0, size) / rate if start else 1 / rate
+        return spectrum
+
+    def delay(self, seconds: float, first: int, last: int) -> Complexes:
+        """exp(-2 pi i f seconds) at bins `first` up to `last`."""
+        turn = -2j * np.pi * self.step * seconds
+        width = math.isqrt(last - first) + 1
+        coarse = np.exp(turn * np.arange(first, last, width))
+        return np.outer(coarse, np.exp(turn * np.arange(width))).ravel()[: last - first]
+
+    def series(self, spectrum: Complexes, *, overwrite: bool = False) -> Floats:
+        """The inverse of `transform`, at the target's sample times."""
+        samples = irfft(spectrum, self.padded, overwrite=overwrite)[: self.length]
+        samples *= self.rate
+        return samples

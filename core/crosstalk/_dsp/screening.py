@@ -1,0 +1,32 @@
+"""A quick test of whether two spectra are coherent anywhere, at any resolution."""
+
+import numpy as np
+from scipy import special
+
+from .._base.types import Complexes
+from .whitening import BLOCK, block_power
+from .window import Window
+
+_WIDENING = 4
+_RESOLUTIONS = 6
+_FALSE_ALARM = 1e-3  # at each resolution, over all its bands
+
+
+def coherent(x: Complexes, y: Complexes, window: Window, oversampling: float) -> bool:
+    """The spectra should be roughly white, so that every bin counts."""
+    size = min(len(x), len(y)) // BLOCK * BLOCK
+    x, y = x[:size], y[:size]
+    cross = np.einsum("bk,bk->b", x.reshape(-1, BLOCK), y.conj().reshape(-1, BLOCK)) / BLOCK
+    sums = np.array([cross, block_power(x), block_power(y)])
+    for width in BLOCK * _WIDENING ** np.arange(_RESOLUTIONS):
+        count = sums.shape[1]
+        spare = window.independent_bins(width / oversampling) - 1
+        if count and spare > 1:
+            coherence = np.abs(sums[0]) ** 2 / np.maximum(sums[1].real * sums[2].real, 1e-300)
+            surprise = -spare * np.log1p(-np.minimum(coherence, 1 - 1e-12))
+            if surprise.max() > np.log(count / _FALSE_ALARM):
+                return True
+            if surprise.mean() > 1.1 and special.gammaincc(count, surprise.sum()) < 1e-6:
+                return True
+        sums = sums[:, : count - count % _WIDENING].reshape(3, -1, _WIDENING).sum(axis=2)
+    return False

@@ -1,0 +1,149 @@
+"""One channel made ready for a grid: detrended, and either windowed or extended."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._base.threads import chunks
+from .._base.types import Complexes, Floats, Span
+from .._data.channel import Channel
+from .._data.gaps import find_gaps
+from . import prediction
+from .grid import Grid
+from .window import Window
+
+Gain = Callable[[Floats], Floats]  # of seconds from the start of the span
+
+_BLOCK = 1 << 15  # samples that stay in cache
+_TREND_POINTS = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    channel: Channel
+    grid: Grid
+    start: float  # of the first sample, in seconds from the start of the span
+    gaps: np.ndarray  # rows of (first, last + 1)
+    offset: float  # the trend's value at the first sample
+    slope: float  # per sample
+    patches: tuple[tuple[np.ndarray, Floats], ...] = ()  # (indices, values) added to bridged gaps
+
+    @classmethod
+    def of(cls, channel: Channel, grid: Grid, origin: float) -> "Trace":
+        gaps = find_gaps(channel.samples)
+        # Without padding the transform is the paper's own, which knows no trend.
+        offset, slope = _trend(channel.samples, gaps, sloped=grid.oversampling > 1)
+        return cls(channel, grid, channel.start - origin, gaps, offset, slope)
+
+    @property
+    def name(self) -> str:
+        return self.channel.name
+
+    @property
+    def rate(self) -> float:
+        return self.channel.rate
+
+    @property
+    def size(self) -> int:
+        return self.grid.size_at(self.rate)
+
+    def times(self, rows: np.ndarray) -> list[Span]:
+        return [(a, b) for a, b in (self.start + np.reshape(rows, (-1, 2)) / self.rate).tolist()]
+
+    def rows(self, spans: Sequence[Span]) -> np.ndarray:
+        exact = (np.reshape(spans, (-1, 2)) - self.start) * self.rate
+        return np.clip(np.ceil(exact - 1e-6), 0, len(self.channel)).astype(np.int64)
+
+    def without(self, rows: np.ndarray) -> "Trace":
+        """The same channel with more of its samples treated as missing."""
+        joined: list[list[int]] = []
+        for first, last in sorted(np.concatenate([self.gaps, rows.reshape(-1, 2)]).tolist()):
+            if joined and first <= joined[-1][1]:
+                joined[-1][1] = max(joined[-1][1], last)
+            elif last > first:
+                joined.append([first, last])
+        gaps = np.array(joined, dtype=np.int64).reshape(-1, 2)
+        offset, slope = _trend(self.channel.samples, gaps, sloped=self.grid.oversampling > 1)
+        return replace(self, gaps=gaps, offset=offset, slope=slope)
+
+    def detrended(self) -> tuple[Floats, Floats]:
+        """A buffer for the grid, and the part of it that holds the samples. Gaps are zero."""
+        buffer = self.grid.buffer(self.rate)
+        body = buffer[: len(self.channel)]
+        rise = self.slope * np.arange(min(_BLOCK, len(body)))
+        for part in chunks(0, len(body), _BLOCK):
+            base = self.offset + self.slope * part.start
+            np.subtract(self.channel.samples[part], base, out=body[part])
+            body[part] -= rise[: part.stop - part.start]
+        for first, last in self.gaps:
+            body[first:last] = 0
+        return buffer, body
+
+    def windowed(self, window: Window, delay: float = 0.0, gain: Gain | None = None) -> Complexes:
+        """The spectrum for a fit: of the channel delayed, times `gain`, through the window."""
+        buffer, body = self.detrended()
+        prediction.fill(body, self._gaps_seen_through(window, delay))
+        window.apply(body, self.rate, self.start + delay)
+        self._multiply(body, gain, self.start + delay)
+        return self.grid.transform(buffer, self.rate, self.start + delay)
+
+    def extended(self, delay: float = 0.0, gain: Gain | None = None) -> Complexes:
+        """The spectrum for filtering: untapered, with gaps bridged and both ends continued."""
+        buffer, body = self.detrended()
+        prediction.fill(body, self.gaps)
+        for indices, values in self.patches:
+            body[indices] += values
+        context = prediction.CONTEXT
+        count = min((len(buffer) - len(body)) // 2, 2 * context)
+        start = self.start + delay
+        if count:
+            taps = prediction.error_filter([body[:context], body[-context:]])
+            after, before = buffer[len(body) : len(body) + count], buffer[-count:]
+            after[:] = prediction.continuation(body, taps, count)
+            before[:] = prediction.continuation(body[::-1], taps, count)[::-1]
+            self._multiply(after, gain, start + len(body) / self.rate)
+            self._multiply(before, gain, start - count / self.rate)
+        self._multiply(body, gain, start)
+        return self.grid.transform(buffer, self.rate, start, lead=count)
+
+    def _gaps_seen_through(self, window: Window, delay: float) -> np.ndarray:
+        """Gaps that no hole of the window hides."""
+        holes = self.rows([(a - delay, b - delay) for a, b in window.holes])
+        if not len(holes):
+            return self.gaps
+        nearest = holes[np.maximum(np.searchsorted(holes[:, 0], self.gaps[:, 0], "right") - 1, 0)]
+        return self.gaps[(nearest[:, 0] > self.gaps[:, 0]) | (nearest[:, 1] < self.gaps[:, 1])]
+
+    def _multiply(self, samples: Floats, gain: Gain | None, start: float) -> None:
+        if gain is not None:
+            for part in chunks(0, len(samples), _BLOCK):
+                samples[part] *= gain(start + np.arange(part.start, part.stop) / self.rate)
+
+
+def _trend(samples: Floats, gaps: np.ndarray, *, sloped: bool) -> tuple[float, float]:
+    """A line through the means of the blocks that no gap touches."""
+    width = max(1, len(samples) // _TREND_POINTS)
+    edges = np.append(np.arange(0, len(samples), width), len(samples))
+    counts, centres = np.diff(edges), (edges[:-1] + edges[1:] - 1) / 2
+    with np.errstate(invalid="ignore"):
+        means = np.add.reduceat(samples, edges[:-1]) / counts
+    whole = np.ones(len(means), dtype=bool)
+    for first, last in gaps // [width, 1]:
+        whole[first : (last - 1) // width + 1] = False
+    if whole.sum() < max(2, len(whole) // 8):
+        present = np.ones(len(samples), dtype=bool)
+        for first, last in gaps:
+            present[first:last] = False
+        centres = np.flatnonzero(present)
+        if not len(centres):
+            return 0.0, 0.0
+        means, counts = samples[centres], np.ones(len(centres))
+    else:
+        centres, means, counts = centres[whole], means[whole], counts[whole]
+    middle, mean = np.average(centres, weights=counts), np.average(means, weights=counts)
+    spread = (counts * (centres - middle) ** 2).sum()
+    slope = (
+        (counts * (centres - middle) * (means - mean)).sum() / spread if sloped and spread else 0
+    )
+    return float(mean - slope * middle), float(slope)

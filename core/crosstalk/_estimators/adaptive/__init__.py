@@ -1,0 +1,83 @@
+"""The default estimator: smooth, drifting couplings whose terms must earn their place."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._base.progress import stage
+from ..._base.types import Floats
+from ..._coherence.bands import Bands, Gram
+from ..._coherence.couplings import Couplings, Use
+from ..._coherence.significance import Threshold
+from ..._subtraction.paths import Path
+from .layer import fit_layer
+from .resolution import Tiling, choose_resolution
+from .survey import PILOT_BINS, Survey, restricted, survey
+from .terms import Entry
+
+__all__ = ["PILOT_BINS", "AdaptiveFit", "fit_adaptive"]
+
+_LOOSE = 1e-3  # a false-alarm probability above this asks for idle witnesses to be tried too
+
+
+@dataclass(frozen=True, eq=False)
+class AdaptiveFit:
+    survey: Survey
+    paths: list[Path]
+    variance: Floats  # [witness, band]
+    resolution: Floats  # [band]: the F that was used there
+
+    def couplings(self, bands: Bands, threshold: Threshold) -> Couplings:
+        """The mean coupling over the span, at the centres of the paper's bands."""
+        applied = np.zeros(self.variance.shape, dtype=complex)
+        for path in self.paths:
+            if not path.route.drift:
+                turn = np.exp(-2j * np.pi * bands.frequencies * path.route.delay)
+                row = bands.names.index(path.route.witness)
+                applied[row] += path.response.at(bands.frequencies) * turn
+        couplings = Couplings.blank(bands)
+
+        def describe(gram: Gram) -> None:
+            unit: np.ndarray = applied[gram.members, gram.bands].T / np.where(
+                gram.scale > 0, gram.scale, np.inf
+            )
+            coherent = np.abs(gram.cross) ** 2 > threshold.level
+            others = (unit != 0).any(axis=1, keepdims=True)
+            dropped = np.where(coherent & others, Use.REDUNDANT, Use.BELOW_THRESHOLD)
+            use = np.where(unit != 0, Use.USED, dropped)
+            spare = np.full(len(unit), bands.independent_bins)
+            couplings.record(gram, unit, np.ones(unit.shape), use, spare)
+
+        bands.map(describe, "Describing couplings")
+        used = couplings.use == Use.USED
+        couplings.error[used] = np.sqrt(self.variance[used])
+        return couplings
+
+
+def fit_adaptive(bands: Bands, threshold: Threshold, *, auto: bool, gating: bool) -> AdaptiveFit:
+    with stage(0, 0.3 if auto else 0.7):
+        found = survey(bands.spectra, gating=gating)
+    problem = found.problem
+    variance = np.zeros((len(bands.names), bands.count))
+    resolution = np.full(bands.count, float(bands.bins))
+    loose = threshold.false_alarm > _LOOSE
+    routes = range(len(problem.routes)) if loose else found.live
+    if not routes:
+        return AdaptiveFit(found, [], variance, resolution)
+    problem = restricted(problem, routes)
+    with stage(0.3 if auto else 0.7, 1):
+        if auto:
+            least = threshold.level if threshold.given_as_level else 0.0
+            tiling = choose_resolution(problem, Entry(threshold.surprise, least))
+        else:
+            entry = Entry(threshold.surprise)
+            tiling = Tiling.of(
+                fit_layer(problem, problem.hop(bands.bins), entry, "Fitting couplings")
+            )
+    tile = np.searchsorted(tiling.edges[1:-1], bands.frequencies, "right")
+    for j, route in enumerate(problem.routes):
+        if not route.drift:
+            variance[bands.names.index(route.witness)] += tiling.variance(j)[tile]
+    if auto:
+        resolution = np.round(2 * tiling.hops[tile] / problem.grid.oversampling)
+    return AdaptiveFit(found, tiling.paths(), variance, resolution)

@@ -1,0 +1,35 @@
+"""Find long delays, which turn a coupling's phase faster than polynomials can follow."""
+
+import numpy as np
+from scipy import fft
+
+from ..._dsp.fft import irfft
+from ..._dsp.grid import Grid
+
+_LONGEST = 0.025  # of the span: half the padding
+_SIGNIFICANT = 6.5  # standard deviations of the cross-correlation
+_LEAST_TURN = 0.05  # radians across a band of the pilot fit
+_ECHO_TURN = 2.0  # a second delay is this far from the first
+_ECHO_SIZE = 0.05  # and at least this strong, in amplitude
+
+
+def find_delays(grid: Grid, white_x: np.ndarray, white_y: np.ndarray, bins: int) -> list[float]:
+    """Up to two peaks of the whitened cross-correlation that lie well away from zero lag."""
+    size = min(len(white_x), len(white_y))
+    count = fft.next_fast_len(2 * (size - 1), real=True)
+    correlation = irfft(white_x[:size] * white_y[:size].conj(), count, overwrite=True)
+    reach = int(_LONGEST * count / grid.oversampling)
+    noise = np.median(np.abs(correlation[:: max(1, count // 8192)])) / 0.6745
+    strength = np.abs(np.concatenate([correlation[count - reach :], correlation[: reach + 1]]))
+    lags = np.arange(-reach, reach + 1) * grid.period / count
+    turn = 2 * np.pi * bins / grid.duration
+    least = max(_SIGNIFICANT * noise, _ECHO_SIZE * strength.max())
+    delays = []
+    for _ in range(2):
+        peak = strength.argmax()
+        if not strength[peak] > least:
+            break
+        if abs(lags[peak]) * turn > _LEAST_TURN:
+            delays.append(float(lags[peak]))
+        strength[np.abs(lags - lags[peak]) * turn < _ECHO_TURN] = 0
+    return delays

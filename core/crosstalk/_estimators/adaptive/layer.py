@@ -1,0 +1,215 @@
+"""A fit at one resolution: bands that overlap by half, blended into smooth responses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import Legendre, Polynomial
+
+from ..._base.threads import chunks, in_parallel
+from ..._base.types import Complexes, Floats, Integers
+from ..._dsp.grid import Grid
+from ..._dsp.window import Window
+from ..._subtraction.paths import Path, Response, Route
+from .products import ORDERS, Products, bands_at_once, blocks_of, products
+from .terms import Entry, select_terms
+
+POWERS = ORDERS + 3  # the blend is a cubic
+_CHUNK = 1 << 15  # complex numbers that stay in cache
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The windowed spectra to fit, and the weight of each bin's amplitude."""
+
+    grid: Grid
+    window: Window
+    x: Complexes
+    routes: Sequence[Route]
+    ys: Sequence[Complexes]
+    weights: Floats
+    handicap: Floats
+
+    @cached_property
+    def parents(self) -> Integers:
+        """A drifting route refines the steady one with its witness and delay."""
+        steady = {(r.witness, r.delay): j for j, r in enumerate(self.routes) if not r.drift}
+        return np.array([steady[route.witness, route.delay] for route in self.routes])
+
+    def hop(self, bins: float) -> int:
+        """Half a band of `bins`, in grid bins."""
+        return max(2, min(round(bins * self.grid.oversampling / 2), self.grid.size // 2))
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """Band b covers blocks b and b + 1. Lists have an entry for each route, up to its Nyquist."""
+
+    problem: Problem
+    hop: int
+    coefficients: list[Complexes]  # [band, order]
+    scores: list[Floats]  # [band]: the best of the route's terms
+    variance: list[Floats]  # [band]
+    overfit: Floats  # [band]: how much better it fits each of its blocks than it would fresh data
+
+    def pieces(self, route: int, index: Integers) -> Complexes:
+        """The response's polynomial in the blocks at `index`, as [block, power]."""
+        bands = self.coefficients[route]
+        lower, upper, falling, rising = _halves()
+        pieces = bands[np.maximum(index - 1, 0)] @ falling
+        pieces += bands[np.minimum(index, len(bands) - 1)] @ rising
+        # The two end blocks lie under one band only.
+        pieces[index == 0], pieces[index == len(bands)] = bands[0] @ lower, bands[-1] @ upper
+        return pieces
+
+    def per_block(self, values: Floats) -> Floats:
+        padded = np.pad(values, 1, mode="edge")
+        return (padded[:-1] + padded[1:]) / 2
+
+    def paths(self) -> list[Path]:
+        paths = []
+        for j, route in enumerate(self.problem.routes):
+            if self.scores[j].any():
+                edges = np.arange(len(self.scores[j]) + 2) * self.hop - 0.5
+                paths.append(
+                    Path(
+                        route,
+                        Response(
+                            edges * self.problem.grid.step,
+                            self.pieces(j, np.arange(len(edges) - 1)).T,
+                        ),
+                    )
+                )
+        return paths
+
+    def residual(self) -> Complexes:
+        residual = np.empty((len(self.overfit) + 1, self.hop), dtype=complex)
+
+        def fill(part: slice) -> None:
+            residual[part] = self._residual_in(np.arange(part.start, part.stop))
+
+        in_parallel(fill, chunks(0, len(residual), _CHUNK // self.hop))
+        return residual.ravel()[: len(self.problem.x)]
+
+    def risk(self, blocks: Integers) -> Floats:
+        """The blocks' weighted error on data that the fit did not see, by Stein's estimate."""
+
+        def error(part: slice) -> Floats:
+            weights = blocks_of(self.problem.weights, blocks[part], self.hop)
+            parts = (self._residual_in(blocks[part]) * weights).view(np.float64)
+            return np.einsum("bk,bk->b", parts, parts)
+
+        errors = in_parallel(error, chunks(0, len(blocks), _CHUNK // self.hop))
+        return np.concatenate(errors) + self.per_block(self.overfit)[blocks]
+
+    def _residual_in(self, blocks: Integers) -> Complexes:
+        residual = blocks_of(self.problem.x, blocks, self.hop).copy()
+        for j, y in enumerate(self.problem.ys):
+            reached = blocks[blocks <= len(self.scores[j])]
+            if len(reached) and self.scores[j][max(reached[0] - 1, 0) : reached[-1] + 1].any():
+                response = self.pieces(j, reached) @ _powers(self.hop)
+                response *= blocks_of(y, reached, self.hop)
+                residual[: len(reached)] -= response
+        return residual
+
+
+def fit_layer(
+    problem: Problem, hop: int, entry: Entry, activity: str, blocks: Integers | None = None
+) -> Layer:
+    """Fit every band, or only those that cover some blocks."""
+    reach = np.array([max(-(-len(y) // hop) - 1, 1) for y in problem.ys])
+    layer = Layer(
+        problem,
+        hop,
+        [np.zeros((count, ORDERS), dtype=complex) for count in reach],
+        [np.zeros(count) for count in reach],
+        [np.zeros(count) for count in reach],
+        np.zeros(-(-len(problem.x) // hop) - 1),
+    )
+    per_bin = problem.window.independent_bins(2 * hop / problem.grid.oversampling) / (2 * hop)
+
+    def fit(bands: Integers, members: Integers) -> None:
+        inner = products(
+            [problem.x, *(problem.ys[j] for j in members)], problem.weights, bands, hop
+        )
+        bins = per_bin * np.minimum(len(problem.x) - bands * hop, 2 * hop)
+        parents = np.searchsorted(members, problem.parents[members])
+        hints = _joint_scores(inner, bins, [problem.routes[j] for j in members])
+        chosen = select_terms(inner, bins, parents, entry, problem.handicap[members], hints)
+        best = chosen.scores.max(axis=2)
+        for index, j in enumerate(members):
+            layer.coefficients[j][bands] = chosen.coefficients[:, index]
+            layer.scores[j][bands] = best[:, index]
+            layer.variance[j][bands] = chosen.variance[:, index]
+        terms = (chosen.scores > 0).sum(axis=1)
+        layer.overfit[bands] = chosen.noise * ((2 * terms + chosen.luck) @ _leverage())
+
+    wanted = np.arange(reach.max()) if blocks is None else np.union1d(blocks - 1, blocks)
+    tasks = []
+    for first, last in pairwise(np.unique([0, *reach])):
+        members = np.flatnonzero(reach >= last)
+        bands = wanted[(wanted >= first) & (wanted < last)]
+        size = bands_at_once(len(members) + 1, hop)
+        tasks += [(bands[part], members) for part in chunks(0, len(bands), size)]
+    in_parallel(lambda task: fit(*task), tasks, activity)
+    return layer
+
+
+def _joint_scores(inner: Products, bins: Floats, routes: Sequence[Route]) -> Floats | None:
+    """Each witness's score with all the others in the fit, where that differs from its own.
+
+    Two sensors whose difference couples look idle one at a time, and forward selection alone
+    would never start on them.
+    """
+    plain = np.flatnonzero([not route.delay and not route.drift for route in routes])
+    if not 2 <= len(plain) <= bins.max() / 2:
+        return None
+    gram = inner.plain(np.append(0, plain + 1))
+    scale = np.maximum(np.einsum("bjj->bj", gram).real, 1e-300) ** -0.5
+    gram *= scale[:, :, None] * scale[:, None, :]
+    shared = (np.abs(gram[:, 1:, 1:]) ** 2).sum(axis=2).max(axis=1) - 1
+    bands = np.flatnonzero(shared > 0.3 + 1.5 * len(plain) / np.maximum(bins, 1))  # beyond chance
+    if not len(bands):
+        return None
+    inverse = np.linalg.inv(gram[bands] + 1e-10 * np.eye(len(plain) + 1))
+    diagonal = np.einsum("bjj->bj", inverse).real
+    partial = np.abs(inverse[:, 0, 1:]) ** 2 / (diagonal[:, :1] * diagonal[:, 1:])
+    spare = np.maximum(bins[bands] - len(plain), 0)[:, None]
+    scores = -spare * np.log1p(-np.clip(partial, 0, 1 - 1e-12))
+    hints = np.zeros((len(gram), len(routes)))
+    entangled = diagonal[:, 1:] * (1 - partial) > 3  # the other witnesses explain most of it
+    hints[bands[:, None], plain] = scores * entangled
+    return hints
+
+
+@lru_cache(maxsize=32)
+def _powers(hop: int) -> Complexes:
+    """[power, bin] across a block."""
+    return np.vander((np.arange(hop) + 0.5) / hop, POWERS, increasing=True).T.astype(complex)
+
+
+@cache
+def _halves() -> tuple[Complexes, ...]:
+    """[order, power]: each Legendre polynomial on a band's two blocks, plain and blended."""
+    rise = Polynomial([0, 0, 3, -2])
+
+    def powers(shift: int, weight: Polynomial) -> Complexes:
+        table = np.zeros((ORDERS, POWERS), dtype=complex)
+        for order in range(ORDERS):
+            product = (
+                Legendre.basis(order).convert(kind=Polynomial)(Polynomial([shift, 1])) * weight
+            )
+            table[order, : len(product.coef)] = product.coef
+        return table
+
+    one = Polynomial([1])
+    return powers(-1, one), powers(0, one), powers(0, one - rise), powers(-1, rise)
+
+
+@cache
+def _leverage() -> Floats:
+    """The degrees of freedom that a term of each order leaves in one block, after blending."""
+    _, upper, falling, _ = ((half @ _powers(256)).real for half in _halves())
+    return (upper * falling).sum(axis=1) / (upper * upper).sum(axis=1)

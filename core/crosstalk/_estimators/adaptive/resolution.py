@@ -1,0 +1,108 @@
+"""Choose the band size at each frequency, and join the layers into one set of responses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._base.progress import stage
+from ..._base.types import Floats, Integers
+from ..._subtraction.paths import Path, Response
+from .layer import Layer, Problem, fit_layer
+from .terms import Entry
+
+_FINEST, _COARSEST = 16, 16384  # F
+_EVERYWHERE = 100  # F from which a layer is fitted at all frequencies
+_FEWEST_INDEPENDENT = 8
+_SPLIT_COST = 1.0  # in units of the noise per independent bin; chance alone should not split
+
+
+@dataclass(frozen=True, eq=False)
+class Tiling:
+    """The frequency axis in blocks, each taken from one layer."""
+
+    layers: list[Layer]
+    owner: Integers  # [tile]: index into `layers`
+    block: Integers  # [tile]: index within that layer
+
+    @classmethod
+    def of(cls, layer: Layer) -> "Tiling":
+        blocks = np.arange(len(layer.overfit) + 1)
+        return cls([layer], np.zeros_like(blocks), blocks)
+
+    @property
+    def hops(self) -> Integers:
+        return np.array([layer.hop for layer in self.layers])[self.owner]
+
+    @property
+    def edges(self) -> Floats:
+        firsts = self.block * self.hops
+        bins = np.append(firsts, firsts[-1] + self.hops[-1])
+        return (bins - 0.5) * self.layers[0].problem.grid.step
+
+    def paths(self) -> list[Path]:
+        problem, edges, paths = self.layers[0].problem, self.edges, []
+        for j, route in enumerate(problem.routes):
+            tiles = np.searchsorted(self.block * self.hops, len(problem.ys[j]))
+            owner, block = self.owner[:tiles], self.block[:tiles]
+            parts = [layer.pieces(j, block[owner == i]) for i, layer in enumerate(self.layers)]
+            pieces = np.empty((parts[0].shape[1], tiles), dtype=complex)
+            pieces[:, np.argsort(owner, kind="stable")] = np.concatenate(parts).T
+            if pieces.any():
+                paths.append(Path(route, Response(edges[: tiles + 1], pieces)))
+        return paths
+
+    def variance(self, route: int) -> Floats:
+        """Of the route's response in each tile; zero where it is not used."""
+        values = np.zeros(len(self.owner))
+        for index, layer in enumerate(self.layers):
+            blocks = layer.per_block(layer.variance[route])
+            tiles = (self.owner == index) & (self.block < len(blocks))
+            values[tiles] = blocks[self.block[tiles]]
+        return values
+
+
+def choose_resolution(problem: Problem, entry: Entry) -> Tiling:
+    """Fit at every band size, and prune the tree of blocks to the least expected error.
+
+    Fine layers cost most, so they are fitted only around where the finest so far was best.
+    """
+    hops = [problem.hop(_FINEST)]
+    while 2 * hops[-1] <= problem.hop(_COARSEST):
+        hops.append(2 * hops[-1])
+    per_bin = problem.window.efficiency / problem.grid.oversampling
+    hops = [hop for hop in hops if 2 * hop * per_bin >= _FEWEST_INDEPENDENT] or hops[-1:]
+    layers: list[Layer] = []
+    risks: list[Floats] = []
+    for index, hop in enumerate(reversed(hops)):
+        risk = np.full(-(-len(problem.x) // hop), np.inf)
+        blocks = np.arange(len(risk))
+        if layers and hop < problem.hop(_EVERYWHERE):
+            tiling = _pruned(layers, risks, _SPLIT_COST / per_bin)
+            finest = tiling.block[tiling.owner == 0]
+            blocks = np.intersect1d(blocks, 2 * finest[:, None] + np.arange(-2, 4))
+            if not len(blocks):
+                break
+        with stage(index / len(hops), (index + 1) / len(hops)):
+            layers.insert(0, fit_layer(problem, hop, entry, "Choosing the band size", blocks))
+        risk[blocks] = layers[0].risk(blocks)
+        risks.insert(0, risk)
+    return _pruned(layers, risks, _SPLIT_COST / per_bin)
+
+
+def _pruned(layers: list[Layer], risks: list[Floats], split_cost: float) -> Tiling:
+    """The tiling of least total risk, from layers whose blocks double in width."""
+    kept, best = [np.ones(len(risks[0]), dtype=bool)], risks[0]
+    for risk in risks[1:]:
+        split = np.add.reduceat(best, np.arange(0, len(best), 2)) + split_cost
+        kept.append(risk <= split)
+        best = np.minimum(risk, split)
+    owners, blocks = [], []
+    undecided = np.ones(len(kept[-1]), dtype=bool)
+    for index in reversed(range(len(layers))):
+        undecided = undecided[: len(kept[index])]
+        blocks.append(np.flatnonzero(undecided & kept[index]))
+        owners.append(np.full(len(blocks[-1]), index))
+        undecided = np.repeat(undecided & ~kept[index], 2)
+    owner, block = np.concatenate(owners), np.concatenate(blocks)
+    order = np.argsort(block << owner)
+    return Tiling(layers, owner[order], block[order])

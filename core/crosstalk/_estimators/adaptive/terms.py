@@ -1,0 +1,217 @@
+"""Forward selection of polynomial terms, in many bands at once.
+
+A term is one regressor times a Legendre polynomial across the band. Its score is minus the log
+of the probability that noise alone gives its partial coherence, so scores of noise are Exp(1).
+The Gram matrix is factored a column at a time, for the terms that enter only.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import ndimage, special
+
+from ..._base.types import Complexes, Flags, Floats, Integers
+from .products import ORDERS, Products, product_table
+
+_NEIGHBOURS = 17  # half-overlapping bands whose scores are pooled
+_INDEPENDENT_NEIGHBOURS = 11
+_WORTHWHILE = 2.0  # a term with this mean score removes as much noise as its estimate adds
+_STRICT = 14.0  # a threshold beyond this surprise is a demand, and pooling may not undercut it
+_ORPHAN = 3.0  # extra surprise asked of a higher order whose witness is not in yet
+_DEPENDENT = 1e-11  # a term with this little of its power left is a copy of those that are in
+_PRECISION = 1e-14  # residual power, relative to the target's, that is rounding
+_MOST_TERMS = 96
+_SECOND_LOOKS = 1
+_FIRST, _REFINING, _ORPHANED = range(3)  # kinds of term
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What a term must show to enter."""
+
+    surprise: float
+    least_coherence: float = 0.0  # partial rho squared, for a witness's first term
+
+    def levels(self) -> tuple[Floats, Floats]:
+        """Alone and pooled, for a witness's first term, a refinement, and an orphan."""
+        own = np.array([self.surprise, self.surprise / 2, self.surprise + _ORPHAN])
+        chance = np.exp(-np.minimum(own, _STRICT))
+        pooled = special.gammainccinv(_INDEPENDENT_NEIGHBOURS, chance) / _INDEPENDENT_NEIGHBOURS
+        pooled = np.maximum(pooled, _WORTHWHILE)
+        return own, pooled + np.array([1, 0.5, 1]) * max(0.0, self.surprise - _STRICT)
+
+
+@dataclass(frozen=True)
+class Chosen:
+    coefficients: Complexes  # [band, regressor, order]
+    scores: Floats  # [band, regressor, order], zero for terms that stayed out
+    variance: Floats  # [band, regressor]: of the coupling at the band's centre
+    noise: Floats  # [band]: residual power per independent bin
+    luck: Floats  # [band, order]: in-sample gain, in units of `noise`, owed to the selection
+
+
+def select_terms(
+    products: Products,
+    bins: Floats,
+    parents: Integers,
+    entry: Entry,
+    handicap: Floats,
+    hints: Floats | None = None,
+) -> Chosen:
+    """Fit the target in each band, which has `bins` independent bins.
+
+    A regressor refines its parent, or has itself as one. `handicap` settles near-ties. `hints`
+    [band, regressor] are scores from a joint fit, for witnesses that matter only together.
+    """
+    fit = _Factorisation(products, bins)
+    judge = _Judge(entry, parents, np.repeat(handicap, ORDERS), hints, fit.cross.shape)
+    everything = np.arange(len(bins))
+    bands, second_looks = everything, _SECOND_LOOKS
+    judge.observe(bands, fit.scores(bands))
+    while True:
+        bands = bands[fit.has_room(bands)]
+        least = -fit.spare(bands) * math.log1p(-min(entry.least_coherence, 1 - 1e-16))
+        bands, terms = judge.admit(bands, least)
+        if len(bands):
+            fit.add(bands, terms)
+            judge.observe(bands, fit.scores(bands))
+        elif second_looks and fit.size.any():  # their neighbours have changed since they stopped
+            bands, second_looks = everything, second_looks - 1
+        else:
+            break
+    coefficients, variance = fit.solve()
+    scores = judge.entered.reshape(coefficients.shape)
+    return Chosen(coefficients, scores, variance * fit.noise[:, None], fit.noise, judge.luck)
+
+
+class _Factorisation:
+    """A Cholesky factorisation of each band's Gram matrix, pivoted on the terms that enter."""
+
+    def __init__(self, products: Products, bins: Floats) -> None:
+        count, powers = len(bins), products.powers()
+        self.products, self.bins = products, bins
+        moments = products.moments(np.arange(count), np.zeros(count, dtype=np.intp))
+        self.cross = moments[:, 1:, :ORDERS].reshape(count, -1)
+        self.power = (powers[:, 1:] @ np.einsum("pmp->mp", product_table())).reshape(count, -1)
+        self.residual = powers[:, 0, 0].copy()
+        self.least_power = _DEPENDENT * np.repeat(powers[:, 1:, 0], ORDERS, axis=1)
+        self.least_residual = _PRECISION * self.residual + 1e-300
+        most = int(min(_MOST_TERMS, self.cross.shape[1], max(1, bins.max() // 2)))
+        self.room = np.clip(bins // 2, bins >= 2, most)
+        self.factor = np.zeros((count, min(most, 4), self.cross.shape[1]), dtype=complex)
+        self.picks = np.zeros((count, most), dtype=np.intp)
+        self.along = np.zeros((count, most), dtype=complex)
+        self.size = np.zeros(count, dtype=np.intp)
+
+    def spare(self, bands: Integers) -> Floats:
+        return np.maximum(self.bins[bands] - self.size[bands] - 1, 0)
+
+    def has_room(self, bands: Integers) -> Flags:
+        return ((self.size < self.room) & (self.residual > self.least_residual))[bands]
+
+    @property
+    def noise(self) -> Floats:
+        return np.maximum(self.residual, self.least_residual) / np.maximum(self.bins - self.size, 1)
+
+    def scores(self, bands: Integers) -> Floats:
+        cross, power = self.cross[bands], self.power[bands]
+        power[power <= self.least_power[bands]] = np.inf
+        power *= -np.maximum(self.residual, self.least_residual)[bands, None]
+        share = (cross.real**2 + cross.imag**2) / power
+        return -self.spare(bands)[:, None] * np.log1p(np.maximum(share, _PRECISION - 1))
+
+    def add(self, bands: Integers, terms: Integers) -> None:
+        step = self.size[bands]
+        if step.max() == self.factor.shape[1]:
+            self.factor = np.concatenate([self.factor, np.zeros_like(self.factor)], axis=1)
+        moments = self.products.moments(bands, terms // ORDERS + 1)[:, 1:]
+        column = moments[:, :, :ORDERS].copy()
+        if len(higher := np.flatnonzero(terms % ORDERS)):
+            column[higher] = moments[higher] @ product_table()[terms[higher] % ORDERS]
+        column = column.reshape(len(bands), -1)
+        if step.any():  # less what the terms already in explain
+            earlier = self.factor[bands, : step.max()]
+            shared = earlier[np.arange(len(bands)), :, terms].conj()
+            column -= (shared[:, None, :] @ earlier)[:, 0]
+        scale = self.power[bands, terms] ** -0.5
+        column *= scale[:, None]
+        gain = self.cross[bands, terms] * scale
+        self.factor[bands, step], self.picks[bands, step] = column, terms
+        self.along[bands, step] = gain
+        self.cross[bands] -= column * gain[:, None]
+        self.power[bands] -= column.real**2 + column.imag**2
+        self.power[bands, terms] = 0
+        self.residual[bands] -= np.abs(gain) ** 2
+        self.size[bands] += 1
+
+    def solve(self) -> tuple[Complexes, Floats]:
+        """The coefficients, and for unit noise the variance at each band's centre."""
+        count, regressors = len(self.size), self.cross.shape[1] // ORDERS
+        coefficients = np.zeros(self.cross.shape, dtype=complex)
+        variance = np.zeros((count, regressors))
+        at_centre = legendre.legvander(np.zeros(1), ORDERS - 1)[0]
+        for size in np.unique(self.size[self.size > 0]):
+            bands = np.flatnonzero(self.size == size)
+            terms = self.picks[bands, :size]
+            upper = self.factor[bands[:, None, None], np.arange(size)[:, None], terms[:, None, :]]
+            inverse = np.linalg.inv(np.triu(upper.conj()))
+            along = self.along[bands, :size]
+            coefficients[bands[:, None], terms] = np.einsum("bij,bj->bi", inverse, along)
+            owner = terms[:, None, :] // ORDERS == np.arange(regressors)[:, None]
+            spread = (owner * at_centre[terms % ORDERS][:, None, :]) @ inverse.view(np.float64)
+            variance[bands] = np.einsum("bjk,bjk->bj", spread, spread)
+        return coefficients.reshape(count, regressors, ORDERS), variance
+
+
+class _Judge:
+    """Picks each band's next term, on its own score or on that of its neighbourhood."""
+
+    def __init__(
+        self,
+        entry: Entry,
+        parents: Integers,
+        handicap: Floats,
+        hints: Floats | None,
+        shape: tuple[int, ...],
+    ) -> None:
+        self.own, self.pooled = entry.levels()
+        self.handicap, self.hints = handicap, hints
+        self.evidence, self.entered, self.excess = np.zeros((3, *shape))
+        self.luck = np.zeros((shape[0], ORDERS))
+        regressors = np.arange(len(parents))
+        self.kind = np.full(shape, _ORPHANED)
+        self.kind[:, ORDERS * regressors[parents == regressors]] = _FIRST
+        # [regressor, term]: the terms that count as refinements once the regressor is in
+        self.refines = np.repeat(np.eye(len(parents), dtype=bool), ORDERS, axis=1)
+        self.refines[parents, ORDERS * regressors] = True
+
+    def observe(self, bands: Integers, scores: Floats) -> None:
+        if self.hints is not None:
+            first = scores[:, ::ORDERS]
+            np.maximum(first, self.hints[bands] * (first > 0), out=first)
+        self.evidence[bands] = scores
+        # One loud band must not vouch for all its neighbours, so scores are capped.
+        capped = np.minimum(np.maximum(scores, self.entered[bands]), self.pooled[_FIRST] + 3.5)
+        self.excess[bands] = capped - 1
+
+    def admit(self, bands: Integers, least: Floats) -> tuple[Integers, Integers]:
+        """Those of the bands that take another term, and the terms."""
+        if not len(bands):
+            return bands, bands
+        pooled = ndimage.uniform_filter1d(self.excess, _NEIGHBOURS, axis=0, mode="constant")[bands]
+        kind, evidence = self.kind[bands], self.evidence[bands]
+        own, supported = self.own[kind], np.minimum(self.pooled - 1.5, self.own)[kind]
+        level = np.where(pooled > (self.pooled - 1)[kind], supported, own)
+        if least.any():
+            level = np.where(kind == _REFINING, level, np.maximum(level, least[:, None]))
+        merit = np.where(evidence > level, evidence - own - self.handicap, -np.inf)
+        terms = merit.argmax(axis=1)
+        rows = np.flatnonzero(merit[np.arange(len(terms)), terms] > -np.inf)
+        bands, terms = bands[rows], terms[rows]
+        score, beaten = evidence[rows, terms], level[rows, terms]
+        self.entered[bands, terms] = score
+        self.luck[bands, terms % ORDERS] += 2.5 * beaten * np.exp((beaten - score) / 1.5)
+        self.kind[bands] = np.where(self.refines[terms // ORDERS], _REFINING, kind[rows])
+        return bands, terms

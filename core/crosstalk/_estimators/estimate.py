@@ -1,0 +1,72 @@
+"""Run the chosen estimator, and give its answer one shape."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._base.types import Floats, Span
+from .._coherence.bands import Bands
+from .._coherence.couplings import Couplings, Use
+from .._coherence.significance import Threshold
+from .._coherence.spectra import Spectra
+from .._subtraction.deadbands import without_dead_bands
+from .._subtraction.filtering import Sources
+from .._subtraction.paths import Path, Response, Route
+from . import paper
+from .adaptive import fit_adaptive
+from .options import Options
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Times are seconds from the start of the span."""
+
+    bands: Bands
+    threshold: Threshold
+    paths: list[Path]
+    sources: Sources
+    couplings: Callable[[], Couplings]
+    resolution: Floats
+    transients: list[Span]
+    repairs: dict[str, list[Span]]
+
+
+def estimate(spectra: Spectra, options: Options) -> Estimate:
+    bands = options.bands(spectra)
+    threshold = bands.threshold(options.threshold, options.false_alarm)
+    if options.method == "adaptive":
+        fit = fit_adaptive(bands, threshold, auto=options.bins == "auto", gating=options.gating)
+        survey = fit.survey
+        fit = replace(fit, paths=without_dead_bands(spectra, survey.sources, fit.paths))
+        return Estimate(
+            bands,
+            threshold,
+            fit.paths,
+            survey.sources,
+            lambda: fit.couplings(bands, threshold),
+            fit.resolution,
+            survey.gates,
+            survey.repairs,
+        )
+    couplings = paper.solve(bands, options.method, threshold)
+    resolution = np.full(bands.count, float(bands.bins))
+    sources = Sources(spectra.traces)
+    paths = without_dead_bands(spectra, sources, _steps(bands, couplings))
+    for path in paths:
+        row, kept = bands.names.index(path.route.witness), path.response.coefficients[0]
+        dead = np.flatnonzero(couplings.applied[row, : len(kept)] != kept)
+        couplings.applied[row, dead], couplings.use[row, dead] = 0, Use.WOULD_ADD_POWER
+    return Estimate(bands, threshold, paths, sources, lambda: couplings, resolution, [], {})
+
+
+def _steps(bands: Bands, couplings: Couplings) -> list[Path]:
+    """One value in each band. The few bins past the last whole band take that band's."""
+    paths, spectra = [], bands.spectra
+    for name, y, applied, reach in zip(
+        bands.names, spectra.ys, couplings.applied, bands.reach, strict=True
+    ):
+        if applied[:reach].any():
+            edges = (np.append(bands.bounds[:reach], len(y)) - 0.5) * spectra.grid.step
+            paths.append(Path(Route(name), Response(edges, applied[None, :reach])))
+    return paths

@@ -1,0 +1,1 @@
+"""Files to channels, and channels to files."""

@@ -1,0 +1,88 @@
+"""The table of formats. A file is recognised by its first bytes, whatever its name."""
+
+import importlib
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..._base.errors import MissingExtraError
+from . import sac
+from .file import File, Series, naming_damage
+
+HEAD_BYTES = 4096
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+@dataclass(frozen=True)
+class Format:
+    """`module` is imported only when it is needed.
+
+    Its `read(file)` returns a list of series, or None if it left them in `Reading.pending`.
+    """
+
+    title: str
+    module: str
+    matches: Callable[[bytes], object]
+    extra: str | None = None
+
+
+def _begins(pattern: bytes) -> Callable[[bytes], object]:
+    return re.compile(pattern, re.DOTALL).match
+
+
+FORMATS = (
+    Format("GWF", "gwf", _begins(rb"IGWD\0"), "gwf"),
+    Format("MAT v7.3", "mat73", _begins(rb"MATLAB 7\.3")),
+    Format("MAT v5", "mat5", _begins(rb"MATLAB 5\.0|.{124}(\0\x01IM|\x01\0MI)")),
+    Format(
+        "HDF5", "hdf5", lambda head: any(head.startswith(_HDF5, n) for n in (0, 512, 1024, 2048))
+    ),
+    Format("NPY", "npy", _begins(rb"\x93NUMPY")),
+    Format("WAV", "wav", _begins(rb"(RIFF|RIFX|RF64|BW64)....WAVE")),
+    Format("TDMS", "tdms", _begins(rb"TDS[mh]"), "formats"),
+    Format(
+        "miniSEED",
+        "mseed",
+        _begins(rb"MS\x03|[\d \0]{6}[DRQM][ \0].{12}(\x07|.\x07|\x08)"),
+        "formats",
+    ),
+    Format("SAC", "sac", sac.byte_order),
+    Format("LVM", "lvm", _begins(rb"(\xef\xbb\xbf)?LabVIEW Measurement")),
+    Format("diaggui XML", "diaggui", _begins(rb"(\xef\xbb\xbf)?\s*<.*LIGO_LW")),
+    Format("xls", "spreadsheet", _begins(rb"\xd0\xcf\x11\xe0"), "formats"),
+)
+TEXT = Format("delimited text", "text", lambda head: True)
+
+# These two are zip archives, known by their members.
+NPZ = Format("NPZ", "npz", lambda head: False)
+SPREADSHEET = Format("xlsx", "spreadsheet", lambda head: False, "formats")
+
+
+def recognise(head: bytes) -> Format:
+    return next((format for format in FORMATS if format.matches(head)), TEXT)
+
+
+def read_as(format: Format, file: File) -> list[Series]:
+    try:
+        module = importlib.import_module(f".{format.module}", __package__)
+    except ImportError as error:
+        if format.extra is None:
+            raise
+        raise MissingExtraError(f"{file.name}: reading {format.title}", format.extra) from error
+    with naming_damage(file.name):
+        found: list[Series] | None = module.read(file)
+    if found is None:
+        return []
+    for series in found:
+        info = series.info
+        if not (1e-12 < info.rate < 1e15 and abs(info.start) < 1e15):
+            raise file.error(
+                f"the file is damaged ({info.name!r} has a rate of {info.rate:g} Hz and a start "
+                f"of {info.start:g} s): export it again"
+            )
+    file.note_skipped(
+        [series.info.name for series in found if not series.info.length], "no samples"
+    )
+    if not (found := [series for series in found if series.info.length]):
+        raise file.no_series(f"this {format.title} file holds no time series: check the export")
+    return found

@@ -1,0 +1,166 @@
+"""HDF5 from gwpy, GWOSC and ndscope, and plain datasets."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._data.channel import ChannelInfo
+from ..writers import recorded_series
+from .arrays import tree_series
+from .facts import Facts, fact_key, plain, text_of
+from .file import File, Series, naming_damage
+from .sources import Stored
+from .tree import Array, Group, Opener, Pick, raw_opener
+
+_DEEPEST = 32
+_BEST_RATIO = 100
+_MOST_LABELS = 100_000
+_METADATA_GROUPS = ("meta", "metadata", "header", "info")
+
+
+def read(file: File) -> list[Series]:
+    with open_hdf5(file.path) as handle:
+        root = _group(Walk(file), handle, "", 0)
+    for meta in [group for group in root.groups if group.name.lower() in _METADATA_GROUPS]:
+        root.facts = {**meta.facts, **root.facts}
+    _name_gwosc_strain(file, root)
+    _restore_export(root)
+    return tree_series(file, root)
+
+
+def open_hdf5(path: Path) -> h5py.File:
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:
+        if "lock" not in str(error):
+            raise
+        return h5py.File(path, "r", locking=False)  # Many network file systems have no locks.
+
+
+@dataclass(frozen=True)
+class DatasetSource:
+    """One row of a chunked or compressed dataset."""
+
+    info: ChannelInfo
+    file: Stored
+    path: str | bytes
+    pick: Pick
+
+    def read(self, first: int, last: int) -> NDArray[Any]:
+        with naming_damage(self.file.name), open_hdf5(self.file.unchanged_path()) as handle:
+            return self.pick.numbers(handle[self.path][self.pick.selection(first, last)])
+
+
+class Walk:
+    """A walk through one file that never leaves it."""
+
+    def __init__(self, file: File) -> None:
+        self.file, self.stored = file, Stored.of(file)
+        self._seen: set[Any] = set()
+        self._datasets = 0
+
+    def members(self, group: h5py.Group) -> dict[str, h5py.Group | h5py.Dataset]:
+        found = {}
+        links: list[str] = []
+        outside: list[str] = []
+        for key in group:
+            name = key if isinstance(key, str) else key.decode("latin-1")
+            raw = key.encode(errors="surrogateescape") if isinstance(key, str) else key
+            kind = group.id.links.get_info(raw).type
+            if kind != h5py.h5l.TYPE_HARD:  # A soft link may lead through an external one.
+                (links if kind == h5py.h5l.TYPE_SOFT else outside).append(name)
+            elif isinstance(member := group[key], h5py.Dataset):
+                if self.is_inside(member):
+                    found[name] = member
+                else:
+                    outside.append(name)
+            elif isinstance(member, h5py.Group) and member.id not in self._seen:
+                self._seen.add(member.id)
+                found[name] = member
+        self.file.note_skipped(links, "links, whose targets are listed under their own names")
+        self.file.note_skipped(outside, "stored in other files, which are never opened from here")
+        return found
+
+    def is_inside(self, dataset: h5py.Dataset) -> bool:
+        properties = dataset.id.get_create_plist()
+        return properties.get_layout() != h5py.h5d.VIRTUAL and not properties.get_external_count()
+
+    def opener(self, dataset: h5py.Dataset) -> Opener:
+        """Plain bytes are read directly, which is quicker and lets threads overlap."""
+        self._datasets += 1
+        self.file.check_channels(self._datasets // 2)
+        offset, dtype, stored, path = (
+            dataset.id.get_offset(),
+            dataset.dtype,
+            self.stored,
+            dataset.name,
+        )
+        if (
+            offset is not None
+            and dtype.kind in "iuf"
+            and dataset.id.get_storage_size() == dataset.nbytes
+            and dataset.id.get_type() == h5py.h5t.py_create(dtype)
+        ):
+            return raw_opener(stored, offset, dataset.shape, dtype)
+        if dataset.nbytes > _BEST_RATIO * dataset.id.get_storage_size():
+            self.file.check_unpacked(dataset.nbytes)
+        if dataset.chunks:  # HDF5 unpacks a whole chunk to give one sample.
+            self.file.check_unpacked(np.prod(dataset.chunks, dtype=float) * dtype.itemsize)
+        return lambda info, pick: DatasetSource(info, stored, path, pick)
+
+
+def attributes(member: h5py.Group | h5py.Dataset) -> Facts:
+    facts, stored = {}, member.attrs
+    for key in stored:
+        try:
+            facts[fact_key(str(key))] = plain(stored[key])
+        except (OSError, TypeError, ValueError):  # A type that NumPy lacks says nothing we need.
+            continue
+    return facts
+
+
+def _group(walk: Walk, handle: h5py.Group, name: str, depth: int) -> Group:
+    if depth > _DEEPEST:
+        raise walk.file.error("its groups are nested too deeply: export the series on their own")
+    group = Group(name, attributes(handle))
+    for key, member in walk.members(handle).items():
+        if isinstance(member, h5py.Group):
+            group.groups.append(_group(walk, member, key, depth + 1))
+            continue
+        facts, is_text = attributes(member), h5py.check_string_dtype(member.dtype) is not None
+        if member.shape is None:
+            continue
+        if member.size == 1 or (is_text and member.size <= _MOST_LABELS):
+            if member.nbytes < 2**24:
+                group.facts[fact_key(key)] = plain(member[()])
+        else:
+            group.arrays.append(Array(key, member.shape, member.dtype, walk.opener(member), facts))
+    return group
+
+
+def _name_gwosc_strain(file: File, root: Group) -> None:
+    groups = {group.name: group for group in root.groups}
+    if "strain" not in groups or not (detector := text_of(root.facts, "detector")):
+        return
+    for array in groups["strain"].arrays:
+        array.facts.update(
+            name=f"{detector}:{array.name}", unit=array.facts.get("yunits") or "strain"
+        )
+    if "quality" in groups:
+        root.groups.remove(groups["quality"])
+        file.note("left out the data-quality and injection masks")
+
+
+def _restore_export(root: Group) -> None:
+    """Our exports record the exact rate, which 1 / dx may miss by a bit."""
+    if (written := recorded_series(text_of(root.facts, "crosstalk"))) is None:
+        return
+    for array in root.arrays:
+        if array.facts.get("dx") == 1 / written.rate:
+            array.facts["rate"] = written.rate
+        if array.facts.get("name") == written.name.strip():
+            array.facts["name"] = written.name

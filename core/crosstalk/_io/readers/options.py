@@ -1,0 +1,120 @@
+"""What a file may leave open, the question that asks for it, and the limits on reading."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from ..._base.errors import CrosstalkError
+
+SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
+NO_TIME_COLUMN = "none"
+
+CHOICES = {
+    "time_unit": tuple(SECONDS_IN),
+    "epoch": ("gps", "unix"),
+    "orientation": ("columns", "rows"),
+    "decimal": ("point", "comma"),
+}
+_YES_OR_NO = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
+
+
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Answers for files that leave something open. `read` describes each."""
+
+    rate: float | None = None
+    start: float | None = None
+    time_column: str | None = None
+    time_unit: str | None = None
+    epoch: str | None = None
+    day_first: bool | None = None
+    orientation: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if (value := getattr(self, field.name)) is not None:
+                object.__setattr__(self, field.name, _checked(field.name, value))
+
+    @classmethod
+    def from_strings(cls, answers: Mapping[str, Any]) -> "ReadOptions":
+        """From a form, a link or the command line. An empty answer is no answer."""
+        known = [field.name for field in fields(cls)]
+        for option in answers:
+            if option not in known:
+                raise CrosstalkError(f"{option!r} is not a file option: use {', '.join(known)}")
+        return cls(**{option: value for option, value in answers.items() if value != ""})
+
+
+def _checked(option: str, value: Any) -> Any:
+    text = str(value).strip()
+    if option in ("rate", "start"):
+        try:
+            number = float(text if isinstance(value, str | bool) else value)
+        except (TypeError, ValueError):
+            number = math.nan
+        if math.isfinite(number) and (option == "start" or number > 0):
+            return number
+        wanted = "a number of Hz above 0" if option == "rate" else "a GPS time in seconds"
+    elif option == "day_first":
+        if text.lower() in _YES_OR_NO:
+            return _YES_OR_NO[text.lower()]
+        wanted = "yes or no"
+    elif option == "encoding":
+        try:
+            "a".encode(text)
+        except (LookupError, ValueError):
+            wanted = "a text encoding such as utf-8 or cp1252"
+        else:
+            return text
+    elif option in CHOICES:
+        choice = {".": "point", ",": "comma", "µs": "us"}.get(text, text.lower())
+        if choice in CHOICES[option]:
+            return choice
+        wanted = "one of " + ", ".join(CHOICES[option])
+    else:
+        return text
+    raise CrosstalkError(f"{flag(option)} must be {wanted}, not {value!r}")
+
+
+@dataclass(frozen=True)
+class ReadLimits:
+    """The most that one set may unpack to, and the most channels that it may hold."""
+
+    unpacked_bytes: int = 16 * 2**30
+    channels: int = 1_000_000
+
+
+class AmbiguousFileError(CrosstalkError):
+    """A file can be read once `option` is answered, with one of `choices` or else a number."""
+
+    def __init__(
+        self,
+        file: str,
+        option: str,
+        question: str,
+        choices: Sequence[tuple[str, str]] = (),
+        preview: str = "",
+    ) -> None:
+        super().__init__(file, option, question, choices, preview)
+        self.file, self.option, self.question = file, option, question
+        self.choices, self.preview = list(choices), preview
+
+    def __str__(self) -> str:
+        values = [repr(value) if " " in value else value for value, _ in self.choices]
+        answer = " or ".join(values[:5] + ["..."] * (len(values) > 5)) or "HZ"
+        return f"{self.file}: {self.question} Answer with {flag(self.option)} {answer}"
+
+
+class NoSeriesError(CrosstalkError):
+    """A sound file that holds no time series. Beside other files it is skipped with a note."""
+
+
+class LimitError(CrosstalkError):
+    """A set is past one of its `ReadLimits`."""

@@ -1,0 +1,168 @@
+"""Samples that load on demand: from bytes in a file, or from stretches with gaps between."""
+
+import bisect
+import functools
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.errors import CrosstalkError
+from ..._base.types import Floats, Integers
+from ..._data.channel import Channel, ChannelInfo
+from ..._data.channelset import ChannelSet
+from .file import File, Series, naming_damage
+
+_BLOCK = 2**20
+_STRIP_BYTES = 2**26
+_MOST_MISSING = 2**25
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A file as it was when listed. Offsets into one that has since changed would be wrong."""
+
+    path: Path
+    name: str
+    size: int
+    modified: int
+
+    @classmethod
+    def of(cls, file: File) -> "Stored":
+        status = file.path.stat()
+        return cls(file.path.absolute(), file.name, status.st_size, status.st_mtime_ns)
+
+    def unchanged_path(self) -> Path:
+        status = self.path.stat()
+        if (status.st_size, status.st_mtime_ns) != (self.size, self.modified):
+            raise CrosstalkError(
+                f"{self.name}: the file has changed since it was opened: reopen it"
+            )
+        return self.path
+
+
+@dataclass(frozen=True)
+class RawSource:
+    """Numbers of one type, `stride` bytes apart from `offset` on."""
+
+    info: ChannelInfo
+    file: Stored
+    dtype: str
+    offset: int
+    stride: int
+
+    def read(self, first: int, last: int) -> NDArray[np.generic]:
+        samples = np.empty(last - first, self.dtype)
+        with naming_damage(self.file.name), self.file.unchanged_path().open("rb") as stream:
+            if self.stride == samples.itemsize:
+                stream.seek(self.offset + first * self.stride)
+                if stream.readinto(samples.view(np.uint8).data) != samples.nbytes:
+                    raise EOFError("it ends before its last sample")
+                return samples
+            rows = max(1, 8 * _BLOCK // self.stride)
+            for begin in range(0, len(samples), rows):
+                block = samples[begin : begin + rows]
+                stream.seek(self.offset + (first + begin) * self.stride)
+                data = stream.read((len(block) - 1) * self.stride + samples.itemsize)
+                block[:] = np.ndarray(len(block), self.dtype, data, strides=(self.stride,))
+        return samples
+
+
+@dataclass(frozen=True)
+class ColumnSource:
+    """One of many interleaved channels, whose neighbours are kept for the reads that follow."""
+
+    info: ChannelInfo
+    first_column: RawSource
+    column: int
+
+    def read(self, first: int, last: int) -> NDArray[np.generic]:
+        raw = self.first_column
+        size = np.dtype(raw.dtype).itemsize
+        width = max(1, _STRIP_BYTES // ((last - first) * size))
+        begin = self.column - self.column % width
+        width = min(width, raw.stride // size - begin)
+        strip = replace(raw, dtype=f"V{width * size}", offset=raw.offset + begin * size)
+        with naming_damage(raw.file.name), _strip_lock:
+            raw.file.unchanged_path()
+            columns = _read_strip(strip, first, last).view(raw.dtype).reshape(-1, width)
+        return columns[:, self.column - begin].copy()
+
+
+_strip_lock = threading.Lock()
+_read_strip = functools.lru_cache(maxsize=1)(RawSource.read)
+
+
+@dataclass(frozen=True)
+class Joined:
+    """Stretches laid at `offsets`, in order of both start and end, with NaN between them."""
+
+    info: ChannelInfo
+    parts: Sequence[Series]
+    offsets: Sequence[int]
+
+    def read(self, first: int, last: int) -> Floats:
+        reads = []
+        for number in range(max(0, bisect.bisect(self.offsets, first) - 1), len(self.parts)):
+            part, offset = self.parts[number], self.offsets[number]
+            if offset >= last:
+                break
+            begin, end = max(first, offset), min(last, offset + part.info.length)
+            if begin < end:
+                reads.append((part, offset, begin, end))
+        samples = _gap(self.info, last - first, sum(end - begin for *_, begin, end in reads))
+        for part, offset, begin, end in reads:
+            samples[begin - first : end - first] = samples_of(part, begin - offset, end - offset)
+        return samples
+
+
+@dataclass(frozen=True, eq=False)
+class Scattered:
+    """Values at rising sample numbers, with NaN between them."""
+
+    info: ChannelInfo
+    positions: Integers
+    values: Floats
+
+    def read(self, first: int, last: int) -> Floats:
+        begin, end = np.searchsorted(self.positions, [first, last])
+        samples = _gap(self.info, last - first, int(end - begin))
+        samples[self.positions[begin:end] - first] = self.values[begin:end]
+        return samples
+
+
+def samples_of(series: Series, first: int, last: int) -> Floats:
+    if isinstance(series, Channel):
+        return series.samples[first:last]
+    return np.asarray(series.read(first, last), dtype=np.float64)
+
+
+def stored_blocks(channels: ChannelSet, name: str) -> Iterator[Floats]:
+    """A channel's samples in blocks of bounded size, passing over gaps between files or rows."""
+    return _blocks(channels._source(name), 0)
+
+
+def _blocks(series: Series, first: int) -> Iterator[Floats]:
+    if isinstance(series, Joined):
+        for part, offset in zip(series.parts, series.offsets, strict=True):
+            yield from _blocks(part, max(0, first - offset))
+            first = max(first, offset + part.info.length)
+    elif isinstance(series, Scattered):
+        yield series.values[np.searchsorted(series.positions, first) :]
+    else:
+        # A source that must unpack more than a block to give any of it says how much.
+        length, step = series.info.length, max(_BLOCK, getattr(series, "block", 0))
+        for begin in range(first, length, step):
+            yield samples_of(series, begin, min(length, begin + step))
+
+
+def _gap(info: ChannelInfo, length: int, present: int) -> Floats:
+    if length - present > max(_MOST_MISSING, 4 * present):
+        raise CrosstalkError(
+            f"{info.name!r} has data for only {present / info.rate:,.6g} s of these "
+            f"{length / info.rate:,.0f} s: choose a span that leaves out the long gaps"
+        )
+    return np.full(length, np.nan)

@@ -1,0 +1,74 @@
+"""What the lines above a table say about its rate and start."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from ...._data.channel import ChannelInfo
+from ...writers import CSV_MARK, recorded_series
+from ..file import File
+from ..labels import time_unit
+from ..options import SECONDS_IN
+from ..rates import rate_of_written_step
+from .cells import decimal_evidence, to_number
+from .dates import to_gps
+
+_KEY = r"(?i)^[\W_]*(?:{})\b *(?:[\[(](?P<unit>[^\])]*)[\])])?[\s:=,;\"]+"
+_VALUE = r"(?P<number>\d+(?:[.,]\d+)*(?:e[-+]?\d+)?) *(?P<after>[a-zµμ/]*)"
+_RATE = re.compile(
+    _KEY.format(r"(?:sampl\w*|acquisition|scan|data)[ _]?(?:rate|freq\w*?)(?:_hz)?|rate(?:_hz)?|fs")
+    + _VALUE
+)
+_STEP = re.compile(
+    _KEY.format(r"sampl\w*[ _]?(?:interval|period)|dt|delta[ _]?t|time step") + _VALUE
+)
+_START = re.compile(
+    _KEY.format(r"acquired|(?:gps|utc)?[ _]?start(?:[ _]?(?:time|gps|utc))?|t0") + r"(?P<text>.+)"
+)
+_GWOSC = re.compile(r"has (?P<rate>\d+) samples per second|starting GPS (?P<start>\d+)")
+
+
+@dataclass
+class Preamble:
+    rate: float | None = None
+    start: float | None = None
+    zoneless: bool = False
+    # The description of the series in one of our own exports.
+    exported: ChannelInfo | None = None
+
+
+def parse_preamble(file: File, lines: list[str]) -> Preamble:
+    said = Preamble()
+    for line in lines:
+        if line.startswith(CSV_MARK):
+            said.exported = recorded_series(line.removeprefix(CSV_MARK))
+        elif found := _RATE.match(line):
+            unit = re.fullmatch(r"([kKMGm]?)(?i:hz|sa?/s|sps|samples/s\w*)|", _unit(found))
+            if unit and (value := _value(found)):
+                powers = {"k": 3, "K": 3, "M": 6, "G": 9, "m": -3}
+                said.rate = float(f"{value * 10.0 ** powers.get(unit[1], 0):.15g}")
+        elif found := _STEP.match(line):
+            key = time_unit(_unit(found) or "s")
+            if key and (value := _value(found)):
+                said.rate = said.rate or rate_of_written_step(file, repr(value), SECONDS_IN[key])
+        elif found := _GWOSC.search(line):
+            said.rate = float(found["rate"]) if found["rate"] else said.rate
+            said.start = float(found["start"]) if found["start"] else said.start
+        elif found := _START.match(line):
+            text = found["text"].strip(' \t,;"')
+            if moment := to_gps(text):
+                said.start, said.zoneless = moment[0], not moment[1] and "utc" not in line.lower()
+            elif "gps" in line.lower() and re.fullmatch(r"\d{9,10}(\.\d*)?", text):
+                said.start = float(text)
+    return said
+
+
+def _unit(found: re.Match[str]) -> str:
+    return found["after"] or found["unit"] or ""
+
+
+def _value(found: re.Match[str]) -> float | None:
+    """None for a number such as 1,000, which could be two things."""
+    evidence = decimal_evidence([found["number"]])
+    value = None if evidence["?,"] else to_number(found["number"], "," if evidence[","] else ".")
+    return value if value and math.isfinite(value) else None

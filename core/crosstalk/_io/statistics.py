@@ -1,0 +1,37 @@
+"""A channel's statistics, in bounded memory."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._data.channelset import ChannelSet
+from .readers import stored_blocks
+
+
+def describe(channels: ChannelSet, name: str) -> dict[str, Any]:
+    """A channel's description and statistics, which are None if it has no finite sample."""
+    count, mean, std = 0, 0.0, 0.0
+    for block in stored_blocks(channels, name):
+        finite = block[np.isfinite(block)]
+        if not len(finite):
+            continue
+        # A power of two scales exactly, and keeps squares from overflowing or vanishing.
+        scale = math.ldexp(1.0, math.frexp(np.abs(finite).max())[1] - 1)
+        finite /= scale
+        count += len(finite)
+        new = len(finite) / count
+        block_mean, between = float(finite.mean()) * scale, math.sqrt(new * (1 - new))
+        std = math.hypot(
+            std * math.sqrt(1 - new),
+            float(finite.std()) * scale * math.sqrt(new),
+            block_mean * between - mean * between,
+        )
+        mean = mean * (1 - new) + block_mean * new
+    info = channels.info(name)
+    statistics = {"mean": mean, "rms": math.hypot(mean, std), "std": std}
+    return {
+        **{field: getattr(info, field) for field in ("name", "rate", "start", "unit", "length")},
+        **(statistics if count else dict.fromkeys(statistics)),
+        "missing": info.length - count,
+    }

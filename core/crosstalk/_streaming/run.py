@@ -1,0 +1,172 @@
+"""A whole run: hand out the segments, keep each as it arrives, then join them."""
+
+import os
+import shutil
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from .._base.errors import CrosstalkError
+from .._base.executor import open_executor
+from .._base.intervals import merged
+from .._base.progress import stage
+from .._base.types import Span
+from .._cleaning.model import Model
+from .._coherence.significance import is_number
+from .._data.channelset import ChannelSet
+from .._dsp.comparison import Comparison
+from .._io.writers import replacing, series_format
+from .checkpoint import Checkpoint, checkpoint, fingerprint, folder_for
+from .output import blended, write_blocks
+from .plan import Extent, Plan, Refit
+from .segment import NO_DATA, Task, clean_segment
+from .summary import LEFT_OUT, UNSEEN_BY_MODEL, Remarks, Segments, Summary, joined
+from .tally import pooled
+
+DEFAULT_MEMORY = 4 * 2**30
+
+# Local segments run side by side only within this; one alone uses every core from the inside.
+_SIDE_BY_SIDE_BYTES = 700 * 2**20
+_TESTING_MEMORY = 1.5  # times a fit's own, with the held-out refits
+_DISK_BYTES = {"hdf5": 8, "csv": 40}  # for each sample of the output
+_CHECKPOINT_BYTES = 12  # for each sample of a segment, with its spectra
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Everything that decides the result. Making one reads no samples."""
+
+    channels: ChannelSet
+    cleaner: Refit | Model
+    plan: Plan
+    gates: tuple[Span, ...]
+    held_out: bool
+    memory: int
+
+    @classmethod
+    def of(
+        cls,
+        channels: ChannelSet,
+        cleaner: Refit | Model,
+        *,
+        span: Span | None = None,
+        gates: Iterable[Span] = (),
+        segment: float | None = None,
+        memory: int = DEFAULT_MEMORY,
+        held_out: bool = True,
+    ) -> "Run":
+        if isinstance(cleaner, Refit) and not (
+            is_number(cleaner.taper) and 0 <= cleaner.taper <= 1
+        ):
+            raise CrosstalkError(f"the taper is a fraction: give 0 to 1, not {cleaner.taper!r}")
+        extent = Extent.of(channels, cleaner, span)
+        plan = Plan.of(extent, cleaner, segment, memory)
+        return cls(channels, cleaner, plan, extent.on_axis(gates), held_out, memory)
+
+    @property
+    def fingerprint(self) -> str:
+        sources = [self.channels._source(info.name) for info in self.plan.extent.infos]
+        return fingerprint(sources, self.cleaner, self.plan, self.gates, self.held_out)
+
+    def write(
+        self,
+        output: Path,
+        metadata: Mapping[str, Any],
+        *,
+        scheduler: str | None = None,
+        tell: Callable[[str], None] = lambda note: None,
+    ) -> Summary:
+        """Clean into `output`, which appears only when whole. Call again to resume.
+
+        `tell` hears whether earlier work is taken up.
+        """
+        kind, plan = series_format(output), self.plan
+        check_destination(output)
+        with checkpoint(output, self.fingerprint) as kept:
+            missing = [index for index in range(plan.count) if not kept.has(index)]
+            if resumed := plan.count - len(missing):
+                tell(f"resuming: {resumed} of {plan.count} segments were already done")
+            elif any(other != kept.folder for other in folder_for(output).glob("*/")):
+                tell("an interrupted run had other inputs or settings, so this one starts afresh")
+            _check_room(output, kind, plan, len(missing))
+            with stage(0.95 * resumed / plan.count, 0.95):
+                self._clean(missing, kept, scheduler)
+            facts = [kept.facts(index) for index in range(plan.count)]
+            summary = self._summary(kept, facts, resumed)
+            layout = {"count": plan.count, "samples": plan.length, "overlap": plan.overlap}
+            whole = kept.folder / "whole"
+            with stage(0.95, 1), replacing(whole) as partial:
+                parts = [fact["remarks"] for fact in facts]
+                blocks = blended(plan, lambda index: kept.array(index, "samples"), parts)
+                write_blocks(partial, kind, plan, blocks, {**metadata, "segments": layout})
+            whole.replace(output)
+        return summary
+
+    def _clean(self, indices: list[int], kept: Checkpoint, scheduler: str | None) -> None:
+        if not indices:
+            return
+        whole = Task(self.plan, 0, self.channels, self.cleaner, self.gates, self.held_out)
+        tasks = [replace(whole, index=index) for index in indices]
+        tasks = [task.for_travel() for task in tasks] if scheduler else tasks
+        each = self.plan.memory * (_TESTING_MEMORY if self.held_out else 1)
+        threads = min(int(min(self.memory, _SIDE_BY_SIDE_BYTES) / each), len(tasks))
+
+        def activity(done: int) -> str:
+            count = self.plan.count
+            return f"Cleaning segments: {count - len(tasks) + done:,} of {count:,} done"
+
+        with open_executor(scheduler, max(threads, 1)) as executor:
+            for number, piece in executor.completed(clean_segment, tasks, activity):
+                kept.save(indices[number], piece)
+
+    def _summary(self, kept: Checkpoint, facts: list[dict[str, Any]], resumed: int) -> Summary:
+        plan, extent = self.plan, self.plan.extent
+        parts: list[Remarks] = [fact["remarks"] for fact in facts]
+        remarks = joined(parts, plan)
+        if all(part.uncleaned for part in parts):
+            shutil.rmtree(kept.folder)
+            why = next((p.uncleaned for p in parts if p.uncleaned != NO_DATA), NO_DATA)
+            raise CrosstalkError(
+                f"no segment of {extent.output.name!r} can be cleaned, as {why}: "
+                "choose other channels, another span or fewer gates"
+            )
+
+        def comparison(name: str) -> Comparison | None:
+            count = sum(fact[name] for fact in facts)
+            seconds = sum(fact["seconds"] for fact in facts if fact[name])
+            rows = (row for index in range(plan.count) for row in kept.array(index, name))
+            return pooled(rows, count, seconds, plan, held_out=name == "held_out")
+
+        held_out_on = UNSEEN_BY_MODEL if isinstance(self.cleaner, Model) else LEFT_OUT
+        uncleaned = [extent.times(plan.rows(i)) for i, p in enumerate(parts) if p.uncleaned]
+        overlap = plan.overlap / extent.output.rate
+        return Summary(
+            extent.output,
+            [info.name for info in extent.infos[1:] if info.name not in remarks.skipped],
+            remarks,
+            comparison("in_sample"),
+            comparison("held_out"),
+            held_out_on,
+            Segments(plan.count, plan.seconds, overlap, resumed, merged(uncleaned)),
+        )
+
+
+def check_destination(path: Path) -> None:
+    """Refuse now what writing would refuse after all the work."""
+    if not path.parent.is_dir():
+        raise CrosstalkError(f"{path}: there is no folder {path.parent}: create it first")
+    if path.is_dir():
+        raise CrosstalkError(f"{path} is a folder: give the name of a file")
+    if not os.access(path.parent, os.W_OK):
+        raise CrosstalkError(f"{path}: its folder cannot be written to: choose another")
+
+
+def _check_room(output: Path, kind: str, plan: Plan, segments: int) -> None:
+    needed = _DISK_BYTES[kind] * plan.extent.output.length
+    needed += _CHECKPOINT_BYTES * plan.length * segments
+    if needed > (free := shutil.disk_usage(output.parent).free):
+        raise CrosstalkError(
+            f"{output.name} and its segments need about {needed / 1e9:,.3g} GB of disk, and "
+            f"{free / 1e9:,.3g} GB are free: make room, or choose a shorter span"
+        )

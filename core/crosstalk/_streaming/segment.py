@@ -1,0 +1,176 @@
+"""Clean one segment. This is what runs on a thread or on a Dask worker."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .._base.errors import CrosstalkError
+from .._base.intervals import clipped, covered, shifted
+from .._base.types import Floats, Span
+from .._cleaning.clean import analyse
+from .._cleaning.heldout import cross_validate
+from .._cleaning.model import Model, apply_model
+from .._coherence.spectra import Spectra
+from .._data.channel import Channel
+from .._data.channelset import ChannelSet, Source
+from .._data.gaps import find_gaps, why_unusable
+from .._data.selection import Selection, _why_skipped
+from .._dsp.comparison import Comparison, compare
+from .._io.readers.sources import Joined
+from .plan import Plan, Refit, Rows
+from .summary import Remarks, unseen_and_seen
+from .tally import rows_of
+
+NO_DATA = "the target has no data there"
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    plan: Plan
+    index: int
+    channels: ChannelSet
+    cleaner: Refit | Model
+    gates: tuple[Span, ...]
+    held_out: bool
+
+    def for_travel(self) -> "Task":
+        """With only the files, or the samples in memory, that this segment can come to read."""
+        first, last = self.plan.rows(self.index)
+        reach = self.plan.extent.times((first - self.plan.length, last + self.plan.length))
+        sources = (self.channels._source(info.name) for info in self.plan.extent.infos)
+        return replace(self, channels=ChannelSet(_within(source, reach) for source in sources))
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A cleaned segment, with its spectra as `tally.rows_of` gives them."""
+
+    samples: Floats
+    remarks: Remarks
+    seconds: float  # of the segment, with usable target data
+    in_sample: Floats
+    held_out: Floats
+
+
+def clean_segment(task: Task) -> Piece:
+    plan, rows = task.plan, task.plan.rows(task.index)
+    target = _target(task, rows)
+    span = plan.extent.times(rows)
+    if why_unusable(target.samples):
+        nothing = rows_of(None, plan, 0)
+        remarks = Remarks(gaps={target.name: [span]}, uncleaned=NO_DATA)
+        return Piece(target.samples, remarks, 0.0, nothing, nothing)
+    gaps = find_gaps(target.samples)
+    if isinstance(task.cleaner, Model):
+        samples, remarks, held_out, in_sample = _applied(task, task.cleaner, target)
+    else:
+        samples, remarks, held_out, in_sample = _refitted(task, task.cleaner, target, gaps)
+    missing = [plan.extent.times((rows[0] + a, rows[0] + b)) for a, b in gaps.tolist()]
+    remarks = replace(remarks, gaps=remarks.gaps | {target.name: missing})
+    seconds = max(target.duration - covered([*missing, *clipped(task.gates, *span)]), 0.0)
+    spectra = (rows_of(c if seconds else None, plan, seconds) for c in (in_sample, held_out))
+    return Piece(samples, remarks, seconds, *spectra)
+
+
+Outcome = tuple[Floats, Remarks, Comparison | None, Comparison | None]  # held out, then in sample
+
+
+def _applied(task: Task, model: Model, target: Channel) -> Outcome:
+    # Two samples to spare, so that no witness falls short of the target by rounding.
+    witnesses = [
+        task.channels.load(info.name, (target.start - 2 / info.rate, target.end + 2 / info.rate))
+        for info in task.plan.extent.infos[1:]
+    ]
+    application = apply_model(model, [target, *witnesses])
+    samples = target.samples.copy()
+    first = round((application.cleaned.start - target.start) * target.rate)
+    samples[first : first + len(application.cleaned)] = application.cleaned.samples
+    unseen, seen = unseen_and_seen(application, model, task.gates)
+    return samples, Remarks.of_application(application), unseen if task.held_out else None, seen
+
+
+def _refitted(task: Task, refit: Refit, target: Channel, gaps: np.ndarray) -> Outcome:
+    rows = task.plan.rows(task.index)
+    window = _fit_window(rows, gaps, task.plan.extent.rows)
+    selection = _selection(task, target if window == rows else _target(task, window))
+    fitted = selection.target
+    gates = clipped(task.gates, fitted.start, fitted.end)
+
+    def uncleaned(why: str) -> Outcome:
+        # It is part of the output, so it counts in the figures: as no gain.
+        remarks = Remarks(selection.skipped, uncleaned=why)
+        same = _measured(partial(compare, fitted, fitted, held_out=False, gates=gates))
+        return target.samples, remarks, same if task.held_out else None, same
+
+    if not selection.witnesses:
+        return uncleaned("no witness is usable there")
+    spectra = None
+    try:
+        spectra = Spectra(selection, refit.taper, shifted(gates, -fitted.start))
+        result = analyse(spectra, refit.options)
+    except CrosstalkError:
+        if spectra and not spectra.window.holes and window == rows:
+            raise  # the settings are at fault, and would be in every segment
+        return uncleaned("gaps and gates leave too little to fit on")
+    samples = target.samples.copy()
+    first, last = max(rows[0], window[0]), min(rows[1], window[1])
+    samples[first - rows[0] : last - rows[0]] = result.cleaned.samples[
+        first - window[0] : last - window[0]
+    ]
+    remarks, in_sample = Remarks.of_result(result), _measured(result.in_sample)
+    del result  # it would add to the memory of the refits
+    # Every segment is tested: a sample of them can miss the one earthquake that rules the rms.
+    test = partial(cross_validate, spectra, refit.options)
+    return samples, remarks, _measured(test) if task.held_out else None, in_sample
+
+
+def _fit_window(rows: Rows, gaps: np.ndarray, bounds: Rows) -> Rows:
+    """The segment without a gap at either end, and with as much more data from the other end."""
+    first, last = rows
+    lead = int(gaps[0, 1]) if len(gaps) and gaps[0, 0] == 0 else 0
+    trail = int(last - first - gaps[-1, 0]) if len(gaps) and gaps[-1, 1] == last - first else 0
+    if lead + trail >= last - first:
+        return rows
+    return max(first + (lead or -trail), bounds[0]), min(last + (-trail or lead), bounds[1])
+
+
+def _target(task: Task, rows: Rows) -> Channel:
+    """By sample number: a time in GPS seconds can round to the neighbour of a fast sample."""
+    info = task.plan.extent.infos[0]
+    source = task.channels._source(info.name)
+    samples = source.samples[slice(*rows)] if isinstance(source, Channel) else source.read(*rows)
+    return Channel(info.name, samples, info.rate, task.plan.extent.times(rows)[0], info.unit)
+
+
+def _selection(task: Task, target: Channel) -> Selection:
+    span, usable, skipped = (target.start, target.end), [], {}
+    for info in task.plan.extent.infos[1:]:
+        witness = task.channels.load(info.name, span)
+        if reason := _why_skipped(witness, info, span):
+            skipped[info.name] = reason
+        else:
+            usable.append(witness)
+    return Selection(target, tuple(usable), skipped)
+
+
+def _measured(measure: Callable[[], Comparison]) -> Comparison | None:
+    """Too little data to measure on is no reason to stop."""
+    try:
+        return measure()
+    except CrosstalkError:
+        return None
+
+
+def _within(source: Channel | Source, span: Span) -> Channel | Source:
+    """The same channel, with a gap wherever `span` has no need of it."""
+    first, last = source.info.indices(span)
+    if isinstance(source, Channel):
+        return Joined(source.info, [source.crop(span)], [first])
+    if isinstance(source, Joined):
+        begin = max(bisect_right(source.offsets, first) - 1, 0)
+        needed = slice(begin, bisect_left(source.offsets, last))
+        return replace(source, parts=source.parts[needed], offsets=source.offsets[needed])
+    return source

@@ -1,0 +1,1 @@
+"""Coupling filters, and their subtraction from a target."""

@@ -1,0 +1,108 @@
+"""Send witnesses along their paths: a linear convolution that predicts the cross-talk."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from .._base.threads import chunks, in_parallel
+from .._base.types import Complexes, Floats
+from .._coherence.spectra import Traces
+from .._dsp import prediction
+from .._dsp.grid import Grid
+from .._dsp.trace import Trace
+from .._dsp.window import ramp
+from .paths import Path, Route
+
+_CHUNK = 1 << 15
+
+
+class Sources:
+    """The extended spectra at the head of each route, from witnesses that may be repaired."""
+
+    def __init__(self, traces: Traces, repaired: Mapping[str, Trace] | None = None) -> None:
+        self.traces, self.repaired = traces, dict(repaired or {})
+        self._kept: dict[object, Complexes] = {}
+
+    def trace(self, name: str) -> Trace:
+        return self.repaired.get(name) or self.traces.by_name[name]
+
+    def spectra(self, routes: Sequence[Route]) -> list[Complexes]:
+        """Steady routes share their witness's spectrum: `filtered` adds the delay."""
+        keys = [route if route.drift else route.witness for route in routes]
+        missing = {k: route for k, route in zip(keys, routes, strict=True) if k not in self._kept}
+        found = in_parallel(self._spectrum, missing.values(), "Filtering witnesses")
+        self._kept.update(zip(missing, found, strict=True))
+        return [self._kept[key] for key in keys]
+
+    def _spectrum(self, route: Route) -> Complexes:
+        if route.drift:
+            return self.trace(route.witness).extended(route.delay, route.drift)
+        if route.witness in self.repaired:
+            return self.repaired[route.witness].extended()
+        return self.traces.extended(route.witness)
+
+    def predicted(self, paths: Sequence[Path]) -> Complexes:
+        return filtered(self.traces.grid, paths, self.spectra([path.route for path in paths]))
+
+
+def filtered(grid: Grid, paths: Sequence[Path], spectra: Sequence[Complexes]) -> Complexes:
+    """The sum over paths of response times spectrum."""
+    total = np.zeros(grid.size, dtype=complex)
+
+    def add(part: slice) -> None:
+        frequencies = np.arange(part.start, part.stop) * grid.step
+        for path, spectrum in zip(paths, spectra, strict=True):
+            source = spectrum[part]
+            if len(source):
+                term = path.response.at(frequencies[: len(source)])
+                term *= source
+                if path.route.delay and not path.route.drift:
+                    term *= grid.delay(path.route.delay, part.start, part.start + len(source))
+                total[part][: len(source)] += term
+
+    in_parallel(add, chunks(0, grid.size, _CHUNK))
+    return total
+
+
+def subtracted(sources: Sources, paths: Sequence[Path]) -> Floats:
+    """The target without what the paths predict. Its gaps stay as they were."""
+    target = sources.traces.target
+    samples = target.channel.samples
+    if not paths:
+        return samples.copy()
+    removed = target.grid.series(sources.predicted(paths), overwrite=True)
+    _add_trend(removed, sources, paths)
+    for name in {path.route.witness for path in paths}:
+        witness = sources.trace(name)
+        for first, last in target.rows(witness.times(witness.gaps)):
+            _withhold_if_harmful(removed[first:last], samples[first:last])
+    for first, last in target.gaps:
+        removed[first:last] = 0
+    return np.subtract(samples, removed, out=removed)
+
+
+def _add_trend(removed: Floats, sources: Sources, paths: Sequence[Path]) -> None:
+    """The witnesses' trends couple too. That extrapolates, so the target must bear it out."""
+    target = sources.traces.target
+    slope = 0.0
+    for path in paths:
+        if not path.route.drift:
+            witness = sources.trace(path.route.witness)
+            gain = path.response.at(np.zeros(1))[0].real
+            slope += gain * witness.slope * witness.rate / target.rate
+    if abs(target.slope - slope) < abs(target.slope) / 2:
+        for part in chunks(0, len(removed), _CHUNK):
+            removed[part] += slope * (np.arange(part.start, part.stop) - (len(removed) - 1) / 2)
+
+
+def _withhold_if_harmful(removed: Floats, target: Floats) -> None:
+    """In a witness's gap, a partner that only cancelled that witness's noise now adds its own."""
+    if len(removed) < 4 * prediction.ORDER:
+        return
+    middle = slice(max(0, len(removed) // 2 - _CHUNK), len(removed) // 2 + _CHUNK)
+    before, after = target[middle], target[middle] - removed[middle]
+    if np.isfinite(before).all():
+        taps = prediction.error_filter([before - before.mean()])
+        if np.convolve(after, taps, "valid").var() > np.convolve(before, taps, "valid").var():
+            position = (np.arange(len(removed)) + 0.5) / len(removed)
+            removed *= 1 - ramp(10 * position) * ramp(10 * (1 - position))
