@@ -5,10 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from crosstalk import ChannelInfo
 from crosstalk._estimators.options import METHODS
 from crosstalk_app.state.link import AXES, FREQUENCIES, SETTINGS, TIMES, Link, decode, read_link
-from crosstalk_app.state.settings import Settings, absolute
+from crosstalk_app.state.settings import Settings
 from crosstalk_app.views.registry import FIELDS
 
 names = st.text(st.characters(codec="utf-8"), min_size=1, max_size=12)
@@ -143,10 +142,3 @@ def test_ranges_may_be_typed_in_the_usual_ways(text):
 def test_an_unknown_field_stops_nothing():
     link = read("utm_source=mail&bins=64")
     assert (link.problems, link.unknown, link.settings.bins) == ((), ["utm_source"], 64)
-
-
-def test_times_are_gps_or_count_from_the_start():
-    info = ChannelInfo("x", 1, 1e9, 100)
-    assert absolute((10, 20), info) == absolute((1e9 + 10, 1e9 + 20), info) == (1e9 + 10, 1e9 + 20)
-    assert absolute((10, math.inf), info) == (1e9 + 10, 1e9 + 100)
-    assert absolute((-math.inf, 1e9 + 5), info) == (1e9, 1e9 + 5)

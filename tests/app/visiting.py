@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 from plotly.io.json import to_json_plotly
 
-from crosstalk_app.page.update import Request
+from crosstalk_app.page.update import PageRequest
 from crosstalk_app.state.link import decode
 
 BENCH, MIXED = "data=sample-bench-v1", "data=sample-mixed-rates-v1"
@@ -23,7 +23,7 @@ class Visitor:
     def ask(self, edits=(), **flags):
         self._serial += 1
         held = {name: self.reply[name] for name in ("stamps", "shown") if self.reply}
-        request = Request(
+        request = PageRequest(
             self._name, self._serial, self.address, list(edits), width=self.width, **held, **flags
         )
         regions, reply = self._updater.answer(request)

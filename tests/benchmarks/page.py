@@ -52,10 +52,10 @@ class Timer:
     def __init__(self, page):
         self.page, self.most_bytes = page, 0
 
-    def row(self, label, action, most, prepare=lambda: None):
+    def row(self, label, action, most, spectra_of=lambda: None):
         times, floors = [], []
         for _ in range(REPEATS):
-            prepare()
+            spectra_of()
             self.rest()
             floors += best_times(bare_ffts, repeats=1)
             self.page.evaluate("stopwatch.taken = null")

@@ -7,7 +7,7 @@ import crosstalk
 from crosstalk import Use
 from crosstalk._base.progress import watching
 from crosstalk._cleaning.clean import analyse
-from crosstalk._coherence.spectra import prepare
+from crosstalk._coherence.spectra import spectra_of
 from crosstalk._dsp import grid
 from crosstalk._estimators.options import Options
 from tests.core.planted import METHODS, RATE, blip, channels, noise, rms, through
@@ -189,7 +189,7 @@ def test_a_noise_free_copy_is_cancelled(parts):
 def test_new_settings_repeat_no_transform_of_the_inputs(parts, monkeypatch):
     own, y = parts
     own = own + blip(40, 2000, len(y))
-    spectra = prepare(channels(own + coupled(y), y=y), "x")
+    spectra = spectra_of(channels(own + coupled(y), y=y), "x")
     analyse(spectra, Options())
     monkeypatch.setattr(grid.Grid, "transform", lambda *_, **__: pytest.fail("another FFT"))
     for options in (Options(bins=64), Options(threshold=0.2), Options(bins="auto")):

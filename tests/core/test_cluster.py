@@ -16,7 +16,7 @@ from crosstalk._base.executor import open_executor
 from crosstalk._base.progress import watching
 from crosstalk._diagnosis import scan as scanning
 from crosstalk._streaming import Refit, Run
-from crosstalk._streaming.segment import Task
+from crosstalk._streaming.segment import SegmentTask
 from crosstalk_app.cli import main
 from tests.cluster import Assassin, cluster_of
 from tests.trials.lasting import TARGET, write_recording
@@ -95,7 +95,7 @@ def test_a_task_carries_paths_or_its_own_slice_and_never_the_recording(recording
 
     def size(channels):
         run = Run.of(channels, Refit(TARGET), segment=10)
-        task = Task(run.plan, 20, channels, run.cleaner, (), False)
+        task = SegmentTask(run.plan, 20, channels, run.cleaner, (), False)
         return len(pickle.dumps(task.for_travel()))
 
     assert size(lazy) < 5000

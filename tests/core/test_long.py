@@ -61,7 +61,9 @@ def plan_for(length, segment):
 def test_blending_segments_that_agree_gives_back_the_series(length, segment):
     plan, series = plan_for(length, segment), np.sqrt(np.arange(length))
     series[length // 2] = np.nan
-    output = blended(plan, lambda i: series[slice(*plan.rows(i))].copy(), [Remarks()] * plan.count)
+    output = blended(
+        plan, lambda i: series[slice(*plan.sample_range(i))].copy(), [Remarks()] * plan.count
+    )
     np.testing.assert_array_equal(np.concatenate(list(output)), series)
     assert plan.length <= segment
 

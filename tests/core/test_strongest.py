@@ -3,7 +3,7 @@ import pytest
 
 from crosstalk import Channel
 from crosstalk._coherence.bands import Bands
-from crosstalk._coherence.spectra import prepare
+from crosstalk._coherence.spectra import spectra_of
 from crosstalk._coherence.strongest import strongest
 
 
@@ -12,7 +12,7 @@ def bands():
     own, broad, idle, hum = np.random.default_rng(0).standard_normal((4, 1 << 16))
     line = np.sin(2 * np.pi * 50.2 * np.arange(1 << 16) / 256)
     series = {"x": own + broad + line, "idle": idle, "mains": hum + 9 * line, "broad": broad}
-    return Bands(prepare([Channel(name, s, 256) for name, s in series.items()], "x"), 128)
+    return Bands(spectra_of([Channel(name, s, 256) for name, s in series.items()], "x"), 128)
 
 
 def test_a_witness_with_half_the_power_could_remove_3_db(bands):

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from crosstalk import CrosstalkError, Model
-from crosstalk._data.channelset import checked_span
+from crosstalk._data.channel import checked_span
 from crosstalk._data.exclusions import decode_exclusions
 from crosstalk._estimators.options import METHODS, Bins
 from crosstalk._io.writers import series_format

@@ -11,14 +11,14 @@ from crosstalk._base.progress import stage
 from crosstalk._base.types import Span
 from crosstalk._cleaning.clean import analyse
 from crosstalk._cleaning.model import apply_model
-from crosstalk._coherence.spectra import prepare
+from crosstalk._coherence.spectra import spectra_of
 from crosstalk._io.writers import write_series, write_table
 from crosstalk._streaming import Extent, Refit, Run, Summary
 from crosstalk._streaming.plan import Plan
 from crosstalk._streaming.summary import LEFT_OUT, UNSEEN_BY_MODEL, Remarks, joined, unseen_and_seen
 
 from ..config import format_size
-from ..state.settings import Settings, absolute
+from ..state.settings import Settings
 from ..text.couplings_table import coupling_columns
 from ..text.summaries import seconds
 
@@ -40,7 +40,7 @@ class Request:
     scheduler: str | None
 
     def on_axis(self, span: Span | None) -> Span | None:
-        return absolute(span, self.channels.info(self.settings.target))
+        return span and self.channels.info(self.settings.target).resolve(span)
 
     @property
     def gates(self) -> list[Span]:
@@ -77,7 +77,7 @@ def carry_out(request: Request, tell: Tell) -> Summary:
 def _fit(request: Request, span: Span | None) -> Result:
     refit = request.refit
     with stage(0, 0.15):
-        spectra = prepare(
+        spectra = spectra_of(
             request.channels,
             refit.target,
             refit.witnesses,

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from crosstalk import ChannelSet
 from crosstalk._io.readers import ReadOptions, read_files
-from crosstalk._io.readers.options import CHOICES, flag
 
 _ANSWERS = {
     "rate": ("HZ", "sample rate of files that give none"),
@@ -25,8 +24,8 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="files or folders")
     group = parser.add_argument_group("for files that leave something open")
     for option, (metavar, meaning) in _ANSWERS.items():
-        choices = ": " + ", ".join(CHOICES[option]) if option in CHOICES else ""
-        group.add_argument(flag(option), metavar=metavar, help=meaning + choices)
+        about = ": ".join(filter(None, [meaning, ", ".join(ReadOptions.choices(option))]))
+        group.add_argument(ReadOptions.flag(option), metavar=metavar, help=about)
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
-from crosstalk import Channel, ChannelSet, CrosstalkError
+from crosstalk import ChannelSet, CrosstalkError
 from crosstalk._base import progress
 from crosstalk._io.readers import ReadOptions
 
@@ -209,12 +209,13 @@ def _upload_key(dataset_id: str) -> str:
 
 def _likeliest_target(channels: ChannelSet) -> str:
     likely = (filter(re.compile(pattern).search, channels) for pattern in _TARGET_NAMES)
-    varying = (name for name, source in channels._sources.items() if not _looks_flat(source))
+    varying = (name for name in channels if not _looks_flat(channels, name))
     return next(chain(*likely, varying, channels))
 
 
-def _looks_flat(source: object) -> bool:
+def _looks_flat(channels: ChannelSet, name: str) -> bool:
     """Loggers often put their settings in the first columns. Reads nothing from the disk."""
-    if not isinstance(source, Channel):
+    if not channels.in_memory(name):
         return False
-    return bool((source.samples[:: 1 + len(source) // 1000] == source.samples[0]).all())
+    samples = channels[name].samples
+    return bool((samples[:: 1 + len(samples) // 1000] == samples[0]).all())

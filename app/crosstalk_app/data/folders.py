@@ -17,8 +17,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from crosstalk import CrosstalkError
-from crosstalk._io.readers.archives import is_archive, is_hidden
-from crosstalk._io.readers.formats import HEAD_BYTES, TEXT, recognise
+from crosstalk._io.readers import holds_data, is_hidden
 
 from .ids import DatasetId
 from .uploads import plain_text
@@ -175,17 +174,7 @@ def _is_recording(file: FileState) -> bool:
 
 @functools.lru_cache(maxsize=50_000)
 def _has_data_content(file: FileState) -> bool:
-    try:
-        with file.path.open("rb") as stream:
-            head = stream.read(HEAD_BYTES)
-            stream.seek(max(0, file.size - HEAD_BYTES))
-            tail = stream.read(HEAD_BYTES)
-    except OSError:
-        return False
-    if is_archive(head) or recognise(head) is not TEXT:
-        return True
-    marks = tail.translate(None, b"\0 \t\r\n")
-    return 4 * len(re.findall(rb"\d", marks)) > len(marks)  # a table of numbers, not prose
+    return holds_data(file.path)
 
 
 def _digest(content: object) -> str:

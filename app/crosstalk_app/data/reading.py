@@ -11,9 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
-from crosstalk import Channel, ChannelSet, CrosstalkError
+from crosstalk import ChannelSet, CrosstalkError
 from crosstalk._io.readers import AmbiguousFileError, ReadLimits, ReadOptions, read_files
 
 from ..config import Limits
@@ -59,7 +57,7 @@ class Reader:
         """
         with self._store.work_folder() as scratch, suppress(AmbiguousFileError):
             channels = self._read(files, {}, scratch)
-            if all(isinstance(source, Channel) for source in channels._sources.values()):
+            if all(map(channels.in_memory, channels)):
                 return channels
         return None
 
@@ -109,12 +107,13 @@ class Reader:
             scratch=scratch,
             skip_damaged=files.skip_damaged,
         )
-        return ChannelSet(found._sources.values(), map(_in_page_words, found.notes))
+        found.notes = tuple(map(_in_page_words, found.notes))
+        return found
 
     def _keep(self, key: str, outcome: ChannelSet | AmbiguousFileError, unpacked: bool) -> None:
-        sources = list(outcome._sources.values()) if isinstance(outcome, ChannelSet) else []
+        held = outcome.nbytes if isinstance(outcome, ChannelSet) else 0
         # A set larger than the cache stays too: parsing it again at every click would be worse.
-        size = min(1024 + sum(map(_held_bytes, sources)), self._recent.max_bytes // 3)
+        size = min(1024 + held, self._recent.max_bytes // 3)
         self._recent.set(key, Sized((outcome, unpacked), size))
 
     def _evict_unpacked(self, spared: Path) -> None:
@@ -138,14 +137,3 @@ def _in_page_words(message: str) -> str:
 
 def _key(files: Files, answers: Mapping[str, str]) -> str:
     return fingerprint(f"{files.content} {files.written}", answers)
-
-
-def _held_bytes(source: object) -> int:
-    """Roughly what a channel's source keeps in memory. A list is judged by its first member."""
-    if isinstance(source, np.ndarray):
-        return source.nbytes
-    if isinstance(source, list | tuple) and source:
-        return len(source) * _held_bytes(source[0])
-    if dataclasses.is_dataclass(source):
-        return sum(_held_bytes(getattr(source, part.name)) for part in dataclasses.fields(source))
-    return 32

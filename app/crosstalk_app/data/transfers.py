@@ -28,7 +28,7 @@ class TooLargeError(CrosstalkError):
     """An upload is past a limit."""
 
 
-class _Part:
+class _IncomingFile:
     def __init__(self, path: Path, name: str, size: int) -> None:
         self.path, self.size = path, size
         self.name = plain_text(re.split(r"[/\\]", name)[-1])[-_LONGEST_NAME:] or "unnamed"
@@ -43,7 +43,7 @@ class Transfer:
         self.ticket = secrets.token_hex(16)
         self.folder = folder
         self.active_at = time.monotonic()
-        self._parts = [_Part(folder / str(n), *file) for n, file in enumerate(files)]
+        self._parts = [_IncomingFile(folder / str(n), *file) for n, file in enumerate(files)]
         self._lock = threading.Lock()
 
     def append(self, number: int, offset: int, piece: IO[bytes]) -> None:

@@ -12,6 +12,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from crosstalk import CrosstalkError
+from crosstalk._base.wording import listed
 
 from .store import Store, clear_disk_errors, read_record
 
@@ -120,7 +121,7 @@ def _default_label(names: Sequence[str]) -> str:
     shared = os.path.commonprefix(list(names))  # noqa: RUF071 (of names, not paths)
     if len(shared) >= 4:
         return f"{shared}* ({len(names)} files)"
-    return f"{names[0]} and {len(names) - 1} more"
+    return listed(names, 1)
 
 
 def _missing() -> CrosstalkError:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from crosstalk._diagnosis.over_time import GainHistory, Map
+from crosstalk._diagnosis.over_time import GainHistory, TimeFrequencyMap
 
 from . import parts
 from .parts import Figure, Viewport
@@ -17,7 +17,7 @@ _LEAST_TOP_DB, _MOST_TOP_DB = 15, 40
 
 def coupling_figure(
     name: str,
-    coherence: Map,
+    coherence: TimeFrequencyMap,
     gains: Mapping[str, GainHistory],
     start: float,
     origin: float,
@@ -42,7 +42,11 @@ def coupling_figure(
 
 
 def spectrogram_figure(
-    before: Map, after: Map, start: float, origin: float, viewport: Viewport
+    before: TimeFrequencyMap,
+    after: TimeFrequencyMap,
+    start: float,
+    origin: float,
+    viewport: Viewport,
 ) -> Figure:
     offset = start - origin
     known = before.values[np.isfinite(before.values)]
@@ -59,7 +63,7 @@ def spectrogram_figure(
 
 
 def _map(
-    found: Map, values: np.ndarray, offset: float, title: str, digits: str, **more: Any
+    found: TimeFrequencyMap, values: np.ndarray, offset: float, title: str, digits: str, **more: Any
 ) -> dict[str, Any]:
     hover = f"%{{z:{digits}}} at %{{x:.6~g}} s, %{{y:.4~g}} Hz<extra></extra>"
     return heatmap(
@@ -67,12 +71,14 @@ def _map(
     )
 
 
-def _frequencies(found: Map) -> dict[str, Any]:
+def _frequencies(found: TimeFrequencyMap) -> dict[str, Any]:
     low, second, high = found.frequencies[[0, 1, -1]].tolist()
     return parts.frequency_axis((max(low, second / 3), high))
 
 
-def _times(found: Map, offset: float, origin: float, viewport: Viewport) -> dict[str, Any]:
+def _times(
+    found: TimeFrequencyMap, offset: float, origin: float, viewport: Viewport
+) -> dict[str, Any]:
     whole = (found.times[[0, -1]] + offset).tolist()
     ends = [
         z if math.isfinite(z) else w for z, w in zip(viewport.times or whole, whole, strict=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from crosstalk._diagnosis.delays import Delay
-from crosstalk._diagnosis.directness import Directness
+from crosstalk._diagnosis.directness import Paths
 from crosstalk._diagnosis.impulse import ImpulseResponse
 
 from . import parts
@@ -14,7 +14,7 @@ from .thinning import extremes
 _MOST_IN_MATRIX = 16
 
 
-def partial_figure(found: Directness, index: int, viewport: Viewport) -> Figure:
+def partial_figure(found: Paths, index: int, viewport: Viewport) -> Figure:
     f, colour = found.frequencies, viewport.colour(found.standings[index].witness)
     ordinary, partial = (viewport.scaled(it[index]) for it in (found.ordinary, found.partial))
     filled = {"fill": "tozeroy", "fillcolor": parts.translucent(colour, 0.25)}
@@ -28,7 +28,7 @@ def partial_figure(found: Directness, index: int, viewport: Viewport) -> Figure:
     return parts.stacked(traces, x, rows, "f", showlegend=True, hovermode="x unified")
 
 
-def matrix_figure(found: Directness, viewport: Viewport) -> Figure:
+def matrix_figure(found: Paths, viewport: Viewport) -> Figure:
     names = [standing.witness for standing in found.standings[:_MOST_IN_MATRIX]]
     count = len(names)
     labels = [f"{label}  {number}" for number, label in enumerate(row_labels(names, 36), 1)]

@@ -36,8 +36,3 @@ def envelope(samples: Floats, columns: int) -> tuple[Floats, Floats, Floats]:
     bounds = np.linspace(0, len(samples), columns + 1).round().astype(np.int64)
     low, high = (extreme.reduceat(samples, bounds[:-1]) for extreme in (np.fmin, np.fmax))
     return (bounds[:-1] + bounds[1:] - 1) / 2, low, high
-
-
-def sample_extremes(samples: Floats, columns: int) -> Integers:
-    """`extremes`, for evenly spaced values on a linear axis."""
-    return extremes(samples, np.unique(np.linspace(0, len(samples), columns + 1).astype(np.int64)))

@@ -30,7 +30,7 @@ _KEEP_VALUE = f"""function (value) {{
 }}"""
 
 
-class Id(StrEnum):
+class PickerId(StrEnum):
     PICKER = "dataset-picker"
     RENAMED = "dataset-renamed"
     PROBLEM = "dataset-problem"
@@ -49,7 +49,7 @@ class Id(StrEnum):
 
 
 def layout() -> html.Section:
-    actions = [link_button("Rename", Id.RENAME), link_button("Delete", Id.DELETE)]
+    actions = [link_button("Rename", PickerId.RENAME), link_button("Delete", PickerId.DELETE)]
     dropdown = dcc.Dropdown(
         id=DATASET,
         options=[],
@@ -64,17 +64,17 @@ def layout() -> html.Section:
                 [
                     html.Label("Data set", htmlFor=DATASET, className="label"),
                     datasets_reading.options_button(),
-                    html.Span(actions, id=Id.ACTIONS, hidden=True),
+                    html.Span(actions, id=PickerId.ACTIONS, hidden=True),
                 ],
                 className="dataset-heading",
             ),
-            html.Div(dropdown, id=Id.PICKER),
+            html.Div(dropdown, id=PickerId.PICKER),
             *_edit_forms(),
-            html.P(id=Id.PROBLEM, role="alert", className="hint error"),
+            html.P(id=PickerId.PROBLEM, role="alert", className="hint error"),
             datasets_reading.summary(),
             *_upload_zone(),
             *datasets_reading.cards(),
-            *(dcc.Store(id=store) for store in (Id.RENAMED, Id.EDITED)),
+            *(dcc.Store(id=store) for store in (PickerId.RENAMED, PickerId.EDITED)),
         ],
         className="datasets",
     )
@@ -90,8 +90,8 @@ def register(app: Dash, services: Services) -> None:
         Output(DATASET, "search_value"),
         State(DATASET, "search_value"),
         Input(DATASET, "value"),
-        Input(Id.RENAMED, "data"),
-        Input(Id.PICKER, "n_clicks"),  # opening the list shows what others have added since
+        Input(PickerId.RENAMED, "data"),
+        Input(PickerId.PICKER, "n_clicks"),  # opening the list shows what others have added since
         prevent_initial_call=True,
     )
     def list_sets(search: str | None, chosen: str | None, *_: Any) -> Any:
@@ -99,7 +99,9 @@ def register(app: Dash, services: Services) -> None:
             return no_update, no_update
         return _options(catalog, chosen), "" if search == _HOLD else no_update
 
-    @app.callback(Output(Id.ACTIONS, "hidden"), Input(DATASET, "value"), prevent_initial_call=True)
+    @app.callback(
+        Output(PickerId.ACTIONS, "hidden"), Input(DATASET, "value"), prevent_initial_call=True
+    )
     def offer_actions(chosen: str) -> bool:
         return kind_of(catalog, chosen) != "upload"
 
@@ -108,16 +110,23 @@ def register(app: Dash, services: Services) -> None:
 
 
 def _register_editing(app: Dash, catalog: Catalog) -> None:
-    buttons = (Id.RENAME, Id.SAVE_NAME, Id.KEEP_NAME, Id.DELETE, Id.CONFIRM_DELETE, Id.KEEP)
+    buttons = (
+        PickerId.RENAME,
+        PickerId.SAVE_NAME,
+        PickerId.KEEP_NAME,
+        PickerId.DELETE,
+        PickerId.CONFIRM_DELETE,
+        PickerId.KEEP,
+    )
 
     @app.callback(
-        Output(Id.RENAME_FORM, "hidden"),
-        Output(Id.DELETE_FORM, "hidden"),
-        Output(Id.PROBLEM, "children"),
-        State(Id.EDITED, "data"),
-        State(Id.NAME, "value"),
+        Output(PickerId.RENAME_FORM, "hidden"),
+        Output(PickerId.DELETE_FORM, "hidden"),
+        Output(PickerId.PROBLEM, "children"),
+        State(PickerId.EDITED, "data"),
+        State(PickerId.NAME, "value"),
         Input(DATASET, "value"),
-        Input(Id.NAME, "n_submit"),
+        Input(PickerId.NAME, "n_submit"),
         *(Input(pressed, "n_clicks") for pressed in buttons),
         prevent_initial_call=True,
     )
@@ -125,21 +134,21 @@ def _register_editing(app: Dash, catalog: Catalog) -> None:
         """A form acts on the set that it was opened for, whatever has been picked since."""
         pressed = ctx.triggered_id
         try:
-            if pressed in (Id.RENAME, Id.DELETE):
+            if pressed in (PickerId.RENAME, PickerId.DELETE):
                 label = catalog.label(chosen)
                 warning = f"Delete {label} for everyone? Links to it will stop working."
-                set_props(Id.EDITED, {"data": chosen})
-                set_props(Id.NAME, {"value": label})
-                set_props(Id.DELETE_WARNING, {"children": warning})
-            elif pressed in (Id.SAVE_NAME, Id.NAME):
+                set_props(PickerId.EDITED, {"data": chosen})
+                set_props(PickerId.NAME, {"value": label})
+                set_props(PickerId.DELETE_WARNING, {"children": warning})
+            elif pressed in (PickerId.SAVE_NAME, PickerId.NAME):
                 catalog.rename(edited, name or "")
-                set_props(Id.RENAMED, {"data": [edited, name]})
-            elif pressed == Id.CONFIRM_DELETE:
+                set_props(PickerId.RENAMED, {"data": [edited, name]})
+            elif pressed == PickerId.CONFIRM_DELETE:
                 catalog.delete(edited)
                 set_props(DATASET, {"value": catalog.default_id})
         except CrosstalkError as error:
             return no_update, no_update, sentence(error)
-        return pressed != Id.RENAME, pressed != Id.DELETE, ""
+        return pressed != PickerId.RENAME, pressed != PickerId.DELETE, ""
 
 
 def _options(catalog: Catalog, chosen: str) -> list[dict[str, Any]]:
@@ -161,16 +170,22 @@ def _unlisted_label(catalog: Catalog, chosen: str) -> str:
 
 
 def _edit_forms() -> list[html.Div]:
-    name = html.Label(["New name", dcc.Input(id=Id.NAME, autoComplete="off")], className="control")
-    rename = [name, button("Save", Id.SAVE_NAME, "primary"), button("Cancel", Id.KEEP_NAME)]
+    name = html.Label(
+        ["New name", dcc.Input(id=PickerId.NAME, autoComplete="off")], className="control"
+    )
+    rename = [
+        name,
+        button("Save", PickerId.SAVE_NAME, "primary"),
+        button("Cancel", PickerId.KEEP_NAME),
+    ]
     delete = [
-        html.P(id=Id.DELETE_WARNING, role="alert"),
-        button("Delete for good", Id.CONFIRM_DELETE, "danger"),
-        button("Keep it", Id.KEEP),
+        html.P(id=PickerId.DELETE_WARNING, role="alert"),
+        button("Delete for good", PickerId.CONFIRM_DELETE, "danger"),
+        button("Keep it", PickerId.KEEP),
     ]
     return [
-        html.Div(rename, id=Id.RENAME_FORM, hidden=True, className="dataset-form"),
-        html.Div(delete, id=Id.DELETE_FORM, hidden=True, className="dataset-form"),
+        html.Div(rename, id=PickerId.RENAME_FORM, hidden=True, className="dataset-form"),
+        html.Div(delete, id=PickerId.DELETE_FORM, hidden=True, className="dataset-form"),
     ]
 
 

@@ -6,15 +6,15 @@ from typing import Any
 from dash import Dash, Input, Output, State, ctx, dcc, html, set_props
 
 from crosstalk import CrosstalkError
-from crosstalk._io.readers import AmbiguousFileError
-from crosstalk._io.readers.options import CHOICES
+from crosstalk._io.readers import AmbiguousFileError, ReadOptions
 
 from ..data.catalog import Catalog
 from ..data.ids import DatasetId
 from ..data.reading import OPTIONS
 from .datasets_parts import DATASET, button, kind_of, link_button, sentence
 
-_CHOICES = {**CHOICES, "day_first": ("yes", "no")}
+_CHOICES = {option: some for option in OPTIONS if (some := ReadOptions.choices(option))}
+_CHOICES["day_first"] = ("yes", "no")
 _HINTS = {
     "rate": "Hz",
     "start": "GPS seconds",
@@ -26,7 +26,7 @@ _HINTS = {
 }
 
 
-class Id(StrEnum):
+class ReadingId(StrEnum):
     ABOUT = "dataset-about"
     QUESTION = "dataset-question"
     ASKED = "dataset-asked"
@@ -46,43 +46,47 @@ class Id(StrEnum):
 
 
 def summary() -> html.P:
-    return html.P(id=Id.ABOUT, className="hint")
+    return html.P(id=ReadingId.ABOUT, className="hint")
 
 
 def options_button() -> html.Button:
-    return link_button("Options", Id.OPEN_OPTIONS, hidden=True)
+    return link_button("Options", ReadingId.OPEN_OPTIONS, hidden=True)
 
 
 def cards() -> list[Any]:
-    number = dcc.Input(id=Id.NUMBER, type="text", autoComplete="off")
+    number = dcc.Input(id=ReadingId.NUMBER, type="text", autoComplete="off")
     question = [
-        html.H2(id=Id.FILE),
-        html.Pre(id=Id.PREVIEW, tabIndex=0),
-        html.P(id=Id.TEXT, role="alert"),
-        dcc.RadioItems(id=Id.CHOICE, options=[]),
-        html.Label(["Your answer", number], id=Id.NUMBER_FIELD, className="control"),
-        html.P(id=Id.ANSWER_PROBLEM, role="alert", className="hint error"),
-        button("Read the file", Id.ANSWER, "primary"),
+        html.H2(id=ReadingId.FILE),
+        html.Pre(id=ReadingId.PREVIEW, tabIndex=0),
+        html.P(id=ReadingId.TEXT, role="alert"),
+        dcc.RadioItems(id=ReadingId.CHOICE, options=[]),
+        html.Label(["Your answer", number], id=ReadingId.NUMBER_FIELD, className="control"),
+        html.P(id=ReadingId.ANSWER_PROBLEM, role="alert", className="hint error"),
+        button("Read the file", ReadingId.ANSWER, "primary"),
     ]
-    buttons = [button("Read again", Id.APPLY, "primary"), button("Cancel", Id.CLOSE)]
+    buttons = [button("Read again", ReadingId.APPLY, "primary"), button("Cancel", ReadingId.CLOSE)]
     options = [
         html.H2("How to read this set"),
         html.P("These settle what the files leave open. An empty field is worked out, or asked."),
         html.Div([_field(option) for option in OPTIONS], className="dataset-fields"),
-        html.P(id=Id.OPTIONS_PROBLEM, role="alert", className="hint error"),
+        html.P(id=ReadingId.OPTIONS_PROBLEM, role="alert", className="hint error"),
         html.Div(buttons, className="dataset-buttons"),
     ]
     return [
-        html.Div(question, id=Id.QUESTION, hidden=True, role="group", className="dataset-card"),
-        html.Div(options, id=Id.OPTIONS, hidden=True, role="group", className="dataset-card"),
-        dcc.Store(id=Id.ASKED),
+        html.Div(
+            question, id=ReadingId.QUESTION, hidden=True, role="group", className="dataset-card"
+        ),
+        html.Div(
+            options, id=ReadingId.OPTIONS, hidden=True, role="group", className="dataset-card"
+        ),
+        dcc.Store(id=ReadingId.ASKED),
     ]
 
 
 def register(app: Dash, catalog: Catalog) -> None:
     @app.callback(
-        Output(Id.ABOUT, "children"),
-        Output(Id.QUESTION, "hidden"),
+        Output(ReadingId.ABOUT, "children"),
+        Output(ReadingId.QUESTION, "hidden"),
         Input(DATASET, "value"),
         prevent_initial_call=True,
     )
@@ -98,11 +102,11 @@ def register(app: Dash, catalog: Catalog) -> None:
         return dataset.description + "".join(answers), True
 
     @app.callback(
-        State(Id.ASKED, "data"),
-        State(Id.CHOICE, "value"),
-        State(Id.NUMBER, "value"),
-        Input(Id.ANSWER, "n_clicks"),
-        Input(Id.NUMBER, "n_submit"),
+        State(ReadingId.ASKED, "data"),
+        State(ReadingId.CHOICE, "value"),
+        State(ReadingId.NUMBER, "value"),
+        Input(ReadingId.ANSWER, "n_clicks"),
+        Input(ReadingId.NUMBER, "n_submit"),
         prevent_initial_call=True,
     )
     def answer(asked: dict[str, str], choice: str | None, number: str | None, *_: Any) -> None:
@@ -111,49 +115,52 @@ def register(app: Dash, catalog: Catalog) -> None:
                 raise CrosstalkError("give an answer first")
             set_props(DATASET, {"value": catalog.answer(asked["id"], {asked["option"]: value})})
         except CrosstalkError as error:
-            set_props(Id.ANSWER_PROBLEM, {"children": sentence(error)})
+            set_props(ReadingId.ANSWER_PROBLEM, {"children": sentence(error)})
 
     @app.callback(
-        Output(Id.OPEN_OPTIONS, "hidden"), Input(DATASET, "value"), prevent_initial_call=True
+        Output(ReadingId.OPEN_OPTIONS, "hidden"), Input(DATASET, "value"), prevent_initial_call=True
     )
     def offer_options(chosen: str) -> bool:
         return kind_of(catalog, chosen) not in ("upload", "data")
 
     @app.callback(
-        Output(Id.OPTIONS, "hidden"),
-        Output(Id.OPTIONS_PROBLEM, "children"),
+        Output(ReadingId.OPTIONS, "hidden"),
+        Output(ReadingId.OPTIONS_PROBLEM, "children"),
         inputs={
             "chosen": Input(DATASET, "value"),
             "values": {option: State(_field_id(option), "value") for option in OPTIONS},
-            "clicks": [Input(b, "n_clicks") for b in (Id.OPEN_OPTIONS, Id.APPLY, Id.CLOSE)],
+            "clicks": [
+                Input(b, "n_clicks")
+                for b in (ReadingId.OPEN_OPTIONS, ReadingId.APPLY, ReadingId.CLOSE)
+            ],
         },
         prevent_initial_call=True,
     )
     def edit_options(chosen: str, values: dict[str, str | None], clicks: Any) -> Any:
         try:
-            if ctx.triggered_id == Id.OPEN_OPTIONS:
+            if ctx.triggered_id == ReadingId.OPEN_OPTIONS:
                 answers = dict(DatasetId.parse(chosen).answers)
                 for option in OPTIONS:
                     blank = None if option in _CHOICES else ""
                     set_props(_field_id(option), {"value": answers.get(option, blank)})
-            elif ctx.triggered_id == Id.APPLY:
+            elif ctx.triggered_id == ReadingId.APPLY:
                 answers = {option: value or "" for option, value in values.items()}
                 set_props(DATASET, {"value": catalog.answer(chosen, answers)})
         except CrosstalkError as error:
             return False, sentence(error)
-        return ctx.triggered_id != Id.OPEN_OPTIONS, ""
+        return ctx.triggered_id != ReadingId.OPEN_OPTIONS, ""
 
 
 def _ask(chosen: str, question: AmbiguousFileError) -> None:
     choices = [{"label": label, "value": value} for value, label in question.choices]
-    set_props(Id.ASKED, {"data": {"id": chosen, "option": question.option}})
-    set_props(Id.FILE, {"children": question.file})
-    set_props(Id.TEXT, {"children": question.question})
-    set_props(Id.PREVIEW, {"children": question.preview, "hidden": not question.preview})
-    set_props(Id.CHOICE, {"options": choices, "value": None})
-    set_props(Id.NUMBER_FIELD, {"hidden": bool(choices)})
-    set_props(Id.NUMBER, {"value": ""})
-    set_props(Id.ANSWER_PROBLEM, {"children": ""})
+    set_props(ReadingId.ASKED, {"data": {"id": chosen, "option": question.option}})
+    set_props(ReadingId.FILE, {"children": question.file})
+    set_props(ReadingId.TEXT, {"children": question.question})
+    set_props(ReadingId.PREVIEW, {"children": question.preview, "hidden": not question.preview})
+    set_props(ReadingId.CHOICE, {"options": choices, "value": None})
+    set_props(ReadingId.NUMBER_FIELD, {"hidden": bool(choices)})
+    set_props(ReadingId.NUMBER, {"value": ""})
+    set_props(ReadingId.ANSWER_PROBLEM, {"children": ""})
 
 
 def _field(option: str) -> html.Div:

@@ -28,16 +28,16 @@ def install(server: Flask, services: Services, editor: Editor) -> None:
         """Takes a link's query, so a script can fetch what the page shows."""
         if kind not in KINDS:
             return refusal(f"There is no such export: ask for {', '.join(KINDS)}.", 404)
-        place = editor.follow(request.query_string.decode(errors="replace"))
-        if place.link.problems or place.dataset is None:
-            return refusal(sentence(place.link.problems[0].text), 422)
+        resolved = editor.follow(request.query_string.decode(errors="replace"))
+        if resolved.link.problems or resolved.dataset is None:
+            return refusal(sentence(resolved.link.problems[0].text), 422)
         with ExitStack() as cleanup:
             try:
                 folder = services.store.new_work_folder()
                 cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
-                analysis = Analysis(services, place.dataset, place.link.settings)
+                analysis = Analysis(services, resolved.dataset, resolved.link.settings)
                 path = finish(
-                    services, folder.name, export(analysis, kind, str(place.link), folder / kind)
+                    services, folder.name, export(analysis, kind, str(resolved.link), folder / kind)
                 )
             except CrosstalkError as error:
                 return refusal(sentence(error), 422)

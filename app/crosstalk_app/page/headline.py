@@ -9,7 +9,7 @@ from crosstalk import Reduction
 from crosstalk._base.types import Span
 
 from ..state.link import FREQUENCIES
-from ..text.wording import decimals_for, figure, sentence, signed
+from ..text.wording import decimals_for, format_number, sentence, signed
 from ..ui import controls, saving
 from ..work.analysis import Measurement
 
@@ -28,7 +28,7 @@ _MEANINGS = (
 )
 
 
-class Region(StrEnum):
+class HeadlineRegion(StrEnum):
     WHOLE = "headline-whole"
     MEAN = "headline-mean"
     RANGE = "headline-range"
@@ -42,14 +42,20 @@ CONTROLS = (RANGE,)
 def layout() -> html.Header:
     tiles = [
         html.Div(
-            [html.Span("rms reduction, whole band", className="label"), html.Div(id=Region.WHOLE)],
+            [
+                html.Span("rms reduction, whole band", className="label"),
+                html.Div(id=HeadlineRegion.WHOLE),
+            ],
             className="tile",
         ),
         html.Div(
-            [html.Span("Mean over log frequency", className="label"), html.Div(id=Region.MEAN)],
+            [
+                html.Span("Mean over log frequency", className="label"),
+                html.Div(id=HeadlineRegion.MEAN),
+            ],
             className="tile",
         ),
-        html.Div([RANGE.layout, html.Div(id=Region.RANGE)], className="tile"),
+        html.Div([RANGE.layout, html.Div(id=HeadlineRegion.RANGE)], className="tile"),
     ]
     items: list[Any] = [
         html.Button(label, className="item", **{f"data-{kind}": name})  # type: ignore[arg-type]
@@ -72,7 +78,7 @@ def layout() -> html.Header:
         html.Details(
             [
                 html.Summary("How is this measured?", className="link"),
-                html.Div(id=Region.METHOD, className="popover"),
+                html.Div(id=HeadlineRegion.METHOD, className="popover"),
             ],
             id="measured",
             className="popup",
@@ -91,20 +97,24 @@ def draw(
     whole = [_reduction(m, None) for m in (held_out, in_sample)]
     absent = waiting if held_out is None else "nothing held out"
     regions: dict[str, Any] = {
-        Region.WHOLE: _tile(whole, absent, factor=True),
-        Region.MEAN: _tile(whole, absent, decibels=True),
-        Region.RANGE: html.P("Zoom in, or type a range", className="invitation"),
+        HeadlineRegion.WHOLE: _tile(whole, absent, factor=True),
+        HeadlineRegion.MEAN: _tile(whole, absent, decibels=True),
+        HeadlineRegion.RANGE: html.P("Zoom in, or type a range", className="invitation"),
     }
     if frequencies:
         zoomed = [_reduction(m, frequencies) for m in (held_out, in_sample)]
-        regions[Region.RANGE] = _tile(zoomed, absent, factor=True, decibels=True)
+        regions[HeadlineRegion.RANGE] = _tile(zoomed, absent, factor=True, decibels=True)
         if any(whole) and not any(zoomed):
-            regions[Region.RANGE] = html.P(
+            regions[HeadlineRegion.RANGE] = html.P(
                 "That range is outside the spectrum", className="invitation"
             )
-    band = [f"The whole band is {figure(r.low)} to {figure(r.high)} Hz." for r in whole if r][:1]
+    band = [
+        f"The whole band is {format_number(r.low)} to {format_number(r.high)} Hz."
+        for r in whole
+        if r
+    ][:1]
     texts = [*(sentence(m.method) for m in (held_out, in_sample) if m), _MEANINGS, *band]
-    return regions | {Region.METHOD: [html.P(text) for text in texts]}
+    return regions | {HeadlineRegion.METHOD: [html.P(text) for text in texts]}
 
 
 def _reduction(measurement: Measurement | None, frequencies: Span | None) -> Reduction | None:

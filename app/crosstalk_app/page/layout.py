@@ -16,7 +16,7 @@ class Region(StrEnum):
     CLICKED = "clicked"
 
 
-REGIONS: tuple[str, ...] = (*Region, *sidebar.Region, *headline.Region)
+REGIONS: tuple[str, ...] = (*Region, *sidebar.SidebarRegion, *headline.HeadlineRegion)
 
 
 def layout() -> html.Div:

@@ -8,12 +8,12 @@ from dash import html
 
 from crosstalk import CrosstalkError
 
-from ..state.editing import Place
+from ..state.editing import ResolvedLink
 from ..state.link import Problem
 from ..text.wording import count, sentence
 from ..ui import controls
 from ..ui.saving import saved_notice
-from ..ui.scene import Scene
+from ..ui.view import ViewContext
 
 _MOST_OPEN = 2  # of one kind; more are folded
 _MOST_LISTED = 50
@@ -41,12 +41,12 @@ def unfinished(cancelled: bool) -> html.Div:
     return html.Div(text, className="placeholder")
 
 
-def notices(place: Place, scene: Scene, trouble: str) -> list[Any]:
-    link, dataset = place.link, scene.dataset
+def notices(resolved: ResolvedLink, context: ViewContext, trouble: str) -> list[Any]:
+    link, dataset = resolved.link, context.dataset
     warnings: list[Any] = [sentence(trouble)] if trouble else []
-    remarks: list[Any] = [*saved_notice(scene.services, link), *place.notes]
+    remarks: list[Any] = [*saved_notice(context.services, link), *resolved.notes]
     with suppress(CrosstalkError):
-        cautions = scene.ready(scene.analysis.cautions) or []
+        cautions = context.look_up(context.analysis.cautions) or []
         # Skipped witnesses and gaps are explained beside the channel, in the sidebar's list.
         warnings += [c.text for c in cautions if c.kind in ("copy", "crowded")]
         remarks += [
@@ -55,7 +55,7 @@ def notices(place: Place, scene: Scene, trouble: str) -> list[Any]:
             if c.kind in ("skipped", "span") or c.channel == link.settings.target
         ]
     with suppress(CrosstalkError):
-        if cleaning := scene.ready(scene.analysis.cleaning):
+        if cleaning := context.look_up(context.analysis.cleaning):
             warnings += [
                 f"The model's witness {name} is left out: {why}."
                 for name, why in cleaning.skipped.items()

@@ -26,7 +26,7 @@ from ..state.editing import Editor
 from ..state.link import FREQUENCIES, SCALE, Link
 from ..text.summaries import with_error
 from ..text.verdicts import delay_text, lead_warning, verdict_text
-from ..text.wording import figure, sentence
+from ..text.wording import format_number, sentence
 from ..text.wording import ranges as ranges_text
 from ..ui.saving import saved_as
 from ..views.evidence import WITNESS
@@ -48,12 +48,12 @@ _FORMAT_VERSION = 1
 def install(server: Flask, services: Services, editor: Editor) -> None:
     @server.get(f"{services.config.prefix}export/{_KIND}")
     def download_report() -> Response:
-        place = editor.follow(request.query_string.decode(errors="replace"))
-        if place.link.problems or place.dataset is None:
-            return refusal(sentence(place.link.problems[0].text), 422)
+        resolved = editor.follow(request.query_string.decode(errors="replace"))
+        if resolved.link.problems or resolved.dataset is None:
+            return refusal(sentence(resolved.link.problems[0].text), 422)
         try:
-            analysis = Analysis(services, place.dataset, place.link.settings)
-            response = Response(report(services, analysis, place.link), mimetype="text/html")
+            analysis = Analysis(services, resolved.dataset, resolved.link.settings)
+            response = Response(report(services, analysis, resolved.link), mimetype="text/html")
         except CrosstalkError as error:
             return refusal(sentence(error), 422)
         name = file_name(analysis.target.name, _KIND)
@@ -158,7 +158,7 @@ def _reductions(measurements: list[Measurement], zoom: Span | None) -> list[list
                 r = comparison.reduction(*band)
                 rows.append(
                     [
-                        f"{figure(r.low)} to {figure(r.high)} Hz",
+                        f"{format_number(r.low)} to {format_number(r.high)} Hz",
                         "held out" if r.held_out else "in sample",
                         with_error(r.factor, r.factor_error),
                         with_error(r.mean_db, r.mean_db_error, "+"),
@@ -171,5 +171,5 @@ def _inspiral(analysis: Analysis, held_out: Measurement) -> str:
     found = is_strain(analysis.target) and held_out.comparison and ranges(held_out.comparison)
     if not found:
         return ""
-    before, after = figure(found.before[-1]), figure(found.after[-1])
+    before, after = format_number(found.before[-1]), format_number(found.after[-1])
     return f"Binary-neutron-star range, held out: {before} Mpc before, {after} Mpc after."

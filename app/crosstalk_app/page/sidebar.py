@@ -11,10 +11,9 @@ from crosstalk._coherence.significance import Threshold
 
 from ..state import picking
 from ..state.link import SEARCH, SETTINGS, TICKED_ONLY
-from ..state.settings import matching
-from ..text.wording import count, figure
+from ..text.wording import count, format_number
 from ..ui import controls
-from ..ui.scene import Scene
+from ..ui.view import ViewContext
 from . import datasets
 
 _MOST_ROWS = 60
@@ -29,7 +28,7 @@ _METHODS = {
 }
 
 
-class Region(StrEnum):
+class SidebarRegion(StrEnum):
     WITNESSES = "witness-list"
     TICKED = "witness-count"
     SPAN = "span-hint"
@@ -39,19 +38,23 @@ class Region(StrEnum):
     MODEL = "model-hint"
 
 
-def _hint(region: Region) -> html.Span:
+def _hint(region: SidebarRegion) -> html.Span:
     return html.Span(id=region, className="hint")
 
 
-TARGET = controls.dropdown(SETTINGS["target"], "Target", lambda scene: list(scene.dataset.channels))
+TARGET = controls.dropdown(
+    SETTINGS["target"], "Target", lambda context: list(context.dataset.channels)
+)
 FIND = controls.text_box(SEARCH, "Search the channels", "Search, or a glob like *MIC*", live=True)
-SPAN = controls.range_boxes(SETTINGS["span"], "Span", "s", ("start", "end"), _hint(Region.SPAN))
+SPAN = controls.range_boxes(
+    SETTINGS["span"], "Span", "s", ("start", "end"), _hint(SidebarRegion.SPAN)
+)
 METHOD = controls.segments(
     SETTINGS["method"], "Method", {name: name for name in _METHODS}, _METHODS
 )
-BINS = controls.text_box(SETTINGS["bins"], "F, bins a band", hint=_hint(Region.BINS))
+BINS = controls.text_box(SETTINGS["bins"], "F, bins a band", hint=_hint(SidebarRegion.BINS))
 THRESHOLD = controls.text_box(
-    SETTINGS["threshold"], "Threshold on ρ²", "10 / F", hint=_hint(Region.THRESHOLD)
+    SETTINGS["threshold"], "Threshold on ρ²", "10 / F", hint=_hint(SidebarRegion.THRESHOLD)
 )
 FALSE_ALARM = controls.text_box(SETTINGS["false_alarm"], "False alarm", "e.g. 1e-3")
 TAPER = controls.text_box(SETTINGS["taper"], "Taper", "0.1")
@@ -63,7 +66,7 @@ EXCLUDED = controls.text_box(
     SETTINGS["excluded"],
     "Never use (unsafe channels)",
     "*OMC*, *DARM*",
-    hint=_hint(Region.EXCLUDED),
+    hint=_hint(SidebarRegion.EXCLUDED),
 )
 FIT = controls.range_boxes(SETTINGS["fit_span"], "Fit on", "s", ("start", "end"))
 CONTROLS = (TARGET, FIND, SPAN, BINS, THRESHOLD, FALSE_ALARM, TAPER, GATES, EXCLUDED, FIT)
@@ -87,11 +90,11 @@ def layout() -> html.Aside:
     ]
     witnesses = [
         html.Div(
-            [html.Span("Witnesses", className="label"), _hint(Region.TICKED), *bulk],
+            [html.Span("Witnesses", className="label"), _hint(SidebarRegion.TICKED), *bulk],
             className="heading",
         ),
         FIND.layout,
-        html.Div(id=Region.WITNESSES, role="group", **{"aria-label": "Witnesses"}),  # type: ignore[arg-type]
+        html.Div(id=SidebarRegion.WITNESSES, role="group", **{"aria-label": "Witnesses"}),  # type: ignore[arg-type]
     ]
     more = [
         html.Div([FALSE_ALARM.layout, TAPER.layout], className="pair"),
@@ -103,7 +106,7 @@ def layout() -> html.Aside:
         FIT.layout,
         html.Span("Fit on these times, and clean the span above.", className="hint"),
         html.Button("Apply a saved model…", id="model-upload", className="button"),
-        _hint(Region.MODEL),
+        _hint(SidebarRegion.MODEL),
         html.P(id="model-problem", className="hint error", role="alert"),
     ]
     return html.Aside(
@@ -127,54 +130,59 @@ def layout() -> html.Aside:
     )
 
 
-def draw(scene: Scene) -> dict[str, Any]:
+def draw(context: ViewContext) -> dict[str, Any]:
     """What each of the sidebar's regions holds. Starts no work."""
-    settings, target = scene.settings, scene.analysis.target
+    settings, target = context.settings, context.analysis.target
     try:
-        bands, result = scene.ready(scene.analysis.bands), scene.ready(scene.analysis.result)
-        cautions = scene.ready(scene.analysis.cautions) or []
+        bands, result = (
+            context.look_up(context.analysis.bands),
+            context.look_up(context.analysis.result),
+        )
+        cautions = context.look_up(context.analysis.cautions) or []
     except CrosstalkError:  # the view says what is wrong
         bands, result, cautions = None, None, []
-    regions: dict[str, Any] = _witnesses(scene, cautions)
-    regions[Region.SPAN] = f"The data cover {target.start:.15g} – {round(target.end, 3):.15g} s"
+    regions: dict[str, Any] = _witnesses(context, cautions)
+    regions[SidebarRegion.SPAN] = (
+        f"The data cover {target.start:.15g} – {round(target.end, 3):.15g} s"
+    )
     if settings.excluded:
-        excluded = matching(scene.dataset.channels, settings.excluded)
-        regions[Region.EXCLUDED] = f"Leaves out {count(len(excluded), 'channel')}."
+        excluded = set(context.dataset.channels.match(settings.excluded))
+        regions[SidebarRegion.EXCLUDED] = f"Leaves out {count(len(excluded), 'channel')}."
     if settings.model:
-        regions[Region.MODEL] = [
+        regions[SidebarRegion.MODEL] = [
             "A saved model is in use. ",
             controls.button("Stop", {"model": None}, "link"),
         ]
-    if scene.link.problems:  # a default stands in for the bad value, and must not be described
+    if context.link.problems:  # a default stands in for the bad value, and must not be described
         return regions
     if bands:
-        regions[Region.BINS] = f"{figure(bands.width)} Hz wide"
-        regions[Region.THRESHOLD] = _threshold_hint(
-            scene.threshold(bands), settings.threshold is None, settings.method
+        regions[SidebarRegion.BINS] = f"{format_number(bands.width)} Hz wide"
+        regions[SidebarRegion.THRESHOLD] = _threshold_hint(
+            context.threshold(bands), settings.threshold is None, settings.method
         )
     if settings.bins == "auto":
         chosen = result.resolution[np.isfinite(result.resolution)] if result else np.empty(0)
         ends = dict.fromkeys(f"{end(chosen):.0f}" for end in (min, max) if len(chosen))
-        regions[Region.BINS] = f"chose {' to '.join(ends)}" if ends else "choosing…"
+        regions[SidebarRegion.BINS] = f"chose {' to '.join(ends)}" if ends else "choosing…"
     return regions
 
 
 def _threshold_hint(threshold: Threshold, say_level: bool, method: str) -> str:
     if method == "none":
         return "not used by none"
-    chance = figure(threshold.false_alarm, 2) if threshold.false_alarm > 1e-99 else "< 1e-99"
-    return (f"{figure(threshold.level, 2)}: " if say_level else "") + f"false alarm {chance}"
+    chance = format_number(threshold.false_alarm, 2) if threshold.false_alarm > 1e-99 else "< 1e-99"
+    return (f"{format_number(threshold.level, 2)}: " if say_level else "") + f"false alarm {chance}"
 
 
-def _witnesses(scene: Scene, cautions: list[Caution]) -> dict[str, Any]:
-    channels, settings = scene.dataset.channels, scene.settings
-    ticked, excluded = picking.ticked(settings, channels), matching(channels, settings.excluded)
+def _witnesses(context: ViewContext, cautions: list[Caution]) -> dict[str, Any]:
+    channels, settings = context.dataset.channels, context.settings
+    ticked, excluded = picking.ticked(settings, channels), set(channels.match(settings.excluded))
     names = [
-        name for name in picking.found(channels, scene.link[SEARCH]) if name != settings.target
+        name for name in picking.found(channels, context.link[SEARCH]) if name != settings.target
     ]
-    narrowed = scene.link[TICKED_ONLY]
+    narrowed = context.link[TICKED_ONLY]
     names = [name for name in names if name in ticked] if narrowed else names
-    locked = matching(channels, (p for p in settings.excluded if p not in channels))
+    locked = set(channels.match(p for p in settings.excluded if p not in channels))
     rows: list[Any] = []
     for name in names[:_MOST_ROWS]:
         state: dict[str, Any] = {"aria-checked": str(name in ticked).lower()}
@@ -188,7 +196,7 @@ def _witnesses(scene: Scene, cautions: list[Caution]) -> dict[str, Any]:
                 disabled=name in locked,
                 title=f"{name}, {channels.info(name).rate:.7g} Hz"
                 + (" (excluded as unsafe)" if name in excluded else ""),
-                style={"--colour": scene.viewport.colour(name)},
+                style={"--colour": context.viewport.colour(name)},
                 **state,
             )
         )
@@ -210,6 +218,6 @@ def _witnesses(scene: Scene, cautions: list[Caution]) -> dict[str, Any]:
         title="Show all the channels" if narrowed else "Show only the ticked channels",
     )
     return {
-        Region.WITNESSES: rows or html.P("No channel matches.", className="hint"),
-        Region.TICKED: total,
+        SidebarRegion.WITNESSES: rows or html.P("No channel matches.", className="hint"),
+        SidebarRegion.TICKED: total,
     }

@@ -11,11 +11,11 @@ from dash import html
 from crosstalk import CrosstalkError, __version__
 
 from ..runtime.jobs import Job
-from ..state.editing import Edit, Editor, Place, split_ends
+from ..state.editing import Edit, Editor, ResolvedLink, split_ends
 from ..state.link import CLICKED, FREQUENCIES, Link, Problem, Query
 from ..text.wording import sentence
 from ..ui import controls
-from ..ui.scene import Binding, Scene, View, stamp
+from ..ui.view import Binding, View, ViewContext, stamp
 from ..views import long_span, registry
 from ..work.analysis import Measurement
 from ..work.services import Services
@@ -30,7 +30,7 @@ _POLL_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
-class Request:
+class PageRequest:
     client: str
     serial: int
     address: str = ""
@@ -48,7 +48,7 @@ class Updater:
         self._services, self._clients = services, Clients()
         self.editor = Editor(services.catalog, registry.FIELDS, registry.ACTIONS)
 
-    def answer(self, request: Request) -> tuple[dict[str, Any], dict[str, Any]]:
+    def answer(self, request: PageRequest) -> tuple[dict[str, Any], dict[str, Any]]:
         """The children of each region that has changed, and the reply that assets/page.js reads."""
         client = self._clients.get(request.client)
         reply: dict[str, Any] = {"serial": request.serial}
@@ -58,10 +58,10 @@ class Updater:
             self._services, client, request.serial, _PATIENCE_SECONDS, polled=request.poll
         )
         runner.starting = not request.cancelled
-        place = self.editor.follow(request.address, request.edits)
-        link, view = place.link, registry.view_of(place.link)
-        scene = self._scene(place, runner, request)
-        regions = dict.fromkeys(REGIONS) | self._draw(place, scene, view, runner, request)
+        resolved = self.editor.follow(request.address, request.edits)
+        link, view = resolved.link, registry.view_of(resolved.link)
+        context = self._context(resolved, runner, request)
+        regions = dict.fromkeys(REGIONS) | self._draw(resolved, context, view, runner, request)
         runner.close(cancel=request.cancelled)
 
         shown = f"{link.settings.dataset} {view.name}"
@@ -73,8 +73,8 @@ class Updater:
         bindings = [
             b for c in (*sidebar.CONTROLS, *headline.CONTROLS, *view.controls) for b in c.bindings
         ]
-        options = {b.place: _options(b, scene, place) for b in bindings if b.options}
-        figures = {f"figure {name}": f for name, f in (scene.figures if scene else {}).items()}
+        options = {b.place: _options(b, context, resolved) for b in bindings if b.options}
+        figures = {f"figure {name}": f for name, f in (context.figures if context else {}).items()}
         stamps = {name: stamp(content) for name, content in (regions | options | figures).items()}
         changed = {name for name in stamps if request.stamps.get(name) != stamps[name]}
         query = link.query()
@@ -91,7 +91,7 @@ class Updater:
             ],
             "stamps": {**request.stamps, **stamps},
             "shown": shown,
-            "graphs": [*scene.figures] if scene else [],
+            "graphs": [*context.figures] if context else [],
             "figures": [figures[name] for name in changed & figures.keys()],
             "version": __version__,
             "stale": stale and Region.VIEW not in regions,
@@ -99,61 +99,75 @@ class Updater:
             "cancelled": runner.lacking and request.cancelled,
             "progress": _progress(runner.awaited),
             "title": " · ".join(filter(None, [link.settings.target, view.label, "Crosstalk"])),
-            "caption": _caption(place),
+            "caption": _caption(resolved),
         }
         return {name: regions[name] for name in changed & regions.keys()}, reply
 
-    def _scene(self, place: Place, runner: Runner, request: Request) -> Scene | None:
-        if place.dataset is None or place.link.settings.target not in place.dataset.channels:
+    def _context(
+        self, resolved: ResolvedLink, runner: Runner, request: PageRequest
+    ) -> ViewContext | None:
+        if (
+            resolved.dataset is None
+            or resolved.link.settings.target not in resolved.dataset.channels
+        ):
             return None
-        return Scene(
+        return ViewContext(
             self._services,
-            place.dataset,
-            place.link,
+            resolved.dataset,
+            resolved.link,
             runner,
             dark=request.dark,
             width=request.width,
         )
 
     def _draw(
-        self, place: Place, scene: Scene | None, view: View, runner: Runner, request: Request
+        self,
+        resolved: ResolvedLink,
+        context: ViewContext | None,
+        view: View,
+        runner: Runner,
+        request: PageRequest,
     ) -> dict[str, Any]:
-        link = place.link
-        if scene is None or link.problems:
-            regions = headline.draw(None, None, None, "–") | (sidebar.draw(scene) if scene else {})
+        link = resolved.link
+        if context is None or link.problems:
+            regions = headline.draw(None, None, None, "–") | (
+                sidebar.draw(context) if context else {}
+            )
             return regions | {
-                Region.VIEW: notices.asking() if place.asking else notices.problems(link.problems)
+                Region.VIEW: notices.asking()
+                if resolved.asking
+                else notices.problems(link.problems)
             }
-        analysis = scene.analysis
+        analysis = context.analysis
         with suppress(CrosstalkError):
             runner.set_background(
                 [analysis.in_sample, analysis.held_out, analysis.cleaning, analysis.cautions]
             )
-        content, failure = _attempt(lambda: view.draw(scene))
+        content, failure = _attempt(lambda: view.draw(context))
         regions = {Region.VIEW: notices.problems([Problem(failure)]) if failure else content}
-        if failure and view is not long_span.VIEW and long_span.is_too_long(scene):
+        if failure and view is not long_span.VIEW and long_span.is_too_long(context):
             regions[Region.VIEW] = [regions[Region.VIEW], long_span.offer()]
         if failure or content is Pending:
-            scene.figures.clear()
+            context.figures.clear()
         if (frequency := link[CLICKED]) is not None and not failure:
-            regions[Region.CLICKED] = _clicked(scene, frequency)
-        _attempt(lambda: scene.soon(analysis.cautions))
+            regions[Region.CLICKED] = _clicked(context, frequency)
+        _attempt(lambda: context.start_and_wait(analysis.cautions))
         # The view comes first, and is on the screen before more work competes for the processor.
         runner.starting &= request.poll and not runner.lacking
         in_sample, trouble = _measured(
-            lambda: scene.peek(analysis.cleaning) and scene.peek(analysis.in_sample)
+            lambda: context.start(analysis.cleaning) and context.start(analysis.in_sample)
         )
-        held_out, _ = _measured(lambda: in_sample and scene.peek(analysis.held_out))
+        held_out, _ = _measured(lambda: in_sample and context.start(analysis.held_out))
         waiting = "cancelled" if request.cancelled else "measuring…" if in_sample else "cleaning…"
         if view is long_span.VIEW:  # its run has figures of its own, and no limit on its span
-            (held_out, in_sample), trouble, waiting = long_span.measurements(scene), "", "–"
+            (held_out, in_sample), trouble, waiting = long_span.measurements(context), "", "–"
         regions[Region.NOTICES] = notices.notices(
-            place, scene, trouble if trouble != failure else ""
+            resolved, context, trouble if trouble != failure else ""
         )
         return (
             regions
             | headline.draw(held_out, in_sample, link[FREQUENCIES], waiting)
-            | sidebar.draw(scene)
+            | sidebar.draw(context)
         )
 
 
@@ -181,10 +195,10 @@ def _measured(measure: Callable[[], Any]) -> tuple[Measurement | None, str]:
     return Measurement(None, failure) if failure else measurement, failure
 
 
-def _clicked(scene: Scene, frequency: float) -> list[Any]:
+def _clicked(context: ViewContext, frequency: float) -> list[Any]:
     children: list[Any] = [controls.button("×", {CLICKED.name: None}, "close", title="Close")]
     for panel in registry.AT_FREQUENCY:
-        content, failure = _attempt(lambda panel=panel: panel(scene, frequency))  # type: ignore[misc]
+        content, failure = _attempt(lambda panel=panel: panel(context, frequency))  # type: ignore[misc]
         waiting = html.P(sentence(failure) if failure else "Working…", className="hint")
         children.append(html.Div(waiting if failure or content is Pending else content))
     return children
@@ -212,25 +226,29 @@ def _value(binding: Binding, query: Query) -> str | list[str]:
     return split_ends("".join(texts[:1]))[int(end)] if end else "; ".join(texts)
 
 
-def _options(binding: Binding, scene: Scene | None, place: Place) -> list[Any]:
-    if scene is None:  # a wrong target is mended by picking another
-        return list(place.dataset.channels) if place.dataset and binding.key == "target" else []
-    options = _attempt(lambda: binding.options and binding.options(scene))[0]
+def _options(binding: Binding, context: ViewContext | None, resolved: ResolvedLink) -> list[Any]:
+    if context is None:  # a wrong target is mended by picking another
+        return (
+            list(resolved.dataset.channels) if resolved.dataset and binding.key == "target" else []
+        )
+    options = _attempt(lambda: binding.options and binding.options(context))[0]
     options = options if isinstance(options, list) else []
     # A Dropdown would quietly drop a value that its options lack.
     known = {option["value"] if isinstance(option, dict) else option for option in options}
     return options + [
-        text for text in place.link.query().get(binding.key, []) if text and text not in known
+        text for text in resolved.link.query().get(binding.key, []) if text and text not in known
     ]
 
 
-def _caption(place: Place) -> str:
+def _caption(resolved: ResolvedLink) -> str:
     """The line that an exported figure carries."""
-    link: Link = place.link
+    link: Link = resolved.link
     said = {
         name: texts
         for name, texts in link.query().items()
         if name not in ("v", "data", "tab", "y", "at", "find")
     }
     settings = "  ".join(f"{name}={' '.join(texts)}" for name, texts in said.items())
-    return f"{place.dataset.label if place.dataset else ''}  {settings}  Crosstalk {__version__}"
+    return (
+        f"{resolved.dataset.label if resolved.dataset else ''}  {settings}  Crosstalk {__version__}"
+    )

@@ -21,7 +21,7 @@ from ..work.services import Services
 from . import datasets, downloads, report
 from .datasets_parts import DATASET
 from .layout import layout
-from .update import Request, Updater
+from .update import PageRequest, Updater
 
 _YEAR_SECONDS = 365 * 86400
 _INDEX = """<!DOCTYPE html>
@@ -68,7 +68,7 @@ def attach(server: Flask, services: Services) -> Dash:
     @server.post(f"{prefix}view")
     def answer() -> Any:
         try:
-            asked = Request(**request.get_json())
+            asked = PageRequest(**request.get_json())
         except TypeError:
             return refusal("This is not a request that the page makes: reload it.", 400)
         regions, reply = updater.answer(asked)

@@ -33,7 +33,7 @@ _DROPS = {
 
 
 @dataclass(frozen=True)
-class Place:
+class ResolvedLink:
     """A link with its defaults filled in. `dataset` is None if that cannot be opened."""
 
     link: Link
@@ -51,16 +51,16 @@ class Editor:
         self._actions = {**_WITNESS_ACTIONS, **actions}
         self._openings: dict[tuple[str, ...], tuple[Settings, dict[str, str]]] = {}
 
-    def follow(self, address: str, edits: Sequence[Edit] = ()) -> Place:
+    def follow(self, address: str, edits: Sequence[Edit] = ()) -> ResolvedLink:
         query = decode(address)
         for name, value in edits:
             if name not in self._actions:
                 query = self._edited(query, name, value)
-            elif (place := self._resolve(query)).dataset:
+            elif (resolved := self._resolve(query)).dataset:
                 try:
-                    query = self._actions[name](place.link, place.dataset, value).query()
+                    query = self._actions[name](resolved.link, resolved.dataset, value).query()
                 except CrosstalkError as error:
-                    return _with_problem(place, Problem(str(error)))
+                    return _with_problem(resolved, Problem(str(error)))
         return self._resolve(query)
 
     def _edited(self, query: Query, key: str, value: Any) -> Query:
@@ -99,20 +99,22 @@ class Editor:
             opening = self._openings[key] = picking.opening(dataset, target)
         return opening
 
-    def _resolve(self, query: Query) -> Place:
+    def _resolve(self, query: Query) -> ResolvedLink:
         link = read_link(query, self._view_fields)
         link = link.with_settings(dataset=link.settings.dataset or self._catalog.default_id)
         try:
             dataset = self._catalog.open(link.settings.dataset)
         except CrosstalkError as error:
             # Nothing is filled in: the set's own defaults must apply once it does open.
-            place = Place(_as_written(link, query), asking=isinstance(error, AmbiguousFileError))
-            return _with_problem(place, Problem(str(error), ("data",)))
+            resolved = ResolvedLink(
+                _as_written(link, query), asking=isinstance(error, AmbiguousFileError)
+            )
+            return _with_problem(resolved, Problem(str(error), ("data",)))
         try:
             usual, notes = self._opening(dataset, link.settings.target)
         except CrosstalkError as error:
             return _with_problem(
-                Place(_as_written(link, query), dataset), Problem(str(error), ("target",))
+                ResolvedLink(_as_written(link, query), dataset), Problem(str(error), ("target",))
             )
         filled: dict[str, Any] = {"target": usual.target}
         if "bins" not in query:
@@ -130,7 +132,7 @@ class Editor:
             for name, note in notes.items()
             if getattr(link.settings, name) == getattr(usual, name)
         )
-        return Place(link, dataset, tuple(still_so))
+        return ResolvedLink(link, dataset, tuple(still_so))
 
 
 def split_ends(text: str) -> list[str]:
@@ -142,8 +144,10 @@ def _as_written(link: Link, query: Query) -> Link:
     return replace(link, omitted=tuple(name for name in ("witness", "bins") if name not in query))
 
 
-def _with_problem(place: Place, problem: Problem) -> Place:
-    return replace(place, link=replace(place.link, problems=(*place.link.problems, problem)))
+def _with_problem(resolved: ResolvedLink, problem: Problem) -> ResolvedLink:
+    return replace(
+        resolved, link=replace(resolved.link, problems=(*resolved.link.problems, problem))
+    )
 
 
 def _tick(link: Link, dataset: Dataset, change: Any) -> Link:

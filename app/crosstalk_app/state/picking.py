@@ -12,7 +12,7 @@ from os.path import commonprefix
 from crosstalk import ChannelSet
 
 from ..data.catalog import Dataset
-from .settings import EVERY_CHANNEL, Settings, matching
+from .settings import EVERY_CHANNEL, Settings
 
 # A set opens on about as much work as the paper's example.
 _MOST_WITNESSES = 40
@@ -69,24 +69,24 @@ def globs_for(search: str) -> list[str]:
 
 def ticked(settings: Settings, channels: ChannelSet) -> set[str]:
     """Like `Settings.witness_names`, but a pattern that matches nothing is no error."""
-    left_out = matching(channels, (*settings.without, *settings.excluded))
-    return matching(channels, settings.witnesses) - left_out - {settings.target}
+    left_out = set(channels.match((*settings.without, *settings.excluded)))
+    return set(channels.match(settings.witnesses)) - left_out - {settings.target}
 
 
 def with_witnesses(
     settings: Settings, channels: ChannelSet, wanted: set[str], globs: Sequence[str] = ()
 ) -> Settings:
     """The shortest way found to say `wanted`. The settings' own globs, and `globs`, are tried."""
-    free = matching(channels, settings.excluded) | {settings.target}
+    free = set(channels.match(settings.excluded)) | {settings.target}
     wanted, unwanted = wanted - free, set(channels) - wanted - free
     known = [p for p in (*globs, *settings.witnesses, *settings.without) if p not in channels]
-    matches = {pattern: matching(channels, [pattern]) for pattern in known}
+    matches = {pattern: set(channels.match([pattern])) for pattern in known}
     mostly_wanted = [p for p, names in matches.items() if 2 * len(names & wanted) > len(names)]
     plans = []
     for broad in ([EVERY_CHANNEL], mostly_wanted, []) if wanted else ([],):
-        caught = matching(channels, broad)
+        caught = set(channels.match(broad))
         witnesses = [*broad, *_cover(wanted - caught, unwanted - caught, matches, channels)]
-        without = _cover(matching(channels, witnesses) & unwanted, wanted, matches, channels)
+        without = _cover(set(channels.match(witnesses)) & unwanted, wanted, matches, channels)
         plans.append((tuple(witnesses), tuple(without)))
     best = min(
         plans, key=lambda plan: sum(len(p) + len("&witness=") for part in plan for p in part)

@@ -2,16 +2,12 @@
 
 import hashlib
 import math
-import re
-from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from fnmatch import translate
 from typing import Any
 
 from crosstalk import ChannelInfo, ChannelSet
 from crosstalk._base.types import Span
 from crosstalk._coherence.spectra import DEFAULT_TAPER
-from crosstalk._data.channelset import match_names
 from crosstalk._estimators.options import Bins, Options
 
 EVERY_CHANNEL = "*"
@@ -44,18 +40,18 @@ class Settings:
 
     def witness_names(self, channels: ChannelSet) -> list[str]:
         """The chosen witnesses, in the set's order. Reads no samples."""
-        chosen = set(match_names(channels, self.witnesses))
-        chosen -= matching(channels, (*self.without, *self.excluded))
+        chosen = set(channels.match(self.witnesses, required=True))
+        chosen -= set(channels.match((*self.without, *self.excluded)))
         return [name for name in channels if name in chosen and name != self.target]
 
     def record(self) -> dict[str, Any]:
         """What an exported file says about how it was made, fit for JSON."""
-        spans = {
-            name: [time if math.isfinite(time) else None for time in span]
-            for name, span in (("span", self.span), ("fit_span", self.fit_span))
-            if span
-        }
-        return asdict(self) | spans
+
+        def ends(span: Span | None) -> list[float | None] | None:
+            return [time if math.isfinite(time) else None for time in span] if span else None
+
+        spans = {"span": ends(self.span), "fit_span": ends(self.fit_span)}
+        return asdict(self) | spans | {"gates": tuple(map(ends, self.gates))}
 
     def flags(self, target: ChannelInfo) -> list[str]:
         """The arguments of `crosstalk clean` that say the same, without the files and `-o`."""
@@ -73,32 +69,9 @@ class Settings:
                 flags += [flag, repr(value)]
         spans = [("--span", self.span), ("--fit-span", self.fit_span)]
         for flag, span in [*spans, *(("--gate", gate) for gate in self.gates)]:
-            if span := absolute(span, target):
-                flags += [flag, *map(repr, span)]
+            if span:
+                flags += [flag, *map(repr, target.resolve(span))]
         return flags if self.gating else [*flags, "--no-gating"]
-
-
-def matching(channels: ChannelSet, patterns: Iterable[str]) -> set[str]:
-    """The channels that names or globs pick. Unlike a witness, an exclusion may pick none."""
-    found: set[str] = set()
-    for pattern in patterns:
-        if pattern in channels:
-            found.add(pattern)
-        else:
-            found.update(filter(re.compile(translate(pattern)).match, channels))
-    return found
-
-
-def absolute(span: Span | None, target: ChannelInfo) -> Span | None:
-    """A typed span on the target's own axis. Times up to the data's start count from that start."""
-    if span is None:
-        return None
-    given = [time for time in span if math.isfinite(time)]
-    from_start = all(0 <= time < target.start for time in given)
-    first, last = (time + (target.start if from_start else 0) for time in span)
-    return first if math.isfinite(first) else target.start, (
-        last if math.isfinite(last) else target.end
-    )
 
 
 def cache_key(kind: str, *parts: Any) -> str:

@@ -1,19 +1,19 @@
 """A witness's standing in words, for the page and the report."""
 
 from crosstalk._base.wording import duration
-from crosstalk._diagnosis.directness import Standing, Verdict
+from crosstalk._diagnosis.directness import PathKind, Standing
 
 
 def verdict_text(standing: Standing) -> str:
     name, other = standing.witness, standing.through
     return {
-        Verdict.DIRECT: f"{name} is direct: it explains noise that no other ticked witness does.",
-        Verdict.INDIRECT: f"{name} is indirect: its coherence goes once {other} is taken out.",
-        Verdict.SHARED: f"{name} and {other} stand in for each other: either will do.",
-        Verdict.HELPER: f"{name} only helps: it cancels noise in {other}.",
-        Verdict.LINES: f"{name} has only lines in common with the target, which shows no path.",
-        Verdict.NONE: f"{name} shows no coherence beyond chance in this range.",
-    }[standing.verdict]
+        PathKind.DIRECT: f"{name} is direct: it explains noise that no other ticked witness does.",
+        PathKind.INDIRECT: f"{name} is indirect: its coherence goes once {other} is taken out.",
+        PathKind.SHARED: f"{name} and {other} stand in for each other: either will do.",
+        PathKind.HELPER: f"{name} only helps: it cancels noise in {other}.",
+        PathKind.LINES: f"{name} has only lines in common with the target, which shows no path.",
+        PathKind.NONE: f"{name} shows no coherence beyond chance in this range.",
+    }[standing.kind]
 
 
 def delay_text(standing: Standing) -> str:

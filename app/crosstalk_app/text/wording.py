@@ -14,7 +14,7 @@ def sentence(problem: object) -> str:
     return text if text.endswith((".", "?")) else f"{text}."
 
 
-def figure(value: float, digits: int = 3) -> str:
+def format_number(value: float, digits: int = 3) -> str:
     """Like 0.0672, 1,234 or 3.3e-5."""
     if 10**digits <= abs(value) + 0.5 < 1e7:
         return f"{value:,.0f}".replace("-", "−")
@@ -37,7 +37,7 @@ def ranges(spans: Sequence[Span], unit: str, most: int = 4) -> str:
     shown = []
     for low, high in spans[:most]:
         digits = math.log10(max(abs(low), abs(high)) / (high - low)) if high > low else 1
-        shown.append("–".join(figure(end, max(3, int(digits) + 2)) for end in (low, high)))
+        shown.append("–".join(format_number(end, max(3, int(digits) + 2)) for end in (low, high)))
     more = f" and {len(spans) - most:,} more" if len(spans) > most else ""
     return f"{', '.join(shown)} {unit}{more}"
 

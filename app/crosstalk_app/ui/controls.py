@@ -9,7 +9,7 @@ from dash import dcc, html
 
 from ..state.fields import Field
 from ..state.link import SCALE
-from .scene import Binding, Control, Scene
+from .view import Binding, Control, ViewContext
 
 _places = count()
 
@@ -48,7 +48,10 @@ def range_boxes(
 
 
 def dropdown(
-    field: Field[Any], label: str, options: Callable[[Scene], list[Any]], placeholder: str = "…"
+    field: Field[Any],
+    label: str,
+    options: Callable[[ViewContext], list[Any]],
+    placeholder: str = "…",
 ) -> Control:
     """One of `options`, or several for a field with `many`."""
     binding = Binding(field.name, _place(), field.many, options)

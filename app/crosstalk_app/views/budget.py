@@ -10,7 +10,7 @@ from ..figures.budget import Part, budget_figure, budget_parts
 from ..figures.parts import AFTER
 from ..state.fields import Field, choice
 from ..ui import controls
-from ..ui.scene import Scene, View
+from ..ui.view import View, ViewContext
 from .evidence import where, zoomed_diagnosis
 
 COUNTING = Field("budget", "once", choice(("once", "alone")), of_data=False)
@@ -23,24 +23,24 @@ _MEANINGS = {
 }
 
 
-def draw(scene: Scene) -> Any:
-    diagnosis, alone = zoomed_diagnosis(scene), scene.link[COUNTING] == "alone"
-    found = scene.need(diagnosis.budget)
-    plot = budget_figure(found, scene.analysis.target.unit, scene.viewport, alone=alone)
-    rows = [_row(part, alone) for part in budget_parts(found, scene.viewport, alone=alone)]
+def draw(context: ViewContext) -> Any:
+    diagnosis, alone = zoomed_diagnosis(context), context.link[COUNTING] == "alone"
+    found = context.require(diagnosis.budget)
+    plot = budget_figure(found, context.analysis.target.unit, context.viewport, alone=alone)
+    rows = [_row(part, alone) for part in budget_parts(found, context.viewport, alone=alone)]
     left = Part("Residual", (), AFTER, found.residual, found.mean_share(found.residual))
     about = (
-        f"{_MEANINGS[scene.link[COUNTING]]} From significant coherence in bands of F = "
+        f"{_MEANINGS[context.link[COUNTING]]} From significant coherence in bands of F = "
         f"{diagnosis.bins}, less what chance gives. The cleaner may do better than this residual."
     )
-    heading = html.P(f"Averaged over log frequency in {where(scene)}.", className="hint")
+    heading = html.P(f"Averaged over log frequency in {where(context)}.", className="hint")
     aside = html.Section(
         [html.H2("Shares of the power"), heading, *rows, *([] if alone else [_row(left, alone)])],
         id="budget-parts",
     )
     return html.Div(
         [
-            html.Div([scene.graph("budget", plot), controls.note(about)], className="column"),
+            html.Div([context.graph("budget", plot), controls.note(about)], className="column"),
             html.Div(aside, className="aside"),
         ],
         className="split",

@@ -13,9 +13,9 @@ from ..state import picking
 from ..state.fields import Field, whole_number
 from ..state.link import SEARCH
 from ..state.settings import cache_key
-from ..text.wording import count, figure
+from ..text.wording import count, format_number
 from ..ui import controls
-from ..ui.scene import Scene, View
+from ..ui.view import View, ViewContext
 from ..work.tasks import Task
 
 PAGE = Field("page", 1, whole_number(1, 10**6))
@@ -35,17 +35,20 @@ _HEADINGS = (
 )
 
 
-def draw(scene: Scene) -> Any:
-    channels = scene.dataset.channels
-    names = picking.found(channels, scene.link[SEARCH])
+def draw(context: ViewContext) -> Any:
+    channels = context.dataset.channels
+    names = picking.found(channels, context.link[SEARCH])
     pages = max(math.ceil(len(names) / _ROWS), 1)
-    page = min(scene.link[PAGE], pages)
+    page = min(context.link[PAGE], pages)
     infos = [channels.info(name) for name in names[(page - 1) * _ROWS : page * _ROWS]]
-    key = cache_key("levels", scene.dataset.fingerprint, infos)
-    levels = scene.soon(Task(key, lambda: _levels(channels, infos), size=lambda _: 0)) or {}
-    ticked = picking.ticked(scene.settings, channels)
+    key = cache_key("levels", context.dataset.fingerprint, infos)
+    levels = (
+        context.start_and_wait(Task(key, lambda: _levels(channels, infos), size=lambda _: 0)) or {}
+    )
+    ticked = picking.ticked(context.settings, channels)
     rows = [
-        _row(scene, info, info.name in ticked, levels.get(info.name, ("…", "…"))) for info in infos
+        _row(context, info, info.name in ticked, levels.get(info.name, ("…", "…")))
+        for info in infos
     ]
     table = html.Table(
         [html.Thead(html.Tr([html.Th(text) for text in _HEADINGS])), html.Tbody(rows)],
@@ -82,7 +85,7 @@ def _levels(channels: ChannelSet, infos: list[ChannelInfo]) -> dict[str, tuple[s
             head = channels.load(info.name, (info.start, info.start + _MOST_SAMPLES / info.rate))
             facts = describe(ChannelSet([head]), info.name)
             rms, deviation = (
-                "no data" if facts[k] is None else figure(facts[k], 4) + mark
+                "no data" if facts[k] is None else format_number(facts[k], 4) + mark
                 for k in ("rms", "std")
             )
             levels[info.name] = rms, deviation
@@ -91,8 +94,8 @@ def _levels(channels: ChannelSet, infos: list[ChannelInfo]) -> dict[str, tuple[s
     return levels
 
 
-def _row(scene: Scene, info: ChannelInfo, ticked: bool, levels: tuple[str, str]) -> html.Tr:
-    role = "target" if info.name == scene.settings.target else "witness" if ticked else ""
+def _row(context: ViewContext, info: ChannelInfo, ticked: bool, levels: tuple[str, str]) -> html.Tr:
+    role = "target" if info.name == context.settings.target else "witness" if ticked else ""
     cells = (
         role,
         f"{info.rate:.10g}",
@@ -102,7 +105,7 @@ def _row(scene: Scene, info: ChannelInfo, ticked: bool, levels: tuple[str, str])
         info.unit,
         *levels,
     )
-    colour = "var(--accent)" if role == "target" else scene.viewport.colour(info.name)
+    colour = "var(--accent)" if role == "target" else context.viewport.colour(info.name)
     name = html.Td(info.name, className="name", style={"--colour": colour})
     return html.Tr([name, *(html.Td(cell) for cell in cells)])
 

@@ -13,9 +13,9 @@ from ..figures.bode import coupling_unit
 from ..figures.checks import injection_figure, range_figure, short_fft_figure
 from ..state.fields import Field, choice
 from ..state.link import FREQUENCIES
-from ..text.wording import figure, sentence, signed
+from ..text.wording import format_number, sentence, signed
 from ..ui import controls
-from ..ui.scene import Scene, View
+from ..ui.view import View, ViewContext
 from .evidence import WITNESS, chosen_witness, witness_menu, zoomed_diagnosis
 
 _CHECKS = {"injection": "injection", "welch": "short FFTs", "range": "neutron-star range"}
@@ -26,14 +26,14 @@ INJECTED: Field[Kind | None] = Field("inject", None, choice(("chirp", "tone")))
 TAPER: Field[Taper] = Field("window", "boxcar", choice(_TAPERS), of_data=False)
 
 
-def draw(scene: Scene) -> Any:
-    return {"injection": _injection, "welch": _short_ffts, "range": _range}[scene.link[CHECK]](
-        scene
+def draw(context: ViewContext) -> Any:
+    return {"injection": _injection, "welch": _short_ffts, "range": _range}[context.link[CHECK]](
+        context
     )
 
 
-def _injection(scene: Scene) -> Any:
-    kind = scene.link[INJECTED]
+def _injection(context: ViewContext) -> Any:
+    kind = context.link[INJECTED]
     buttons = [
         controls.button(
             f"Inject a {it}", {INJECTED.name: it}, "button" if kind else "button primary"
@@ -54,44 +54,44 @@ def _injection(scene: Scene) -> Any:
             html.Div(buttons, className="row"),
         ]
         return html.Div([*body, caveat], className="card")
-    found = scene.need(zoomed_diagnosis(scene).injection(kind))
+    found = context.require(zoomed_diagnosis(context).injection(kind))
     low, high = (hertz(end, end) for end in found.frequencies)
     where = f"at {low} Hz" if kind == "tone" else f"from {low} to {high} Hz"
     text = f"{100 * found.survived:.1f} % of the amplitude of a {kind} {where} survives."
     clear = controls.button("Clear", {INJECTED.name: None}, "link quiet")
-    plot = injection_figure(found.densities, scene.analysis.target.unit, scene.viewport)
+    plot = injection_figure(found.densities, context.analysis.target.unit, context.viewport)
     about = (
         f"The {kind} has an SNR of {SNR:g}, and is measured with a matched filter. A fit takes a "
         "little of any signal that it sees: more with many witnesses or a small F."
     )
-    if scene.analysis.applies:
+    if context.analysis.applies:
         about += " This is a fit on the injected data; a model from other data takes none of it."
     return [
         html.Div(
             [html.P(text, id="survival", className="statement"), *buttons, clear], className="row"
         ),
         caveat,
-        scene.graph("injection", plot),
+        context.graph("injection", plot),
         controls.note(about),
     ]
 
 
-def _short_ffts(scene: Scene) -> Any:
-    diagnosis, bands = zoomed_diagnosis(scene), scene.need(scene.analysis.bands)
+def _short_ffts(context: ViewContext) -> Any:
+    diagnosis, bands = zoomed_diagnosis(context), context.require(context.analysis.bands)
     usable = [name for name, reach in zip(bands.names, bands.reach, strict=True) if reach > 1]
     if not usable:
         return html.P("No witness spans two bands: choose a smaller F.", className="placeholder")
-    ranked = [name for name in scene.need(diagnosis.ranked) if name in usable]
-    evidence = scene.need(diagnosis.evidence)
-    cells = evidence.axis.within(scene.link[FREQUENCIES])
+    ranked = [name for name in context.require(diagnosis.ranked) if name in usable]
+    evidence = context.require(diagnosis.evidence)
+    cells = evidence.axis.within(context.link[FREQUENCIES])
     ranked.sort(key=lambda it: -evidence.lines_in_common(it, cells))
-    name, notes = chosen_witness(scene, ranked, usable)
-    taper = scene.link[TAPER]
-    estimates = scene.need(diagnosis.short_ffts(name, taper))
-    unit = coupling_unit(scene.analysis.target.unit, scene.dataset.channels.info(name).unit)
-    plot = short_fft_figure(*estimates, unit, scene.viewport)
+    name, notes = chosen_witness(context, ranked, usable)
+    taper = context.link[TAPER]
+    estimates = context.require(diagnosis.short_ffts(name, taper))
+    unit = coupling_unit(context.analysis.target.unit, context.dataset.channels.info(name).unit)
+    plot = short_fft_figure(*estimates, unit, context.viewport)
     other = next(it for it in _TAPERS if it != taper)
-    text = f"{name}, taken alone, at a resolution of {figure(bands.width)} Hz."
+    text = f"{name}, taken alone, at a resolution of {format_number(bands.width)} Hz."
     about = (
         "Sidelobes are coherent too, so short FFTs spread a strong line's coupling far to each "
         "side, unless it lies exactly on one of their bins. Loud low frequencies leak likewise. "
@@ -101,26 +101,26 @@ def _short_ffts(scene: Scene) -> Any:
     return [
         html.P(text, className="statement"),
         *notes,
-        scene.graph("short-ffts", plot),
+        context.graph("short-ffts", plot),
         controls.note(about, switch),
     ]
 
 
-def _range(scene: Scene) -> Any:
-    if not is_strain(scene.analysis.target):
+def _range(context: ViewContext) -> Any:
+    if not is_strain(context.analysis.target):
         text = "The range needs a detector's strain: a target with the unit or the name “strain”."
         return html.P(text, className="placeholder")
-    measurement = scene.need(scene.analysis.held_out)
+    measurement = context.require(context.analysis.held_out)
     if measurement.comparison is None:
-        measurement = scene.need(scene.analysis.in_sample)
+        measurement = context.require(context.analysis.in_sample)
     found = measurement.comparison and ranges(measurement.comparison)
     if not found:
         return html.P("The span is too short to measure a range on.", className="placeholder")
     before, after = found.before[-1], found.after[-1]
     change = 100 * (after / before - 1)
     text = (
-        f"Binary-neutron-star range: {figure(before)} Mpc before, {figure(after)} Mpc after "
-        f"({signed(change, int(abs(change) < 10))} %), "
+        f"Binary-neutron-star range: {format_number(before)} Mpc before, "
+        f"{format_number(after)} Mpc after ({signed(change, int(abs(change) < 10))} %), "
         + ("held out." if found.held_out else "in sample.")
     )
     about = (
@@ -129,7 +129,7 @@ def _range(scene: Scene) -> Any:
     )
     return [
         html.P(text, id="range", className="statement"),
-        scene.graph("range", range_figure(found, scene.viewport)),
+        context.graph("range", range_figure(found, context.viewport)),
         controls.note(about),
     ]
 

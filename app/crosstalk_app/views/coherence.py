@@ -12,7 +12,7 @@ from ..state.fields import Field, choice
 from ..state.link import FREQUENCIES
 from ..text.wording import ranges
 from ..ui import controls
-from ..ui.scene import Scene, View
+from ..ui.view import View, ViewContext
 
 LAYOUT = Field("layout", "auto", choice(("auto", "heatmap")), of_data=False)
 
@@ -20,36 +20,36 @@ _MOST_PANELS = 16
 _MOST_ROWS = 100
 
 
-def draw(scene: Scene) -> Any:
-    bands = scene.need(scene.analysis.bands)
-    joint = scene.later(scene.analysis.joint_bands) is not None
-    threshold, names = scene.threshold(bands), bands.names
+def draw(context: ViewContext) -> Any:
+    bands = context.require(context.analysis.bands)
+    joint = context.defer(context.analysis.joint_bands) is not None
+    threshold, names = context.threshold(bands), bands.names
     about = (
-        f"Each witness against {scene.settings.target}, at F = {bands.bins}. A pixel shows its "
+        f"Each witness against {context.settings.target}, at F = {bands.bins}. A pixel shows its "
         "highest band."
     )
-    if len(names) <= _MOST_PANELS and scene.link[LAYOUT] == "auto":
-        plot = grid_figure(bands, threshold, scene.viewport, joint=joint)
-        height = 12 + 5.5 * grid_shape(len(names), scene.viewport.columns)[0]
+    if len(names) <= _MOST_PANELS and context.link[LAYOUT] == "auto":
+        plot = grid_figure(bands, threshold, context.viewport, joint=joint)
+        height = 12 + 5.5 * grid_shape(len(names), context.viewport.columns)[0]
     else:
         about += " Bands under the threshold are blank."
         if len(names) > _MOST_ROWS:
             about += f" These are the strongest {_MOST_ROWS} of {len(names):,} in this range."
             names = [
                 s.name
-                for s in strongest(bands, threshold.level, scene.link[FREQUENCIES])[:_MOST_ROWS]
+                for s in strongest(bands, threshold.level, context.link[FREQUENCIES])[:_MOST_ROWS]
             ]
-        plot = heatmap_figure(bands, names, threshold, scene.viewport, joint=joint)
+        plot = heatmap_figure(bands, names, threshold, context.viewport, joint=joint)
         height = 14 + 1.15 * len(names)
     return [
-        scene.graph("coherence", plot, least_height=height),
-        controls.note(about, _dominated(scene, bands) if joint else ""),
+        context.graph("coherence", plot, least_height=height),
+        controls.note(about, _dominated(context, bands) if joint else ""),
     ]
 
 
-def _dominated(scene: Scene, bands: Bands) -> str:
+def _dominated(context: ViewContext, bands: Bands) -> str:
     spans = [(low, high) for low, high in bands.edges[runs(bands.dominated != 0)].tolist()]
-    if not (spans := clipped(spans, *(scene.link[FREQUENCIES] or (0, math.inf)))):
+    if not (spans := clipped(spans, *(context.link[FREQUENCIES] or (0, math.inf)))):
         return ""
     return (
         f" One line or transient dominates {ranges(spans, 'Hz', most=3)}: "

@@ -14,16 +14,16 @@ from ..figures.bode import bode_figure, coupling_unit
 from ..state.fields import Field
 from ..state.link import FREQUENCIES
 from ..ui import controls
-from ..ui.scene import Scene, View
+from ..ui.view import View, ViewContext
 
 SHOWN: Field[tuple[str, ...]] = Field("bode", (), many=True)
 
 _USUAL, _MOST = 2, 6
 
 
-def draw(scene: Scene) -> Any:
-    result = scene.need(scene.analysis.couplings)
-    asked = list(dict.fromkeys(scene.link[SHOWN]))
+def draw(context: ViewContext) -> Any:
+    result = context.require(context.analysis.couplings)
+    asked = list(dict.fromkeys(context.link[SHOWN]))
     names = [name for name in asked if name in result.witnesses]
     notes = [
         controls.note(
@@ -35,14 +35,14 @@ def draw(scene: Scene) -> Any:
     if len(names) > _MOST:
         notes.append(controls.note(f"Only the first {_MOST} are drawn.", look="warning"))
     used = np.stack(list(result.use.values())) == Use.USED  # so that a redundant twin ranks low
-    ranked = strongest(result._bands, result.threshold, scene.link[FREQUENCIES], used)
+    ranked = strongest(result._bands, result.threshold, context.link[FREQUENCIES], used)
     names = names[:_MOST] or [strength.name for strength in ranked[:_USUAL]]
-    viewport = replace(scene.viewport, columns=scene.viewport.columns // min(len(names), 2))
+    viewport = replace(context.viewport, columns=context.viewport.columns // min(len(names), 2))
     graphs = []
     for index, name in enumerate(names):
-        unit = coupling_unit(result.original.unit, scene.dataset.channels.info(name).unit)
+        unit = coupling_unit(result.original.unit, context.dataset.channels.info(name).unit)
         graphs.append(
-            scene.graph(
+            context.graph(
                 f"bode-{index + 1}", bode_figure(result, name, unit, viewport), least_height=26
             )
         )
@@ -50,7 +50,7 @@ def draw(scene: Scene) -> Any:
         "From each witness to the target, with the others held fixed. A delay has a falling "
         "phase. What is only faded was not subtracted."
     )
-    uses = [_uses(result, name, scene.link[FREQUENCIES]) for name in names]
+    uses = [_uses(result, name, context.link[FREQUENCIES]) for name in names]
     return [
         *notes,
         html.Div(graphs, className="graphs"),
@@ -78,7 +78,10 @@ VIEW = View(
     fields=(SHOWN,),
     controls=(
         controls.dropdown(
-            SHOWN, "Witnesses", lambda scene: scene.analysis.witnesses, "the two strongest in view"
+            SHOWN,
+            "Witnesses",
+            lambda context: context.analysis.witnesses,
+            "the two strongest in view",
         ),
     ),
 )

@@ -12,38 +12,38 @@ from crosstalk._base.types import Span
 from ..state.fields import Field, interval_text
 from ..state.link import FREQUENCIES
 from ..ui import controls
-from ..ui.scene import Control, Scene
+from ..ui.view import Control, ViewContext
 from ..work.diagnosis import Diagnosis
 
 WITNESS = Field("path", "")
 
 
-def diagnosis_of(scene: Scene) -> Diagnosis:
-    return Diagnosis(scene.services, scene.analysis, scene.link[FREQUENCIES])
+def diagnosis_of(context: ViewContext) -> Diagnosis:
+    return Diagnosis(context.services, context.analysis, context.link[FREQUENCIES])
 
 
-def zoomed_diagnosis(scene: Scene) -> Diagnosis:
+def zoomed_diagnosis(context: ViewContext) -> Diagnosis:
     """For a view whose figures are of the zoomed range, which must then hold some spectrum."""
-    nyquist = scene.analysis.target.rate / 2
-    if (scene.link[FREQUENCIES] or (0, 0))[0] >= nyquist:
+    nyquist = context.analysis.target.rate / 2
+    if (context.link[FREQUENCIES] or (0, 0))[0] >= nyquist:
         raise CrosstalkError(f"the spectrum ends at {nyquist:.6g} Hz: reset the zoom")
-    return diagnosis_of(scene)
+    return diagnosis_of(context)
 
 
 def witness_menu(otherwise: str = "the strongest in view") -> Control:
     usual = {"label": otherwise, "value": ""}
 
-    def options(scene: Scene) -> list[Any]:
-        return [usual, *({"label": name, "value": name} for name in scene.analysis.witnesses)]
+    def options(context: ViewContext) -> list[Any]:
+        return [usual, *({"label": name, "value": name} for name in context.analysis.witnesses)]
 
     return controls.dropdown(WITNESS, "Witness", options)
 
 
 def chosen_witness(
-    scene: Scene, ranked: Sequence[str], usable: Sequence[str]
+    context: ViewContext, ranked: Sequence[str], usable: Sequence[str]
 ) -> tuple[str, list[Any]]:
     """The link's witness or else the strongest, and a warning if the link's cannot be shown."""
-    asked = scene.link[WITNESS]
+    asked = context.link[WITNESS]
     if asked in usable:
         return asked, []
     name = [*ranked, *usable][0]
@@ -61,10 +61,10 @@ def zoom_to(span: Span, margin: float = 0.25) -> dict[str, Any]:
     return {FREQUENCIES.name: interval_text(ends), "y": None}
 
 
-def where(scene: Scene) -> str:
-    return "the zoomed range" if scene.link[FREQUENCIES] else "the whole band"
+def where(context: ViewContext) -> str:
+    return "the zoomed range" if context.link[FREQUENCIES] else "the whole band"
 
 
-def name_cell(scene: Scene, name: str, changes: dict[str, Any], hint: str) -> html.Td:
-    style = {"--colour": scene.viewport.colour(name)}
+def name_cell(context: ViewContext, name: str, changes: dict[str, Any], hint: str) -> html.Td:
+    style = {"--colour": context.viewport.colour(name)}
     return html.Td(controls.button(name, changes, "name", style=style, title=f"{name}: {hint}"))

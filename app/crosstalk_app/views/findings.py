@@ -11,37 +11,37 @@ from crosstalk._diagnosis.findings import Finding
 from ..state.link import CLICKED, FREQUENCIES
 from ..text.wording import count, sentence
 from ..ui import controls
-from ..ui.scene import Scene
+from ..ui.view import ViewContext
 from .evidence import diagnosis_of, where, zoom_to
 
 _OPEN = 3
 
 
-def findings_panel(scene: Scene) -> html.Section:
+def findings_panel(context: ViewContext) -> html.Section:
     try:
-        found = scene.later(diagnosis_of(scene).findings)
-        body = [_hint("Looking for couplings…")] if found is None else _listed(scene, found)
+        found = context.defer(diagnosis_of(context).findings)
+        body = [_hint("Looking for couplings…")] if found is None else _listed(context, found)
     except CrosstalkError as error:
         body = [_hint(sentence(error))]
     return html.Section([html.H2("Findings"), *body], id="findings")
 
 
-def _listed(scene: Scene, found: list[Finding]) -> list[Any]:
-    low, high = scene.link[FREQUENCIES] or (0, float("inf"))
+def _listed(context: ViewContext, found: list[Finding]) -> list[Any]:
+    low, high = context.link[FREQUENCIES] or (0, float("inf"))
     inside = [it for it in found if _overlap(it, low, high) > 0]
-    if scene.link[FREQUENCIES]:
+    if context.link[FREQUENCIES]:
         inside.sort(key=lambda it: (not it.sure, -_overlap(it, low, high) * it.share))
     if not inside:
-        text = f"No ticked witness is coherent with the target beyond chance in {where(scene)}."
-        if scene.link[FREQUENCIES] and found:
+        text = f"No ticked witness is coherent with the target beyond chance in {where(context)}."
+        if context.link[FREQUENCIES] and found:
             text = "None of the main couplings lies in the zoomed range."
         return [_hint(text), controls.button("Scan every channel", {"tab": "scan"}, "link")]
-    rows = [_row(scene, finding) for finding in inside]
+    rows = [_row(context, finding) for finding in inside]
     if len(rows) > _OPEN + 1:
         more = html.Summary(count(len(rows) - _OPEN, "more finding"), className="link")
         rows[_OPEN:] = [html.Details([more, *rows[_OPEN:]])]
     text = "Each witness alone. Click one to zoom."
-    if (evidence := scene.ready(diagnosis_of(scene).evidence)) and evidence.gated:
+    if (evidence := context.look_up(diagnosis_of(context).evidence)) and evidence.gated:
         text += " Loud transients are left out here, but not from the plotted coherence."
     return [_hint(text), *rows]
 
@@ -53,7 +53,7 @@ def _overlap(finding: Finding, low: float, high: float) -> float:
     return (min(high, finding.high) - max(low, finding.low)) / (finding.high - finding.low)
 
 
-def _row(scene: Scene, finding: Finding) -> Any:
+def _row(context: ViewContext, finding: Finding) -> Any:
     look = "hint warning" if finding.target_leads or not finding.sure else "hint"
     children = [
         html.B(finding.witness, className="name"),
@@ -64,7 +64,7 @@ def _row(scene: Scene, finding: Finding) -> Any:
         (finding.low * 0.98, finding.high * 1.02) if finding.lines else (finding.low, finding.high)
     )
     changes = zoom_to(span) | {"path": finding.witness, CLICKED.name: None}
-    style = {"--colour": scene.viewport.colour(finding.witness)}
+    style = {"--colour": context.viewport.colour(finding.witness)}
     return controls.button(children, changes, "finding", style=style)
 
 

@@ -16,7 +16,7 @@ from ..state.fields import Field, choice, switch
 from ..text.summaries import seconds
 from ..text.wording import count, ranges
 from ..ui import controls
-from ..ui.scene import Scene, View
+from ..ui.view import View, ViewContext
 from ..web.guards import refusal
 from ..work.analysis import Measurement
 from ..work.exports import file_name
@@ -34,27 +34,29 @@ _MOST_WARNINGS = 12
 _FIRST_BIN = 3  # those below hold what removing the trend leaves
 
 
-def draw(scene: Scene) -> Any:
-    long_run = _long_run(scene)
+def draw(context: ViewContext) -> Any:
+    long_run = _long_run(context)
     if not long_run.is_finished:
-        run = long_run.plan(scene.need(scene.analysis.model) if scene.analysis.applies else None)
-        if scene.link[STARTED] != long_run.name:
-            return _proposal(scene, run, long_run.name)
-        if not scene.peek(long_run.work(run)):
-            return _under_way(scene, run)
-    return _outcome(scene, long_run.name, scene.need(long_run.result))
+        run = long_run.plan(
+            context.require(context.analysis.model) if context.analysis.applies else None
+        )
+        if context.link[STARTED] != long_run.name:
+            return _proposal(context, run, long_run.name)
+        if not context.start(long_run.work(run)):
+            return _under_way(context, run)
+    return _outcome(context, long_run.name, context.require(long_run.result))
 
 
-def is_too_long(scene: Scene) -> bool:
+def is_too_long(context: ViewContext) -> bool:
     """Whether the sidebar's span is past the limit for one analysis."""
-    analysis = scene.analysis
+    analysis = context.analysis
     try:
         extent = Extent.of(
             analysis.channels, Refit(analysis.target.name, analysis.witnesses), analysis.span
         )
     except CrosstalkError:
         return False
-    return extent.memory > scene.services.config.limits.analysis_bytes
+    return extent.memory > context.services.config.limits.analysis_bytes
 
 
 def offer() -> html.Div:
@@ -69,10 +71,10 @@ def offer() -> html.Div:
     return html.Div([html.H2("A long span"), html.P(text), start], className="card long")
 
 
-def measurements(scene: Scene) -> tuple[Measurement | None, Measurement | None]:
+def measurements(context: ViewContext) -> tuple[Measurement | None, Measurement | None]:
     """The header's figures, held out and in sample, once the run is finished."""
-    long_run = _long_run(scene)
-    found = scene.ready(long_run.result) if long_run.is_finished else None
+    long_run = _long_run(context)
+    found = context.look_up(long_run.result) if long_run.is_finished else None
     if not found:
         return None, None
     on = found.record["held_out_on"]
@@ -82,21 +84,22 @@ def measurements(scene: Scene) -> tuple[Measurement | None, Measurement | None]:
     )
 
 
-def _long_run(scene: Scene) -> LongRun:
-    whole, tested = scene.link[EXTENT] == "whole", scene.link[TESTED]
-    return LongRun(scene.services, scene.analysis, whole=whole, tested=tested)
+def _long_run(context: ViewContext) -> LongRun:
+    whole, tested = context.link[EXTENT] == "whole", context.link[TESTED]
+    return LongRun(context.services, context.analysis, whole=whole, tested=tested)
 
 
-def _facts(scene: Scene, run: Run) -> html.Dl:
+def _facts(context: ViewContext, run: Run) -> html.Dl:
     plan, series = run.plan, run.plan.extent.output
     refits = isinstance(run.cleaner, Refit)
-    scheduler = scene.services.config.scheduler
+    scheduler = context.services.config.scheduler
+    settings = context.settings
     facts = {
         "Target": f"{series.name}, {seconds(series.duration)} from {series.start:.15g}",
         "Witnesses": f"{len(plan.extent.infos) - 1:,}",
         "Segments": f"{plan.count:,} of {seconds(plan.seconds)}"
         + (f", overlapping by {seconds(plan.overlap / series.rate)}" if plan.overlap else ""),
-        "Couplings": f"fitted in each segment: {scene.settings.method}, F = {scene.settings.bins}"
+        "Couplings": f"fitted in each segment: {settings.method}, F = {settings.bins}"
         if refits
         else "from one model, for every segment",
         "Runs on": "the server's Dask cluster" if scheduler else "the server",
@@ -105,24 +108,24 @@ def _facts(scene: Scene, run: Run) -> html.Dl:
     return html.Dl([part for key, text in facts.items() for part in (html.Dt(key), html.Dd(text))])
 
 
-def _proposal(scene: Scene, run: Run, name: str) -> html.Div:
+def _proposal(context: ViewContext, run: Run, name: str) -> html.Div:
     text = (
         "The sidebar's settings clean overlapping segments, which are blended and written to a "
         "file. Memory does not grow with the length."
     )
-    slow = scene.link[TESTED] and isinstance(run.cleaner, Refit)
+    slow = context.link[TESTED] and isinstance(run.cleaner, Refit)
     cost = "The held-out figure refits every segment four times. Skip it for a faster run."
     body = [
         html.H2("Clean a long span"),
         html.P(text),
-        _facts(scene, run),
+        _facts(context, run),
         controls.button("Start", {STARTED.name: name}, "button primary"),
         *([controls.note(cost)] if slow else []),
     ]
     return html.Div(body, className="card long")
 
 
-def _under_way(scene: Scene, run: Run) -> html.Div:
+def _under_way(context: ViewContext, run: Run) -> html.Div:
     text = (
         "Finished segments are kept. Cancel, or another tab, pauses the run; this page's link "
         "takes it up again, even after the server restarts."
@@ -130,16 +133,16 @@ def _under_way(scene: Scene, run: Run) -> html.Div:
     body = [
         html.H2("Cleaning in segments…", className="while-running"),
         html.H2("Paused: press Resume to go on", className="while-cancelled"),
-        _facts(scene, run),
+        _facts(context, run),
         controls.note(text),
     ]
     return html.Div(body, className="card long")
 
 
-def _outcome(scene: Scene, name: str, found: Finished) -> list[Any]:
+def _outcome(context: ViewContext, name: str, found: Finished) -> list[Any]:
     record = found.record
     series, segments = record["series"], record["segments"]
-    base = f"{scene.services.config.prefix}{NAME}/{name}/"
+    base = f"{context.services.config.prefix}{NAME}/{name}/"
     statement = (
         f"{seconds(series['length'] / series['rate'])} from {series['start']:.15g}, cleaned in "
         f"{count(segments['count'], 'segment')}."
@@ -164,10 +167,10 @@ def _outcome(scene: Scene, name: str, found: Finished) -> list[Any]:
     notes = [controls.note(text, look="warning") for text in warnings]
     if not (shown := found.in_sample or found.held_out):
         return [*body, *notes]
-    plot = spectra_figure(_densities(shown), series["unit"], found.held_out, None, scene.viewport)
+    plot = spectra_figure(_densities(shown), series["unit"], found.held_out, None, context.viewport)
     kind = "held out" if shown.held_out else "in sample"
     about = f"Spectra averaged over all the segments. “After” is {kind}."
-    return [*body, scene.graph("long", plot, least_height=18), controls.note(about), *notes]
+    return [*body, context.graph("long", plot, least_height=18), controls.note(about), *notes]
 
 
 def _densities(comparison: Comparison) -> dict[str, Density]:

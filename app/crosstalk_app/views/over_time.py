@@ -11,33 +11,36 @@ from ..figures.over_time import coupling_figure, spectrogram_figure
 from ..figures.parts import time_origin
 from ..state.fields import Field, choice
 from ..ui import controls
-from ..ui.scene import Scene, View
+from ..ui.view import View, ViewContext
 from .evidence import WITNESS, chosen_witness, where, witness_menu, zoomed_diagnosis
 
 SHOWN = Field("over_time", "coupling", choice(("coupling", "spectrograms")), of_data=False)
 
 
-def draw(scene: Scene) -> Any:
-    return _coupling(scene) if scene.link[SHOWN] == "coupling" else _spectrograms(scene)
+def draw(context: ViewContext) -> Any:
+    return _coupling(context) if context.link[SHOWN] == "coupling" else _spectrograms(context)
 
 
-def _coupling(scene: Scene) -> Any:
-    diagnosis = zoomed_diagnosis(scene)
-    evidence = scene.need(diagnosis.evidence)
-    name, notes = chosen_witness(scene, scene.need(diagnosis.ranked), evidence.names)
-    coherence, gains = scene.need(diagnosis.over_time(name))
+def _coupling(context: ViewContext) -> Any:
+    diagnosis = zoomed_diagnosis(context)
+    evidence = context.require(diagnosis.evidence)
+    name, notes = chosen_witness(context, context.require(diagnosis.ranked), evidence.names)
+    coherence, gains = context.require(diagnosis.over_time(name))
     if coherence is None:
-        return html.P(f"{name} has too few samples in {where(scene)}.", className="placeholder")
-    start, origin = evidence.spectra.target.channel.start, time_origin(scene.analysis.target.start)
-    plot = coupling_figure(name, coherence, gains, start, origin, scene.viewport)
+        return html.P(f"{name} has too few samples in {where(context)}.", className="placeholder")
+    start, origin = (
+        evidence.spectra.target.channel.start,
+        time_origin(context.analysis.target.start),
+    )
+    plot = coupling_figure(name, coherence, gains, start, origin, context.viewport)
     about = (
-        f"Above, the coherence of {name} with the target. Below, the gains in {where(scene)}; "
+        f"Above, the coherence of {name} with the target. Below, the gains in {where(context)}; "
         "bars are one standard error. Gated time is blank."
     )
     return [
         html.P(_steadiness(name, gains.get(name)), id="steadiness", className="statement"),
         *notes,
-        scene.graph("coupling", plot, least_height=28),
+        context.graph("coupling", plot, least_height=28),
         controls.note(about),
     ]
 
@@ -52,13 +55,13 @@ def _steadiness(name: str, history: GainHistory | None) -> str:
     return f"The gain from {name} varies by {percent(history.change)} rms over the span."
 
 
-def _spectrograms(scene: Scene) -> Any:
-    before, after = scene.need(zoomed_diagnosis(scene).spectrograms)
-    start = scene.need(scene.analysis.cleaning).original.start
-    origin = time_origin(scene.analysis.target.start)
-    plot = spectrogram_figure(before, after, start, origin, scene.viewport)
+def _spectrograms(context: ViewContext) -> Any:
+    before, after = context.require(zoomed_diagnosis(context).spectrograms)
+    start = context.require(context.analysis.cleaning).original.start
+    origin = time_origin(context.analysis.target.start)
+    plot = spectrogram_figure(before, after, start, origin, context.viewport)
     about = "Both are in dB over the median spectrum after cleaning. Gaps are blank."
-    return [scene.graph("spectrograms", plot, least_height=28), controls.note(about)]
+    return [context.graph("spectrograms", plot, least_height=28), controls.note(about)]
 
 
 VIEW = View(

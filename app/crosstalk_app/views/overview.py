@@ -11,9 +11,9 @@ from crosstalk._coherence.strongest import Strength, strongest
 from ..figures.spectra import overview_figure
 from ..state.fields import interval_text
 from ..state.link import CLICKED, FREQUENCIES
-from ..text.wording import figure, signed
+from ..text.wording import format_number, signed
 from ..ui import controls
-from ..ui.scene import Scene, View
+from ..ui.view import View, ViewContext
 from .findings import findings_panel
 from .spectra import densities, spectrum_notes
 
@@ -22,28 +22,28 @@ _ASIDE_PIXELS = 280
 _BANDS_AROUND_A_PEAK = 12
 
 
-def draw(scene: Scene) -> Any:
-    analysis = scene.analysis
-    bands = scene.need(analysis.bands)
-    threshold = scene.threshold(bands).level
-    top = [s for s in strongest(bands, threshold, scene.link[FREQUENCIES]) if s.significant]
+def draw(context: ViewContext) -> Any:
+    analysis = context.analysis
+    bands = context.require(analysis.bands)
+    threshold = context.threshold(bands).level
+    top = [s for s in strongest(bands, threshold, context.link[FREQUENCIES]) if s.significant]
     if analysis.applies:
-        found = densities(scene, scene.need(analysis.cleaning).original, ["after"])
+        found = densities(context, context.require(analysis.cleaning).original, ["after"])
     else:
-        found = densities(scene, bands.spectra.target.channel, ["after"], optional=True)
-    held_out = scene.held_out()
-    viewport = replace(scene.viewport, columns=max(scene.viewport.columns - _ASIDE_PIXELS, 300))
+        found = densities(context, bands.spectra.target.channel, ["after"], optional=True)
+    held_out = context.held_out()
+    viewport = replace(context.viewport, columns=max(context.viewport.columns - _ASIDE_PIXELS, 300))
     names = [strength.name for strength in top[:_PLOTTED]]
     worse = held_out.worse if held_out else []
     plot = overview_figure(found, analysis.target.unit, bands, names, threshold, worse, viewport)
     return html.Div(
         [
             html.Div(
-                [scene.graph("overview", plot), *spectrum_notes(scene, found["before"])],
+                [context.graph("overview", plot), *spectrum_notes(context, found["before"])],
                 className="column",
             ),
             html.Div(
-                [*(panel(scene) for panel in PANELS), _top_witnesses(scene, top, bands.width)],
+                [*(panel(context) for panel in PANELS), _top_witnesses(context, top, bands.width)],
                 className="aside",
             ),
         ],
@@ -51,18 +51,20 @@ def draw(scene: Scene) -> Any:
     )
 
 
-def witnesses_at(scene: Scene, frequency: float) -> Any:
+def witnesses_at(context: ViewContext, frequency: float) -> Any:
     """The witnesses that are most coherent in the band that was clicked."""
-    bands = scene.need(scene.analysis.bands)
+    bands = context.require(context.analysis.bands)
     if frequency > bands.edges[-1]:
-        return html.P(f"The spectrum ends at {figure(bands.edges[-1])} Hz.", className="hint")
-    found = strongest(bands, scene.threshold(bands).level, (frequency, frequency))
+        return html.P(
+            f"The spectrum ends at {format_number(bands.edges[-1])} Hz.", className="hint"
+        )
+    found = strongest(bands, context.threshold(bands).level, (frequency, frequency))
     rows: list[Any] = [
         ranked_row(
-            scene,
+            context,
             s.name,
             s.peak,
-            _coherence_text(scene, s.peak),
+            _coherence_text(context, s.peak),
             "",
             {"tab": "couplings", "bode": [s.name], CLICKED.name: None},
         )
@@ -70,14 +72,14 @@ def witnesses_at(scene: Scene, frequency: float) -> Any:
         if s.significant
     ]
     nothing = html.P("No ticked witness passes the threshold here.", className="hint")
-    return [html.H2(f"Witnesses at {figure(frequency, 4)} Hz"), *(rows or [nothing])]
+    return [html.H2(f"Witnesses at {format_number(frequency, 4)} Hz"), *(rows or [nothing])]
 
 
 def ranked_row(
-    scene: Scene, name: str, share: float, value: str, detail: str, changes: dict[str, Any]
+    context: ViewContext, name: str, share: float, value: str, detail: str, changes: dict[str, Any]
 ) -> html.Button:
     """A channel, a bar filled to `share`, and a figure. A click applies `changes` to the link."""
-    style = {"--colour": scene.viewport.colour(name), "--share": f"{100 * share:.1f}%"}
+    style = {"--colour": context.viewport.colour(name), "--share": f"{100 * share:.1f}%"}
     children = [
         html.Span(name, className="name"),
         html.Span(detail, className="hint"),
@@ -86,17 +88,17 @@ def ranked_row(
     return controls.button(children, changes, "ranked", style=style, title=name)
 
 
-def _top_witnesses(scene: Scene, top: list[Strength], band_width: float) -> html.Section:
+def _top_witnesses(context: ViewContext, top: list[Strength], band_width: float) -> html.Section:
     rows = []
     for strength in top[:_LISTED]:
         centre, reach = strength.peak_frequency, _BANDS_AROUND_A_PEAK * band_width
         zoom = (float(f"{end:.6g}") for end in (max(centre - reach, centre / 3), centre + reach))
         changes = {FREQUENCIES.name: interval_text((next(zoom), next(zoom))), "y": None}
-        detail = f"{_coherence_text(scene, strength.peak)} at {figure(centre)} Hz"
+        detail = f"{_coherence_text(context, strength.peak)} at {format_number(centre)} Hz"
         share = strength.mean_db / top[0].mean_db if top[0].mean_db else 0
         value = f"{signed(strength.mean_db, 1 if strength.mean_db < -0.95 else 2)} dB"
-        rows.append(ranked_row(scene, strength.name, share, value, detail, changes))
-    where = "the zoomed range" if scene.link[FREQUENCIES] else "the whole band"
+        rows.append(ranked_row(context, strength.name, share, value, detail, changes))
+    where = "the zoomed range" if context.link[FREQUENCIES] else "the whole band"
     text = (
         "What each one's coherence alone could remove, averaged over log frequency in "
         f"{where}. Click one to see its peak."
@@ -108,12 +110,12 @@ def _top_witnesses(scene: Scene, top: list[Strength], band_width: float) -> html
     )
 
 
-def _coherence_text(scene: Scene, coherence: float) -> str:
-    value = float(scene.viewport.scaled(coherence))
-    return f"{scene.viewport.symbol} {value:.{3 if value > 0.99 else 2}f}"
+def _coherence_text(context: ViewContext, coherence: float) -> str:
+    value = float(context.viewport.scaled(coherence))
+    return f"{context.viewport.symbol} {value:.{3 if value > 0.99 else 2}f}"
 
 
 # More sections of the side column, above the top witnesses. One that is not ready returns None.
-PANELS: tuple[Callable[[Scene], Any], ...] = (findings_panel,)
+PANELS: tuple[Callable[[ViewContext], Any], ...] = (findings_panel,)
 
 VIEW = View("overview", "Overview", draw, controls=(controls.scale_switch(),))

@@ -6,13 +6,13 @@ from typing import Any
 from dash import html
 
 from crosstalk._base.wording import listed
-from crosstalk._diagnosis.directness import Directness, Standing, Verdict
+from crosstalk._diagnosis.directness import PathKind, Paths, Standing
 
 from ..figures.bode import coupling_unit
 from ..figures.paths import impulse_figure, matrix_figure, partial_figure
 from ..text.verdicts import delay_text, lead_warning, verdict_text
 from ..ui import controls
-from ..ui.scene import Scene, View
+from ..ui.view import View, ViewContext
 from .evidence import WITNESS, chosen_witness, name_cell, where, zoomed_diagnosis
 
 _MOST_WARNINGS = 2
@@ -25,50 +25,50 @@ _HEADINGS = {
 }
 
 
-def draw(scene: Scene) -> Any:
-    diagnosis = zoomed_diagnosis(scene)
-    found = scene.need(diagnosis.directness)
+def draw(context: ViewContext) -> Any:
+    diagnosis = zoomed_diagnosis(context)
+    found = context.require(diagnosis.directness)
     names = [standing.witness for standing in found.standings]
-    name, notes = chosen_witness(scene, names, names)
+    name, notes = chosen_witness(context, names, names)
     index = names.index(name)
     standing, half = (
         found.standings[index],
-        replace(scene.viewport, columns=scene.viewport.columns // 2),
+        replace(context.viewport, columns=context.viewport.columns // 2),
     )
-    (response,) = scene.need(diagnosis.impulse_response(name))
+    (response,) = context.require(diagnosis.impulse_response(name))
     if response is None:
-        text = f"No impulse response: there is no sure, broad coupling in {where(scene)}."
+        text = f"No impulse response: there is no sure, broad coupling in {where(context)}."
         impulse: Any = html.P(text, className="placeholder")
     else:
-        unit = coupling_unit(scene.analysis.target.unit, scene.dataset.channels.info(name).unit)
+        unit = coupling_unit(context.analysis.target.unit, context.dataset.channels.info(name).unit)
         plot = impulse_figure(response, name, standing.delay, unit, half)
-        impulse = scene.graph("impulse", plot, least_height=14)
+        impulse = context.graph("impulse", plot, least_height=14)
     matrix = (
-        [scene.graph("between", matrix_figure(found, half), least_height=14)] if names[1:] else []
+        [context.graph("between", matrix_figure(found, half), least_height=14)] if names[1:] else []
     )
     panels = [
-        html.Div(_table(scene, found, name), className="scroller"),
-        scene.graph("partial", partial_figure(found, index, half), least_height=14),
+        html.Div(_table(context, found, name), className="scroller"),
+        context.graph("partial", partial_figure(found, index, half), least_height=14),
         *(matrix or [html.Div()]),
         impulse,
     ]
     return [
         html.P(verdict_text(standing), id="verdict", className="statement"),
         *notes,
-        *_remarks(scene, found, standing),
+        *_remarks(context, found, standing),
         html.Div(panels, className="quarters"),
     ]
 
 
-def _table(scene: Scene, found: Directness, chosen: str) -> html.Table:
+def _table(context: ViewContext, found: Paths, chosen: str) -> html.Table:
     heading = html.Tr([html.Th(text, title=meaning) for text, meaning in _HEADINGS.items()])
     rows = []
     for it in found.standings:
-        values = scene.viewport.scaled([it.ordinary, it.partial])
-        figures = ["–" if it.verdict == Verdict.NONE else f"{value:.2f}" for value in values]
+        values = context.viewport.scaled([it.ordinary, it.partial])
+        figures = ["–" if it.kind == PathKind.NONE else f"{value:.2f}" for value in values]
         cells = [
-            name_cell(scene, it.witness, {WITNESS.name: it.witness}, "show its evidence"),
-            html.Td(str(it.verdict), title=verdict_text(it)),
+            name_cell(context, it.witness, {WITNESS.name: it.witness}, "show its evidence"),
+            html.Td(str(it.kind), title=verdict_text(it)),
             *map(html.Td, figures),
             html.Td(delay_text(it), className="warning" if it.target_leads else ""),
         ]
@@ -76,11 +76,11 @@ def _table(scene: Scene, found: Directness, chosen: str) -> html.Table:
     return html.Table([html.Thead(heading), html.Tbody(rows)], id="paths", className="table tight")
 
 
-def _remarks(scene: Scene, found: Directness, chosen: Standing) -> list[Any]:
+def _remarks(context: ViewContext, found: Paths, chosen: Standing) -> list[Any]:
     leading = [it for it in dict.fromkeys([chosen, *found.standings]) if it.target_leads]
     notes = [controls.note(lead_warning(it), look="warning") for it in leading[:_MOST_WARNINGS]]
     facts = [f"Near-duplicates: {listed(group, 5)}." for group in found.duplicates]
-    if (ticked := len(scene.analysis.witnesses)) > len(found.standings):
+    if (ticked := len(context.analysis.witnesses)) > len(found.standings):
         facts.append(f"{len(found.standings)} of the {ticked:,} ticked witnesses are compared.")
     return notes + ([controls.note(" ".join(facts))] if facts else [])
 

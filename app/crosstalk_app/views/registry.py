@@ -1,11 +1,11 @@
-"""The tabs, in their order. A view is one module with a `VIEW`: see `page.scene.View`."""
+"""The tabs, in their order. A view is one module with a `VIEW`: see `ui.view.View`."""
 
 from collections.abc import Callable
 from typing import Any
 
 from ..state.fields import Field, choice
 from ..state.link import SHARED, Link
-from ..ui.scene import Scene, View
+from ..ui.view import View, ViewContext
 from . import (
     budget,
     channels,
@@ -38,8 +38,8 @@ VIEWS: tuple[View, ...] = (
     long_span.VIEW,
 )
 
-# What a click on any spectrum shows, from the scene and the frequency in Hz.
-AT_FREQUENCY: tuple[Callable[[Scene, float], Any], ...] = (scan.channels_at,)
+# What a click on any spectrum shows, from the context and the frequency in Hz.
+AT_FREQUENCY: tuple[Callable[[ViewContext, float], Any], ...] = (scan.channels_at,)
 
 TAB = Field("tab", "overview", choice([view.name for view in VIEWS]), always=True, of_data=False)
 FIELDS = tuple(dict.fromkeys([TAB, *SHARED, *(field for view in VIEWS for field in view.fields)]))

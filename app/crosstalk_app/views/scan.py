@@ -18,10 +18,10 @@ from ..figures.scan import scan_figure
 from ..state import picking
 from ..state.fields import Field, choice, switch, whole_number
 from ..state.link import CLICKED, FREQUENCIES, SETTINGS, Link
-from ..state.settings import cache_key, matching
-from ..text.wording import count, figure, ranges, signed
+from ..state.settings import cache_key
+from ..text.wording import count, format_number, ranges, signed
 from ..ui import controls
-from ..ui.scene import Control, Scene, View
+from ..ui.view import Control, View, ViewContext
 from ..work.tasks import Task
 from .channels import pager
 from .evidence import diagnosis_of, name_cell, where, zoom_to, zoomed_diagnosis
@@ -49,26 +49,30 @@ ORDER = Field("sort", "score", choice([sign + key for key in _COLUMNS for sign i
 SUGGEST = switch("suggest", False)
 
 
-def draw(scene: Scene) -> Any:
-    diagnosis = zoomed_diagnosis(scene)
-    found, order = scene.need(diagnosis.ranked_scan), scene.link[ORDER]
+def draw(context: ViewContext) -> Any:
+    diagnosis = zoomed_diagnosis(context)
+    found, order = context.require(diagnosis.ranked_scan), context.link[ORDER]
     key = _COLUMNS[order.removeprefix("-")][2]
     ranked = sorted(enumerate(found.candidates, 1), key=lambda pair: key(pair[1]))
     ranked = ranked[::-1] if order.startswith("-") else ranked
     pages = math.ceil(len(ranked) / _ROWS)
-    page = min(scene.link[PAGE], pages)
+    page = min(context.link[PAGE], pages)
     shown = ranked[(page - 1) * _ROWS : page * _ROWS]
-    plot = scan_figure(found, [candidate.name for _, candidate in shown], scene.viewport)
-    ticked = picking.ticked(scene.settings, scene.dataset.channels)
-    rows = [_row(scene, rank, candidate, candidate.name in ticked) for rank, candidate in shown]
+    plot = scan_figure(found, [candidate.name for _, candidate in shown], context.viewport)
+    ticked = picking.ticked(context.settings, context.dataset.channels)
+    rows = [_row(context, rank, candidate, candidate.name in ticked) for rank, candidate in shown]
     table = html.Table(
         [_heading(order), html.Tbody(rows)], id="scan-table", className="table tight"
     )
     return [
-        *([_suggestion(scene, scene.peek(diagnosis.suggestion))] if scene.link[SUGGEST] else []),
-        scene.graph("scan", plot, least_height=4.5 + 1.05 * len(shown)),
+        *(
+            [_suggestion(context, context.start(diagnosis.suggestion))]
+            if context.link[SUGGEST]
+            else []
+        ),
+        context.graph("scan", plot, least_height=4.5 + 1.05 * len(shown)),
         table,
-        html.Div([_about(scene, found), *pager(PAGE, page, pages)], className="footer"),
+        html.Div([_about(context, found), *pager(PAGE, page, pages)], className="footer"),
         *_skipped(found),
     ]
 
@@ -82,11 +86,16 @@ def _heading(order: str) -> html.Thead:
     return html.Thead(html.Tr([cells[0], html.Th("Rank"), *cells[1:], html.Th("Witness")]))
 
 
-def _row(scene: Scene, rank: int, c: Candidate, ticked: bool) -> html.Tr:
+def _row(context: ViewContext, rank: int, c: Candidate, ticked: bool) -> html.Tr:
     figures = ["–"] * 4
     if c.peak_frequency is not None:
         mean = signed(-c.mean_db, 2 if c.mean_db > 0.01 else 4)
-        figures = [figure(c.score), mean, percent(c.peak_share), figure(c.peak_frequency, 4)]
+        figures = [
+            format_number(c.score),
+            mean,
+            percent(c.peak_share),
+            format_number(c.peak_frequency, 4),
+        ]
     tick = controls.button(
         "ticked" if ticked else "tick",
         {"use_channel": [c.name, not ticked]},
@@ -96,7 +105,7 @@ def _row(scene: Scene, rank: int, c: Candidate, ticked: bool) -> html.Tr:
     doubt = "warning" if c.evidence in ("line", "transient") else ""
     return html.Tr(
         [
-            name_cell(scene, c.name, _follow(c.name), "tick it, and follow its path"),
+            name_cell(context, c.name, _follow(c.name), "tick it, and follow its path"),
             *(html.Td(text) for text in (f"{rank:,}", *figures)),
             html.Td(_EVIDENCE[c.evidence], className=doubt),
             html.Td(tick),
@@ -108,12 +117,12 @@ def _follow(name: str) -> dict[str, Any]:
     return {"use_channel": [name, True], "tab": "paths", "path": name, CLICKED.name: None}
 
 
-def _about(scene: Scene, found: Scan) -> Any:
+def _about(context: ViewContext, found: Scan) -> Any:
     coherent = sum(c.evidence != "none" for c in found.candidates)
     excluded = f" {len(found.excluded):,} excluded." if found.excluded else ""
     return controls.note(
         f"{coherent:,} of {count(len(found.candidates), 'channel')} coherent beyond chance in "
-        f"{where(scene)}, allowing for every channel, band and delay tried. Each is taken alone, "
+        f"{where(context)}, allowing for every channel, band and delay tried. Each is taken alone, "
         f"and averaged over {ranges([found.frequency_range], 'Hz')}.{excluded}"
     )
 
@@ -125,59 +134,59 @@ def _skipped(found: Scan) -> list[Any]:
     return [html.Details([summary, *rows], className="note")] if rows else []
 
 
-def _suggestion(scene: Scene, names: list[str] | None) -> html.Div:
+def _suggestion(context: ViewContext, names: list[str] | None) -> html.Div:
     close = controls.button("Dismiss", {SUGGEST.name: None}, "link quiet")
     if not names:
-        text = "Choosing…" if names is None else f"No channel is worth using in {where(scene)}."
+        text = "Choosing…" if names is None else f"No channel is worth using in {where(context)}."
         children = [html.P(text), close]
     else:
         use = {"use_only": names, SUGGEST.name: None}
         children = [
-            html.P([html.B(f"Suggested for {where(scene)}: "), listed(names, len(names)) + "."]),
+            html.P([html.B(f"Suggested for {where(context)}: "), listed(names, len(names)) + "."]),
             controls.button("Use these", use, "button primary"),
             close,
         ]
     return html.Div(children, id="suggestion", className="notice banner")
 
 
-def channels_at(scene: Scene, frequency: float) -> Any:
+def channels_at(context: ViewContext, frequency: float) -> Any:
     """From a scan of the whole set. The ticked witnesses stand in while that runs."""
-    task, nyquist = diagnosis_of(scene).scan, scene.analysis.target.rate / 2
+    task, nyquist = diagnosis_of(context).scan, context.analysis.target.rate / 2
     if frequency >= nyquist:
-        return html.P(f"The spectrum ends at {figure(nyquist)} Hz.", className="hint")
-    whole = scene.soon(task)
+        return html.P(f"The spectrum ends at {format_number(nyquist)} Hz.", className="hint")
+    whole = context.start_and_wait(task)
     if whole is None:
         waiting = html.P("Scanning the rest of the set…", className="hint")
-        return [html.Div(witnesses_at(scene, frequency)), waiting]
+        return [html.Div(witnesses_at(context, frequency)), waiting]
     # A click is good to a few pixels, and a plotted spectrum to about a band.
-    low, high = scene.viewport.frequency_range(*whole.frequency_range)
-    pixels = 2 * frequency * math.log(high / low) / scene.viewport.columns
+    low, high = context.viewport.frequency_range(*whole.frequency_range)
+    pixels = 2 * frequency * math.log(high / low) / context.viewport.columns
     width = max(pixels, min(32 / (whole.span[1] - whole.span[0]), 8 * pixels))
     key = cache_key("at", task.key, frequency, width)
-    found = scene.need(Task(key, lambda it: it.at(frequency, width), (task,), lambda _: 0))
+    found = context.require(Task(key, lambda it: it.at(frequency, width), (task,), lambda _: 0))
     reach = min(max(0.1 * frequency, 8 * width), 0.5 * frequency) or width
     around = zoom_to((max(frequency - reach, width / 8), frequency + reach), 0)
     rows = [
         ranked_row(
-            scene,
+            context,
             c.name,
             c.peak_share,
             percent(c.peak_share),
             "a line in common: unconfirmed" if c.evidence == "line" else "of the power, alone",
-            _follow(c.name) | ({} if _is_narrow(scene, around) else around),
+            _follow(c.name) | ({} if _is_narrow(context, around) else around),
         )
         for c in found[:_AT_FREQUENCY]
     ]
-    total = count(len(whole._survey.tilings), "channel")
+    total = count(len(whole._scanned.tilings), "channel")
     text = f"{len(found):,} of {total} coherent here beyond chance."
     text += " Click one to follow its path." if found else ""
     title = html.H2(f"Top channels at {hertz(max(frequency, width / 8), 10 * width)} Hz")
     return [title, html.P(text, className="hint"), *rows]
 
 
-def _is_narrow(scene: Scene, around: dict[str, Any]) -> bool:
+def _is_narrow(context: ViewContext, around: dict[str, Any]) -> bool:
     """Whether the user has already zoomed in further than `around` would."""
-    zoom, wanted = scene.link[FREQUENCIES], FREQUENCIES.parse(around[FREQUENCIES.name])
+    zoom, wanted = context.link[FREQUENCIES], FREQUENCIES.parse(around[FREQUENCIES.name])
     return zoom is not None and zoom[1] - zoom[0] < wanted[1] - wanted[0]
 
 
@@ -200,7 +209,7 @@ def _exclude_listed(link: Link, dataset: Dataset, content: Any) -> Link:
     except binascii.Error:
         raise CrosstalkError("the list of exclusions did not arrive whole: load it again") from None
     if len(globs) > _MOST_GLOBS:
-        globs = [glob for glob in globs if matching(dataset.channels, [glob])]
+        globs = [glob for glob in globs if dataset.channels.match(glob)]
     return link.with_settings(excluded=tuple(dict.fromkeys([*link.settings.excluded, *globs])))
 
 

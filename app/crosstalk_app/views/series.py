@@ -14,7 +14,7 @@ from ..state.fields import Field, range_field
 from ..state.link import TIMES, Link
 from ..text.wording import ranges
 from ..ui import controls
-from ..ui.scene import Control, Scene, View
+from ..ui.view import Control, View, ViewContext
 from ..work.analysis import Cleaning
 
 BAND = range_field("band", "a frequency from 0 Hz and a higher one", lowest=0)
@@ -25,20 +25,20 @@ _ENDS = "The first moments keep the cross-talk that set out before the span bega
 _MOST_NAMED = 3
 
 
-def draw(scene: Scene) -> Any:
-    analysis, band = scene.analysis, scene.link[BAND]
-    cleaning = scene.need(analysis.cleaning)
+def draw(context: ViewContext) -> Any:
+    analysis, band = context.analysis, context.link[BAND]
+    cleaning = context.require(analysis.cleaning)
     before, after = cleaning.original, cleaning.cleaned
     span, origin = (before.start, before.end), time_origin(analysis.target.start)
     if band:
         tasks = analysis.series(before.name, span, band), analysis.cleaned_series(band)
-        scene.peek(tasks[1])  # both are filtered at once
-        before, after = map(scene.need, tasks)
-    asked = list(dict.fromkeys(scene.link[SHOWN]))
+        context.start(tasks[1])  # both are filtered at once
+        before, after = map(context.require, tasks)
+    asked = list(dict.fromkeys(context.link[SHOWN]))
     witnesses, notes = [], []
     for name in asked[:_MOST_WITNESSES]:
         try:
-            witnesses.append(scene.need(analysis.series(name, span, band)))
+            witnesses.append(context.require(analysis.series(name, span, band)))
         except CrosstalkError as error:
             notes.append(controls.note(f"Not drawn: {error}.", look="warning"))
     if len(asked) > _MOST_WITNESSES:
@@ -50,8 +50,8 @@ def draw(scene: Scene) -> Any:
         "Gap": _together(cleaning.gaps),
         "Witness repaired": _together(cleaning.repairs),
     }
-    plot = series_figure(before, after, witnesses, shaded, origin, scene.viewport)
-    graph = scene.graph("series", plot, least_height=20 + 6 * len(witnesses))
+    plot = series_figure(before, after, witnesses, shaded, origin, context.viewport)
+    graph = context.graph("series", plot, least_height=20 + 6 * len(witnesses))
     return [*notes, graph, controls.note(f"{_shading_in_words(cleaning, origin)} {_ENDS}")]
 
 
@@ -96,8 +96,8 @@ def _shading_in_words(cleaning: Cleaning, origin: float) -> str:
     )
 
 
-def _others(scene: Scene) -> list[str]:
-    return [name for name in scene.dataset.channels if name != scene.settings.target]
+def _others(context: ViewContext) -> list[str]:
+    return [name for name in context.dataset.channels if name != context.settings.target]
 
 
 VIEW = View(

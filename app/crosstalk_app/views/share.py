@@ -16,7 +16,7 @@ from ..state.link import FREQUENCIES, SETTINGS, Link
 from ..text.wording import sentence
 from ..ui import controls
 from ..ui.saving import saved_on, saved_results
-from ..ui.scene import Control, Scene, View
+from ..ui.view import Control, View, ViewContext
 from ..work import reproduce
 from ..work.pins import MOST_PINS, PINS, Pin, pinned
 from ..work.services import Services
@@ -30,49 +30,49 @@ PART = Field("share", "compare", choice(_PARTS), of_data=False)
 PAGE = Field("saved_page", 1, whole_number(1, 10**6), of_data=False)
 
 
-def draw(scene: Scene) -> Any:
-    return {"compare": _compare, "saved": _saved, "code": _code}[scene.link[PART]](scene)
+def draw(context: ViewContext) -> Any:
+    return {"compare": _compare, "saved": _saved, "code": _code}[context.link[PART]](context)
 
 
-def _compare(scene: Scene) -> Any:
-    found = densities(scene, scene.need(scene.analysis.cleaning).original, ["after"])
+def _compare(context: ViewContext) -> Any:
+    found = densities(context, context.require(context.analysis.cleaning).original, ["after"])
     traces, rows = [], []
-    for pin, colour in zip(scene.link[PINS][:MOST_PINS], cycle(PIN_COLOURS), strict=False):
+    for pin, colour in zip(context.link[PINS][:MOST_PINS], cycle(PIN_COLOURS), strict=False):
         try:
-            analysis, task = pin.density(scene.services, scene.link)
-            if density := scene.soon(task):
+            analysis, task = pin.density(context.services, context.link)
+            if density := context.start_and_wait(task):
                 traces.append((pin.name, colour, density))
-            about = _differences(scene, pin, analysis.dataset.label) if density else "Cleaning…"
-            if analysis.target.unit != scene.analysis.target.unit:
+            about = _differences(context, pin, analysis.dataset.label) if density else "Cleaning…"
+            if analysis.target.unit != context.analysis.target.unit:
                 about += f" Its unit is {analysis.target.unit or 'not given'}."
         except CrosstalkError as error:
             about = f"It cannot be shown: {error}."
-        rows.append(_pin_row(scene, pin, colour, about))
-    plot = compare_figure(found, traces, scene.analysis.target.unit, scene.viewport)
+        rows.append(_pin_row(context, pin, colour, about))
+    plot = compare_figure(found, traces, context.analysis.target.unit, context.viewport)
     hint = (
         "Pin this result, then change the settings, the span or the data set. Pins travel in the "
         "link."
     )
     about = "Each pin is the target after its own cleaning, in sample: a looser fit looks better."
     aside = html.Section([html.H2("Pinned"), html.P(hint, className="hint"), *rows], id="pins")
-    column = html.Div([scene.graph("compare", plot), controls.note(about)], className="column")
+    column = html.Div([context.graph("compare", plot), controls.note(about)], className="column")
     return html.Div([column, html.Div(aside, className="aside")], className="split")
 
 
-def _differences(scene: Scene, pin: Pin, label: str) -> str:
+def _differences(context: ViewContext, pin: Pin, label: str) -> str:
     theirs = pin.settings
-    if theirs.dataset != scene.settings.dataset:
+    if theirs.dataset != context.settings.dataset:
         return f"{label}, {theirs.target}, {theirs.method}, F = {theirs.bins}."
     said = [
         f"{field.name} {' '.join(field.write(value)[:3]) or 'default'}"
         for name, field in SETTINGS.items()
-        if (value := getattr(theirs, name)) != getattr(scene.settings, name)
+        if (value := getattr(theirs, name)) != getattr(context.settings, name)
     ]
     return f"With {', '.join(said)}." if said else "The same settings as now."
 
 
-def _pin_row(scene: Scene, pin: Pin, colour: str, about: str) -> html.Div:
-    others = [str(other) for other in scene.link[PINS] if other != pin]
+def _pin_row(context: ViewContext, pin: Pin, colour: str, about: str) -> html.Div:
+    others = [str(other) for other in context.link[PINS] if other != pin]
     buttons = [
         controls.button("Use its settings", {"restore_pin": pin.name}, "link"),
         controls.button("Remove", {PINS.name: others or None}, "link quiet"),
@@ -89,13 +89,13 @@ def _restore(link: Link, dataset: Any, name: Any) -> Link:
     return replace(link, settings=settings, view=view)
 
 
-def _saved(scene: Scene) -> Any:
-    results, prefix = saved_results(scene.services), scene.services.config.prefix
+def _saved(context: ViewContext) -> Any:
+    results, prefix = saved_results(context.services), context.services.config.prefix
     if not results:
         text = "Nothing is saved yet. “Save…”, at the top right, keeps any view under a short link."
         return html.P(text, className="placeholder")
     pages = math.ceil(len(results) / _SAVED_ROWS)
-    page, rows = min(scene.link[PAGE], pages), []
+    page, rows = min(context.link[PAGE], pages), []
     for it in results[(page - 1) * _SAVED_ROWS : page * _SAVED_ROWS]:
         address = f"{prefix}s/{it.id}"
         marks: list[dict[str, Any]] = [{"data-copy-address": address}, {"data-delete-saved": it.id}]
@@ -114,8 +114,8 @@ def _saved(scene: Scene) -> Any:
     ]
 
 
-def _code(scene: Scene) -> Any:
-    analysis, frequencies = scene.analysis, scene.link[FREQUENCIES]
+def _code(context: ViewContext) -> Any:
+    analysis, frequencies = context.analysis, context.link[FREQUENCIES]
     commands = (
         it(analysis, frequencies) for it in (reproduce.clean_command, reproduce.scan_command)
     )
@@ -133,9 +133,9 @@ def _code(scene: Scene) -> Any:
     about = (
         "Both give the cleaned series, the reduction and the scan's ranking that the page shows."
     )
-    if scene.settings.dataset.startswith("upload"):
+    if context.settings.dataset.startswith("upload"):
         about += " Run them in the folder that holds the files that were uploaded."
-    if scene.settings.model:
+    if context.settings.model:
         about += f" Export the model first, as {reproduce.MODEL}."
     return [html.Div(blocks, className="code"), controls.note(about)]
 

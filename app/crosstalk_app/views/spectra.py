@@ -10,43 +10,46 @@ from crosstalk._dsp.psd import Density, segment_choices
 from ..figures.spectra import spectra_figure
 from ..state.fields import Field, number, number_text
 from ..state.link import FREQUENCIES
-from ..text.wording import count, figure, ranges
+from ..text.wording import count, format_number, ranges
 from ..ui import controls
-from ..ui.scene import Scene, View
+from ..ui.view import View, ViewContext
 
 SEGMENT: Field[float | None] = Field(
     "fft", None, number(1e-9, 1e9, "a length in seconds"), number_text
 )
 
 
-def draw(scene: Scene) -> Any:
-    analysis = scene.analysis
-    found = densities(scene, scene.need(analysis.cleaning).original, ["after", "removed"])
+def draw(context: ViewContext) -> Any:
+    analysis = context.analysis
+    found = densities(context, context.require(analysis.cleaning).original, ["after", "removed"])
     chosen = None
-    if scene.settings.bins == "auto" and not scene.settings.model:
-        result = scene.need(analysis.result)
+    if context.settings.bins == "auto" and not context.settings.model:
+        result = context.require(analysis.result)
         chosen = result.frequencies, result.resolution
-    plot = spectra_figure(found, analysis.target.unit, scene.held_out(), chosen, scene.viewport)
-    return [scene.graph("spectra", plot, least_height=24), *spectrum_notes(scene, found["before"])]
+    plot = spectra_figure(found, analysis.target.unit, context.held_out(), chosen, context.viewport)
+    return [
+        context.graph("spectra", plot, least_height=24),
+        *spectrum_notes(context, found["before"]),
+    ]
 
 
 def densities(
-    scene: Scene, original: Channel, others: Sequence[str], *, optional: bool = False
+    context: ViewContext, original: Channel, others: Sequence[str], *, optional: bool = False
 ) -> dict[str, Density]:
     """The target's spectrum as "before", with "after" or "removed", at one resolution.
 
     A zoom asks for a finer one, and the best that is ready stands in until it comes.
     If they are `optional`, the others are left out until they are ready.
     """
-    analysis, typed = scene.analysis, scene.link[SEGMENT]
-    lengths = [typed] if typed else segment_choices(original.duration, scene.link[FREQUENCIES])
-    found = {"before": scene.need(analysis.density_of(original, lengths[0]))}
-    get = scene.soon if optional else scene.need
+    analysis, typed = context.analysis, context.link[SEGMENT]
+    lengths = [typed] if typed else segment_choices(original.duration, context.link[FREQUENCIES])
+    found = {"before": context.require(analysis.density_of(original, lengths[0]))}
+    get = context.start_and_wait if optional else context.require
     for which in others:
         if density := get(analysis.density(which, lengths[0])):
             found[which] = density
     for seconds in reversed(lengths[1:]):
-        get = scene.peek if seconds == lengths[-1] else scene.ready
+        get = context.start if seconds == lengths[-1] else context.look_up
         finer = {
             which: density
             for which in found
@@ -63,14 +66,15 @@ def densities(
     return found
 
 
-def spectrum_notes(scene: Scene, density: Density) -> list[Any]:
+def spectrum_notes(context: ViewContext, density: Density) -> list[Any]:
     how = (
-        f"Welch spectra of {count(density.segments, 'segment')} of {figure(density.seconds)} s, "
-        f"in bins of {figure(1 / density.seconds)} Hz."
+        f"Welch spectra of {count(density.segments, 'segment')} "
+        f"of {format_number(density.seconds)} s, "
+        f"in bins of {format_number(1 / density.seconds)} Hz."
     )
-    notes = [controls.note(how, "" if scene.analysis.applies else " “After” is in sample.")]
-    held_out = scene.held_out()
-    if held_out and (worse := clipped(held_out.worse, *(scene.link[FREQUENCIES] or (0, 1e300)))):
+    notes = [controls.note(how, "" if context.analysis.applies else " “After” is in sample.")]
+    held_out = context.held_out()
+    if held_out and (worse := clipped(held_out.worse, *(context.link[FREQUENCIES] or (0, 1e300)))):
         text = (
             f"Cleaning made held-out data worse at {ranges(worse, 'Hz')}. Try a higher threshold "
             "or another F."

@@ -15,14 +15,13 @@ from crosstalk._cleaning.clean import analyse
 from crosstalk._cleaning.model import apply_model
 from crosstalk._coherence.bands import Bands
 from crosstalk._coherence.cautions import cautions
-from crosstalk._coherence.spectra import Spectra, prepare
-from crosstalk._data.channelset import common_span
+from crosstalk._coherence.spectra import Spectra, spectra_of
 from crosstalk._dsp.bandpass import bandpass
 from crosstalk._dsp.comparison import compare
 from crosstalk._dsp.psd import Density, welch
 
 from ..data.catalog import Dataset
-from ..state.settings import Settings, absolute, cache_key
+from ..state.settings import Settings, cache_key
 from .models import load_model
 from .services import Services
 from .tasks import Task
@@ -69,9 +68,9 @@ class Analysis:
         self._services, self.dataset, self.settings = services, dataset, settings
         self.channels = dataset.channels
         self.target = self.channels.info(settings.target)
-        self.span = absolute(settings.span, self.target)
-        self.fit_span = absolute(settings.fit_span, self.target) or self.span
-        self.gates = [span for gate in settings.gates if (span := absolute(gate, self.target))]
+        self.span = settings.span and self.target.resolve(settings.span)
+        self.fit_span = self.target.resolve(settings.fit_span) if settings.fit_span else self.span
+        self.gates = [self.target.resolve(gate) for gate in settings.gates]
         self.applies = bool(settings.model or settings.fit_span)
 
     @cached_property
@@ -88,7 +87,7 @@ class Analysis:
         inputs = settings.target, names, self.fit_span, settings.taper, self.gates
         return Task(
             cache_key("spectra", self.dataset.fingerprint, *inputs),
-            lambda: prepare(
+            lambda: spectra_of(
                 self.channels,
                 settings.target,
                 names,
@@ -278,11 +277,7 @@ class Analysis:
         return compare(original, cleaned, held_out=held_out, gates=clipped(self.gates, *span))
 
     def _check_size(self, witnesses: list[str], span: Span | None) -> None:
-        first, last = common_span([self.target], span)
-        infos = (self.channels.info(name) for name in witnesses)
-        # Those that share no time with the target are skipped, and cost nothing.
-        sharing = [info for info in infos if info.start < last and info.end > first]
-        self._services.check_analysis_size([self.target, *sharing], span)
+        self._services.check_analysis_size([self.target, *map(self.channels.info, witnesses)], span)
 
 
 def _filtered(channel: Channel, band: Span | None) -> Channel:
@@ -301,4 +296,4 @@ def _series_size(channel: Channel) -> int:
 
 
 def _model_size(model: Model) -> int:
-    return sum(path.response.coefficients.nbytes for path in model._contents.paths)
+    return sum(it.response.coefficients.nbytes for it in model._contents.filters)

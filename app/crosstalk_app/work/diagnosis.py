@@ -13,14 +13,14 @@ from crosstalk._base.threads import single_threaded_blas
 from crosstalk._base.types import Span
 from crosstalk._coherence.bands import Bands
 from crosstalk._diagnosis.budget import Budget, budget
-from crosstalk._diagnosis.directness import Directness, directness
+from crosstalk._diagnosis.directness import Paths, directness
 from crosstalk._diagnosis.evidence import Evidence
 from crosstalk._diagnosis.findings import Finding, findings
 from crosstalk._diagnosis.impulse import ImpulseResponse, impulse_response
 from crosstalk._diagnosis.injection import Kind, inject
 from crosstalk._diagnosis.over_time import (
     GainHistory,
-    Map,
+    TimeFrequencyMap,
     coherence_map,
     gain_history,
     spectrograms,
@@ -77,7 +77,7 @@ class Diagnosis:
         )
 
     @cached_property
-    def directness(self) -> Task[Directness]:
+    def directness(self) -> Task[Paths]:
         """In the zoom."""
         return _derived(self.evidence, "Tracing paths", directness, self.bins, self._frequencies)
 
@@ -91,12 +91,12 @@ class Diagnosis:
         activity = "Finding the impulse response"
         return _derived(self.evidence, activity, _impulse_response, name, self._frequencies)
 
-    def over_time(self, name: str) -> Task[tuple[Map | None, dict[str, GainHistory]]]:
+    def over_time(self, name: str) -> Task[tuple[TimeFrequencyMap | None, dict[str, GainHistory]]]:
         """One witness's coherence, and its gain with the other strong ones', in the zoom."""
         return _derived(self.evidence, "Following the span", _over_time, name, self._frequencies)
 
     @cached_property
-    def spectrograms(self) -> Task[tuple[Map, Map]]:
+    def spectrograms(self) -> Task[tuple[TimeFrequencyMap, TimeFrequencyMap]]:
         """In the zoom."""
         return _derived(self._analysis.cleaning, "Making spectrograms", _both, self._frequencies)
 
@@ -159,7 +159,7 @@ def _impulse_response(
 
 def _over_time(
     evidence: Evidence, name: str, frequencies: Span | None
-) -> tuple[Map | None, dict[str, GainHistory]]:
+) -> tuple[TimeFrequencyMap | None, dict[str, GainHistory]]:
     cells = evidence.axis.within(frequencies)
     names = list(dict.fromkeys([name, *evidence.ranked(cells)]))[:_GAINS]
     gains = {n: history for n in names if (history := gain_history(evidence, n, cells))}
@@ -168,7 +168,9 @@ def _over_time(
     return coherence_map(evidence, name, frequencies), clear
 
 
-def _both(cleaning: Cleaning, frequencies: Span | None) -> tuple[Map, Map]:
+def _both(
+    cleaning: Cleaning, frequencies: Span | None
+) -> tuple[TimeFrequencyMap, TimeFrequencyMap]:
     return spectrograms(cleaning.original, cleaning.cleaned, frequencies)
 
 

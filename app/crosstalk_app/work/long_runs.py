@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from crosstalk import Comparison, CrosstalkError, Model, __version__
-from crosstalk._io.writers import replacing
+from crosstalk._base.files import replacing
 from crosstalk._streaming import Refit, Run, Summary
 
 from ..data.store import clear_disk_errors

@@ -7,7 +7,6 @@ from typing import Any
 
 from crosstalk._base.types import Span
 from crosstalk._io.readers import ReadOptions
-from crosstalk._io.readers.options import flag
 
 from ..state.settings import EVERY_CHANNEL, Settings
 from .analysis import Analysis
@@ -99,7 +98,7 @@ def _pairs(name: str, spans: Any) -> list[str]:
 def _command(name: str, analysis: Analysis, flags: list[str]) -> str:
     dataset = analysis.dataset
     files = [f"./{path}" if path.startswith("-") else path for path in dataset.files]
-    answers = [f"{flag(option)}={value}" for option, value in dataset.answers.items()]
+    answers = [f"{ReadOptions.flag(option)}={value}" for option, value in dataset.answers.items()]
     lines = [f"crosstalk {name}"]
     for word in map(shlex.quote, [*files, *answers, *flags]):
         is_value = lines[-1].startswith(("  --", "  -o")) and not word.lstrip("'").startswith("--")

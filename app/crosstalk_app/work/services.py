@@ -1,12 +1,12 @@
 """What one server offers its page: data sets, the cache, jobs and saved results."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from flask import Flask
 
 from crosstalk import ChannelInfo, CrosstalkError
 from crosstalk._base.types import Span
-from crosstalk._data.channelset import common_span
+from crosstalk._data.selection import memory_needed
 
 from ..config import Config, format_size
 from ..data.catalog import Catalog
@@ -15,9 +15,6 @@ from ..data.store import Store
 from ..data.transfers import Transfers
 from ..runtime.cache import Cache
 from ..runtime.jobs import Jobs
-
-# Cleaning peaks at up to five times its float64 input.
-_ANALYSIS_BYTES_PER_SAMPLE = 5 * 8
 
 
 class Services:
@@ -30,15 +27,8 @@ class Services:
         self.saved = SavedResults(self.store)
         self.transfers = Transfers(self.store, config.limits.upload_bytes)
 
-    def analysis_bytes(self, infos: Iterable[ChannelInfo], span: Span | None = None) -> int:
-        """The memory that cleaning these channels in one piece needs. Reads no samples."""
-        infos = list(infos)
-        shared = common_span(infos, span) if infos else None
-        ranges = (info.indices(shared) for info in infos)
-        return _ANALYSIS_BYTES_PER_SAMPLE * sum(last - first for first, last in ranges)
-
-    def check_analysis_size(self, infos: Iterable[ChannelInfo], span: Span | None = None) -> None:
-        needed, limit = self.analysis_bytes(infos, span), self.config.limits.analysis_bytes
+    def check_analysis_size(self, infos: Sequence[ChannelInfo], span: Span | None = None) -> None:
+        needed, limit = memory_needed(infos, span), self.config.limits.analysis_bytes
         if needed > limit:
             raise CrosstalkError(
                 f"this analysis needs about {format_size(needed)} of memory and the limit is "

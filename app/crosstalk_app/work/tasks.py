@@ -104,34 +104,34 @@ class Runner:
                 self._release({key for key, job in client.jobs.items() if job.error})
             self._running_before = {key for key, job in client.jobs.items() if not job.done}
 
-    def need(self, task: Task[T]) -> T:
+    def require(self, task: Task[T]) -> T:
         """The value. Waits a moment, then raises Pending; a failure raises its CrosstalkError."""
         return self._value(task, self._deadline)
 
-    def peek(self, task: Task[T]) -> T | None:
-        """The value, or None while it is being computed."""
+    def start(self, task: Task[T]) -> T | None:
+        """The value, or None while it is being computed. It never waits."""
         try:
             return self._value(task, 0)
         except Pending:
             return None
 
-    def later(self, task: Task[T]) -> T | None:
-        """Like `peek`, but the work starts only once the view is on the screen."""
+    def defer(self, task: Task[T]) -> T | None:
+        """Like `start`, but the work starts only once the view is on the screen."""
         starting, self.starting = self.starting, self.starting and self._polled
         try:
-            return self.peek(task)
+            return self.start(task)
         finally:
             self.starting = starting
 
-    def soon(self, task: Task[T]) -> T | None:
-        """Like `peek`, but new work gets a moment: a small set is then drawn once, and whole."""
+    def start_and_wait(self, task: Task[T]) -> T | None:
+        """Like `start`, but new work gets a moment: a small set is then drawn once, and whole."""
         is_new = not any(key in self._running_before for key in task.keys())  # noqa: SIM118
         try:
             return self._value(task, self._deadline if is_new else 0)
         except Pending:
             return None
 
-    def ready(self, task: Task[T]) -> T | None:
+    def look_up(self, task: Task[T]) -> T | None:
         """The value if it is there. Starts nothing."""
         keys = task.keys()
         self._wanted.update(keys)
@@ -169,7 +169,7 @@ class Runner:
 
     def _value(self, task: Task[T], deadline: float) -> T:
         cache = self._services.cache
-        if (value := self.ready(task)) is not None:
+        if (value := self.look_up(task)) is not None:
             return value
         needs = [self._value(need, deadline) for need in task.needs]
 
@@ -208,7 +208,7 @@ def finish(services: Services, client_name: str, task: Task[T]) -> T:
     try:
         while True:
             try:
-                return Runner(services, client, 0, patience=60, polled=True).need(task)
+                return Runner(services, client, 0, patience=60, polled=True).require(task)
             except Pending:
                 continue
     finally:

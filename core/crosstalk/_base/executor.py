@@ -136,7 +136,7 @@ class _Cluster(Executor):
     def _submit(self, work: Callable[[Any], Any], item: Any) -> Any:
         # One opaque argument: Dask would look inside a list or a tuple for keys and tasks.
         with self._explained():
-            return self._client.submit(_on_worker, _Task(work, item), pure=False)
+            return self._client.submit(_on_worker, _Parcel(work, item), pure=False)
 
     def _finished(self, running: Collection[Any]) -> Collection[Any]:
         # distributed.wait needs a default client, which a server with several jobs cannot have.
@@ -182,12 +182,12 @@ class _Cluster(Executor):
             raise
 
 
-class _Task:
+class _Parcel:
     def __init__(self, work: Callable[[Any], Any], item: Any) -> None:
         self.work, self.item, self.version = work, item, __version__
 
 
-def _on_worker(task: _Task) -> Any:
+def _on_worker(task: _Parcel) -> Any:
     if task.version != __version__:
         raise CrosstalkError(
             f"a Dask worker has Crosstalk {__version__} and this is {task.version}: "

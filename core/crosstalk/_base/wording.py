@@ -14,18 +14,31 @@ def hertz(frequency: float, detail: float) -> str:
 
 
 def percent(share: float) -> str:
+    """With two digits, or three where two would round a part up to the whole."""
     if share >= 0.9995:
         return "over 99.9 %" if share <= 1 else f"{100 * share:.0f} %"
-    return f"{100 * share:.3g} %" if share > 0.99 else f"{100 * share:.2g} %"
+    digits = 3 if share > 0.99 else 2
+    return f"{np.format_float_positional(100 * share, digits, fractional=False, trim='-')} %"
 
 
 def duration(seconds: float) -> str:
+    """A short time, in s, ms or µs."""
     for unit, size in (("s", 1), ("ms", 1e-3)):
         if abs(seconds) >= 0.9995 * size:
             return f"{seconds / size:.3g} {unit}"
     return f"{seconds / 1e-6:.3g} µs"
 
 
-def listed(words: Sequence[str], most: int) -> str:
-    shown = list(words) if len(words) <= most else [*words[:most], f"{len(words) - most} more"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+def listed(words: Sequence[str], most: int, last: str = " and ") -> str:
+    """Like "a, b and c", with `last` before the last word; or "a, b and 5 more", past `most`."""
+    if len(words) > most:
+        return f"{', '.join(words[:most])} and {len(words) - most:,} more"
+    return last.join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def format_size(size: float) -> str:
+    """Bytes, as 12 MiB or 1.5 GiB."""
+    units = ("B", "KiB", "MiB", "GiB", "TiB")
+    power = max((p for p in range(len(units)) if size >= 1024**p), default=0)
+    scaled = size / 1024**power
+    return f"{round(scaled, 2 if scaled < 10 else 0):g} {units[power]}"

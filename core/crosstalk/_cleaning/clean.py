@@ -6,7 +6,7 @@ from typing import Any
 from .._base.progress import stage
 from .._base.threads import single_threaded_blas
 from .._base.types import Span
-from .._coherence.spectra import DEFAULT_TAPER, Spectra, prepare
+from .._coherence.spectra import DEFAULT_TAPER, Spectra, spectra_of
 from .._estimators.estimate import estimate
 from .._estimators.options import Bins, Options
 from .._subtraction.filtering import subtracted
@@ -42,7 +42,7 @@ def clean(
     """
     options = Options(method, bins, threshold, false_alarm, gating)
     with stage(0, 0.15):
-        spectra = prepare(channels, target, witnesses, taper=taper, span=span, gates=gates)
+        spectra = spectra_of(channels, target, witnesses, taper=taper, span=span, gates=gates)
     with stage(0.15, 1):
         return analyse(spectra, options)
 
@@ -64,9 +64,9 @@ def fit(
     """The couplings that `clean` would find, as a model to apply to other data."""
     options = Options(method, bins, threshold, false_alarm, gating)
     with stage(0, 0.15):
-        spectra = prepare(channels, target, witnesses, taper=taper, span=span, gates=gates)
+        spectra = spectra_of(channels, target, witnesses, taper=taper, span=span, gates=gates)
     with stage(0.15, 1), single_threaded_blas():
-        return model_of(spectra, options, estimate(spectra, options).paths)
+        return model_of(spectra, options, estimate(spectra, options).filters)
 
 
 def analyse(spectra: Spectra, options: Options) -> Result:
@@ -75,5 +75,5 @@ def analyse(spectra: Spectra, options: Options) -> Result:
         with stage(0, 0.85):
             found = estimate(spectra, options)
         with stage(0.85, 1):
-            samples = subtracted(found.sources, found.paths)
+            samples = subtracted(found.sources, found.filters)
     return Result(found, options, spectra.target.channel.with_samples(samples))

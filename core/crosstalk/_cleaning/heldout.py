@@ -30,7 +30,9 @@ def cross_validate(spectra: Spectra, options: Options) -> Comparison:
             hidden = [(start - fade / 2, end + fade / 2) for start, end in pieces]
             with stage(fold / FOLDS, (fold + 1) / FOLDS, "Testing on held-out data"):
                 cleaned = _cleaned_blind(spectra, options, hidden)
-            for (start, end), (a, b) in zip(hidden, spectra.target.rows(hidden), strict=True):
+            for (start, end), (a, b) in zip(
+                hidden, spectra.target.sample_ranges(hidden), strict=True
+            ):
                 times = np.arange(a, b) / target.rate
                 share = ramp((times - start) / fade) * ramp((end - times) / fade)
                 with np.errstate(invalid="ignore"):  # gaps may be infinite
@@ -45,7 +47,7 @@ def _cleaned_blind(spectra: Spectra, options: Options, hidden: list[tuple[float,
     with stage(0.15, 0.9):
         found = estimate(blind, options)
     with stage(0.9, 1):
-        return subtracted(found.sources, found.paths)
+        return subtracted(found.sources, found.filters)
 
 
 def _pieces(spectra: Spectra) -> tuple[Floats, float]:

@@ -14,13 +14,14 @@ from .._base.intervals import shifted
 from .._base.threads import single_threaded_blas
 from .._base.types import Floats, Span
 from .._coherence.spectra import PADDING, Spectra, Traces
+from .._data.adapters import as_channel_set
 from .._data.channel import Channel, ChannelInfo
-from .._data.channelset import ChannelSet, as_channel_set, common_span
+from .._data.channelset import ChannelSet, common_span
 from .._data.gaps import why_unusable
 from .._data.selection import Selection, shared_span
 from .._estimators.options import Options
 from .._subtraction.filtering import Sources, subtracted
-from .._subtraction.paths import Path
+from .._subtraction.filters import CouplingFilter
 from .._subtraction.transients import judge_events
 from . import modelfile
 
@@ -84,9 +85,11 @@ class Model:
         return cls(modelfile.load(path))
 
 
-def model_of(spectra: Spectra, options: Options, paths: list[Path]) -> Model:
-    used = [w.channel for w in spectra.witnesses if any(p.route.witness == w.name for p in paths)]
-    drifting = {path.route.witness for path in paths if path.route.drift}
+def model_of(spectra: Spectra, options: Options, filters: list[CouplingFilter]) -> Model:
+    used = [
+        w.channel for w in spectra.witnesses if any(p.regressor.witness == w.name for p in filters)
+    ]
+    drifting = {coupling.regressor.witness for coupling in filters if coupling.regressor.drift}
     settings = {
         "method": options.method,
         "bins": options.bins if options.bins == "auto" else int(options.bins),
@@ -97,7 +100,7 @@ def model_of(spectra: Spectra, options: Options, paths: list[Path]) -> Model:
     }
     probes = {w.name: w.samples[_probe_indices(len(w))] for w in used if w.name in drifting}
     infos = [witness.info for witness in used]
-    return Model(modelfile.Contents(spectra.target.channel.info, infos, paths, probes, settings))
+    return Model(modelfile.Contents(spectra.target.channel.info, infos, filters, probes, settings))
 
 
 def apply_model(model: Model, channels: Any, span: Span | None = None) -> Application:
@@ -110,12 +113,12 @@ def apply_model(model: Model, channels: Any, span: Span | None = None) -> Applic
         return Application(target, target, {target.name: [(target.start, target.end)]}, {}, {})
     with single_threaded_blas():
         traces = Traces(selection, 0.0 if circular else PADDING * contents.target.duration)
-        paths = _paths_for(contents, selection)
+        filters = _filters_for(contents, selection)
         repairs, sources = {}, Sources(traces)
         if contents.settings["method"] == "adaptive" and contents.settings["gating"]:
-            verdict = judge_events(traces, paths)
+            verdict = judge_events(traces, filters)
             repairs, sources = verdict.alone, Sources(traces, verdict.repaired)
-        cleaned = target.with_samples(subtracted(sources, paths))
+        cleaned = target.with_samples(subtracted(sources, filters))
     return Application(
         target, cleaned, gaps_of(traces), on_own_axis(repairs, target), selection.skipped
     )
@@ -156,22 +159,22 @@ def _check_same_kind(fitted: ChannelInfo, given: ChannelInfo) -> None:
         )
 
 
-def _paths_for(contents: modelfile.Contents, selection: Selection) -> list[Path]:
-    """The paths on this span's clock, without the drifts that belong to other data."""
+def _filters_for(contents: modelfile.Contents, selection: Selection) -> list[CouplingFilter]:
+    """The filters on this span's clock, without the drifts that belong to other data."""
     witnesses = {witness.name: witness for witness in selection.witnesses}
     fitted = {info.name: info for info in contents.witnesses}
     shift = contents.target.start - selection.target.start
-    paths = []
-    for path in contents.paths:
-        name, drift = path.route.witness, path.route.drift
+    filters = []
+    for coupling in contents.filters:
+        name, drift = coupling.regressor.witness, coupling.regressor.drift
         if name not in witnesses:
             continue
         if drift is None:
-            paths.append(path)
+            filters.append(coupling)
         elif _same_recording(fitted[name], contents.probes[name], witnesses[name]):
             moved = replace(drift, first=drift.first + shift, last=drift.last + shift)
-            paths.append(replace(path, route=replace(path.route, drift=moved)))
-    return paths
+            filters.append(replace(coupling, regressor=replace(coupling.regressor, drift=moved)))
+    return filters
 
 
 def _probe_indices(length: int) -> np.ndarray:

@@ -2,19 +2,19 @@
 
 import json
 import os
-import pathlib
-import uuid
 import zipfile
 import zlib
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._base.errors import CrosstalkError
+from .._base.files import replacing
 from .._base.types import Floats
 from .._data.channel import ChannelInfo
-from .._subtraction.paths import Drift, Path, Response, Route
+from .._subtraction.filters import CouplingFilter, Drift, Regressor, Response
 from .._version import __version__
 
 FORMAT = "crosstalk-model"
@@ -26,7 +26,7 @@ _LARGEST_EXPANSION = 4  # members are stored plain, so more than this is not one
 class Contents:
     target: ChannelInfo  # cut to the fitted span, like the witnesses
     witnesses: list[ChannelInfo]
-    paths: list[Path]
+    filters: list[CouplingFilter]
     probes: dict[str, Floats]  # samples that identify the recording which a drift belongs to
     settings: dict[str, Any]
 
@@ -34,13 +34,13 @@ class Contents:
 def save(contents: Contents, path: str | os.PathLike[str]) -> None:
     arrays: dict[str, Any] = {}
     routes = []
-    for index, entry in enumerate(contents.paths):
+    for index, entry in enumerate(contents.filters):
         arrays[f"edges_{index}"] = entry.response.edges
         arrays[f"coefficients_{index}"] = entry.response.coefficients
-        route = asdict(entry.route)
+        route = asdict(entry.regressor)
         if drift := route["drift"]:
             drift["coefficients"] = drift["coefficients"].tolist()
-            arrays[f"probes_{index}"] = contents.probes[entry.route.witness]
+            arrays[f"probes_{index}"] = contents.probes[entry.regressor.witness]
         routes.append(route)
     header = {
         "format": FORMAT,
@@ -51,26 +51,19 @@ def save(contents: Contents, path: str | os.PathLike[str]) -> None:
         "settings": contents.settings,
         "routes": routes,
     }
-    final = pathlib.Path(path)
-    partial = final.with_name(f".{final.name}.{uuid.uuid4().hex}.partial")
     try:
-        with partial.open("wb") as file:
+        with replacing(Path(path)) as partial, partial.open("wb") as file:
             np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(final)
     except OSError as error:
-        raise CrosstalkError(f"{final}: the model cannot be written: {error.strerror}") from error
-    finally:
-        partial.unlink(missing_ok=True)
+        raise CrosstalkError(f"{path}: the model cannot be written: {error.strerror}") from error
 
 
 def load(path: str | os.PathLike[str]) -> Contents:
-    name = pathlib.Path(path).name
+    name = Path(path).name
     try:
         with zipfile.ZipFile(path) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked > _LARGEST_EXPANSION * pathlib.Path(path).stat().st_size + 2**24:
+        if unpacked > _LARGEST_EXPANSION * Path(path).stat().st_size + 2**24:
             raise ValueError("it unpacks to far more than its size")
         with np.load(path, allow_pickle=False) as arrays:
             header = json.loads(arrays["header"].tobytes())
@@ -92,7 +85,7 @@ def load(path: str | os.PathLike[str]) -> Contents:
 
 def _contents(header: dict[str, Any], arrays: Any) -> Contents:
     witnesses = [ChannelInfo(**info) for info in header["witnesses"]]
-    paths, probes = [], {}
+    filters, probes = [], {}
     for index, route in enumerate(header["routes"]):
         edges = arrays[f"edges_{index}"].astype(float)
         coefficients = arrays[f"coefficients_{index}"].astype(complex)
@@ -100,12 +93,14 @@ def _contents(header: dict[str, Any], arrays: Any) -> Contents:
         if not (fits and np.all(np.diff(edges) > 0) and np.isfinite(coefficients).all()):
             raise ValueError("a response does not match its frequencies")
         if route["witness"] not in (info.name for info in witnesses):
-            raise ValueError("a path has no witness")
+            raise ValueError("a filter has no witness")
         if drift := route["drift"]:
             drift = Drift(drift["first"], drift["last"], np.array(drift["coefficients"], float))
             probes[route["witness"]] = arrays[f"probes_{index}"].astype(float)
         response = Response(edges, coefficients)
-        paths.append(Path(Route(route["witness"], float(route["delay"]), drift), response))
+        filters.append(
+            CouplingFilter(Regressor(route["witness"], float(route["delay"]), drift), response)
+        )
     keys = ("method", "bins", "threshold", "false_alarm", "gating", "taper")
     settings = {key: header["settings"][key] for key in keys}
-    return Contents(ChannelInfo(**header["target"]), witnesses, paths, probes, settings)
+    return Contents(ChannelInfo(**header["target"]), witnesses, filters, probes, settings)

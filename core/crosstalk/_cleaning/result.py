@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from .._base.intervals import merged, shifted
+from .._base.memo import Memo
 from .._base.types import Complexes, Flags, Floats, Span
 from .._coherence.bands import Dominated, by_name
 from .._coherence.cautions import Caution, cautions, repair_cautions
 from .._coherence.couplings import Couplings
-from .._coherence.spectra import Memo
 from .._data.channel import Channel
 from .._dsp.comparison import Comparison, compare
 from .._estimators.estimate import Estimate
@@ -49,7 +49,7 @@ class Result:
 
     @cached_property
     def model(self) -> Model:
-        return model_of(self._spectra, self._options, self._estimate.paths)
+        return model_of(self._spectra, self._options, self._estimate.filters)
 
     @property
     def coherence(self) -> dict[str, Floats]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.intervals import covered
 from .._base.types import Span
+from .._base.wording import percent
 from .bands import Bands
 
 _LEAST_RANGE = 0.4  # of the witness's range in log frequency
@@ -16,7 +17,17 @@ _MUCH_REPAIRED = 0.005  # of the span
 
 @dataclass(frozen=True)
 class Caution:
-    """`kind` is "skipped", "copy", "span", "gaps", "repairs" or "crowded"."""
+    """A warning about a result, in words.
+
+    Attributes
+    ----------
+    kind : str
+        "skipped", "copy", "span", "gaps", "repairs" or "crowded". Later releases may add kinds.
+    channel : str or None
+        The channel that it concerns, if it concerns one.
+    text : str
+        Whole sentences, fit to show.
+    """
 
     kind: str
     channel: str | None
@@ -28,21 +39,13 @@ class Caution:
 
 def cautions(bands: Bands) -> list[Caution]:
     spectra = bands.spectra
-    found = [Caution("skipped", n, f"{n} is skipped: {why}.") for n, why in spectra.skipped.items()]
+    found = [skip_caution(name, why) for name, why in spectra.skipped.items()]
     found += [c for j in range(len(bands.names)) if (c := _copy_of_target(bands, j))]
-    found += [
-        Caution("span", name, f"{name} covers only part of the time, so the span is cut to match.")
-        for name in spectra.selection.shortened_by
-    ]
+    found += map(span_caution, spectra.selection.shortened_by)
     for trace in [spectra.target, *spectra.witnesses]:
         if len(trace.gaps):
             share = covered(trace.times(trace.gaps)) / spectra.grid.duration
-            outcome = (
-                "stays as it is" if trace is spectra.target else "keeps this witness's cross-talk"
-            )
-            text = f"{trace.name} has no data for {_percent(share)} of the span. "
-            text += f"That time {outcome}."
-            found.append(Caution("gaps", trace.name, text))
+            found.append(gap_caution(trace.name, share, is_target=trace is spectra.target))
     if len(bands.names) > bands.independent_bins / 2:
         text = (
             f"{len(bands.names)} witnesses are many for {bands.independent_bins:.0f} independent "
@@ -52,21 +55,32 @@ def cautions(bands: Bands) -> list[Caution]:
     return found
 
 
+def skip_caution(name: str, why: str, where: str = "") -> Caution:
+    return Caution("skipped", name, f"{name} is skipped{where}: {why}.")
+
+
+def span_caution(name: str) -> Caution:
+    text = f"{name} covers only part of the time, so the span is cut to match."
+    return Caution("span", name, text)
+
+
+def gap_caution(name: str, share: float, *, is_target: bool) -> Caution:
+    outcome = "stays as it is" if is_target else "keeps this witness's cross-talk"
+    text = f"{name} has no data for {percent(share)} of the span. That time {outcome}."
+    return Caution("gaps", name, text)
+
+
 def repair_cautions(repairs: dict[str, list[Span]], duration: float) -> list[Caution]:
     return [
         Caution(
             "repairs",
             name,
-            f"{name} has transients of its own in {_percent(covered(spans) / duration)} of the "
+            f"{name} has transients of its own in {percent(covered(spans) / duration)} of the "
             "span. That time keeps its cross-talk, and can rule the rms after cleaning.",
         )
         for name, spans in repairs.items()
         if covered(spans) > _MUCH_REPAIRED * duration
     ]
-
-
-def _percent(share: float) -> str:
-    return f"{np.format_float_positional(100 * share, 2, fractional=False, trim='-')} %"
 
 
 def _copy_of_target(bands: Bands, witness: int) -> Caution | None:

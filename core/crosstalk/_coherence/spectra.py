@@ -1,41 +1,25 @@
 """Everything about a selection that does not depend on F, the threshold or the method."""
 
-import threading
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from .._base.errors import CrosstalkError
 from .._base.intervals import clipped, merged, shifted
+from .._base.memo import Memo
 from .._base.progress import stage
 from .._base.threads import in_parallel, single_threaded_blas
-from .._base.types import Complexes, Span
-from .._data.channelset import as_channel_set, checked_span, on_time_axis
-from .._data.selection import Selection, select
+from .._base.types import Complexes, Patterns, Span
+from .._data.adapters import as_channel_set
+from .._data.selection import Selection, resolved_gates, select, witness_names
 from .._dsp.grid import Grid
 from .._dsp.holes import gap_holes, gated
 from .._dsp.trace import Trace
 from .._dsp.window import Window
 from .significance import is_number
 
-Value = TypeVar("Value")
-
-DEFAULT_TAPER = 0.1
+DEFAULT_TAPER = 0.1  # fixed by released links
 PADDING = 0.05  # of the fitted span: room for the couplings' impulse responses
-_LEAST_EFFICIENCY = 0.02
-
-
-class Memo:
-    """Values that are computed once, whichever thread asks first."""
-
-    def __init__(self) -> None:
-        self._values: dict[Hashable, Any] = {}
-        self._locks: dict[Hashable, threading.Lock] = {}
-
-    def once(self, key: Hashable, compute: Callable[[], Value]) -> Value:
-        with self._locks.setdefault(key, threading.Lock()):
-            if key not in self._values:
-                self._values[key] = compute()
-            return self._values[key]
+_LEAST_EFFICIENCY = 0.02  # by judgement: a band of 128 bins then has under 3 independent ones
 
 
 class Traces(Memo):
@@ -61,8 +45,19 @@ class Traces(Memo):
         return self.once("extended target", self.target.extended)
 
 
+class Transforms(NamedTuple):
+    """The spectra of a target and of some of its witnesses, all through one window."""
+
+    window: Window
+    x: Complexes
+    ys: Mapping[str, Complexes]
+
+
 class Spectra(Memo):
-    """The windowed spectra of a selection. Keep one to try other settings without new FFTs."""
+    """The windowed spectra of a selection. Keep one to try other settings without new FFTs.
+
+    `traces` and `transforms` hand it work that is already done.
+    """
 
     def __init__(
         self,
@@ -70,6 +65,7 @@ class Spectra(Memo):
         taper: float = DEFAULT_TAPER,
         gates: Sequence[Span] = (),
         traces: Traces | None = None,
+        transforms: Transforms | None = None,
     ) -> None:
         super().__init__()
         self.selection, self.taper = selection, taper
@@ -78,23 +74,27 @@ class Spectra(Memo):
         self.grid, self.target = self.traces.grid, self.traces.target
         self.gates = merged(clipped(gates, 0, duration))  # seconds from the start of the span
         self.open_window = Window(duration, taper)
+        self.skipped = dict(selection.skipped)
+        self.window, self.x, ys = transforms or self._transform()
+        self.names, self.ys = list(ys), list(ys.values())
+        self.witnesses = [self.traces.by_name[name] for name in self.names]
+
+    def _transform(self) -> Transforms:
         holes, refused = gap_holes(self.target, self.traces.witnesses, self.open_window)
-        self.witnesses = [w for w in self.traces.witnesses if w.name not in refused]
-        self.names = [witness.name for witness in self.witnesses]
-        self.skipped = selection.skipped | dict.fromkeys(
+        witnesses = [w for w in self.traces.witnesses if w.name not in refused]
+        self.skipped |= dict.fromkeys(
             sorted(refused), "its gaps leave less than a tenth of the span to fit on"
         )
-        self.window = gated(self.open_window, [*holes, *self.gates], self.target)
-        if self.window.efficiency < _LEAST_EFFICIENCY or not self.witnesses:
+        window = gated(self.open_window, [*holes, *self.gates], self.target)
+        if window.efficiency < _LEAST_EFFICIENCY or not witnesses:
             raise CrosstalkError(
                 "gaps and gates leave too little data to fit on: "
                 "choose another span, fewer gates, or witnesses without gaps"
             )
-        self.x, *self.ys = in_parallel(
-            lambda trace: trace.windowed(self.window),
-            [self.target, *self.witnesses],
-            "Transforming channels",
+        x, *ys = in_parallel(
+            lambda trace: trace.windowed(window), [self.target, *witnesses], "Transforming channels"
         )
+        return Transforms(window, x, {w.name: y for w, y in zip(witnesses, ys, strict=True)})
 
     @property
     def nbytes(self) -> int:
@@ -103,22 +103,27 @@ class Spectra(Memo):
         return samples + 3 * sum(spectrum.nbytes for spectrum in [self.x, *self.ys])
 
 
-def prepare(
+def spectra_of(
     channels: Any,
     target: str,
-    witnesses: str | Iterable[str] | None = None,
+    witnesses: Patterns | None = None,
     *,
+    exclude: Patterns = (),
     taper: float = DEFAULT_TAPER,
     span: Span | None = None,
     gates: Iterable[Span] = (),
 ) -> Spectra:
-    if not (is_number(taper) and 0 <= taper <= 1):
-        raise CrosstalkError(f"the taper is a fraction of the span: give 0 to 1, not {taper!r}")
+    check_taper(taper)
     channel_set = as_channel_set(channels)
-    first = channel_set.info(target).start
-    stretches = [on_time_axis(checked_span(gate, "gate"), first) for gate in gates or ()]
+    stretches = resolved_gates(channel_set.info(target), gates)
+    names = witness_names(channel_set, target, witnesses, exclude)
     with single_threaded_blas():
         with stage(0, 0.3):
-            selection = select(channel_set, target, witnesses, span)
+            selection = select(channel_set, target, names, span)
         with stage(0.3, 1):
             return Spectra(selection, float(taper), shifted(stretches, -selection.target.start))
+
+
+def check_taper(taper: float) -> None:
+    if not (is_number(taper) and 0 <= taper <= 1):
+        raise CrosstalkError(f"the taper is a fraction of the span: give 0 to 1, not {taper!r}")

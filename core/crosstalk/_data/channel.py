@@ -15,7 +15,18 @@ _TIME_ROUNDING = 5e-7
 
 @dataclass(frozen=True)
 class ChannelInfo:
-    """What is known about a channel without reading its samples."""
+    """What is known about a channel without reading its samples.
+
+    Attributes
+    ----------
+    name, unit : str
+    rate : float
+        Samples per second.
+    start : float
+        The time of the first sample, in GPS seconds where that is known.
+    length : int
+        The number of samples.
+    """
 
     name: str
     rate: float
@@ -25,11 +36,36 @@ class ChannelInfo:
 
     @property
     def duration(self) -> float:
+        """In seconds."""
         return self.length / self.rate
 
     @property
     def end(self) -> float:
+        """The time just after the last sample."""
         return self.start + self.duration
+
+    def resolve(self, span: Span) -> Span:
+        """A span or a gate, as a user gives it, on this channel's own time axis.
+
+        Times count from the channel's start if they all lie between zero and that start, and
+        the span then begins within the data. An infinite end stands for the channel's own.
+        Every call that takes a `span` or `gates` reads them so, against the target.
+
+        Examples
+        --------
+        >>> info = ChannelInfo("x", rate=16, start=1000, length=16 * 64)
+        >>> info.resolve((10, float("inf"))), info.resolve((1010, 1020))
+        ((1010.0, 1064.0), (1010.0, 1020.0))
+        """
+        first, last = checked_span(span)
+        if (first == -math.inf or 0 <= first < min(self.start, self.duration)) and (
+            last == math.inf or 0 < last <= self.start
+        ):
+            first, last = first + self.start, last + self.start
+        return (
+            float(self.start) if first == -math.inf and self.start < last else first,
+            float(self.end) if last == math.inf and self.end > first else last,
+        )
 
     def indices(self, span: Span | None) -> tuple[int, int]:
         """The first sample at or after the span's start, and the first at or after its end."""
@@ -45,7 +81,25 @@ class ChannelInfo:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Channel:
-    """Samples at `rate` Hz from `start` (GPS seconds where known). NaN marks a gap."""
+    """One evenly sampled series. Sample k was taken at ``start + k / rate``.
+
+    Parameters
+    ----------
+    name : str
+    samples : array_like
+        One row of real numbers, kept as float64. NaN or a masked value marks a gap.
+    rate : float
+        Samples per second.
+    start : float
+        The time of the first sample, in GPS seconds where that is known.
+    unit : str
+
+    Examples
+    --------
+    >>> channel = Channel("X1:MIC", [0.0, 1.0, 0.0, -1.0], rate=2, start=100, unit="Pa")
+    >>> channel.end, channel.crop((101, 102)).samples
+    (102.0, array([ 0., -1.]))
+    """
 
     name: str
     samples: Floats
@@ -73,14 +127,17 @@ class Channel:
 
     @property
     def info(self) -> ChannelInfo:
+        """Everything but the samples."""
         return ChannelInfo(self.name, self.rate, self.start, len(self), self.unit)
 
     @property
     def duration(self) -> float:
+        """In seconds."""
         return self.info.duration
 
     @property
     def end(self) -> float:
+        """The time just after the last sample."""
         return self.info.end
 
     def crop(self, span: Span | None) -> "Channel":
@@ -90,7 +147,18 @@ class Channel:
         return Channel(self.name, self.samples[first:last], self.rate, start, self.unit)
 
     def with_samples(self, samples: ArrayLike) -> "Channel":
+        """A channel with this one's name, rate, start and unit."""
         return Channel(self.name, samples, self.rate, self.start, self.unit)
+
+
+def checked_span(span: Span, kind: str = "span") -> Span:
+    try:
+        first, last = (float(time) for time in span)
+    except (TypeError, ValueError):
+        first = last = math.nan
+    if not first < last:
+        raise CrosstalkError(f"a {kind} is a start and a later end, in seconds, not {span!r}")
+    return first, last
 
 
 def _as_samples(name: str, samples: ArrayLike) -> Floats:

@@ -1,15 +1,20 @@
 """A named collection of channels whose samples load on demand."""
 
+import dataclasses
 import difflib
-import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from fnmatch import fnmatchcase
-from typing import Any, Protocol, runtime_checkable
+from fnmatch import translate
+from pathlib import Path
+from typing import Protocol, runtime_checkable
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.display import html_summary
 from .._base.errors import CrosstalkError
 from .._base.types import Span
+from .._base.wording import listed
 from .channel import Channel, ChannelInfo
 
 
@@ -25,12 +30,32 @@ class Source(Protocol):
 
 
 class ChannelSet(Mapping[str, Channel]):
-    """A mapping from name to `Channel`. `notes` says what reading skipped or assumed."""
+    """A mapping from name to `Channel`. Channels in files are read each time they are asked for.
+
+    Parameters
+    ----------
+    channels : iterable of Channel
+        Each needs a name of its own.
+    notes : iterable of str
+        What reading skipped or assumed.
+    files : iterable of Path
+        The files that the set was read from.
+
+    Examples
+    --------
+    >>> channels = ChannelSet(Channel(name, [1, 2, 3], 16) for name in ["DARM", "MIC1", "MIC2"])
+    >>> channels.match("MIC*"), channels.info("DARM").length
+    (['MIC1', 'MIC2'], 3)
+    """
 
     def __init__(
-        self, channels: Iterable[Channel | Source] = (), notes: Iterable[str] = ()
+        self,
+        channels: Iterable[Channel | Source] = (),
+        notes: Iterable[str] = (),
+        *,
+        files: Iterable[Path] = (),
     ) -> None:
-        self.notes = tuple(notes)
+        self.notes, self.files = tuple(notes), tuple(files)
         self._sources: dict[str, Channel | Source] = {}
         for channel in channels:
             name = channel.info.name
@@ -55,6 +80,53 @@ class ChannelSet(Mapping[str, Channel]):
     def __repr__(self) -> str:
         return f"ChannelSet({list(self)})"
 
+    def _repr_html_(self) -> str:
+        rows = [
+            (
+                info.name,
+                f"{info.rate:.10g}",
+                f"{info.start:.15g}",
+                f"{info.duration:.7g}",
+                info.unit,
+            )
+            for info in map(self.info, self)
+        ]
+        headings = "Channel", "Rate [Hz]", "Start [s]", "Duration [s]", "Unit"
+        return html_summary(f"Channels: {len(self):,}", {}, [headings, *rows], self.notes)
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly the memory that the set holds. Samples that stay in their files take none."""
+        return sum(map(_held_bytes, self._sources.values()))
+
+    def in_memory(self, name: str) -> bool:
+        """Whether all of a channel's samples are at hand, so that loading it costs nothing."""
+        return isinstance(self._source(name), Channel)
+
+    def match(self, patterns: str | Iterable[str], *, required: bool = False) -> list[str]:
+        """The names that these names or globs pick, pattern by pattern.
+
+        The exact name of a channel is never read as a glob. A pattern may pick nothing, since
+        one list of exclusions serves many sets; if `required`, that is an error.
+        """
+        picked: dict[str, None] = {}
+        for pattern in [patterns] if isinstance(patterns, str) else patterns:
+            if not isinstance(pattern, str):
+                raise CrosstalkError(
+                    f"channels are chosen by name or glob, not by a {type(pattern).__name__}: "
+                    "give their names"
+                )
+            if pattern in self:
+                found = [pattern]
+            else:
+                found = list(filter(re.compile(translate(pattern)).match, self))
+            if required and not found:
+                raise CrosstalkError(
+                    f"no channel matches {pattern!r}: {_suggestion(pattern, list(self))}"
+                )
+            picked.update(dict.fromkeys(found))
+        return list(picked)
+
     def info(self, name: str) -> ChannelInfo:
         """A channel's rate, start, length and unit. Reads no samples."""
         return self._source(name).info
@@ -70,7 +142,9 @@ class ChannelSet(Mapping[str, Channel]):
         return Channel(name, samples, info.rate, info.start + first / info.rate, info.unit)
 
     def subset(self, names: Iterable[str]) -> "ChannelSet":
-        return ChannelSet((self._source(name) for name in dict.fromkeys(names)), self.notes)
+        """A set of only these channels. Reads no samples."""
+        sources = map(self._source, dict.fromkeys(names))
+        return ChannelSet(sources, self.notes, files=self.files)
 
     def _source(self, name: str) -> Channel | Source:
         if name not in self._sources:
@@ -78,34 +152,8 @@ class ChannelSet(Mapping[str, Channel]):
         return self._sources[name]
 
 
-def as_channel_set(channels: Any) -> ChannelSet:
-    """Accept a set, an iterable of channels, or a mapping such as gwpy's TimeSeriesDict."""
-    if isinstance(channels, ChannelSet):
-        return channels
-    if isinstance(channels, Mapping):
-        return ChannelSet(_as_channel(series, str(name)) for name, series in channels.items())
-    if isinstance(channels, str) or not isinstance(channels, Iterable):
-        raise CrosstalkError("channels must be a ChannelSet or a list of Channel: see read()")
-    return ChannelSet(_as_channel(series, None) for series in channels)
-
-
-def match_names(channels: ChannelSet, patterns: str | Iterable[str]) -> list[str]:
-    """The channels that the names or globs pick. An exact name is never read as a glob."""
-    picked: dict[str, None] = {}
-    for pattern in [patterns] if isinstance(patterns, str) else patterns:
-        found = (
-            [pattern] if pattern in channels else [n for n in channels if fnmatchcase(n, pattern)]
-        )
-        if not found:
-            raise CrosstalkError(
-                f"no channel matches {pattern!r}: {_suggestion(pattern, list(channels))}"
-            )
-        picked.update(dict.fromkeys(found))
-    return list(picked)
-
-
 def common_span(infos: Sequence[ChannelInfo], span: Span | None = None) -> Span:
-    """The time that all the channels cover, within `span` (see `on_time_axis`)."""
+    """The time that all the channels cover, within a `span` that counts from the first."""
     latest, earliest = max(infos, key=lambda i: i.start), min(infos, key=lambda i: i.end)
     start, end = latest.start, earliest.end
     if end <= start:
@@ -115,7 +163,7 @@ def common_span(infos: Sequence[ChannelInfo], span: Span | None = None) -> Span:
         )
     if span is None:
         return start, end
-    first, last = on_time_axis(checked_span(span), infos[0].start)
+    first, last = infos[0].resolve(span)
     if last <= start or first >= end:
         raise CrosstalkError(
             f"the span {span[0]:.10g} to {span[1]:.10g} s holds no data: "
@@ -124,38 +172,18 @@ def common_span(infos: Sequence[ChannelInfo], span: Span | None = None) -> Span:
     return max(start, first), min(end, last)
 
 
-def on_time_axis(span: Span, start: float) -> Span:
-    """A span that ends before the data's `start` counts from that start."""
-    first, last = span
-    return (first + start, last + start) if first >= 0 and last <= start else span
-
-
-def checked_span(span: Span, kind: str = "span") -> Span:
-    try:
-        first, last = (float(time) for time in span)
-    except (TypeError, ValueError):
-        first = last = math.nan
-    if not first < last:
-        raise CrosstalkError(f"a {kind} is a start and a later end, in seconds, not {span!r}")
-    return first, last
-
-
-def _as_channel(series: Any, name: str | None) -> Channel:
-    if isinstance(series, Channel):
-        if name in (None, series.name):
-            return series
-        return Channel(str(name), series.samples, series.rate, series.start, series.unit)
-    try:
-        rate, start = series.sample_rate.to("Hz").value, series.t0.to("s").value
-        return Channel(name or series.name, series.value, rate, start, str(series.unit or ""))
-    except AttributeError as error:
-        raise CrosstalkError(
-            f"a {type(series).__name__} is not a channel: wrap it as Channel(name, samples, rate)"
-        ) from error
-
-
 def _suggestion(name: str, names: list[str]) -> str:
     if close := difflib.get_close_matches(str(name), names, n=3):
         return "did you mean " + " or ".join(map(repr, close)) + "?"
-    more = f" and {len(names) - 6} more" if len(names) > 6 else ""
-    return "the set holds " + (", ".join(map(repr, names[:6])) or "no channels") + more
+    return "the set holds " + (listed([*map(repr, names)], 6, ", ") or "no channels")
+
+
+def _held_bytes(source: object) -> int:
+    """Roughly what a channel's source keeps in memory. A list is judged by its first member."""
+    if isinstance(source, np.ndarray):
+        return source.nbytes
+    if isinstance(source, list | tuple) and source:
+        return len(source) * _held_bytes(source[0])
+    if dataclasses.is_dataclass(source):
+        return sum(_held_bytes(getattr(source, part.name)) for part in dataclasses.fields(source))
+    return 32

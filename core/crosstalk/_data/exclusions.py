@@ -2,8 +2,6 @@
 
 import codecs
 import re
-from collections.abc import Iterable
-from fnmatch import fnmatchcase
 
 from .._base.errors import CrosstalkError
 
@@ -25,9 +23,3 @@ def decode_exclusions(content: bytes) -> list[str]:
     if "\0" in text:
         raise CrosstalkError("the list of exclusions is not text: give one name or glob a line")
     return parse_exclusions(text)
-
-
-def excluded_by(names: Iterable[str], globs: str | Iterable[str]) -> list[str]:
-    """A glob that matches nothing is no error: one list serves many sets."""
-    globs = [globs] if isinstance(globs, str) else list(globs)
-    return [n for n in names if any(n == glob or fnmatchcase(n, glob) for glob in globs)]

@@ -1,17 +1,20 @@
 """Pick the target and the witnesses out of a set, and cut them to the time they share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from .._base.errors import CrosstalkError
 from .._base.progress import report
-from .._base.types import Span
-from .channel import Channel, ChannelInfo
-from .channelset import ChannelSet, common_span, match_names
+from .._base.types import Patterns, Span
+from .channel import Channel, ChannelInfo, checked_span
+from .channelset import ChannelSet, common_span
 from .gaps import why_unusable
 
-_FEWEST_SAMPLES = 16
-_ALMOST_A_SAMPLE = 0.995
+# Measured: `clean` peaks at up to five times its float64 input (docs/performance.md).
+BYTES_PER_SAMPLE = 5 * 8
+
+_FEWEST_SAMPLES = 16  # by judgement: two bands at the smallest F
+_ALMOST_A_SAMPLE = 0.995  # a whole sample, less the rounding of GPS times
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,17 +23,31 @@ class Selection:
     witnesses: tuple[Channel, ...]
     skipped: dict[str, str]  # name -> reason
     shortened_by: tuple[str, ...] = ()  # witnesses that cover less time than was asked for
+    recording_start: float | None = None  # of the whole target, before it was cut
 
 
 def witness_names(
-    channels: ChannelSet, target: str, witnesses: str | Iterable[str] | None
+    channels: ChannelSet, target: str, witnesses: Patterns | None, exclude: Patterns = ()
 ) -> list[str]:
     channels.info(target)
-    patterns = [witnesses] if isinstance(witnesses, str) else witnesses
-    names = list(channels) if patterns is None else match_names(channels, patterns)
+    names = list(channels) if witnesses is None else channels.match(witnesses, required=True)
     if names == [target] and witnesses is not None:
         raise CrosstalkError(f"{target!r} is the target, so it cannot be a witness: choose another")
-    return [name for name in names if name != target]
+    unwanted = {target, *channels.match(exclude or ())}
+    return [name for name in names if name not in unwanted]
+
+
+def resolved_gates(target: ChannelInfo, gates: Iterable[Span]) -> list[Span]:
+    return [target.resolve(checked_span(gate, "gate")) for gate in (() if gates is None else gates)]
+
+
+def memory_needed(infos: Sequence[ChannelInfo], span: Span | None = None) -> int:
+    """The bytes that cleaning the first channel with the others needs, in one piece."""
+    first, last = common_span(infos[:1], span)
+    # Those that share no time with the target are skipped, and cost nothing.
+    sharing = [info for info in infos if info.start < last and info.end > first]
+    shared = common_span(sharing, span)
+    return BYTES_PER_SAMPLE * sum(b - a for a, b in (info.indices(shared) for info in sharing))
 
 
 def shared_span(target: ChannelInfo, witnesses: Iterable[ChannelInfo], span: Span | None) -> Span:
@@ -45,10 +62,7 @@ def shared_span(target: ChannelInfo, witnesses: Iterable[ChannelInfo], span: Spa
     return common_span([target, *map(generous, witnesses)], span)
 
 
-def select(
-    channels: ChannelSet, target: str, witnesses: str | Iterable[str] | None, span: Span | None
-) -> Selection:
-    names = witness_names(channels, target, witnesses)
+def select(channels: ChannelSet, target: str, names: Sequence[str], span: Span | None) -> Selection:
     if not names:
         raise CrosstalkError(
             f"there is no witness for {target!r}: choose at least one other channel"
@@ -60,7 +74,7 @@ def select(
     for index, name in enumerate(names):
         report(index / len(names), "Reading channels")
         witness = channels.load(name, asked)
-        if reason := _why_skipped(witness, channels.info(name), asked):
+        if reason := why_skipped(witness, channels.info(name), asked):
             skipped[name] = reason
         else:
             usable.append(witness)
@@ -75,10 +89,16 @@ def select(
             f"the target {target!r} cannot be cleaned, as {reason}: choose another"
         )
     short = [i.name for i in infos if shared_span(channels.info(target), [i], asked) != asked]
-    return Selection(cut, tuple(w.crop(shared) for w in usable), skipped, tuple(short))
+    return Selection(
+        cut,
+        tuple(w.crop(shared) for w in usable),
+        skipped,
+        tuple(short),
+        channels.info(target).start,
+    )
 
 
-def _why_skipped(witness: Channel, whole: ChannelInfo, span: Span) -> str | None:
+def why_skipped(witness: Channel, whole: ChannelInfo, span: Span) -> str | None:
     if whole.length and not len(witness):
         return (
             f"it covers {whole.start:.10g} to {whole.end:.10g} s, "

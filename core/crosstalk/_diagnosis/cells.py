@@ -93,7 +93,7 @@ def without_transients(target: Trace, spectrum: Complexes, window: Window) -> Wi
 
 
 @dataclass(frozen=True, eq=False)
-class Axis:
+class CellAxis:
     """The frequencies of a target's cells."""
 
     step: float  # Hz between bins
@@ -152,8 +152,8 @@ class Reference:
         return cls(grid, window, unit_cells(spectrum), _lines(power, window), peaks, independent)
 
     @property
-    def axis(self) -> Axis:
-        return Axis(self.grid.step, len(self.cells))
+    def axis(self) -> CellAxis:
+        return CellAxis(self.grid.step, len(self.cells))
 
     def independent_bins(self, cells: np.ndarray | float) -> Floats:
         sizes = 2 ** np.arange(len(self.independent))

@@ -17,7 +17,7 @@ _DUPLICATE = 0.95
 _POINTS = 300
 
 
-class Verdict(StrEnum):
+class PathKind(StrEnum):
     DIRECT = "direct"
     INDIRECT = "indirect"  # another witness carries what it sees, and more
     SHARED = "shared"  # it and others stand in for each other
@@ -31,7 +31,7 @@ class Standing:
     """Both coherences are rho squared, averaged where the witness couples."""
 
     witness: str
-    verdict: Verdict
+    kind: PathKind
     ordinary: float
     partial: float
     through: str | None
@@ -40,7 +40,7 @@ class Standing:
 
 
 @dataclass(frozen=True, eq=False)
-class Directness:
+class Paths:
     """Arrays are [witness, frequency] or [witness, witness], in the order of `standings`."""
 
     standings: list[Standing]
@@ -51,7 +51,7 @@ class Directness:
     duplicates: list[tuple[str, ...]]
 
 
-def directness(evidence: Evidence, bins: int, frequencies: Span | None = None) -> Directness:
+def directness(evidence: Evidence, bins: int, frequencies: Span | None = None) -> Paths:
     parts = shares(evidence, bins)
     bands, names = parts.bands, parts.bands.names
     within, cells = bands.within(frequencies), evidence.axis.within(frequencies)
@@ -62,15 +62,15 @@ def directness(evidence: Evidence, bins: int, frequencies: Span | None = None) -
     def standing(j: int) -> Standing:
         sure = evidence.couples(names[j], cells, sure=True)
         coupled = evidence.couples(names[j], cells)
-        verdict, through = _verdict(j, ordinary[j], partials[j], focused[j], bands.independent_bins)
-        if not coupled and verdict != Verdict.HELPER:
-            return Standing(names[j], Verdict.NONE, 0.0, 0.0, None, None)
-        if not sure and verdict == Verdict.DIRECT:
-            verdict = Verdict.LINES
+        kind, through = _kind(j, ordinary[j], partials[j], focused[j], bands.independent_bins)
+        if not coupled and kind != PathKind.HELPER:
+            return Standing(names[j], PathKind.NONE, 0.0, 0.0, None, None)
+        if not sure and kind == PathKind.DIRECT:
+            kind = PathKind.LINES
         other = None if through is None else names[through]
         delay = evidence.delay(names[j], cells)
-        leads = verdict != Verdict.INDIRECT and target_leads(evidence, bins, names[j], cells)
-        return Standing(names[j], verdict, ordinary[j], partials[j, j], other, delay, leads)
+        leads = kind != PathKind.INDIRECT and target_leads(evidence, bins, names[j], cells)
+        return Standing(names[j], kind, ordinary[j], partials[j, j], other, delay, leads)
 
     rank = {name: index for index, name in enumerate(evidence.ranked(cells))}
     order = sorted(range(len(names)), key=lambda j: rank.get(names[j], len(names)))
@@ -83,7 +83,7 @@ def directness(evidence: Evidence, bins: int, frequencies: Span | None = None) -
         means = np.add.reduceat(values, bounds[:-1] - within.start, axis=1) / np.diff(bounds)
         return np.where(bounds[:-1] < bands.reach[:, None], np.clip(means, 0, 1), np.nan)[order]
 
-    return Directness(
+    return Paths(
         [standing(j) for j in order],
         (bands.edges[bounds[:-1]] + bands.edges[bounds[1:]]) / 2,
         curves(alone),
@@ -93,20 +93,20 @@ def directness(evidence: Evidence, bins: int, frequencies: Span | None = None) -
     )
 
 
-def _verdict(
+def _kind(
     j: int, ordinary: float, partials: Floats, related: Floats, free: float
-) -> tuple[Verdict, int | None]:
+) -> tuple[PathKind, int | None]:
     """`partials` and `related` are every witness's, where witness `j` couples."""
     own = partials[j]
     related = np.where(np.arange(len(related)) == j, 0, np.nan_to_num(related))
     if related.max() < RELATED:
-        return Verdict.DIRECT, None
+        return PathKind.DIRECT, None
     if ordinary < _VANISHED * own and ordinary < 3 / free:
-        return Verdict.HELPER, int(related.argmax())
+        return PathKind.HELPER, int(related.argmax())
     rivals = partials[related >= RELATED].max()
     if own >= _VANISHED * ordinary or own > _CLEARLY_MORE * max(rivals, 1 / free):
-        return Verdict.DIRECT, None
+        return PathKind.DIRECT, None
     best = int((partials * related).argmax())
     if related[best] >= RELATED and partials[best] > _CLEARLY_MORE * max(own, 1 / free):
-        return Verdict.INDIRECT, best
-    return Verdict.SHARED, int(related.argmax())
+        return PathKind.INDIRECT, best
+    return PathKind.SHARED, int(related.argmax())

@@ -1,13 +1,12 @@
 """What the diagnoses of one selection of witnesses share."""
 
-import copy
-
 import numpy as np
 
+from .._base.memo import Memo
 from .._base.threads import in_parallel
 from .._base.types import Complexes
 from .._coherence.bands import FEWEST_BINS, Bands
-from .._coherence.spectra import Memo, Spectra
+from .._coherence.spectra import Spectra, Transforms
 from .._dsp.trace import Trace
 from .cells import Cells, Reference, cell_count, unit_cells, without_transients
 from .delays import Delay, fit_delay
@@ -108,13 +107,10 @@ class Evidence(Memo):
         def make() -> Bands:
             ranked = self.ranked(self.everywhere)
             kept = set(list(dict.fromkeys([*ranked, *self.names]))[:_MOST_COMPARED])
-            aligned = copy.copy(self.spectra)
-            Memo.__init__(aligned)
-            aligned.window, aligned.x = self.window, self.x
-            aligned.witnesses = [w for w in self.spectra.witnesses if w.name in kept]
-            aligned.names = [w.name for w in aligned.witnesses]
             size = max(FEWEST_BINS, min(bins, self.grid.length // 2))
-            aligned.ys = [self._aligned(n, size / self.grid.duration) for n in aligned.names]
+            ys = {n: self._aligned(n, size / self.grid.duration) for n in self.names if n in kept}
+            given, transforms = self.spectra, Transforms(self.window, self.x, ys)
+            aligned = Spectra(given.selection, given.taper, given.gates, given.traces, transforms)
             return Bands(aligned, size)
 
         return self.once(("bands", bins), make)

@@ -12,7 +12,7 @@ from .delays import Delay
 from .evidence import Evidence
 from .over_time import gain_history
 from .partial import target_leads
-from .redundancy import Chosen
+from .redundancy import ChosenWitnesses
 from .tiles import Doubt, decibels
 
 _EDGE = 0.25  # of the peak share, where a range ends
@@ -125,7 +125,7 @@ def _find(evidence: Evidence) -> list[Finding]:
     leads.sort(key=lambda lead: (lead.doubt, -lead.strength))
     sure = [lead for lead in leads if lead.doubt == Doubt.NONE]
     leads = sure[:_MOST_EXAMINED] + leads[len(sure) :][: _MOST_EXAMINED // 2]
-    chosen, kept = Chosen(evidence.search), list[_Lead]()
+    chosen, kept = ChosenWitnesses(evidence.search), list[_Lead]()
     for index, lead in enumerate(leads):
         report(index / len(leads), "Comparing couplings")
         cells = evidence.cells(lead.witness)

@@ -14,7 +14,7 @@ from .._cleaning.result import Result
 from .._coherence.spectra import Spectra
 from .._data.channel import Channel
 from .._dsp.trace import Trace
-from .._dsp.whitening import level, whitener
+from .._dsp.whitening import smoothed_power, whitener
 from .._dsp.window import Window, ramp
 
 Kind = Literal["chirp", "tone"]
@@ -63,7 +63,7 @@ def inject(result: Result, kind: Kind, frequencies: Span | None = None) -> Injec
         return trace.windowed(window)
 
     cleaned = Trace.of(result.cleaned, grid, original.start).windowed(window)
-    weight = whitener(level(cleaned, lines=kind == "chirp"), len(cleaned))
+    weight = whitener(smoothed_power(cleaned, lines=kind == "chirp"), len(cleaned))
     if kind == "tone":
         low = high = float(np.sqrt(low * high))
         times = (0.0, grid.duration)
@@ -71,7 +71,7 @@ def inject(result: Result, kind: Kind, frequencies: Span | None = None) -> Injec
     else:
         times = _open_stretch(window)
         wave = _chirp(
-            spectra, whitener(level(cleaned, lines=False), len(cleaned)), low, high, times
+            spectra, whitener(smoothed_power(cleaned, lines=False), len(cleaned)), low, high, times
         )
     white = spectrum(wave) * weight
     size = np.sqrt(np.vdot(white, white).real)

@@ -1,6 +1,6 @@
 """Bring a target, and then any one channel at a time, onto one grid of cells."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -58,7 +58,7 @@ class Loader:
                 f"the target {target!r} cannot be scanned, as {reason}: choose another"
             )
         grid = _grid(channel, {channels.info(name).rate for name in names})
-        trace = _trace(channel, grid, channel.start)
+        trace = Trace.of(channel, grid, channel.start, detrend=True)
         window = Window(channel.duration, DEFAULT_TAPER)
         holes = clipped(shifted(gates, -channel.start), 0, channel.duration)
         window = gated(window, [*gap_holes(trace, [], window)[0], *holes], trace)
@@ -88,7 +88,7 @@ class Loader:
             return reason
         if not cell_count(grid.size_at(info.rate)):
             return f"it has only {len(channel)} samples in the span"
-        trace = _trace(self._covering(channel), grid, self.span[0])
+        trace = Trace.of(self._covering(channel), grid, self.span[0], detrend=True)
         window, gaps = self.reference.window, trace.times(trace.gaps)
         if covered(gaps) > (1 - _LEAST_DATA) * grid.duration:
             return "it has data for under a twentieth of the span"
@@ -156,8 +156,3 @@ def _grid(target: Channel, rates: set[float]) -> Grid:
     if whole and fft.next_fast_len(length, real=True) == length:
         return Grid(target.rate, length, length)
     return Grid.padded_by(1 / target.rate, target.rate, length, rates)
-
-
-def _trace(channel: Channel, grid: Grid, origin: float) -> Trace:
-    """Detrended, which `Trace` is only on a padded grid."""
-    return replace(Trace.of(channel, replace(grid, padded=grid.padded + 1), origin), grid=grid)

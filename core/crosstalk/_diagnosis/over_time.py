@@ -50,7 +50,7 @@ class GainHistory:
 
 
 @dataclass(frozen=True, eq=False)
-class Map:
+class TimeFrequencyMap:
     """Values as [frequency, time], between their edges."""
 
     times: Floats
@@ -97,7 +97,9 @@ def _richest(information: Floats, offset: int, reach: int) -> slice:
     return slice(max(offset + first - spare, 0), min(offset + first + size + spare, reach))
 
 
-def coherence_map(evidence: Evidence, name: str, frequencies: Span | None = None) -> Map | None:
+def coherence_map(
+    evidence: Evidence, name: str, frequencies: Span | None = None
+) -> TimeFrequencyMap | None:
     """rho squared without its bias, in rows that widen with frequency."""
     cells, reach = evidence.axis.within(frequencies), evidence.tilings[name].reach
     first, last = cells.start, min(cells.stop, reach)
@@ -122,7 +124,7 @@ def coherence_map(evidence: Evidence, name: str, frequencies: Span | None = None
         free = pair.shape[1] / evidence.grid.oversampling / slices
         values[row] = np.clip((coherence * free - 1) / (free - 1), 0, 1)
     values[:, ~open_] = np.nan
-    return Map(times, evidence.axis.edge(np.array(bounds)), values)
+    return TimeFrequencyMap(times, evidence.axis.edge(np.array(bounds)), values)
 
 
 def _phases(evidence: Evidence, name: str, cells: slice) -> np.ndarray:
@@ -156,7 +158,9 @@ def _slices(evidence: Evidence, slices: int) -> tuple[Floats, np.ndarray]:
     ) > _OPEN
 
 
-def spectrograms(before: Channel, after: Channel, frequencies: Span | None) -> tuple[Map, Map]:
+def spectrograms(
+    before: Channel, after: Channel, frequencies: Span | None
+) -> tuple[TimeFrequencyMap, TimeFrequencyMap]:
     """Both in decibels over the median spectrum after cleaning. Gaps are NaN."""
     size = max(fft.prev_fast_len(max(len(before) // _SEGMENTS, 1), real=True), min(32, len(before)))
     f = fft.rfftfreq(size, 1 / before.rate)
@@ -178,8 +182,10 @@ def spectrograms(before: Channel, after: Channel, frequencies: Span | None) -> t
     typical = np.median(whole, axis=0) / np.log(2) if len(whole) else np.ones(last - first)
     times = (np.arange(len(powers[0]) + 1) * hop + (size - hop) / 2) / before.rate
 
-    def relative(rows: Floats) -> Map:
+    def relative(rows: Floats) -> TimeFrequencyMap:
         means = np.add.reduceat(rows / (typical + 1e-300), bounds[:-1] - first, 1) / np.diff(bounds)
-        return Map(times, (bounds - 0.5) * f[1], 10 * np.log10(np.maximum(means.T, 1e-6)))
+        return TimeFrequencyMap(
+            times, (bounds - 0.5) * f[1], 10 * np.log10(np.maximum(means.T, 1e-6))
+        )
 
     return relative(powers[0]), relative(powers[1])

@@ -10,7 +10,7 @@ _ROUNDING = 1e-9  # of a cell's power: what an exact copy leaves, in single prec
 _MOST_PER_CELL = CELL // 2
 
 
-class Chosen:
+class ChosenWitnesses:
     """The target with the chosen channels projected out, cell by cell, where they couple."""
 
     def __init__(self, search: Search) -> None:

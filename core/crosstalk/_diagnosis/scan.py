@@ -14,12 +14,12 @@ from .._base.progress import report, stage
 from .._base.threads import chunks
 from .._base.types import Floats, Span
 from .._coherence.significance import check_threshold, is_number
-from .._data.channelset import ChannelSet, as_channel_set, checked_span, on_time_axis
-from .._data.exclusions import excluded_by
-from .._data.selection import witness_names
+from .._data.adapters import as_channel_set
+from .._data.channelset import ChannelSet
+from .._data.selection import resolved_gates, witness_names
 from .cells import unit_cells
 from .loading import Loader
-from .redundancy import Chosen
+from .redundancy import ChosenWitnesses
 from .tiles import FALSE_ALARM, Doubt, Tiling, decibels, score
 
 _BATCH_SAMPLES = 1 << 24  # a few tenths of a second of work
@@ -47,7 +47,7 @@ class Candidate:
 
 
 @dataclass(frozen=True, eq=False)
-class _Survey:
+class _Scanned:
     channels: ChannelSet
     target: str
     loader: Loader
@@ -60,18 +60,18 @@ class _Survey:
 class Scan:
     """What `scan` returns. It keeps each channel's significant coherence, not its samples."""
 
-    def __init__(self, survey: _Survey, frequencies: Span | None = None) -> None:
-        self._survey, self._reference = survey, survey.loader.reference
+    def __init__(self, scanned: _Scanned, frequencies: Span | None = None) -> None:
+        self._scanned, self._reference = scanned, scanned.loader.reference
         self._axis = self._reference.axis
         self._cells = self._axis.within(_checked_range(frequencies, self._reference.grid.rate / 2))
-        self.target: str = survey.target
-        self.span: Span = survey.loader.span
+        self.target: str = scanned.target
+        self.span: Span = scanned.loader.span
         self.frequency_range: Span = self._axis.span(self._cells)
-        self.skipped: dict[str, str] = dict(survey.skipped)
-        self.excluded: list[str] = list(survey.excluded)
+        self.skipped: dict[str, str] = dict(scanned.skipped)
+        self.excluded: list[str] = list(scanned.excluded)
 
     def __repr__(self) -> str:
-        return f"Scan(target={self.target!r}, channels={len(self._survey.tilings)})"
+        return f"Scan(target={self.target!r}, channels={len(self._scanned.tilings)})"
 
     @property
     def ranking(self) -> list[str]:
@@ -81,13 +81,13 @@ class Scan:
     @cached_property
     def candidates(self) -> list[Candidate]:
         """The figures behind `ranking`, in its order."""
-        tilings = self._survey.tilings
+        tilings = self._scanned.tilings
         found = [self._candidate(name, tiling) for name, tiling in tilings.items()]
         return sorted(found, key=lambda c: (-c.score, c.false_alarm, -tilings[c.name].margin))
 
     def within(self, low: float, high: float) -> "Scan":
         """The same scan, ranked between two frequencies. Nothing is read again."""
-        return Scan(self._survey, (low, high))
+        return Scan(self._scanned, (low, high))
 
     def at(self, frequency: float, width: float = 0.0) -> list[Candidate]:
         """The channels that are coherent within `width` Hz of a frequency, the most so first."""
@@ -97,17 +97,17 @@ class Scan:
 
     def suggest(self, most: int = 8) -> list[str]:
         """A few witnesses, strongest first, each of which adds something to those before it."""
-        survey = self._survey
+        scanned = self._scanned
         coupled = [c.name for c in self.candidates if c.score > 0]
         leaders = self._leaders(coupled)
         pool = [n for rank, n in enumerate(coupled) if rank < _MOST_RETRIED or n in leaders]
-        chosen = Chosen(survey.loader.search)
+        chosen = ChosenWitnesses(scanned.loader.search)
         names: list[str] = []
         for index, name in enumerate(pool):
             if len(names) >= most:
                 break
             report(index / len(pool), "Choosing witnesses")
-            if isinstance(examined := survey.loader.examine(survey.channels, name), str):
+            if isinstance(examined := scanned.loader.examine(scanned.channels, name), str):
                 continue
             cells, shares = unit_cells(examined[0]), self._shares(name)
             if chosen.adds_to(cells, shares, self._cells):
@@ -117,7 +117,7 @@ class Scan:
 
     @property
     def _nbytes(self) -> int:
-        tiles = sum(tiling.tiles.nbytes + 500 for tiling in self._survey.tilings.values())
+        tiles = sum(tiling.tiles.nbytes + 500 for tiling in self._scanned.tilings.values())
         return 2 * self._reference.cells.nbytes + tiles
 
     def _leaders(self, names: list[str]) -> set[str]:
@@ -130,7 +130,7 @@ class Scan:
         return {names[index] for index in np.unique(leader) if index >= 0}
 
     def _shares(self, name: str) -> np.ndarray:
-        tiling = self._survey.tilings[name].without(Doubt.TRANSIENT)
+        tiling = self._scanned.tilings[name].without(Doubt.TRANSIENT)
         return tiling.painted("share", self._cells, self._reference.lines)
 
     def _heatmap(self, names: list[str], columns: int) -> tuple[Floats, Floats]:
@@ -142,14 +142,14 @@ class Scan:
         rows = np.zeros((len(names), len(bounds) - 1))
         for row, name in zip(rows, names, strict=True):
             row[:] = np.maximum.reduceat(self._shares(name), bounds[:-1] - first)
-            row[bounds[:-1] >= self._survey.tilings[name].reach] = np.nan
+            row[bounds[:-1] >= self._scanned.tilings[name].reach] = np.nan
         return self._axis.edge(bounds), rows
 
     def _candidate(self, name: str, tiling: Tiling) -> Candidate:
         tiles = tiling.touching(self._cells)
         elsewhere = -math.inf if len(tiling.tiles) else tiling.margin
         margin = float(tiles["margin"].max(initial=elsewhere))
-        chance = math.exp(min(0, math.log(self._survey.false_alarm) - margin))
+        chance = math.exp(min(0, math.log(self._scanned.false_alarm) - margin))
         shares = self._shares(name) if len(tiles) else np.zeros(1)
         if not shares.any():
             evidence = "transient" if (tiles["doubt"] == Doubt.TRANSIENT).any() else "none"
@@ -196,12 +196,12 @@ def scan(
     names = witness_names(channel_set, target, witnesses)
     info = channel_set.info(target)
     _checked_range(frequencies, info.rate / 2)
-    excluded = excluded_by(names, exclude or ())
-    left_out = set(excluded)
+    left_out = set(channel_set.match(exclude or ()))
+    excluded = [name for name in names if name in left_out]
     if not (names := [name for name in names if name not in left_out]):
         remedy = "exclude fewer" if excluded else "add other channels"
         raise CrosstalkError(f"there is no channel to scan against {target!r}: {remedy}")
-    stretches = [on_time_axis(checked_span(gate, "gate"), info.start) for gate in gates or ()]
+    stretches = resolved_gates(info, gates)
     report(0, "Reading the target")
     loader = Loader.of(channel_set, target, names, span, stretches, gating, false_alarm)
     with open_executor(scheduler) as executor, stage(0.02, 1):
@@ -215,8 +215,8 @@ def scan(
     if not tilings:
         reasons = "; ".join(f"{name!r}: {reason}" for name, reason in list(skipped.items())[:3])
         raise CrosstalkError(f"no channel can be scanned ({reasons}): choose another span or set")
-    survey = _Survey(channel_set, target, loader, false_alarm, tilings, skipped, excluded)
-    return Scan(survey, frequencies)
+    scanned = _Scanned(channel_set, target, loader, false_alarm, tilings, skipped, excluded)
+    return Scan(scanned, frequencies)
 
 
 def _scan_batch(loader: Loader, batch: ChannelSet) -> list[Tiling | str]:

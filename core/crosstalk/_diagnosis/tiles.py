@@ -101,7 +101,7 @@ class Search:
     ) -> None:
         self.reference = reference
         self._entry = math.log(max(channels, 1) / false_alarm)
-        self._layouts: dict[int, _Layout] = {}
+        self._layouts: dict[int, _TileTree] = {}
 
     def examine(
         self, witness: Trace, spectrum: Complexes, window: Window, *, gating: bool
@@ -111,7 +111,7 @@ class Search:
         cells = unit_cells(spectrum)
         plain = self.tiling(cells)
         if gating and has_spike(cells) and (events := transients(spectrum, witness.grid, window)):
-            bridged = witness.without(witness.rows(events))
+            bridged = witness.without(witness.sample_ranges(events))
             mended = without_drift(bridged, bridged.windowed(window), window)
             tiling = self.tiling(unit_cells(mended))
             if self._worth(tiling) > self._worth(plain):
@@ -128,7 +128,7 @@ class Search:
         count = len(y)
         x = (self.reference.cells if x is None else x)[:count]
         if count not in self._layouts:
-            self._layouts[count] = _Layout(self.reference, count, self._entry)
+            self._layouts[count] = _TileTree(self.reference, count, self._entry)
         layout = self._layouts[count]
         products = np.vecdot(y, x)
         on_lines = products[layout.lines]
@@ -170,7 +170,7 @@ class Search:
     def _checked(
         self,
         crowding: Crowding,
-        layout: "_Layout",
+        layout: "_TileTree",
         nodes: np.ndarray,
         level: int,
         means: np.ndarray,
@@ -199,7 +199,7 @@ def _earnings(coherence: np.ndarray, free: np.ndarray | float) -> np.ndarray:
     return (1 - free) * np.log1p(-np.minimum(coherence, _HIGHEST))
 
 
-class _Layout:
+class _TileTree:
     """Every tile over `count` cells as one array of nodes, the finest first."""
 
     def __init__(self, reference: Reference, count: int, entry: float) -> None:

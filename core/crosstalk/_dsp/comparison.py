@@ -127,15 +127,15 @@ class Stretches:
             run = np.searchsorted(totals, count, "right") - 1
             return int(good[run, 0] + count - totals[run])
 
-        self.rows = [(index(first), index(first + length - 1) + 1) for first in firsts]
-        self.spans = [(a / rate, b / rate) for a, b in self.rows]
-        self._grid = Grid.padded_by(1 / rate, rate, max(b - a for a, b in self.rows), ())
+        self.sample_ranges = [(index(first), index(first + length - 1) + 1) for first in firsts]
+        self.spans = [(a / rate, b / rate) for a, b in self.sample_ranges]
+        self._grid = Grid.padded_by(1 / rate, rate, max(b - a for a, b in self.sample_ranges), ())
 
     def compare(self, cleaned: Sequence[Floats], *, held_out: bool) -> Comparison:
         """`cleaned` has the samples of each stretch."""
 
         def densities(index: int) -> list[Floats]:
-            (first, last), (start, end) = self.rows[index], self.spans[index]
+            (first, last), (start, end) = self.sample_ranges[index], self.spans[index]
             pieces = self.target.samples[first:last], cleaned[index]
             traces = [Trace.of(Channel("", p, self.target.rate), self._grid, 0.0) for p in pieces]
             holes = shifted(clipped(self.holes, start, end), -start)
@@ -152,4 +152,6 @@ def compare(
 ) -> Comparison:
     """Two series over the same span. Say `held_out` only if the fit saw none of it."""
     stretches = Stretches(original, shifted(gates, -original.start))
-    return stretches.compare([cleaned.samples[a:b] for a, b in stretches.rows], held_out=held_out)
+    return stretches.compare(
+        [cleaned.samples[a:b] for a, b in stretches.sample_ranges], held_out=held_out
+    )

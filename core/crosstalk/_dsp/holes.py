@@ -8,7 +8,7 @@ from .._base.intervals import covered, merged, widened
 from .._base.types import Floats, Span
 from .screening import coherent
 from .trace import Trace
-from .whitening import level, whitened
+from .whitening import smoothed_power, whitened
 from .window import Window
 
 _RAMP = 1 / 128  # of the span: a gate then smears a line over about one default band
@@ -75,7 +75,7 @@ def gated(window: Window, holes: Sequence[Span], target: Trace) -> Window:
 
 
 def _power(trace: Trace, window: Window) -> Floats:
-    return level(trace.windowed(window), lines=False) / window.mean_square
+    return smoothed_power(trace.windowed(window), lines=False) / window.mean_square
 
 
 def _worth_gating(trace: Trace) -> list[Span]:

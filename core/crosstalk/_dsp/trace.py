@@ -30,10 +30,10 @@ class Trace:
     patches: tuple[tuple[np.ndarray, Floats], ...] = ()  # (indices, values) added to bridged gaps
 
     @classmethod
-    def of(cls, channel: Channel, grid: Grid, origin: float) -> "Trace":
+    def of(cls, channel: Channel, grid: Grid, origin: float, *, detrend: bool = False) -> "Trace":
+        """An unpadded transform is the paper's own, which keeps the slope unless `detrend`."""
         gaps = find_gaps(channel.samples)
-        # Without padding the transform is the paper's own, which knows no trend.
-        offset, slope = _trend(channel.samples, gaps, sloped=grid.oversampling > 1)
+        offset, slope = _trend(channel.samples, gaps, sloped=detrend or grid.oversampling > 1)
         return cls(channel, grid, channel.start - origin, gaps, offset, slope)
 
     @property
@@ -51,7 +51,7 @@ class Trace:
     def times(self, rows: np.ndarray) -> list[Span]:
         return [(a, b) for a, b in (self.start + np.reshape(rows, (-1, 2)) / self.rate).tolist()]
 
-    def rows(self, spans: Sequence[Span]) -> np.ndarray:
+    def sample_ranges(self, spans: Sequence[Span]) -> np.ndarray:
         exact = (np.reshape(spans, (-1, 2)) - self.start) * self.rate
         return np.clip(np.ceil(exact - 1e-6), 0, len(self.channel)).astype(np.int64)
 
@@ -109,7 +109,7 @@ class Trace:
 
     def _gaps_seen_through(self, window: Window, delay: float) -> np.ndarray:
         """Gaps that no hole of the window hides."""
-        holes = self.rows([(a - delay, b - delay) for a, b in window.holes])
+        holes = self.sample_ranges([(a - delay, b - delay) for a, b in window.holes])
         if not len(holes):
             return self.gaps
         nearest = holes[np.maximum(np.searchsorted(holes[:, 0], self.gaps[:, 0], "right") - 1, 0)]

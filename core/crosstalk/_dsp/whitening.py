@@ -22,7 +22,7 @@ def block_power(spectrum: Complexes, width: int = BLOCK) -> Floats:
     return power
 
 
-def level(spectrum: Complexes, *, lines: bool) -> Floats:
+def smoothed_power(spectrum: Complexes, *, lines: bool) -> Floats:
     """The power at each block. The median follows steep slopes, and ignores lines unless asked."""
     power = block_power(spectrum)
     # Rounding error, far below the peak, is not noise to be whitened.
@@ -52,7 +52,7 @@ def _interpolated(gains: Floats) -> Floats:
 
 def whitened(spectrum: Complexes, power: Floats | None = None) -> np.ndarray:
     """With unit power in each bin. Single precision is ample once the slopes are gone."""
-    power = level(spectrum, lines=True) if power is None else power
+    power = smoothed_power(spectrum, lines=True) if power is None else power
     white, gains = np.empty(len(spectrum), dtype=np.complex64), _gains(power)
     for first in range(0, len(spectrum), _CHUNK):
         part = slice(first, first + _CHUNK)

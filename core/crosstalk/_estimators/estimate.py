@@ -12,7 +12,7 @@ from .._coherence.significance import Threshold
 from .._coherence.spectra import Spectra
 from .._subtraction.deadbands import without_dead_bands
 from .._subtraction.filtering import Sources
-from .._subtraction.paths import Path, Response, Route
+from .._subtraction.filters import CouplingFilter, Regressor, Response
 from . import paper
 from .adaptive import fit_adaptive
 from .options import Options
@@ -24,7 +24,7 @@ class Estimate:
 
     bands: Bands
     threshold: Threshold
-    paths: list[Path]
+    filters: list[CouplingFilter]
     sources: Sources
     couplings: Callable[[], Couplings]
     resolution: Floats
@@ -38,11 +38,11 @@ def estimate(spectra: Spectra, options: Options) -> Estimate:
     if options.method == "adaptive":
         fit = fit_adaptive(bands, threshold, auto=options.bins == "auto", gating=options.gating)
         survey = fit.survey
-        fit = replace(fit, paths=without_dead_bands(spectra, survey.sources, fit.paths))
+        fit = replace(fit, filters=without_dead_bands(spectra, survey.sources, fit.filters))
         return Estimate(
             bands,
             threshold,
-            fit.paths,
+            fit.filters,
             survey.sources,
             lambda: fit.couplings(bands, threshold),
             fit.resolution,
@@ -52,21 +52,21 @@ def estimate(spectra: Spectra, options: Options) -> Estimate:
     couplings = paper.solve(bands, options.method, threshold)
     resolution = np.full(bands.count, float(bands.bins))
     sources = Sources(spectra.traces)
-    paths = without_dead_bands(spectra, sources, _steps(bands, couplings))
-    for path in paths:
-        row, kept = bands.names.index(path.route.witness), path.response.coefficients[0]
+    filters = without_dead_bands(spectra, sources, _steps(bands, couplings))
+    for coupling in filters:
+        row, kept = bands.names.index(coupling.regressor.witness), coupling.response.coefficients[0]
         dead = np.flatnonzero(couplings.applied[row, : len(kept)] != kept)
         couplings.applied[row, dead], couplings.use[row, dead] = 0, Use.WOULD_ADD_POWER
-    return Estimate(bands, threshold, paths, sources, lambda: couplings, resolution, [], {})
+    return Estimate(bands, threshold, filters, sources, lambda: couplings, resolution, [], {})
 
 
-def _steps(bands: Bands, couplings: Couplings) -> list[Path]:
+def _steps(bands: Bands, couplings: Couplings) -> list[CouplingFilter]:
     """One value in each band. The few bins past the last whole band take that band's."""
-    paths, spectra = [], bands.spectra
+    filters, spectra = [], bands.spectra
     for name, y, applied, reach in zip(
         bands.names, spectra.ys, couplings.applied, bands.reach, strict=True
     ):
         if applied[:reach].any():
             edges = (np.append(bands.bounds[:reach], len(y)) - 0.5) * spectra.grid.step
-            paths.append(Path(Route(name), Response(edges, applied[None, :reach])))
-    return paths
+            filters.append(CouplingFilter(Regressor(name), Response(edges, applied[None, :reach])))
+    return filters

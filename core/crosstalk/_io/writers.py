@@ -4,9 +4,7 @@ import csv
 import json
 import os
 import re
-import secrets
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -14,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.errors import CrosstalkError
+from .._base.files import replacing
 from .._data.channel import Channel, ChannelInfo
 from .._version import __version__
 
@@ -110,23 +109,6 @@ def spreadsheet_safe(text: str) -> str:
     """Text that a spreadsheet will not run as a formula, whether it splits at , or ; or tabs."""
     text = re.sub(r"[\x00-\x1f]", " ", text)
     return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", text)
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A hidden file to write, which takes the place of `path` only once it is whole."""
-    if not path.parent.is_dir():
-        raise CrosstalkError(f"{path}: there is no folder {path.parent}: create it first")
-    if path.is_dir():
-        raise CrosstalkError(f"{path} is a folder: give the name of a file")
-    partial = path.with_name(f".crosstalk-{secrets.token_hex(6)}.partial")
-    try:
-        yield partial
-        with partial.open("rb+") as stream:
-            os.fsync(stream.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _write_header(stream: TextIO, headings: list[str], record: str) -> None:

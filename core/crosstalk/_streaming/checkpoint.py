@@ -17,9 +17,9 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from .._base.errors import CrosstalkError
+from .._base.files import replacing
 from .._base.progress import report
 from .._base.types import Floats
-from .._io.writers import replacing
 from .._version import __version__
 from .segment import Piece
 from .summary import Remarks

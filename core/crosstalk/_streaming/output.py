@@ -30,7 +30,7 @@ def blended(
     earlier = segment(0)
     for index in range(1, plan.count):
         report(index / plan.count, "Writing the output")
-        later, step = segment(index), plan.rows(index)[0] - plan.rows(index - 1)[0]
+        later, step = segment(index), plan.sample_range(index)[0] - plan.sample_range(index - 1)[0]
         tail, head = earlier[step:], later[: plan.length - step]
         cleaned = not (parts[index - 1].uncleaned or parts[index].uncleaned)
         if cleaned and (baseline := _baseline(tail, head)) is not None:
@@ -73,7 +73,7 @@ def _outside_gaps(change: Floats, plan: Plan, index: int, remarks: Remarks) -> F
     """A stretch where the target was stuck stays as it was."""
     target = plan.extent.infos[0]
     for gap in remarks.gaps.get(target.name, ()):
-        first, last = (max(row - plan.rows(index)[0], 0) for row in target.indices(gap))
+        first, last = (max(row - plan.sample_range(index)[0], 0) for row in target.indices(gap))
         change[first:last] = 0
     return change
 

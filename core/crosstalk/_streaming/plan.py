@@ -1,7 +1,7 @@
 """Cut a span into equal, overlapping segments. Reads no samples."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from .._base.errors import CrosstalkError
@@ -10,11 +10,9 @@ from .._cleaning.model import Model
 from .._coherence.significance import is_number
 from .._coherence.spectra import DEFAULT_TAPER, PADDING
 from .._data.channel import ChannelInfo
-from .._data.channelset import ChannelSet, checked_span, common_span, on_time_axis
-from .._data.selection import shared_span, witness_names
+from .._data.channelset import ChannelSet, common_span
+from .._data.selection import BYTES_PER_SAMPLE, memory_needed, shared_span, witness_names
 from .._estimators.options import Options
-
-BYTES_PER_SAMPLE = 5 * 8  # cleaning peaks at up to five times its float64 input
 
 _USUAL_SECONDS = 256.0  # bands of 0.5 Hz at the default F
 _USUAL_SAMPLES = 2**23  # over all channels: slow ones get longer segments
@@ -22,7 +20,7 @@ _OVERLAP = 1 / 8  # of a segment
 _FEWEST_SAMPLES = 1024
 _MOST_SEGMENTS = 1_000_000
 
-Rows = tuple[int, int]  # the first sample, and the one after the last
+SampleRange = tuple[int, int]  # the first sample, and the one after the last
 
 
 @dataclass(frozen=True)
@@ -73,26 +71,26 @@ class Extent:
         return cls((target, *infos), shared_span(target, infos, asked), skipped, short)
 
     @property
-    def rows(self) -> Rows:
+    def sample_range(self) -> SampleRange:
         return self.infos[0].indices(self.span)
 
     @property
     def output(self) -> ChannelInfo:
         target = self.infos[0]
-        return replace(target, start=self.times(self.rows)[0], length=_length(self.rows))
+        return replace(
+            target, start=self.times(self.sample_range)[0], length=_length(self.sample_range)
+        )
 
     @property
     def memory(self) -> int:
         """The bytes that cleaning it in one piece needs."""
-        return BYTES_PER_SAMPLE * sum(_length(info.indices(self.span)) for info in self.infos)
+        return memory_needed(self.infos, self.span)
 
-    def times(self, rows: Rows) -> Span:
+    def times(self, sample_range: SampleRange) -> Span:
         target = self.infos[0]
-        return target.start + rows[0] / target.rate, target.start + rows[1] / target.rate
-
-    def on_axis(self, gates: Iterable[Span]) -> tuple[Span, ...]:
-        start = self.infos[0].start
-        return tuple(on_time_axis(checked_span(gate, "gate"), start) for gate in gates)
+        return target.start + sample_range[0] / target.rate, target.start + sample_range[
+            1
+        ] / target.rate
 
 
 @dataclass(frozen=True)
@@ -108,7 +106,7 @@ class Plan:
     def of(
         cls, extent: Extent, cleaner: Refit | Model, seconds: float | None, memory: int
     ) -> "Plan":
-        rate, total = extent.infos[0].rate, _length(extent.rows)
+        rate, total = extent.infos[0].rate, _length(extent.sample_range)
         longest = round(min(_segment_seconds(extent, seconds, memory) * rate, total))
         if longest < min(_FEWEST_SAMPLES, total):
             raise CrosstalkError(
@@ -131,10 +129,10 @@ class Plan:
 
     @classmethod
     def whole(cls, extent: Extent) -> "Plan":
-        return cls(extent, 1, _length(extent.rows), 0)
+        return cls(extent, 1, _length(extent.sample_range), 0)
 
-    def rows(self, index: int) -> Rows:
-        first, last = self.extent.rows
+    def sample_range(self, index: int) -> SampleRange:
+        first, last = self.extent.sample_range
         begin = first + (last - first - self.length) * index // max(self.count - 1, 1)
         return begin, begin + self.length
 
@@ -145,7 +143,7 @@ class Plan:
     @property
     def memory(self) -> int:
         """The bytes that one segment needs."""
-        return max(1, self.extent.memory * self.length // _length(self.extent.rows))
+        return max(1, self.extent.memory * self.length // _length(self.extent.sample_range))
 
 
 def _segment_seconds(extent: Extent, asked: float | None, memory: int) -> float:
@@ -164,5 +162,5 @@ def _segment_seconds(extent: Extent, asked: float | None, memory: int) -> float:
     return asked
 
 
-def _length(rows: Rows) -> int:
-    return rows[1] - rows[0]
+def _length(sample_range: SampleRange) -> int:
+    return sample_range[1] - sample_range[0]

@@ -1,6 +1,5 @@
 """A whole run: hand out the segments, keep each as it arrives, then join them."""
 
-import os
 import shutil
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -9,18 +8,20 @@ from typing import Any
 
 from .._base.errors import CrosstalkError
 from .._base.executor import open_executor
+from .._base.files import check_destination, replacing
 from .._base.intervals import merged
 from .._base.progress import stage
 from .._base.types import Span
 from .._cleaning.model import Model
-from .._coherence.significance import is_number
+from .._coherence.spectra import check_taper
 from .._data.channelset import ChannelSet
+from .._data.selection import resolved_gates
 from .._dsp.comparison import Comparison
-from .._io.writers import replacing, series_format
+from .._io.writers import series_format
 from .checkpoint import Checkpoint, checkpoint, fingerprint, folder_for
 from .output import blended, write_blocks
 from .plan import Extent, Plan, Refit
-from .segment import NO_DATA, Task, clean_segment
+from .segment import NO_DATA, SegmentTask, clean_segment
 from .summary import LEFT_OUT, UNSEEN_BY_MODEL, Remarks, Segments, Summary, joined
 from .tally import pooled
 
@@ -56,13 +57,12 @@ class Run:
         memory: int = DEFAULT_MEMORY,
         held_out: bool = True,
     ) -> "Run":
-        if isinstance(cleaner, Refit) and not (
-            is_number(cleaner.taper) and 0 <= cleaner.taper <= 1
-        ):
-            raise CrosstalkError(f"the taper is a fraction: give 0 to 1, not {cleaner.taper!r}")
+        if isinstance(cleaner, Refit):
+            check_taper(cleaner.taper)
         extent = Extent.of(channels, cleaner, span)
         plan = Plan.of(extent, cleaner, segment, memory)
-        return cls(channels, cleaner, plan, extent.on_axis(gates), held_out, memory)
+        stretches = tuple(resolved_gates(extent.infos[0], gates))
+        return cls(channels, cleaner, plan, stretches, held_out, memory)
 
     @property
     def fingerprint(self) -> str:
@@ -106,7 +106,7 @@ class Run:
     def _clean(self, indices: list[int], kept: Checkpoint, scheduler: str | None) -> None:
         if not indices:
             return
-        whole = Task(self.plan, 0, self.channels, self.cleaner, self.gates, self.held_out)
+        whole = SegmentTask(self.plan, 0, self.channels, self.cleaner, self.gates, self.held_out)
         tasks = [replace(whole, index=index) for index in indices]
         tasks = [task.for_travel() for task in tasks] if scheduler else tasks
         each = self.plan.memory * (_TESTING_MEMORY if self.held_out else 1)
@@ -139,7 +139,7 @@ class Run:
             return pooled(rows, count, seconds, plan, held_out=name == "held_out")
 
         held_out_on = UNSEEN_BY_MODEL if isinstance(self.cleaner, Model) else LEFT_OUT
-        uncleaned = [extent.times(plan.rows(i)) for i, p in enumerate(parts) if p.uncleaned]
+        uncleaned = [extent.times(plan.sample_range(i)) for i, p in enumerate(parts) if p.uncleaned]
         overlap = plan.overlap / extent.output.rate
         return Summary(
             extent.output,
@@ -150,16 +150,6 @@ class Run:
             held_out_on,
             Segments(plan.count, plan.seconds, overlap, resumed, merged(uncleaned)),
         )
-
-
-def check_destination(path: Path) -> None:
-    """Refuse now what writing would refuse after all the work."""
-    if not path.parent.is_dir():
-        raise CrosstalkError(f"{path}: there is no folder {path.parent}: create it first")
-    if path.is_dir():
-        raise CrosstalkError(f"{path} is a folder: give the name of a file")
-    if not os.access(path.parent, os.W_OK):
-        raise CrosstalkError(f"{path}: its folder cannot be written to: choose another")
 
 
 def _check_room(output: Path, kind: str, plan: Plan, segments: int) -> None:

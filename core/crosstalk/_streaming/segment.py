@@ -17,10 +17,10 @@ from .._coherence.spectra import Spectra
 from .._data.channel import Channel
 from .._data.channelset import ChannelSet, Source
 from .._data.gaps import find_gaps, why_unusable
-from .._data.selection import Selection, _why_skipped
+from .._data.selection import Selection, why_skipped
 from .._dsp.comparison import Comparison, compare
 from .._io.readers.sources import Joined
-from .plan import Plan, Refit, Rows
+from .plan import Plan, Refit, SampleRange
 from .summary import Remarks, unseen_and_seen
 from .tally import rows_of
 
@@ -28,7 +28,7 @@ NO_DATA = "the target has no data there"
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class SegmentTask:
     plan: Plan
     index: int
     channels: ChannelSet
@@ -36,9 +36,9 @@ class Task:
     gates: tuple[Span, ...]
     held_out: bool
 
-    def for_travel(self) -> "Task":
+    def for_travel(self) -> "SegmentTask":
         """With only the files, or the samples in memory, that this segment can come to read."""
-        first, last = self.plan.rows(self.index)
+        first, last = self.plan.sample_range(self.index)
         reach = self.plan.extent.times((first - self.plan.length, last + self.plan.length))
         sources = (self.channels._source(info.name) for info in self.plan.extent.infos)
         return replace(self, channels=ChannelSet(_within(source, reach) for source in sources))
@@ -55,10 +55,10 @@ class Piece:
     held_out: Floats
 
 
-def clean_segment(task: Task) -> Piece:
-    plan, rows = task.plan, task.plan.rows(task.index)
-    target = _target(task, rows)
-    span = plan.extent.times(rows)
+def clean_segment(task: SegmentTask) -> Piece:
+    plan, sample_range = task.plan, task.plan.sample_range(task.index)
+    target = _target(task, sample_range)
+    span = plan.extent.times(sample_range)
     if why_unusable(target.samples):
         nothing = rows_of(None, plan, 0)
         remarks = Remarks(gaps={target.name: [span]}, uncleaned=NO_DATA)
@@ -68,7 +68,9 @@ def clean_segment(task: Task) -> Piece:
         samples, remarks, held_out, in_sample = _applied(task, task.cleaner, target)
     else:
         samples, remarks, held_out, in_sample = _refitted(task, task.cleaner, target, gaps)
-    missing = [plan.extent.times((rows[0] + a, rows[0] + b)) for a, b in gaps.tolist()]
+    missing = [
+        plan.extent.times((sample_range[0] + a, sample_range[0] + b)) for a, b in gaps.tolist()
+    ]
     remarks = replace(remarks, gaps=remarks.gaps | {target.name: missing})
     seconds = max(target.duration - covered([*missing, *clipped(task.gates, *span)]), 0.0)
     spectra = (rows_of(c if seconds else None, plan, seconds) for c in (in_sample, held_out))
@@ -78,7 +80,7 @@ def clean_segment(task: Task) -> Piece:
 Outcome = tuple[Floats, Remarks, Comparison | None, Comparison | None]  # held out, then in sample
 
 
-def _applied(task: Task, model: Model, target: Channel) -> Outcome:
+def _applied(task: SegmentTask, model: Model, target: Channel) -> Outcome:
     # Two samples to spare, so that no witness falls short of the target by rounding.
     witnesses = [
         task.channels.load(info.name, (target.start - 2 / info.rate, target.end + 2 / info.rate))
@@ -92,10 +94,10 @@ def _applied(task: Task, model: Model, target: Channel) -> Outcome:
     return samples, Remarks.of_application(application), unseen if task.held_out else None, seen
 
 
-def _refitted(task: Task, refit: Refit, target: Channel, gaps: np.ndarray) -> Outcome:
-    rows = task.plan.rows(task.index)
-    window = _fit_window(rows, gaps, task.plan.extent.rows)
-    selection = _selection(task, target if window == rows else _target(task, window))
+def _refitted(task: SegmentTask, refit: Refit, target: Channel, gaps: np.ndarray) -> Outcome:
+    sample_range = task.plan.sample_range(task.index)
+    window = _fit_window(sample_range, gaps, task.plan.extent.sample_range)
+    selection = _selection(task, target if window == sample_range else _target(task, window))
     fitted = selection.target
     gates = clipped(task.gates, fitted.start, fitted.end)
 
@@ -112,12 +114,12 @@ def _refitted(task: Task, refit: Refit, target: Channel, gaps: np.ndarray) -> Ou
         spectra = Spectra(selection, refit.taper, shifted(gates, -fitted.start))
         result = analyse(spectra, refit.options)
     except CrosstalkError:
-        if spectra and not spectra.window.holes and window == rows:
+        if spectra and not spectra.window.holes and window == sample_range:
             raise  # the settings are at fault, and would be in every segment
         return uncleaned("gaps and gates leave too little to fit on")
     samples = target.samples.copy()
-    first, last = max(rows[0], window[0]), min(rows[1], window[1])
-    samples[first - rows[0] : last - rows[0]] = result.cleaned.samples[
+    first, last = max(sample_range[0], window[0]), min(sample_range[1], window[1])
+    samples[first - sample_range[0] : last - sample_range[0]] = result.cleaned.samples[
         first - window[0] : last - window[0]
     ]
     remarks, in_sample = Remarks.of_result(result), _measured(result.in_sample)
@@ -127,29 +129,35 @@ def _refitted(task: Task, refit: Refit, target: Channel, gaps: np.ndarray) -> Ou
     return samples, remarks, _measured(test) if task.held_out else None, in_sample
 
 
-def _fit_window(rows: Rows, gaps: np.ndarray, bounds: Rows) -> Rows:
+def _fit_window(sample_range: SampleRange, gaps: np.ndarray, bounds: SampleRange) -> SampleRange:
     """The segment without a gap at either end, and with as much more data from the other end."""
-    first, last = rows
+    first, last = sample_range
     lead = int(gaps[0, 1]) if len(gaps) and gaps[0, 0] == 0 else 0
     trail = int(last - first - gaps[-1, 0]) if len(gaps) and gaps[-1, 1] == last - first else 0
     if lead + trail >= last - first:
-        return rows
+        return sample_range
     return max(first + (lead or -trail), bounds[0]), min(last + (-trail or lead), bounds[1])
 
 
-def _target(task: Task, rows: Rows) -> Channel:
+def _target(task: SegmentTask, sample_range: SampleRange) -> Channel:
     """By sample number: a time in GPS seconds can round to the neighbour of a fast sample."""
     info = task.plan.extent.infos[0]
     source = task.channels._source(info.name)
-    samples = source.samples[slice(*rows)] if isinstance(source, Channel) else source.read(*rows)
-    return Channel(info.name, samples, info.rate, task.plan.extent.times(rows)[0], info.unit)
+    samples = (
+        source.samples[slice(*sample_range)]
+        if isinstance(source, Channel)
+        else source.read(*sample_range)
+    )
+    return Channel(
+        info.name, samples, info.rate, task.plan.extent.times(sample_range)[0], info.unit
+    )
 
 
-def _selection(task: Task, target: Channel) -> Selection:
+def _selection(task: SegmentTask, target: Channel) -> Selection:
     span, usable, skipped = (target.start, target.end), [], {}
     for info in task.plan.extent.infos[1:]:
         witness = task.channels.load(info.name, span)
-        if reason := _why_skipped(witness, info, span):
+        if reason := why_skipped(witness, info, span):
             skipped[info.name] = reason
         else:
             usable.append(witness)

@@ -9,6 +9,7 @@ from .._base.intervals import clipped, covered, merged
 from .._base.types import Span
 from .._cleaning.model import Application, Model
 from .._cleaning.result import Result
+from .._coherence.cautions import gap_caution, skip_caution, span_caution
 from .._data.channel import ChannelInfo
 from .._dsp.comparison import Comparison, compare
 from .plan import Plan
@@ -96,19 +97,15 @@ def joined(parts: Sequence[Remarks], plan: Plan) -> Remarks:
 
     reasons = {name: why for part in reversed(parts) for name, why in part.skipped.items()}
     counts = Counter(name for part in parts for name in part.skipped)
-    warnings = [f"{name} is skipped: {why}." for name, why in extent.skipped.items()]
-    warnings += [f"{name} is skipped{where(n)}: {reasons[name]}." for name, n in counts.items()]
+    warnings = [skip_caution(name, why).text for name, why in extent.skipped.items()]
+    warnings += [skip_caution(name, reasons[name], where(n)).text for name, n in counts.items()]
     for text, count in Counter(text for part in parts for text in part.warnings).items():
         warnings.append(f"{text} (Seen{where(count)}.)" if where(count) else text)
-    warnings += [
-        f"{name} covers only part of the time, so the span is cut to match."
-        for name in extent.shortened_by
-    ]
+    warnings += [span_caution(name).text for name in extent.shortened_by]
     gaps = _merged_by_name((part.gaps for part in parts), series)
     for name, spans in gaps.items():
-        outcome = "stays as it is" if name == series.name else "keeps this witness's cross-talk"
-        share = 100 * covered(spans) / series.duration
-        warnings.append(f"{name} has no data for {share:.3g} % of the span. That time {outcome}.")
+        share = covered(spans) / series.duration
+        warnings.append(gap_caution(name, share, is_target=name == series.name).text)
     for why, count in Counter(part.uncleaned for part in parts if part.uncleaned).items():
         verb = "is" if count == 1 else "are"
         warnings.append(f"{count} of {len(parts)} segments {verb} left uncleaned: {why}.")

@@ -14,30 +14,32 @@ from .._base.types import Complexes, Floats
 from .._coherence.spectra import Spectra
 from .._dsp.whitening import BLOCK, block_power
 from .filtering import Sources, filtered
-from .paths import Path
+from .filters import CouplingFilter
 
 _DEEP = 1e-6  # a dead band lies this far below the witness's loud ones, in power
 _UNSEEN = 10.0  # it has this many times more power when filtered than it had in the fit
-_HARMFUL = 2.0  # and the path predicts this many times the target's
+_HARMFUL = 2.0  # and the filter predicts this many times the target's
 
 
-def without_dead_bands(spectra: Spectra, sources: Sources, paths: Sequence[Path]) -> list[Path]:
+def without_dead_bands(
+    spectra: Spectra, sources: Sources, filters: Sequence[CouplingFilter]
+) -> list[CouplingFilter]:
     if spectra.grid.oversampling == 1 and not spectra.window.holes:
-        return list(paths)  # the fit saw the very spectra that are filtered
-    extended = sources.spectra([path.route for path in paths])
-    return in_parallel(lambda pair: _tamed(spectra, *pair), zip(paths, extended, strict=True))
+        return list(filters)  # the fit saw the very spectra that are filtered
+    extended = sources.spectra([coupling.regressor for coupling in filters])
+    return in_parallel(lambda pair: _tamed(spectra, *pair), zip(filters, extended, strict=True))
 
 
-def _tamed(spectra: Spectra, path: Path, extended: Complexes) -> Path:
-    seen = block_power(spectra.ys[spectra.names.index(path.route.witness)])
+def _tamed(spectra: Spectra, coupling: CouplingFilter, extended: Complexes) -> CouplingFilter:
+    seen = block_power(spectra.ys[spectra.names.index(coupling.regressor.witness)])
     dead = (seen < _DEEP * np.quantile(seen, 0.99)) & (
         block_power(extended) * spectra.window.mean_square > _UNSEEN * seen
     )
     if not dead.any():
-        return path
-    predicted = block_power(filtered(spectra.grid, [path], [extended]))[: len(dead)]
+        return coupling
+    predicted = block_power(filtered(spectra.grid, [coupling], [extended]))[: len(dead)]
     target = block_power(spectra.traces.extended_target())[: len(dead)]
-    edges = (path.response.edges / spectra.grid.step + 0.5) / BLOCK
+    edges = (coupling.response.edges / spectra.grid.step + 0.5) / BLOCK
 
     def in_each_piece(power: Floats) -> Floats:
         firsts = np.minimum(edges[:-1] + 1e-6, len(power) - 1).astype(int)
@@ -47,5 +49,5 @@ def _tamed(spectra: Spectra, path: Path, extended: Complexes) -> Path:
         return np.maximum(sums, power[lasts])
 
     harmful = in_each_piece(predicted * dead) > _HARMFUL * in_each_piece(target)
-    coefficients = np.where(harmful, 0, path.response.coefficients)
-    return replace(path, response=replace(path.response, coefficients=coefficients))
+    coefficients = np.where(harmful, 0, coupling.response.coefficients)
+    return replace(coupling, response=replace(coupling.response, coefficients=coefficients))

@@ -1,4 +1,4 @@
-"""Send witnesses along their paths: a linear convolution that predicts the cross-talk."""
+"""Send witnesses through their filters: a linear convolution that predicts the cross-talk."""
 
 from collections.abc import Mapping, Sequence
 
@@ -11,13 +11,13 @@ from .._dsp import prediction
 from .._dsp.grid import Grid
 from .._dsp.trace import Trace
 from .._dsp.window import ramp
-from .paths import Path, Route
+from .filters import CouplingFilter, Regressor
 
 _CHUNK = 1 << 15
 
 
 class Sources:
-    """The extended spectra at the head of each route, from witnesses that may be repaired."""
+    """The extended spectrum of each regressor, from witnesses that may be repaired."""
 
     def __init__(self, traces: Traces, repaired: Mapping[str, Trace] | None = None) -> None:
         self.traces, self.repaired = traces, dict(repaired or {})
@@ -26,69 +26,79 @@ class Sources:
     def trace(self, name: str) -> Trace:
         return self.repaired.get(name) or self.traces.by_name[name]
 
-    def spectra(self, routes: Sequence[Route]) -> list[Complexes]:
-        """Steady routes share their witness's spectrum: `filtered` adds the delay."""
-        keys = [route if route.drift else route.witness for route in routes]
-        missing = {k: route for k, route in zip(keys, routes, strict=True) if k not in self._kept}
+    def spectra(self, regressors: Sequence[Regressor]) -> list[Complexes]:
+        """Steady regressors share their witness's spectrum: `filtered` adds the delay."""
+        keys = [regressor if regressor.drift else regressor.witness for regressor in regressors]
+        missing = {
+            k: regressor
+            for k, regressor in zip(keys, regressors, strict=True)
+            if k not in self._kept
+        }
         found = in_parallel(self._spectrum, missing.values(), "Filtering witnesses")
         self._kept.update(zip(missing, found, strict=True))
         return [self._kept[key] for key in keys]
 
-    def _spectrum(self, route: Route) -> Complexes:
-        if route.drift:
-            return self.trace(route.witness).extended(route.delay, route.drift)
-        if route.witness in self.repaired:
-            return self.repaired[route.witness].extended()
-        return self.traces.extended(route.witness)
+    def _spectrum(self, regressor: Regressor) -> Complexes:
+        if regressor.drift:
+            return self.trace(regressor.witness).extended(regressor.delay, regressor.drift)
+        if regressor.witness in self.repaired:
+            return self.repaired[regressor.witness].extended()
+        return self.traces.extended(regressor.witness)
 
-    def predicted(self, paths: Sequence[Path]) -> Complexes:
-        return filtered(self.traces.grid, paths, self.spectra([path.route for path in paths]))
+    def predicted(self, filters: Sequence[CouplingFilter]) -> Complexes:
+        return filtered(
+            self.traces.grid, filters, self.spectra([coupling.regressor for coupling in filters])
+        )
 
 
-def filtered(grid: Grid, paths: Sequence[Path], spectra: Sequence[Complexes]) -> Complexes:
-    """The sum over paths of response times spectrum."""
+def filtered(
+    grid: Grid, filters: Sequence[CouplingFilter], spectra: Sequence[Complexes]
+) -> Complexes:
+    """The sum over filters of response times spectrum."""
     total = np.zeros(grid.size, dtype=complex)
 
     def add(part: slice) -> None:
         frequencies = np.arange(part.start, part.stop) * grid.step
-        for path, spectrum in zip(paths, spectra, strict=True):
+        for coupling, spectrum in zip(filters, spectra, strict=True):
             source = spectrum[part]
             if len(source):
-                term = path.response.at(frequencies[: len(source)])
+                term = coupling.response.at(frequencies[: len(source)])
                 term *= source
-                if path.route.delay and not path.route.drift:
-                    term *= grid.delay(path.route.delay, part.start, part.start + len(source))
+                if coupling.regressor.delay and not coupling.regressor.drift:
+                    term *= grid.delay(
+                        coupling.regressor.delay, part.start, part.start + len(source)
+                    )
                 total[part][: len(source)] += term
 
     in_parallel(add, chunks(0, grid.size, _CHUNK))
     return total
 
 
-def subtracted(sources: Sources, paths: Sequence[Path]) -> Floats:
-    """The target without what the paths predict. Its gaps stay as they were."""
+def subtracted(sources: Sources, filters: Sequence[CouplingFilter]) -> Floats:
+    """The target without what the filters predict. Its gaps stay as they were."""
     target = sources.traces.target
     samples = target.channel.samples
-    if not paths:
+    if not filters:
         return samples.copy()
-    removed = target.grid.series(sources.predicted(paths), overwrite=True)
-    _add_trend(removed, sources, paths)
-    for name in {path.route.witness for path in paths}:
+    removed = target.grid.series(sources.predicted(filters), overwrite=True)
+    _add_trend(removed, sources, filters)
+    for name in {coupling.regressor.witness for coupling in filters}:
         witness = sources.trace(name)
-        for first, last in target.rows(witness.times(witness.gaps)):
+        for first, last in target.sample_ranges(witness.times(witness.gaps)):
             _withhold_if_harmful(removed[first:last], samples[first:last])
     for first, last in target.gaps:
         removed[first:last] = 0
     return np.subtract(samples, removed, out=removed)
 
 
-def _add_trend(removed: Floats, sources: Sources, paths: Sequence[Path]) -> None:
+def _add_trend(removed: Floats, sources: Sources, filters: Sequence[CouplingFilter]) -> None:
     """The witnesses' trends couple too. That extrapolates, so the target must bear it out."""
     target = sources.traces.target
     slope = 0.0
-    for path in paths:
-        if not path.route.drift:
-            witness = sources.trace(path.route.witness)
-            gain = path.response.at(np.zeros(1))[0].real
+    for coupling in filters:
+        if not coupling.regressor.drift:
+            witness = sources.trace(coupling.regressor.witness)
+            gain = coupling.response.at(np.zeros(1))[0].real
             slope += gain * witness.slope * witness.rate / target.rate
     if abs(target.slope - slope) < abs(target.slope) / 2:
         for part in chunks(0, len(removed), _CHUNK):

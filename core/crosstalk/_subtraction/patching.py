@@ -16,7 +16,7 @@ from .._dsp import prediction
 from .._dsp.fft import irfft
 from .._dsp.trace import Trace
 from .._dsp.whitening import whitener
-from .paths import Path
+from .filters import CouplingFilter
 
 _LONGEST = 256  # samples
 _MOST = 0.01  # of the span, in all
@@ -26,7 +26,7 @@ _PLAUSIBLE = 4.0  # standard deviations of chi squared
 def patched(
     trace: Trace,
     groups: Sequence[Sequence[Span]],
-    paths: Sequence[Path],
+    filters: Sequence[CouplingFilter],
     residual: Complexes,
     power: Floats,
 ) -> Trace:
@@ -35,16 +35,18 @@ def patched(
     `residual` is the spectrum left with the holes bridged, and `power` its level.
     """
     grid = trace.grid
-    unknowns = [np.concatenate([np.arange(*row) for row in trace.rows(group)]) for group in groups]
+    unknowns = [
+        np.concatenate([np.arange(*row) for row in trace.sample_ranges(group)]) for group in groups
+    ]
     unknowns = [indices for indices in unknowns if 0 < len(indices) <= _LONGEST]
     affordable = np.cumsum([len(indices) for indices in unknowns]) <= _MOST * len(trace.channel)
     count = grid.whole_samples(trace.rate)
-    if not affordable.any() or not count or any(path.route.drift for path in paths):
+    if not affordable.any() or not count or any(coupling.regressor.drift for coupling in filters):
         return trace
     response = np.zeros(trace.size, dtype=complex)
-    for path in paths:
-        turn = grid.delay(path.route.delay + trace.start, 0, trace.size)
-        response += turn * path.response.at(grid.frequencies[: trace.size])
+    for coupling in filters:
+        turn = grid.delay(coupling.regressor.delay + trace.start, 0, trace.size)
+        response += turn * coupling.response.at(grid.frequencies[: trace.size])
     weighted = np.conj(response) * whitener(power, trace.size) ** 2 * grid.duration
     curvature = irfft(weighted * response, count) / trace.rate
     pull = irfft(weighted * residual[: trace.size], count)

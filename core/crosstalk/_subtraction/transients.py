@@ -15,11 +15,11 @@ from .._dsp import prediction
 from .._dsp.fft import irfft
 from .._dsp.grid import Grid
 from .._dsp.trace import Trace
-from .._dsp.whitening import level, whitened
+from .._dsp.whitening import smoothed_power, whitened
 from .._dsp.window import Window
 from .filtering import Sources, filtered
+from .filters import CouplingFilter
 from .patching import patched
-from .paths import Path
 
 _OUTLIER = 7.0  # standard deviations: Gaussian noise reaches it once in 4e11 samples
 _TAIL = 3.5  # an event lasts while it keeps crossing this
@@ -84,7 +84,7 @@ def witness_events(traces: Traces, name: str) -> list[Event]:
         sharp, vague = _outlined(trace, traces.extended(name))
         if sharp and vague:
             # Two loud transients leave fringes in the spectrum, and whitening those makes echoes.
-            rest = trace.without(trace.rows([event.span for event in sharp]))
+            rest = trace.without(trace.sample_ranges([event.span for event in sharp]))
             more, vague = _outlined(rest, rest.extended())
             sharp += more
         return sharp + vague
@@ -110,7 +110,7 @@ def _outlined(trace: Trace, spectrum: Complexes) -> tuple[list[Event], list[Even
 
 
 def _quiet_predictor(trace: Trace, samples: Floats, events: list[Event]) -> tuple[Floats, float]:
-    busy = trace.without(trace.rows([event.span for event in events])).gaps
+    busy = trace.without(trace.sample_ranges([event.span for event in events])).gaps
     stretch = prediction.typical_stretch(samples, busy)
     if len(stretch) < 8:
         return np.ones(1), np.inf
@@ -131,7 +131,7 @@ def _outlines(
 ) -> list[Span]:
     """Forward prediction fails from an event's start on, and backward prediction up to its end."""
     order = len(taps) - 1
-    first, last = trace.rows([span])[0].tolist()
+    first, last = trace.sample_ranges([span])[0].tolist()
     margin = min(last - first, prediction.CONTEXT) + 4 * _QUIET
     begin, end = max(first - margin - order, 0), min(last + margin + order, len(samples))
     if end - begin <= 2 * order:
@@ -159,9 +159,9 @@ def _outlines(
 
 @dataclass(frozen=True)
 class Verdict:
-    # In a witness, and not in the target as its paths predict:
+    # In a witness, and not in the target as its filters predict:
     alone: dict[str, list[Span]] = field(default_factory=dict)
-    # Where the paths explain the target's transient:
+    # Where the filters explain the target's transient:
     coupled: list[Span] = field(default_factory=list)
     repaired: dict[str, Trace] = field(default_factory=dict)
 
@@ -169,34 +169,41 @@ class Verdict:
 def bridged(traces: Traces, spans: Mapping[str, Sequence[Span]]) -> dict[str, Trace]:
     """The witnesses that have spans, with those treated as gaps."""
     by_name = traces.by_name
-    return {name: by_name[name].without(by_name[name].rows(s)) for name, s in spans.items() if s}
+    return {
+        name: by_name[name].without(by_name[name].sample_ranges(s))
+        for name, s in spans.items()
+        if s
+    }
 
 
-def judge_events(traces: Traces, paths: Sequence[Path]) -> Verdict:
+def judge_events(traces: Traces, filters: Sequence[CouplingFilter]) -> Verdict:
     """Keep each witness's transient only if the residual is quieter with it than without."""
-    names = list(dict.fromkeys(path.route.witness for path in paths))
+    names = list(dict.fromkeys(coupling.regressor.witness for coupling in filters))
     found = in_parallel(lambda name: witness_events(traces, name), names)
     events = {n: merged(e.span for e in es) for n, es in zip(names, found, strict=True) if es}
     if not events:
         return Verdict()
     grid = traces.grid
-    own = {name: [path for path in paths if path.route.witness == name] for name in events}
+    own = {
+        name: [coupling for coupling in filters if coupling.regressor.witness == name]
+        for name in events
+    }
     whole, mended = Sources(traces), Sources(traces, bridged(traces, events))
-    residual = traces.extended_target() - mended.predicted(paths)
-    reach = _FOOTPRINT * grid.duration + max(abs(path.route.delay) for path in paths)
+    residual = traces.extended_target() - mended.predicted(filters)
+    reach = _FOOTPRINT * grid.duration + max(abs(coupling.regressor.delay) for coupling in filters)
     scenes = merged((a - reach, b + reach) for spans in events.values() for a, b in spans)
-    power = level(residual, lines=True)
+    power = smoothed_power(residual, lines=True)
     target_gaps = traces.target.times(traces.target.gaps)
 
     def excerpts(spectrum: np.ndarray) -> list[Floats]:
         series = irfft(whitened(spectrum, power), grid.padded)[: grid.length]
         for first, last in traces.target.gaps:
             series[first:last] = 0
-        return [series[a:b].astype(float) for a, b in traces.target.rows(scenes)]
+        return [series[a:b].astype(float) for a, b in traces.target.sample_ranges(scenes)]
 
     def footprints(name: str) -> list[Floats]:
-        routes = [path.route for path in own[name]]
-        pairs = zip(whole.spectra(routes), mended.spectra(routes), strict=True)
+        regressors = [coupling.regressor for coupling in own[name]]
+        pairs = zip(whole.spectra(regressors), mended.spectra(regressors), strict=True)
         return excerpts(filtered(grid, own[name], [a - b for a, b in pairs]))
 
     prints = dict(zip(events, in_parallel(footprints, events), strict=True))

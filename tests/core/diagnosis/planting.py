@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from crosstalk import Channel
-from crosstalk._coherence.spectra import prepare
+from crosstalk._coherence.spectra import spectra_of
 from crosstalk._diagnosis.evidence import Evidence
 
 
@@ -41,4 +41,4 @@ class Plant:
         return [Channel(name, samples, self.rate) for name, samples in series.items()]
 
     def evidence(self, **series):
-        return Evidence(prepare(self.channels(**series), "x"))
+        return Evidence(spectra_of(self.channels(**series), "x"))

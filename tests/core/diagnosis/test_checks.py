@@ -7,7 +7,7 @@ from scipy import signal
 import crosstalk
 from crosstalk import Channel, ChannelInfo, CrosstalkError
 from crosstalk._coherence.bands import Bands
-from crosstalk._coherence.spectra import prepare
+from crosstalk._coherence.spectra import spectra_of
 from crosstalk._diagnosis.injection import inject
 from crosstalk._diagnosis.inspiral import cumulative_range, is_strain, ranges
 from crosstalk._diagnosis.welch import band_estimate, welch_estimate
@@ -39,7 +39,7 @@ def test_the_welch_estimate_is_scipys():
     p = Plant(3)
     w = p.noise()
     x = p.noise() + np.roll(w, 2)
-    found = welch_estimate(Bands(prepare(p.channels(x=x, w=w), "x"), 128), "w", "hann")
+    found = welch_estimate(Bands(spectra_of(p.channels(x=x, w=w), "x"), 128), "w", "hann")
     f, coherence = signal.coherence(w, x, p.rate, nperseg=256)
     transfer = signal.csd(w, x, nperseg=256)[1] / signal.welch(w, nperseg=256)[1]
     np.testing.assert_allclose(found.frequencies, f[1:-1])
@@ -50,7 +50,7 @@ def test_the_welch_estimate_is_scipys():
 def test_short_ffts_spread_a_line_and_the_bands_do_not():
     p = Plant(4)
     hum = 100 * p.tone(60.4)
-    bands = Bands(prepare(p.channels(x=p.noise() + hum, w=p.noise() + hum), "x"), 128)
+    bands = Bands(spectra_of(p.channels(x=p.noise() + hum, w=p.noise() + hum), "x"), 128)
     short, long = welch_estimate(bands, "w"), band_estimate(bands, "w")
     assert (short.coherence > 0.5).sum() > 40
     assert (long.coherence > 0.5).sum() <= 2

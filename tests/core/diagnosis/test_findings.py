@@ -3,7 +3,7 @@ import pytest
 
 import crosstalk
 from crosstalk._base.wording import duration, hertz, percent
-from crosstalk._coherence.spectra import prepare
+from crosstalk._coherence.spectra import spectra_of
 from crosstalk._diagnosis.evidence import Evidence
 from crosstalk._diagnosis.findings import findings
 from tests.core.diagnosis.planting import Plant
@@ -92,7 +92,7 @@ def test_a_line_in_common_is_never_a_sure_finding():
 
 
 def test_the_seafloor_names_the_pressure_channel(recordings):
-    first = findings(Evidence(prepare(crosstalk.read(recordings / "seafloor"), "BHZ")))[0]
+    first = findings(Evidence(spectra_of(crosstalk.read(recordings / "seafloor"), "BHZ")))[0]
     assert (first.witness, first.sure) == ("BDH", True)
     assert first.peak_frequency == pytest.approx(0.07, abs=0.01)
     assert first.peak_share > 0.95
@@ -100,7 +100,7 @@ def test_the_seafloor_names_the_pressure_channel(recordings):
 
 def test_two_observatories_give_no_sure_finding(recordings):
     channels = crosstalk.read(recordings / "gw150914")
-    found = findings(Evidence(prepare(channels, "H1:Strain", "L1*")))
+    found = findings(Evidence(spectra_of(channels, "H1:Strain", "L1*")))
     assert not any(finding.sure for finding in found)
     assert found[0].lines[0] == pytest.approx(60, abs=0.1)
 

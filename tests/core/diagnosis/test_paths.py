@@ -5,7 +5,7 @@ import pytest
 
 from crosstalk import Channel
 from crosstalk._diagnosis.budget import budget
-from crosstalk._diagnosis.directness import Verdict, directness
+from crosstalk._diagnosis.directness import PathKind, directness
 from crosstalk._diagnosis.impulse import impulse_response
 from crosstalk._diagnosis.over_time import coherence_map, gain_history, spectrograms
 from tests.core.diagnosis.planting import Plant
@@ -63,12 +63,12 @@ def test_in_a_chain_the_first_link_is_indirect(seed):
     b = p.through(a, 1 / (1 + 1j * p.f / 40), delay=0.004) + 0.4 * p.noise()
     x = p.noise() + p.through(b, 3, delay=0.01)
     found = standings(p.evidence(x=x, a=a, b=b + 0.02 * p.noise(), idle=p.noise()))
-    assert (found["a"].verdict, found["a"].through) == (Verdict.INDIRECT, "b")
+    assert (found["a"].kind, found["a"].through) == (PathKind.INDIRECT, "b")
     assert found["a"].ordinary > 0.5
     assert found["a"].partial < 0.01
-    assert found["b"].verdict == Verdict.DIRECT
+    assert found["b"].kind == PathKind.DIRECT
     assert found["b"].delay.seconds == pytest.approx(0.01, rel=0.05)
-    assert found["idle"].verdict == Verdict.NONE
+    assert found["idle"].kind == PathKind.NONE
 
 
 def test_copies_are_grouped_and_a_helper_is_told_from_a_path():
@@ -78,9 +78,9 @@ def test_copies_are_grouped_and_a_helper_is_told_from_a_path():
     evidence = p.evidence(x=p.noise() + 2 * a + 2 * source, **series)
     found = standings(evidence)
     assert [set(group) for group in directness(evidence, 128).duplicates] == [{"a", "twin"}]
-    assert found["a"].verdict == found["twin"].verdict == Verdict.SHARED
-    assert (found["hiss"].verdict, found["hiss"].through) == (Verdict.HELPER, "noisy")
-    assert found["noisy"].verdict == Verdict.DIRECT
+    assert found["a"].kind == found["twin"].kind == PathKind.SHARED
+    assert (found["hiss"].kind, found["hiss"].through) == (PathKind.HELPER, "noisy")
+    assert found["noisy"].kind == PathKind.DIRECT
 
 
 def test_the_witness_matrix_follows_the_range():
@@ -97,7 +97,7 @@ def test_a_slice_of_a_weak_coupling_gets_no_delay_from_noise(seed):
     p = Plant(seed)
     w = p.noise()
     evidence = p.evidence(x=p.noise() + 0.06 * w, w=w)
-    assert standings(evidence)["w"].verdict == Verdict.DIRECT
+    assert standings(evidence)["w"].kind == PathKind.DIRECT
     for low in range(10, 110, 10):
         found = standings(evidence, (low, low + 8))["w"]
         assert found.delay is None or not found.delay.measured

@@ -9,11 +9,11 @@ from ..._base.types import Floats
 from ..._coherence.bands import Bands, Gram
 from ..._coherence.couplings import Couplings, Use
 from ..._coherence.significance import Threshold
-from ..._subtraction.paths import Path
+from ..._subtraction.filters import CouplingFilter
 from .layer import fit_layer
-from .resolution import Tiling, choose_resolution
+from .resolution import Partition, choose_resolution
 from .survey import PILOT_BINS, Survey, restricted, survey
-from .terms import Entry
+from .terms import Admission
 
 __all__ = ["PILOT_BINS", "AdaptiveFit", "fit_adaptive"]
 
@@ -23,18 +23,18 @@ _LOOSE = 1e-3  # a false-alarm probability above this asks for idle witnesses to
 @dataclass(frozen=True, eq=False)
 class AdaptiveFit:
     survey: Survey
-    paths: list[Path]
+    filters: list[CouplingFilter]
     variance: Floats  # [witness, band]
     resolution: Floats  # [band]: the F that was used there
 
     def couplings(self, bands: Bands, threshold: Threshold) -> Couplings:
         """The mean coupling over the span, at the centres of the paper's bands."""
         applied = np.zeros(self.variance.shape, dtype=complex)
-        for path in self.paths:
-            if not path.route.drift:
-                turn = np.exp(-2j * np.pi * bands.frequencies * path.route.delay)
-                row = bands.names.index(path.route.witness)
-                applied[row] += path.response.at(bands.frequencies) * turn
+        for coupling in self.filters:
+            if not coupling.regressor.drift:
+                turn = np.exp(-2j * np.pi * bands.frequencies * coupling.regressor.delay)
+                row = bands.names.index(coupling.regressor.witness)
+                applied[row] += coupling.response.at(bands.frequencies) * turn
         couplings = Couplings.blank(bands)
 
         def describe(gram: Gram) -> None:
@@ -57,27 +57,27 @@ class AdaptiveFit:
 def fit_adaptive(bands: Bands, threshold: Threshold, *, auto: bool, gating: bool) -> AdaptiveFit:
     with stage(0, 0.3 if auto else 0.7):
         found = survey(bands.spectra, gating=gating)
-    problem = found.problem
+    regression = found.regression
     variance = np.zeros((len(bands.names), bands.count))
     resolution = np.full(bands.count, float(bands.bins))
     loose = threshold.false_alarm > _LOOSE
-    routes = range(len(problem.routes)) if loose else found.live
-    if not routes:
+    regressors = range(len(regression.regressors)) if loose else found.live
+    if not regressors:
         return AdaptiveFit(found, [], variance, resolution)
-    problem = restricted(problem, routes)
+    regression = restricted(regression, regressors)
     with stage(0.3 if auto else 0.7, 1):
         if auto:
             least = threshold.level if threshold.given_as_level else 0.0
-            tiling = choose_resolution(problem, Entry(threshold.surprise, least))
+            partition = choose_resolution(regression, Admission(threshold.surprise, least))
         else:
-            entry = Entry(threshold.surprise)
-            tiling = Tiling.of(
-                fit_layer(problem, problem.hop(bands.bins), entry, "Fitting couplings")
+            admission = Admission(threshold.surprise)
+            partition = Partition.of(
+                fit_layer(regression, regression.hop(bands.bins), admission, "Fitting couplings")
             )
-    tile = np.searchsorted(tiling.edges[1:-1], bands.frequencies, "right")
-    for j, route in enumerate(problem.routes):
-        if not route.drift:
-            variance[bands.names.index(route.witness)] += tiling.variance(j)[tile]
+    tile = np.searchsorted(partition.edges[1:-1], bands.frequencies, "right")
+    for j, regressor in enumerate(regression.regressors):
+        if not regressor.drift:
+            variance[bands.names.index(regressor.witness)] += partition.variance(j)[tile]
     if auto:
-        resolution = np.round(2 * tiling.hops[tile] / problem.grid.oversampling)
-    return AdaptiveFit(found, tiling.paths(), variance, resolution)
+        resolution = np.round(2 * partition.hops[tile] / regression.grid.oversampling)
+    return AdaptiveFit(found, partition.filters(), variance, resolution)

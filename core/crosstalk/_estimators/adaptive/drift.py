@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 from scipy import fft, linalg
 
 from ..._base.types import Complexes, Floats
-from ..._subtraction.paths import Drift
+from ..._subtraction.filters import Drift
 from .layer import Layer
 
 _ORDER = 8
@@ -24,23 +24,23 @@ _ACROSS = np.sin(np.pi * (np.arange(_MOMENTS) + 0.5) / _MOMENTS)
 _SHARED = np.mean(_ACROSS**4) / np.mean(_ACROSS**2) ** 2  # slots to each independent one
 
 
-def find_drifts(layer: Layer, route: int, residual: Complexes) -> list[Drift]:
-    problem = layer.problem
-    y, grid = problem.ys[route], problem.grid
+def find_drifts(layer: Layer, regressor: int, residual: Complexes) -> list[Drift]:
+    regression = layer.regression
+    y, grid = regression.ys[regressor], regression.grid
     count = len(y) // _MOMENTS
     band = np.minimum(
-        (np.arange(count) * _MOMENTS + _MOMENTS // 2) // layer.hop, len(layer.scores[route]) - 1
+        (np.arange(count) * _MOMENTS + _MOMENTS // 2) // layer.hop, len(layer.scores[regressor]) - 1
     )
-    scores = layer.scores[route][band]
+    scores = layer.scores[regressor][band]
     blocks = np.sort(np.argsort(-scores)[: min(np.count_nonzero(scores), _MOST_BLOCKS)])
     rate = _MOMENTS / grid.period
-    weight = problem.window.sampled(_MOMENTS, rate) ** 2
+    weight = regression.window.sampled(_MOMENTS, rate) ** 2
     seen = np.flatnonzero(weight > 1e-3)
     order = round(_ORDER * min(1.0, 1.2 * weight.sum() / (np.ptp(seen) + 1))) if len(seen) else 0
     if not len(blocks) or order < 1 or len(seen) < 4 * order:
         return []
     slots = np.arange(seen[0], seen[-1] + 1)
-    slack = max(1.0, problem.window.taper * _MOMENTS / 4) / rate
+    slack = max(1.0, regression.window.taper * _MOMENTS / 4) / rate
     first, last = max(0.0, slots[0] / rate - slack), min(grid.duration, slots[-1] / rate + slack)
     basis = legendre.legvander(2 * (slots / rate - first) / (last - first) - 1, order)
     gram = basis.T @ (basis * (weight[slots, None] + _RIDGE))
@@ -51,7 +51,7 @@ def find_drifts(layer: Layer, route: int, residual: Complexes) -> list[Drift]:
     trusted = np.linalg.qr(basis * (weight[slots, None] > 0.95))[0][:, 1:]
 
     bins = blocks[:, None] * _MOMENTS + np.arange(_MOMENTS)
-    e, w = (_unit_moments(s[bins] * problem.weights[bins])[:, slots] for s in (residual, y))
+    e, w = (_unit_moments(s[bins] * regression.weights[bins])[:, slots] for s in (residual, y))
     products = w.conj() * e
     spread = (np.abs(products) ** 2).sum(axis=0)
 

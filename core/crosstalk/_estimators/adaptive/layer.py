@@ -12,31 +12,33 @@ from ..._base.threads import chunks, in_parallel
 from ..._base.types import Complexes, Floats, Integers
 from ..._dsp.grid import Grid
 from ..._dsp.window import Window
-from ..._subtraction.paths import Path, Response, Route
+from ..._subtraction.filters import CouplingFilter, Regressor, Response
 from .products import ORDERS, Products, bands_at_once, blocks_of, products
-from .terms import Entry, select_terms
+from .terms import Admission, select_terms
 
 POWERS = ORDERS + 3  # the blend is a cubic
 _CHUNK = 1 << 15  # complex numbers that stay in cache
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Regression:
     """The windowed spectra to fit, and the weight of each bin's amplitude."""
 
     grid: Grid
     window: Window
     x: Complexes
-    routes: Sequence[Route]
+    regressors: Sequence[Regressor]
     ys: Sequence[Complexes]
     weights: Floats
     handicap: Floats
 
     @cached_property
     def parents(self) -> Integers:
-        """A drifting route refines the steady one with its witness and delay."""
-        steady = {(r.witness, r.delay): j for j, r in enumerate(self.routes) if not r.drift}
-        return np.array([steady[route.witness, route.delay] for route in self.routes])
+        """A drifting regressor refines the steady one with its witness and delay."""
+        steady = {(r.witness, r.delay): j for j, r in enumerate(self.regressors) if not r.drift}
+        return np.array(
+            [steady[regressor.witness, regressor.delay] for regressor in self.regressors]
+        )
 
     def hop(self, bins: float) -> int:
         """Half a band of `bins`, in grid bins."""
@@ -45,18 +47,18 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """Band b covers blocks b and b + 1. Lists have an entry for each route, up to its Nyquist."""
+    """Band b covers blocks b and b + 1. Each list has one array for each regressor."""
 
-    problem: Problem
+    regression: Regression
     hop: int
     coefficients: list[Complexes]  # [band, order]
-    scores: list[Floats]  # [band]: the best of the route's terms
+    scores: list[Floats]  # [band]: the best of the regressor's terms
     variance: list[Floats]  # [band]
     overfit: Floats  # [band]: how much better it fits each of its blocks than it would fresh data
 
-    def pieces(self, route: int, index: Integers) -> Complexes:
+    def pieces(self, regressor: int, index: Integers) -> Complexes:
         """The response's polynomial in the blocks at `index`, as [block, power]."""
-        bands = self.coefficients[route]
+        bands = self.coefficients[regressor]
         lower, upper, falling, rising = _halves()
         pieces = bands[np.maximum(index - 1, 0)] @ falling
         pieces += bands[np.minimum(index, len(bands) - 1)] @ rising
@@ -68,21 +70,21 @@ class Layer:
         padded = np.pad(values, 1, mode="edge")
         return (padded[:-1] + padded[1:]) / 2
 
-    def paths(self) -> list[Path]:
-        paths = []
-        for j, route in enumerate(self.problem.routes):
+    def filters(self) -> list[CouplingFilter]:
+        filters = []
+        for j, regressor in enumerate(self.regression.regressors):
             if self.scores[j].any():
                 edges = np.arange(len(self.scores[j]) + 2) * self.hop - 0.5
-                paths.append(
-                    Path(
-                        route,
+                filters.append(
+                    CouplingFilter(
+                        regressor,
                         Response(
-                            edges * self.problem.grid.step,
+                            edges * self.regression.grid.step,
                             self.pieces(j, np.arange(len(edges) - 1)).T,
                         ),
                     )
                 )
-        return paths
+        return filters
 
     def residual(self) -> Complexes:
         residual = np.empty((len(self.overfit) + 1, self.hop), dtype=complex)
@@ -91,13 +93,13 @@ class Layer:
             residual[part] = self._residual_in(np.arange(part.start, part.stop))
 
         in_parallel(fill, chunks(0, len(residual), _CHUNK // self.hop))
-        return residual.ravel()[: len(self.problem.x)]
+        return residual.ravel()[: len(self.regression.x)]
 
     def risk(self, blocks: Integers) -> Floats:
         """The blocks' weighted error on data that the fit did not see, by Stein's estimate."""
 
         def error(part: slice) -> Floats:
-            weights = blocks_of(self.problem.weights, blocks[part], self.hop)
+            weights = blocks_of(self.regression.weights, blocks[part], self.hop)
             parts = (self._residual_in(blocks[part]) * weights).view(np.float64)
             return np.einsum("bk,bk->b", parts, parts)
 
@@ -105,8 +107,8 @@ class Layer:
         return np.concatenate(errors) + self.per_block(self.overfit)[blocks]
 
     def _residual_in(self, blocks: Integers) -> Complexes:
-        residual = blocks_of(self.problem.x, blocks, self.hop).copy()
-        for j, y in enumerate(self.problem.ys):
+        residual = blocks_of(self.regression.x, blocks, self.hop).copy()
+        for j, y in enumerate(self.regression.ys):
             reached = blocks[blocks <= len(self.scores[j])]
             if len(reached) and self.scores[j][max(reached[0] - 1, 0) : reached[-1] + 1].any():
                 response = self.pieces(j, reached) @ _powers(self.hop)
@@ -116,28 +118,32 @@ class Layer:
 
 
 def fit_layer(
-    problem: Problem, hop: int, entry: Entry, activity: str, blocks: Integers | None = None
+    regression: Regression,
+    hop: int,
+    admission: Admission,
+    activity: str,
+    blocks: Integers | None = None,
 ) -> Layer:
     """Fit every band, or only those that cover some blocks."""
-    reach = np.array([max(-(-len(y) // hop) - 1, 1) for y in problem.ys])
+    reach = np.array([max(-(-len(y) // hop) - 1, 1) for y in regression.ys])
     layer = Layer(
-        problem,
+        regression,
         hop,
         [np.zeros((count, ORDERS), dtype=complex) for count in reach],
         [np.zeros(count) for count in reach],
         [np.zeros(count) for count in reach],
-        np.zeros(-(-len(problem.x) // hop) - 1),
+        np.zeros(-(-len(regression.x) // hop) - 1),
     )
-    per_bin = problem.window.independent_bins(2 * hop / problem.grid.oversampling) / (2 * hop)
+    per_bin = regression.window.independent_bins(2 * hop / regression.grid.oversampling) / (2 * hop)
 
     def fit(bands: Integers, members: Integers) -> None:
         inner = products(
-            [problem.x, *(problem.ys[j] for j in members)], problem.weights, bands, hop
+            [regression.x, *(regression.ys[j] for j in members)], regression.weights, bands, hop
         )
-        bins = per_bin * np.minimum(len(problem.x) - bands * hop, 2 * hop)
-        parents = np.searchsorted(members, problem.parents[members])
-        hints = _joint_scores(inner, bins, [problem.routes[j] for j in members])
-        chosen = select_terms(inner, bins, parents, entry, problem.handicap[members], hints)
+        bins = per_bin * np.minimum(len(regression.x) - bands * hop, 2 * hop)
+        parents = np.searchsorted(members, regression.parents[members])
+        hints = _joint_scores(inner, bins, [regression.regressors[j] for j in members])
+        chosen = select_terms(inner, bins, parents, admission, regression.handicap[members], hints)
         best = chosen.scores.max(axis=2)
         for index, j in enumerate(members):
             layer.coefficients[j][bands] = chosen.coefficients[:, index]
@@ -157,13 +163,15 @@ def fit_layer(
     return layer
 
 
-def _joint_scores(inner: Products, bins: Floats, routes: Sequence[Route]) -> Floats | None:
+def _joint_scores(inner: Products, bins: Floats, regressors: Sequence[Regressor]) -> Floats | None:
     """Each witness's score with all the others in the fit, where that differs from its own.
 
     Two sensors whose difference couples look idle one at a time, and forward selection alone
     would never start on them.
     """
-    plain = np.flatnonzero([not route.delay and not route.drift for route in routes])
+    plain = np.flatnonzero(
+        [not regressor.delay and not regressor.drift for regressor in regressors]
+    )
     if not 2 <= len(plain) <= bins.max() / 2:
         return None
     gram = inner.plain(np.append(0, plain + 1))
@@ -178,7 +186,7 @@ def _joint_scores(inner: Products, bins: Floats, routes: Sequence[Route]) -> Flo
     partial = np.abs(inverse[:, 0, 1:]) ** 2 / (diagonal[:, :1] * diagonal[:, 1:])
     spare = np.maximum(bins[bands] - len(plain), 0)[:, None]
     scores = -spare * np.log1p(-np.clip(partial, 0, 1 - 1e-12))
-    hints = np.zeros((len(gram), len(routes)))
+    hints = np.zeros((len(gram), len(regressors)))
     entangled = diagonal[:, 1:] * (1 - partial) > 3  # the other witnesses explain most of it
     hints[bands[:, None], plain] = scores * entangled
     return hints

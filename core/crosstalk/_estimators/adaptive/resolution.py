@@ -6,9 +6,9 @@ import numpy as np
 
 from ..._base.progress import stage
 from ..._base.types import Floats, Integers
-from ..._subtraction.paths import Path, Response
-from .layer import Layer, Problem, fit_layer
-from .terms import Entry
+from ..._subtraction.filters import CouplingFilter, Response
+from .layer import Layer, Regression, fit_layer
+from .terms import Admission
 
 _FINEST, _COARSEST = 16, 16384  # F
 _EVERYWHERE = 100  # F from which a layer is fitted at all frequencies
@@ -17,7 +17,7 @@ _SPLIT_COST = 1.0  # in units of the noise per independent bin; chance alone sho
 
 
 @dataclass(frozen=True, eq=False)
-class Tiling:
+class Partition:
     """The frequency axis in blocks, each taken from one layer."""
 
     layers: list[Layer]
@@ -25,7 +25,7 @@ class Tiling:
     block: Integers  # [tile]: index within that layer
 
     @classmethod
-    def of(cls, layer: Layer) -> "Tiling":
+    def of(cls, layer: Layer) -> "Partition":
         blocks = np.arange(len(layer.overfit) + 1)
         return cls([layer], np.zeros_like(blocks), blocks)
 
@@ -37,60 +37,62 @@ class Tiling:
     def edges(self) -> Floats:
         firsts = self.block * self.hops
         bins = np.append(firsts, firsts[-1] + self.hops[-1])
-        return (bins - 0.5) * self.layers[0].problem.grid.step
+        return (bins - 0.5) * self.layers[0].regression.grid.step
 
-    def paths(self) -> list[Path]:
-        problem, edges, paths = self.layers[0].problem, self.edges, []
-        for j, route in enumerate(problem.routes):
-            tiles = np.searchsorted(self.block * self.hops, len(problem.ys[j]))
+    def filters(self) -> list[CouplingFilter]:
+        regression, edges, filters = self.layers[0].regression, self.edges, []
+        for j, regressor in enumerate(regression.regressors):
+            tiles = np.searchsorted(self.block * self.hops, len(regression.ys[j]))
             owner, block = self.owner[:tiles], self.block[:tiles]
             parts = [layer.pieces(j, block[owner == i]) for i, layer in enumerate(self.layers)]
             pieces = np.empty((parts[0].shape[1], tiles), dtype=complex)
             pieces[:, np.argsort(owner, kind="stable")] = np.concatenate(parts).T
             if pieces.any():
-                paths.append(Path(route, Response(edges[: tiles + 1], pieces)))
-        return paths
+                filters.append(CouplingFilter(regressor, Response(edges[: tiles + 1], pieces)))
+        return filters
 
-    def variance(self, route: int) -> Floats:
-        """Of the route's response in each tile; zero where it is not used."""
+    def variance(self, regressor: int) -> Floats:
+        """Of the regressor's response in each tile; zero where it is not used."""
         values = np.zeros(len(self.owner))
         for index, layer in enumerate(self.layers):
-            blocks = layer.per_block(layer.variance[route])
+            blocks = layer.per_block(layer.variance[regressor])
             tiles = (self.owner == index) & (self.block < len(blocks))
             values[tiles] = blocks[self.block[tiles]]
         return values
 
 
-def choose_resolution(problem: Problem, entry: Entry) -> Tiling:
+def choose_resolution(regression: Regression, admission: Admission) -> Partition:
     """Fit at every band size, and prune the tree of blocks to the least expected error.
 
     Fine layers cost most, so they are fitted only around where the finest so far was best.
     """
-    hops = [problem.hop(_FINEST)]
-    while 2 * hops[-1] <= problem.hop(_COARSEST):
+    hops = [regression.hop(_FINEST)]
+    while 2 * hops[-1] <= regression.hop(_COARSEST):
         hops.append(2 * hops[-1])
-    per_bin = problem.window.efficiency / problem.grid.oversampling
+    per_bin = regression.window.efficiency / regression.grid.oversampling
     hops = [hop for hop in hops if 2 * hop * per_bin >= _FEWEST_INDEPENDENT] or hops[-1:]
     layers: list[Layer] = []
     risks: list[Floats] = []
     for index, hop in enumerate(reversed(hops)):
-        risk = np.full(-(-len(problem.x) // hop), np.inf)
+        risk = np.full(-(-len(regression.x) // hop), np.inf)
         blocks = np.arange(len(risk))
-        if layers and hop < problem.hop(_EVERYWHERE):
-            tiling = _pruned(layers, risks, _SPLIT_COST / per_bin)
-            finest = tiling.block[tiling.owner == 0]
+        if layers and hop < regression.hop(_EVERYWHERE):
+            partition = _pruned(layers, risks, _SPLIT_COST / per_bin)
+            finest = partition.block[partition.owner == 0]
             blocks = np.intersect1d(blocks, 2 * finest[:, None] + np.arange(-2, 4))
             if not len(blocks):
                 break
         with stage(index / len(hops), (index + 1) / len(hops)):
-            layers.insert(0, fit_layer(problem, hop, entry, "Choosing the band size", blocks))
+            layers.insert(
+                0, fit_layer(regression, hop, admission, "Choosing the band size", blocks)
+            )
         risk[blocks] = layers[0].risk(blocks)
         risks.insert(0, risk)
     return _pruned(layers, risks, _SPLIT_COST / per_bin)
 
 
-def _pruned(layers: list[Layer], risks: list[Floats], split_cost: float) -> Tiling:
-    """The tiling of least total risk, from layers whose blocks double in width."""
+def _pruned(layers: list[Layer], risks: list[Floats], split_cost: float) -> Partition:
+    """The partition of least total risk, from layers whose blocks double in width."""
     kept, best = [np.ones(len(risks[0]), dtype=bool)], risks[0]
     for risk in risks[1:]:
         split = np.add.reduceat(best, np.arange(0, len(best), 2)) + split_cost
@@ -105,4 +107,4 @@ def _pruned(layers: list[Layer], risks: list[Floats], split_cost: float) -> Tili
         undecided = np.repeat(undecided & ~kept[index], 2)
     owner, block = np.concatenate(owners), np.concatenate(blocks)
     order = np.argsort(block << owner)
-    return Tiling(layers, owner[order], block[order])
+    return Partition(layers, owner[order], block[order])

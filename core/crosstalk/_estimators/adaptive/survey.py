@@ -14,10 +14,10 @@ from ..._coherence.spectra import Spectra
 from ..._dsp.holes import gated
 from ..._dsp.screening import coherent
 from ..._dsp.trace import Trace
-from ..._dsp.whitening import block_power, level, whitened, whitener
+from ..._dsp.whitening import block_power, smoothed_power, whitened, whitener
 from ..._dsp.window import Window
 from ..._subtraction.filtering import Sources
-from ..._subtraction.paths import Route
+from ..._subtraction.filters import Regressor
 from ..._subtraction.transients import (
     Event,
     Verdict,
@@ -28,11 +28,11 @@ from ..._subtraction.transients import (
 )
 from .delays import find_delays
 from .drift import find_drifts
-from .layer import Layer, Problem, fit_layer
-from .terms import Entry
+from .layer import Layer, Regression, fit_layer
+from .terms import Admission
 
 PILOT_BINS = 128
-_ENTRY = Entry(surprise=9.5)
+_ADMISSION = Admission(surprise=9.5)
 _MOST_GATED = 0.3  # of the span
 _MOST_GATED_SPIKES = 24  # of the witnesses; the rest are only bridged, which costs no data
 _HARMLESS = 1.05  # rise of the residual power in quiet times
@@ -42,8 +42,8 @@ _NEAR = 1 / 1024  # of the span: events this close are one
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    problem: Problem  # with every witness
-    live: list[int]  # the routes that show any coherence
+    regression: Regression  # with every witness
+    live: list[int]  # the regressors that show any coherence
     sources: Sources
     gates: list[Span]
     repairs: dict[str, list[Span]]
@@ -53,19 +53,19 @@ def survey(spectra: Spectra, *, gating: bool) -> Survey:
     return spectra.once(("survey", gating), lambda: _Surveyor(spectra).run(gating))
 
 
-def restricted(problem: Problem, routes: Sequence[int]) -> Problem:
+def restricted(regression: Regression, regressors: Sequence[int]) -> Regression:
     return replace(
-        problem,
-        routes=[problem.routes[j] for j in routes],
-        ys=[problem.ys[j] for j in routes],
-        handicap=problem.handicap[list(routes)],
+        regression,
+        regressors=[regression.regressors[j] for j in regressors],
+        ys=[regression.ys[j] for j in regressors],
+        handicap=regression.handicap[list(regressors)],
     )
 
 
 class _Surveyor:
     def __init__(self, spectra: Spectra) -> None:
         self.spectra, self.traces, self.grid = spectra, spectra.traces, spectra.grid
-        self.routes = [Route(name) for name in spectra.names]
+        self.regressors = [Regressor(name) for name in spectra.names]
         self.near = _NEAR * self.grid.duration
         self.mended: dict[str, Trace] = {}
 
@@ -86,17 +86,19 @@ class _Surveyor:
         }
         self.mended = bridged(self.traces, suspects)
         with stage(0.3, 0.7):
-            pilot = self._fit(self._with_delays(self._problem(gates)))
-        verdict = judge_events(self.traces, pilot.paths()) if theirs else Verdict()
+            pilot = self._fit(self._with_delays(self._regression(gates)))
+        verdict = judge_events(self.traces, pilot.filters()) if theirs else Verdict()
         with stage(0.7, 1):
             if own and theirs:
                 pilot, verdict = self._try_coincidences(pilot, verdict, gates, own, theirs)
-            for name in {path.route.witness for path in pilot.paths()} & suspects.keys():
+            for name in {
+                coupling.regressor.witness for coupling in pilot.filters()
+            } & suspects.keys():
                 suspects[name] = verdict.alone.get(name, [])
             self.mended = bridged(self.traces, suspects) | verdict.repaired
             residual = pilot.residual()
             if gating:
-                hidden = find_events(whitened(residual), self.grid, pilot.problem.window)
+                hidden = find_events(whitened(residual), self.grid, pilot.regression.window)
                 loud = [e for e in [*own, *hidden] if not overlaps(e.span, verdict.coupled)]
                 spikes = [
                     e
@@ -107,12 +109,12 @@ class _Surveyor:
                 if loud or theirs:
                     earlier, gates = gates, self._affordable([*loud, *_loudest(spikes)])
                     if theirs or gates != earlier:
-                        pilot = self._fit(self._problem(gates))
+                        pilot = self._fit(self._regression(gates))
                         residual = pilot.residual()
-            problem, live = self._refined(pilot, residual)
-        used = {problem.routes[j].witness for j in live}
+            regression, live = self._refined(pilot, residual)
+        used = {regression.regressors[j].witness for j in live}
         repairs = {name: spans for name, spans in suspects.items() if spans and name in used}
-        return Survey(problem, live, Sources(self.traces, self.mended), gates, repairs)
+        return Survey(regression, live, Sources(self.traces, self.mended), gates, repairs)
 
     def _events(self, name: str | None) -> list[Event]:
         if name is None:
@@ -127,46 +129,57 @@ class _Surveyor:
             spans = spans[: len(spans) * 7 // 8]
         return merged(spans, self.near)
 
-    def _problem(self, gates: Sequence[Span]) -> Problem:
+    def _regression(self, gates: Sequence[Span]) -> Regression:
         spectra = self.spectra
         window = gated(spectra.window, gates, spectra.target) if gates else spectra.window
-        x, *ys = in_parallel(lambda route: self._windowed(route, window), [None, *self.routes])
+        x, *ys = in_parallel(
+            lambda regressor: self._windowed(regressor, window), [None, *self.regressors]
+        )
         # Lines keep their full weight until the pilot has had its chance to cancel them.
-        weights = whitener(level(x, lines=False), len(x))
-        return Problem(self.grid, window, x, self.routes, ys, weights, _in_order(len(ys)))
+        weights = whitener(smoothed_power(x, lines=False), len(x))
+        return Regression(self.grid, window, x, self.regressors, ys, weights, _in_order(len(ys)))
 
-    def _windowed(self, route: Route | None, window: Window) -> Complexes:
+    def _windowed(self, regressor: Regressor | None, window: Window) -> Complexes:
         spectra = self.spectra
-        if route is None:
+        if regressor is None:
             return spectra.x if window is spectra.window else spectra.target.windowed(window)
-        mended = self.mended.get(route.witness)
-        if window is spectra.window and not (mended or route.delay or route.drift):
-            return spectra.ys[spectra.names.index(route.witness)]
-        trace = mended or self.traces.by_name[route.witness]
-        return trace.windowed(window, route.delay, route.drift)
+        mended = self.mended.get(regressor.witness)
+        if window is spectra.window and not (mended or regressor.delay or regressor.drift):
+            return spectra.ys[spectra.names.index(regressor.witness)]
+        trace = mended or self.traces.by_name[regressor.witness]
+        return trace.windowed(window, regressor.delay, regressor.drift)
 
-    def _with_delays(self, problem: Problem) -> Problem:
-        white = whitened(problem.x)
+    def _with_delays(self, regression: Regression) -> Regression:
+        white = whitened(regression.x)
         found = in_parallel(
-            lambda y: find_delays(self.grid, white, whitened(y), PILOT_BINS), problem.ys
+            lambda y: find_delays(self.grid, white, whitened(y), PILOT_BINS), regression.ys
         )
-        pairs = zip(problem.routes, found, strict=True)
-        problem = self._with_routes(problem, [Route(r.witness, d) for r, ds in pairs for d in ds])
-        self.routes = list(problem.routes)
-        return problem
+        pairs = zip(regression.regressors, found, strict=True)
+        regression = self._with_regressors(
+            regression, [Regressor(r.witness, d) for r, ds in pairs for d in ds]
+        )
+        self.regressors = list(regression.regressors)
+        return regression
 
-    def _with_routes(self, problem: Problem, routes: Sequence[Route]) -> Problem:
-        ys = in_parallel(lambda route: self._windowed(route, problem.window), routes)
-        handicap = _in_order(len(problem.ys) + len(ys))
+    def _with_regressors(
+        self, regression: Regression, regressors: Sequence[Regressor]
+    ) -> Regression:
+        ys = in_parallel(lambda regressor: self._windowed(regressor, regression.window), regressors)
+        handicap = _in_order(len(regression.ys) + len(ys))
         return replace(
-            problem, routes=[*problem.routes, *routes], ys=[*problem.ys, *ys], handicap=handicap
+            regression,
+            regressors=[*regression.regressors, *regressors],
+            ys=[*regression.ys, *ys],
+            handicap=handicap,
         )
 
-    def _fit(self, problem: Problem) -> Layer:
+    def _fit(self, regression: Regression) -> Layer:
         bins = (
-            PILOT_BINS * self.spectra.open_window.efficiency / max(problem.window.efficiency, 0.5)
+            PILOT_BINS
+            * self.spectra.open_window.efficiency
+            / max(regression.window.efficiency, 0.5)
         )
-        return fit_layer(problem, problem.hop(bins), _ENTRY, "Surveying couplings")
+        return fit_layer(regression, regression.hop(bins), _ADMISSION, "Surveying couplings")
 
     def _try_coincidences(
         self,
@@ -180,7 +193,7 @@ class _Surveyor:
 
         Let them in if that costs the quiet times nothing, or if half of them predict the rest.
         """
-        reach = self.near + max(abs(route.delay) for route in self.routes)
+        reach = self.near + max(abs(regressor.delay) for regressor in self.regressors)
         seen = widened([event.span for event in theirs], reach)
         shared = [
             e.span for e in own if overlaps(e.span, seen) and not overlaps(e.span, verdict.coupled)
@@ -189,47 +202,49 @@ class _Surveyor:
         if not shared:
             return quiet, verdict
         admitted = shared[::2] if len(shared) > 2 else shared
-        trial = self._fit(self._problem([gate for gate in gates if not overlaps(gate, admitted)]))
-        judged = judge_events(self.traces, trial.paths())
+        trial = self._fit(
+            self._regression([gate for gate in gates if not overlaps(gate, admitted)])
+        )
+        judged = judge_events(self.traces, trial.filters())
         if len(shared) > 2:
             others = shared[1::2]
             good = 2 * sum(overlaps(span, judged.coupled) for span in others) > len(others)
         else:
-            noise = level(quiet.residual(), lines=True)
+            noise = smoothed_power(quiet.residual(), lines=True)
             before, after = (
-                np.mean(block_power(replace(fit, problem=quiet.problem).residual()) / noise)
+                np.mean(block_power(replace(fit, regression=quiet.regression).residual()) / noise)
                 for fit in (quiet, trial)
             )
             good = after < _HARMLESS * before
         return (trial, judged) if good else (quiet, verdict)
 
-    def _refined(self, pilot: Layer, residual: Complexes) -> tuple[Problem, list[int]]:
-        """Weight by the residual, add drifts, and rank the routes by their evidence."""
-        problem = pilot.problem
-        weights = whitener(level(residual, lines=True), len(residual))
+    def _refined(self, pilot: Layer, residual: Complexes) -> tuple[Regression, list[int]]:
+        """Weight by the residual, add drifts, and rank the regressors by their evidence."""
+        regression = pilot.regression
+        weights = whitener(smoothed_power(residual, lines=True), len(residual))
 
         def useful(j: int) -> bool:
             if _beyond_chance(pilot.scores[j]):
                 return True
             # Another F may show what the pilot's could not.
-            y = problem.ys[j] * weights[: len(problem.ys[j])]
+            y = regression.ys[j] * weights[: len(regression.ys[j])]
             x = residual[: len(y)] * weights[: len(y)]
-            return coherent(x, y, problem.window, self.grid.oversampling)
+            return coherent(x, y, regression.window, self.grid.oversampling)
 
-        live = np.flatnonzero(in_parallel(useful, range(len(problem.routes)))).tolist()
+        live = np.flatnonzero(in_parallel(useful, range(len(regression.regressors)))).tolist()
         drifts = in_parallel(lambda j: find_drifts(pilot, j, residual), live)
         added = [
-            replace(problem.routes[j], drift=d)
+            replace(regression.regressors[j], drift=d)
             for j, ds in zip(live, drifts, strict=True)
             for d in ds
         ]
         evidence = np.array([pilot.scores[j].sum() for j in live])
-        problem = self._with_routes(problem, added)
-        problem.handicap[:] = _PREFERENCE * min(len(live), 8)
-        problem.handicap[live] = _PREFERENCE * np.minimum(np.argsort(np.argsort(-evidence)), 8)
-        problem.handicap[:] += _in_order(len(problem.routes))
-        live += range(len(problem.routes) - len(added), len(problem.routes))
-        return replace(problem, weights=weights), live
+        regression = self._with_regressors(regression, added)
+        regression.handicap[:] = _PREFERENCE * min(len(live), 8)
+        regression.handicap[live] = _PREFERENCE * np.minimum(np.argsort(np.argsort(-evidence)), 8)
+        regression.handicap[:] += _in_order(len(regression.regressors))
+        live += range(len(regression.regressors) - len(added), len(regression.regressors))
+        return replace(regression, weights=weights), live
 
 
 def _loudest(events: Sequence[Event]) -> list[Event]:
@@ -242,9 +257,9 @@ def _in_order(count: int) -> Floats:
 
 
 def _beyond_chance(scores: np.ndarray) -> bool:
-    """Whether a route entered in more bands, or more strongly, than noise would in so many."""
+    """Whether a regressor entered in more bands, or more strongly, than noise would in so many."""
     starts = np.count_nonzero(np.diff((scores > 0).astype(int), prepend=0) > 0)
-    expected = 3 * len(scores) * np.exp(-_ENTRY.surprise)
+    expected = 3 * len(scores) * np.exp(-_ADMISSION.surprise)
     frequent = starts > 0 and special.gammainc(starts, expected) < 1e-3
     wide = np.count_nonzero(scores) > 20 + 10 * expected
     return bool(frequent or wide or scores.max() > np.log(1e3 * len(scores)))

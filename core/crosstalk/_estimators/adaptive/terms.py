@@ -28,7 +28,7 @@ _FIRST, _REFINING, _ORPHANED = range(3)  # kinds of term
 
 
 @dataclass(frozen=True)
-class Entry:
+class Admission:
     """What a term must show to enter."""
 
     surprise: float
@@ -44,7 +44,7 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Chosen:
+class ChosenTerms:
     coefficients: Complexes  # [band, regressor, order]
     scores: Floats  # [band, regressor, order], zero for terms that stayed out
     variance: Floats  # [band, regressor]: of the coupling at the band's centre
@@ -56,23 +56,23 @@ def select_terms(
     products: Products,
     bins: Floats,
     parents: Integers,
-    entry: Entry,
+    admission: Admission,
     handicap: Floats,
     hints: Floats | None = None,
-) -> Chosen:
+) -> ChosenTerms:
     """Fit the target in each band, which has `bins` independent bins.
 
     A regressor refines its parent, or has itself as one. `handicap` settles near-ties. `hints`
     [band, regressor] are scores from a joint fit, for witnesses that matter only together.
     """
     fit = _Factorisation(products, bins)
-    judge = _Judge(entry, parents, np.repeat(handicap, ORDERS), hints, fit.cross.shape)
+    judge = _Judge(admission, parents, np.repeat(handicap, ORDERS), hints, fit.cross.shape)
     everything = np.arange(len(bins))
     bands, second_looks = everything, _SECOND_LOOKS
     judge.observe(bands, fit.scores(bands))
     while True:
         bands = bands[fit.has_room(bands)]
-        least = -fit.spare(bands) * math.log1p(-min(entry.least_coherence, 1 - 1e-16))
+        least = -fit.spare(bands) * math.log1p(-min(admission.least_coherence, 1 - 1e-16))
         bands, terms = judge.admit(bands, least)
         if len(bands):
             fit.add(bands, terms)
@@ -83,7 +83,7 @@ def select_terms(
             break
     coefficients, variance = fit.solve()
     scores = judge.entered.reshape(coefficients.shape)
-    return Chosen(coefficients, scores, variance * fit.noise[:, None], fit.noise, judge.luck)
+    return ChosenTerms(coefficients, scores, variance * fit.noise[:, None], fit.noise, judge.luck)
 
 
 class _Factorisation:
@@ -170,13 +170,13 @@ class _Judge:
 
     def __init__(
         self,
-        entry: Entry,
+        admission: Admission,
         parents: Integers,
         handicap: Floats,
         hints: Floats | None,
         shape: tuple[int, ...],
     ) -> None:
-        self.own, self.pooled = entry.levels()
+        self.own, self.pooled = admission.levels()
         self.handicap, self.hints = handicap, hints
         self.evidence, self.entered, self.excess = np.zeros((3, *shape))
         self.luck = np.zeros((shape[0], ORDERS))

@@ -1,6 +1,7 @@
 """Files to channels. `formats` holds the table of formats, and each has its own module."""
 
-from .gather import read, read_files
+from .archives import is_hidden
+from .gather import holds_data, read, read_files
 from .options import AmbiguousFileError, ReadLimits, ReadOptions
 from .sources import stored_blocks
 
@@ -8,6 +9,8 @@ __all__ = [
     "AmbiguousFileError",
     "ReadLimits",
     "ReadOptions",
+    "holds_data",
+    "is_hidden",
     "read",
     "read_files",
     "stored_blocks",

@@ -17,7 +17,7 @@ from .file import File, Series
 from .labels import is_frequency, is_time, words
 from .shapes import channels_are_columns
 from .sources import samples_of
-from .timing import Axis, find_axis, is_even, numeric_times
+from .timing import TimeAxis, find_axis, is_even, numeric_times
 from .tree import Array, Group, Pick
 
 _GENERIC = {"raw", "data", "value", "values", "samples", "y"}
@@ -27,7 +27,7 @@ _FEWEST_SAMPLES = 16
 
 
 @dataclass(eq=False)
-class _Trace:
+class _ArrayRow:
     """One row of numbers in an array, with what the file says about it."""
 
     name: str
@@ -51,8 +51,8 @@ class _Trace:
 
 @dataclass
 class _Found:
-    timed: list[tuple[_Trace, Axis]] = field(default_factory=list)
-    untimed: list[_Trace] = field(default_factory=list)
+    timed: list[tuple[_ArrayRow, TimeAxis]] = field(default_factory=list)
+    untimed: list[_ArrayRow] = field(default_factory=list)
     spectra: list[str] = field(default_factory=list)
     others: list[str] = field(default_factory=list)
 
@@ -72,7 +72,7 @@ def tree_series(file: File, root: Group) -> list[Series]:
         file.note_skipped([trace.name for trace in rateless], "no sample rate (see --rate)")
     for trace in untimed:
         if rate := rate_of(trace.facts, trace.label) or file.options.rate:
-            found.timed.append((trace, Axis(rate, start_of(file, trace.facts))))
+            found.timed.append((trace, TimeAxis(rate, start_of(file, trace.facts))))
     if found.spectra and not found.timed:
         raise file.only_spectra()
     file.note_skipped(found.spectra, "spectra, not time series")
@@ -89,7 +89,7 @@ def tree_series(file: File, root: Group) -> list[Series]:
 
 
 def _visit(
-    file: File, group: Group, path: str, outer: Facts, axes: dict[int, Axis], found: _Found
+    file: File, group: Group, path: str, outer: Facts, axes: dict[int, TimeAxis], found: _Found
 ) -> None:
     facts = inherited(outer, group.facts)
     if path and (own := text_of(group.facts, "name", "label", "channel")):
@@ -157,7 +157,7 @@ def _name(path: str, array: Array, alone: bool) -> str:
     return _join(path, array.name)
 
 
-def _shorten_names(traces: list[_Trace]) -> None:
+def _shorten_names(traces: list[_ArrayRow]) -> None:
     """Use the names that arrays give themselves, and drop groups that every channel is in."""
     given = [text_of(trace.array.facts, "name") if trace.pick.whole else "" for trace in traces]
     counts = Counter(given)
@@ -176,7 +176,7 @@ def _is_vector(array: Array) -> bool:
 
 def _rises(array: Array) -> bool:
     pick = Pick(int(np.argmax(array.shape)), (0,) * len(array.shape))
-    values = _Trace("", "", array, pick, max(array.shape), {}, "").values(_PEEK)
+    values = _ArrayRow("", "", array, pick, max(array.shape), {}, "").values(_PEEK)
     return bool(np.all(np.diff(values) > 0))
 
 
@@ -186,7 +186,7 @@ def _is_spectrum(array: Array) -> bool:
     return frequency_axis or any(key in facts for key in ("df", "deltaf", "dy", "yindex"))
 
 
-def _is_clock(file: File, trace: _Trace) -> bool:
+def _is_clock(file: File, trace: _ArrayRow) -> bool:
     answer = file.options.time_column
     if answer is not None and answer.lower() == "none":
         return False
@@ -213,7 +213,7 @@ def _is_clock(file: File, trace: _Trace) -> bool:
 
 def _traces(
     file: File, array: Array, name: str, facts: Facts, lengths: set[int]
-) -> Iterator[_Trace]:
+) -> Iterator[_ArrayRow]:
     sides = [axis for axis, size in enumerate(array.shape) if size > 1]
     if not 1 <= len(sides) <= 2:
         return
@@ -249,7 +249,7 @@ def _traces(
             for part in ("real", "imag") if dtype.kind == "c" else (None,):
                 pick = Pick(along, index, key, part, whole=count == 1 and not key and not part)
                 suffix = f".{part}" if part else ""
-                yield _Trace(full + suffix, label, array, pick, array.shape[along], facts, unit)
+                yield _ArrayRow(full + suffix, label, array, pick, array.shape[along], facts, unit)
 
 
 def _time_side(file: File, array: Array, sides: list[int], facts: Facts, lengths: set[int]) -> int:
@@ -266,7 +266,7 @@ def _time_side(file: File, array: Array, sides: list[int], facts: Facts, lengths
     return sides[0] if channels_are_columns(file, label, (rows, columns), preview) else sides[1]
 
 
-def _preview(traces: list[_Trace]) -> str:
+def _preview(traces: list[_ArrayRow]) -> str:
     return "\n".join(
         f"{trace.name} ({trace.length:,} samples): "
         + ", ".join(f"{value:.6g}" for value in trace.values(5))

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..._base import wording
 from ..._base.errors import CrosstalkError
 from ..._data.channel import Channel
 from ..._data.channelset import Source
@@ -64,7 +65,7 @@ class File:
 
     def note_skipped(self, names: Sequence[str], reason: str) -> None:
         if names:
-            self.note(f"left out {listed(names)}: {reason}")
+            self.note(f"left out {quoted(names)}: {reason}")
 
     def error(self, text: str) -> CrosstalkError:
         return CrosstalkError(f"{self.name}: {text}")
@@ -134,6 +135,5 @@ def naming_damage(name: str) -> Iterator[None]:
         ) from error
 
 
-def listed(names: Sequence[str], most: int = 5) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(repr(name[:80]) for name in names[:most]) + more
+def quoted(names: Sequence[str], most: int = 5) -> str:
+    return wording.listed([repr(name[:80]) for name in names], most, ", ")

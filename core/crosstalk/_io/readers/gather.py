@@ -8,9 +8,10 @@ from pathlib import Path
 
 from ..._base.errors import CrosstalkError, MissingExtraError
 from ..._base.progress import report
+from ..._base.wording import listed
 from ..._data.channelset import ChannelSet
 from .archives import is_archive, is_hidden, unpack
-from .file import File, Reading, listed, naming_damage
+from .file import File, Reading, naming_damage, quoted
 from .formats import HEAD_BYTES, TEXT, Format, read_as, recognise
 from .join import Stretch, join
 from .options import AmbiguousFileError, LimitError, NoSeriesError, ReadLimits, ReadOptions
@@ -93,7 +94,24 @@ def read_files(
     reading.notes += [f"skipped {error}" for error in skipped]
     channels = join(stretches, reading)
     stretches[-1][0].check_channels(len(channels))
-    return ChannelSet(channels, _condensed(reading.notes))
+    return ChannelSet(
+        channels, _condensed(reading.notes), files=(f.path.absolute() for f, _ in files)
+    )
+
+
+def holds_data(path: Path) -> bool:
+    """A quick guess from a file's two ends: a known format, or a table of numbers."""
+    try:
+        with path.open("rb") as stream:
+            head = stream.read(HEAD_BYTES)
+            stream.seek(max(0, path.stat().st_size - HEAD_BYTES))
+            tail = stream.read(HEAD_BYTES)
+    except OSError:
+        return False
+    if is_archive(head) or recognise(head) is not TEXT:
+        return True
+    marks = tail.translate(None, b"\0 \t\r\n")
+    return 4 * len(re.findall(rb"\d", marks)) > len(marks)
 
 
 def _read_all(files: list[tuple[File, bool]]) -> tuple[list[Stretch], list[CrosstalkError]]:
@@ -205,7 +223,7 @@ def _nothing_read(
     if faults or len(skipped) == 1:
         return (faults or skipped)[0]
     reasons = [*map(str, skipped), *reading.notes] or ["there are no files: give a data file"]
-    return NoSeriesError(f"no time series in {listed(given)}: {reasons[0]}")
+    return NoSeriesError(f"no time series in {quoted(given)}: {reasons[0]}")
 
 
 def _condensed(notes: list[str]) -> list[str]:
@@ -217,6 +235,6 @@ def _condensed(notes: list[str]) -> list[str]:
     condensed = []
     for remark, subjects in alike.items():
         if len(subjects) > _MOST_ALIKE_NOTES:
-            subjects = [f"{subjects[0]} and {len(subjects) - 1} more"]
+            subjects = [listed(subjects, 1)]
         condensed += [f"{subject}: {remark}" for subject in subjects]
     return condensed

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..._data.channel import Channel, ChannelInfo
 from ..._data.channelset import Source
-from .file import File, Reading, Series, listed
+from .file import File, Reading, Series, quoted
 from .sources import Joined, Scattered, samples_of
 
 Stretch = tuple[File, Series]
@@ -35,7 +35,7 @@ def join(stretches: Sequence[Stretch], reading: Reading) -> list[Series]:
                 count += 1
                 unique = f"{wanted} #{count}"
             joined[unique] = renamed(series, unique)
-    reading.notes += [f"{listed(names)}: {remark}" for remark, names in remarks.items()]
+    reading.notes += [f"{quoted(names)}: {remark}" for remark, names in remarks.items()]
     return list(joined.values())
 
 

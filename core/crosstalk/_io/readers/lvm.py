@@ -13,7 +13,7 @@ from .text.channels import usable_columns
 from .text.dates import to_gps
 from .text.decode import open_text
 from .text.table import Column, parse_table
-from .timing import Axis, Times, find_axis
+from .timing import TimeAxis, Times, find_axis
 
 _END = "***End_of_Header***"
 _X = "X_Value"
@@ -32,7 +32,7 @@ class _Segment:
 
 
 @dataclass
-class _Run:
+class _Consecutive:
     """Segments of one channel that follow each other."""
 
     unit: str
@@ -49,7 +49,7 @@ def read(file: File) -> list[Series]:
         segments = list(_segments(chain([first], lines), separator))
     if not segments:
         raise file.truncated("it ends before its samples begin")
-    runs: dict[str, list[_Run]] = {}
+    runs: dict[str, list[_Consecutive]] = {}
     origins: dict[str, tuple[float, float]] = {}
     scattered, spectra = [], []
     for segment in segments:
@@ -62,7 +62,7 @@ def read(file: File) -> list[Series]:
             first_moment, first_x = origins.setdefault(column.name, (moment, axis.start))
             start = moment if axis.start == first_x else first_moment + axis.start - first_x
             unit = segment.cell("Y_Unit_Label", number)
-            series = Axis(axis.rate, start, axis.rows, axis.positions).series(
+            series = TimeAxis(axis.rate, start, axis.rows, axis.positions).series(
                 column.heading, column.values, unit
             )
             if isinstance(series, Channel):
@@ -100,7 +100,7 @@ def _segments(lines: Iterator[str], separator: str) -> Iterator[_Segment]:
 
 def _columns(
     file: File, segment: _Segment, separator: str
-) -> Iterator[tuple[int, Column, Axis, float]]:
+) -> Iterator[tuple[int, Column, TimeAxis, float]]:
     """Each column of samples, its number, its time axis, and how far a step may be off."""
     while not segment.rows[-1].strip() and len(segment.rows) > 1:
         segment.rows.pop()
@@ -126,7 +126,12 @@ def _columns(
                     segment.cell(tag, number).replace(",", ".") for tag in ("Delta_X", "X0")
                 )
                 rate = rate_of_written_step(file, step) if step else file.given_rate(table.preview)
-                yield number, column, Axis(rate, float(x0 or 0)), written_precision(step or "1e-9")
+                yield (
+                    number,
+                    column,
+                    TimeAxis(rate, float(x0 or 0)),
+                    written_precision(step or "1e-9"),
+                )
 
 
 def _check_length(file: File, length: int, stated: int) -> None:
@@ -145,7 +150,7 @@ def _moment(file: File, segment: _Segment, column: int) -> float:
     return moment[0]
 
 
-def _extend(runs: list[_Run], channel: Channel, slack: float) -> None:
+def _extend(runs: list[_Consecutive], channel: Channel, slack: float) -> None:
     """Append to the last run, if what lies between is no more than the rounding of the step."""
     last = runs[-1] if runs else None
     tolerance = 0.5 / channel.rate + (slack * len(last.blocks[-1]) if last else 0)
@@ -157,4 +162,6 @@ def _extend(runs: list[_Run], channel: Channel, slack: float) -> None:
         last.blocks.append(channel.samples)
         last.end = channel.end
     else:
-        runs.append(_Run(channel.unit, channel.rate, channel.start, channel.end, [channel.samples]))
+        runs.append(
+            _Consecutive(channel.unit, channel.rate, channel.start, channel.end, [channel.samples])
+        )

@@ -20,14 +20,14 @@ _MOST_CELLS = 200_000
 def read(file: File) -> list[Series]:
     root = Group("")
     with open_hdf5(file.path) as handle:
-        reader = _Reader(file, handle)
+        reader = _MatReader(file, handle)
         for name, member in reader.walk.members(handle).items():
             if not name.startswith("#"):
                 reader.add(root, name, member, 0)
     return tree_series(file, root)
 
 
-class _Reader:
+class _MatReader:
     def __init__(self, file: File, handle: h5py.File) -> None:
         self.file, self.handle, self.walk = file, handle, Walk(file)
         self.cells = 0

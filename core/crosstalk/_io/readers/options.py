@@ -10,17 +10,13 @@ from ..._base.errors import CrosstalkError
 SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 NO_TIME_COLUMN = "none"
 
-CHOICES = {
+_CHOICES = {
     "time_unit": tuple(SECONDS_IN),
     "epoch": ("gps", "unix"),
     "orientation": ("columns", "rows"),
     "decimal": ("point", "comma"),
 }
 _YES_OR_NO = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
-
-
-def flag(option: str) -> str:
-    return "--" + option.replace("_", "-")
 
 
 @dataclass(frozen=True)
@@ -36,6 +32,16 @@ class ReadOptions:
     orientation: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+
+    @staticmethod
+    def flag(option: str) -> str:
+        """How the command spells an option."""
+        return "--" + option.replace("_", "-")
+
+    @staticmethod
+    def choices(option: str) -> tuple[str, ...]:
+        """The answers that an option takes, or none if it takes any."""
+        return _CHOICES.get(option, ())
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -73,14 +79,14 @@ def _checked(option: str, value: Any) -> Any:
             wanted = "a text encoding such as utf-8 or cp1252"
         else:
             return text
-    elif option in CHOICES:
+    elif option in _CHOICES:
         choice = {".": "point", ",": "comma", "µs": "us"}.get(text, text.lower())
-        if choice in CHOICES[option]:
+        if choice in _CHOICES[option]:
             return choice
-        wanted = "one of " + ", ".join(CHOICES[option])
+        wanted = "one of " + ", ".join(_CHOICES[option])
     else:
         return text
-    raise CrosstalkError(f"{flag(option)} must be {wanted}, not {value!r}")
+    raise CrosstalkError(f"{ReadOptions.flag(option)} must be {wanted}, not {value!r}")
 
 
 @dataclass(frozen=True)
@@ -109,7 +115,7 @@ class AmbiguousFileError(CrosstalkError):
     def __str__(self) -> str:
         values = [repr(value) if " " in value else value for value, _ in self.choices]
         answer = " or ".join(values[:5] + ["..."] * (len(values) > 5)) or "HZ"
-        return f"{self.file}: {self.question} Answer with {flag(self.option)} {answer}"
+        return f"{self.file}: {self.question} Answer with {ReadOptions.flag(self.option)} {answer}"
 
 
 class NoSeriesError(CrosstalkError):

@@ -40,7 +40,7 @@ class Times:
 
 
 @dataclass(frozen=True, eq=False)
-class Axis:
+class TimeAxis:
     """Row `rows[k]` is sample number `positions[k]`. None stands for 0, 1, 2..."""
 
     rate: float
@@ -120,7 +120,7 @@ def is_even(numbers: Floats) -> bool:
     return grid is not None and bool(np.mean(np.diff(grid) <= np.diff(rows)) > 0.9)
 
 
-def find_axis(file: File, times: Times, preview: str, stated_rate: float | None = None) -> Axis:
+def find_axis(file: File, times: Times, preview: str, stated_rate: float | None = None) -> TimeAxis:
     """Lay rows on an even grid, or ask for the rate if their times are on none."""
     given = file.options.rate
     rows = np.flatnonzero(np.isfinite(times.seconds))
@@ -137,7 +137,7 @@ def find_axis(file: File, times: Times, preview: str, stated_rate: float | None 
         rate = stated_rate if seconds[-1] == 0 and stated_rate else None
         rate = rate or file.given_rate(preview, _unevenness(times, rows, seconds))
         file.note(f"{times.label!r} is uneven, so the rows were taken as they come, at {rate:g} Hz")
-        return Axis(rate, origin)
+        return TimeAxis(rate, origin)
     rate, offset = _fit(seconds, grid - grid[0], quantum, [stated_rate, given])
     if not np.diff(seconds).all():
         file.note(f"its times are coarser than its samples: check the rate of {rate:.10g} Hz")
@@ -156,13 +156,13 @@ def find_axis(file: File, times: Times, preview: str, stated_rate: float | None 
     elif grid is numbered:  # Rows without a time of their own still have a place.
         count, untimed = int(rows[-1]) + 1, len(times.seconds) - 1 - int(rows[-1])
         _note_untimed(file, untimed)
-        return Axis(
+        return TimeAxis(
             rate, origin + offset - int(rows[0]) / rate, np.arange(count) if untimed else None
         )
     _note_untimed(file, len(times.seconds) - len(rows))
     if missing := int(grid[-1] - grid[0]) + 1 - len(grid):
         file.note(f"{missing:,} missing rows ({missing / rate:.6g} s) were left as gaps")
-    return Axis(rate, origin + offset, rows, grid - grid[0] if missing else None)
+    return TimeAxis(rate, origin + offset, rows, grid - grid[0] if missing else None)
 
 
 def _time_order(seconds: Floats) -> Integers:

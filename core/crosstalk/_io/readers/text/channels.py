@@ -11,7 +11,7 @@ from ..file import File, Series
 from ..labels import is_frequency, is_index, is_time, is_time_unit, words
 from ..options import NO_TIME_COLUMN
 from ..rates import rate_of_step
-from ..timing import Axis, Times, find_axis, is_even, numeric_times
+from ..timing import TimeAxis, Times, find_axis, is_even, numeric_times
 from .cells import to_number
 from .clock import column_times, could_be_time, counts_rows, merge_date_and_clock
 from .layout import Kind
@@ -107,7 +107,7 @@ def _exported_series(
     if column.heading in (heading.strip(), heading.strip().removeprefix("'")):
         name, unit = written.name, written.unit
     if np.array_equal(times, written.start + np.arange(len(times)) / written.rate):
-        axis = Axis(written.rate, written.start)
+        axis = TimeAxis(written.rate, written.start)
     else:
         edited = numeric_times(file, "GPS time", "s", times, table.preview)
         axis = find_axis(file, edited, table.preview, written.rate)
@@ -185,7 +185,7 @@ def _groups(
 
 def _axis_of_times(
     file: File, table: Table, said: Preamble, clocks: list[Column], data: list[Column]
-) -> Axis:
+) -> TimeAxis:
     candidates = [column_times(file, clock, table.preview) for clock in clocks]
     times = candidates[0] if len(clocks) == 1 else _best_times(file, table, clocks, candidates)
     times, repeats = _without_repeats(times, data)
@@ -234,7 +234,9 @@ def _without_repeats(times: Times, data: list[Column]) -> tuple[Times, np.ndarra
     return replace(times, seconds=times.seconds[~repeats]), repeats
 
 
-def _axis_without_times(file: File, table: Table, said: Preamble, counters: list[Column]) -> Axis:
+def _axis_without_times(
+    file: File, table: Table, said: Preamble, counters: list[Column]
+) -> TimeAxis:
     start, rate = _start(file, said), said.rate
     if step := to_number(table.extras.get("increment", "0"), "."):
         rate = rate_of_step(step)
@@ -245,10 +247,10 @@ def _axis_without_times(file: File, table: Table, said: Preamble, counters: list
     rate = rate or file.given_rate(table.preview, "The table has no time column and no rate.")
     if counters and is_even(numbers := counters[0].values) and np.ptp(numbers) >= len(numbers):
         file.note(f"rows that {counters[0].name!r} skips were left as gaps")
-        return Axis(rate, start, None, (numbers - numbers[0]).astype(np.int64))
+        return TimeAxis(rate, start, None, (numbers - numbers[0]).astype(np.int64))
     if table.blank_rows and not counters:
         file.note(f"{table.blank_rows:,} empty rows were skipped (write NaN for missing samples)")
-    return Axis(rate, start)
+    return TimeAxis(rate, start)
 
 
 def _start(file: File, said: Preamble) -> float:

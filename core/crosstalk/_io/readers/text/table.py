@@ -68,7 +68,7 @@ def parse_table(
     if len(head) < _HEAD_LINES and (turned := _turned(file, head, separator)):
         return parse_table(file, iter(turned), "\t")
     layout = find_layout(file, head, separator)
-    parser = _Parser(file, layout, preview_of(head, layout.first_row))
+    parser = _BlockParser(file, layout, preview_of(head, layout.first_row))
     for column in parser.columns:
         column.mark = mark or {"comma": ",", "point": "."}.get(file.options.decimal or "")
     rest, number = chain(head[layout.first_row :], lines), layout.first_row + 1
@@ -128,7 +128,7 @@ def _is_cut_short(block: list[str], separator: str) -> bool:
     return fixed and len(tails[-1]) < min(lengths) and not is_missing(last[-1])
 
 
-class _Parser:
+class _BlockParser:
     """Converts blocks of lines: plain ones in one call, the others cell by cell."""
 
     def __init__(self, file: File, layout: Layout, preview: str) -> None:

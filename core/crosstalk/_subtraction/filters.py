@@ -1,4 +1,4 @@
-"""One route from a witness to the target: a delay, a slow gain, and a frequency response."""
+"""A coupling as a filter: a witness, delayed and scaled by a slow gain, through a response."""
 
 from dataclasses import dataclass
 
@@ -62,13 +62,15 @@ class Drift:
 
 
 @dataclass(frozen=True, eq=False)
-class Route:
+class Regressor:
+    """A witness as a fit sees it: delayed by `delay` seconds, and multiplied by `drift`."""
+
     witness: str
     delay: float = 0.0
     drift: Drift | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Path:
-    route: Route
+class CouplingFilter:
+    regressor: Regressor
     response: Response

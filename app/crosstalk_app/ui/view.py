@@ -34,8 +34,8 @@ def stamp(content: Any) -> str:
     return hashlib.sha256(to_json_plotly(content).encode()).hexdigest()[:12]
 
 
-class Scene:
-    """One request's state. `need`, `soon`, `peek`, `later` and `ready` are the `Runner`'s."""
+class ViewContext:
+    """One request's state. Its verbs for tasks, such as `require`, are the `Runner`'s."""
 
     def __init__(
         self,
@@ -47,20 +47,12 @@ class Scene:
         dark: bool = False,
         width: int = 1280,
     ) -> None:
-        self.services, self.dataset, self.link, self.settings = (
-            services,
-            dataset,
-            link,
-            link.settings,
-        )
+        self.services, self.dataset = services, dataset
+        self.link, self.settings = link, link.settings
         self.analysis = Analysis(services, dataset, link.settings)
-        self.need, self.soon, self.peek, self.ready = (
-            runner.need,
-            runner.soon,
-            runner.peek,
-            runner.ready,
-        )
-        self.later = runner.later
+        self.require, self.look_up = runner.require, runner.look_up
+        self.start, self.start_and_wait = runner.start, runner.start_and_wait
+        self.defer = runner.defer
         self.dark, self.width = dark, width
         self.figures: dict[str, Figure] = {}  # assets/plots.js draws each in its holder
 
@@ -77,7 +69,7 @@ class Scene:
     def held_out(self) -> Comparison | None:
         """Once it has arrived. The page computes it after the view, and then draws again."""
         try:
-            measurement = self.ready(self.analysis.held_out)
+            measurement = self.look_up(self.analysis.held_out)
         except CrosstalkError:
             return None
         return measurement.comparison if measurement else None
@@ -110,7 +102,7 @@ class Binding:
     key: str
     place: str
     listed: bool = False  # whether its value is a list
-    options: Callable[[Scene], list[Any]] | None = None
+    options: Callable[[ViewContext], list[Any]] | None = None
 
     @property
     def id(self) -> dict[str, str]:
@@ -129,7 +121,7 @@ class View:
 
     name: str  # in the link
     label: str
-    draw: Callable[[Scene], Any]
+    draw: Callable[[ViewContext], Any]
     fields: tuple[Field[Any], ...] = ()  # its own, in the link
     controls: tuple[Control, ...] = ()  # its toolbar
     actions: Mapping[str, Action] = field(default_factory=dict)  # edits that need the data set

@@ -1,0 +1,33 @@
+"""Writing a file so that it appears whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from .errors import CrosstalkError
+
+
+def check_destination(path: Path) -> None:
+    """Refuse now what writing would refuse after all the work."""
+    if not path.parent.is_dir():
+        raise CrosstalkError(f"{path}: there is no folder {path.parent}: create it first")
+    if path.is_dir():
+        raise CrosstalkError(f"{path} is a folder: give the name of a file")
+    if not os.access(path.parent, os.W_OK):
+        raise CrosstalkError(f"{path}: its folder cannot be written to: choose another")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A hidden file to write, which takes the place of `path` only once it is whole."""
+    check_destination(path)
+    partial = path.with_name(f".crosstalk-{secrets.token_hex(6)}.partial")
+    try:
+        yield partial
+        with partial.open("rb+") as stream:
+            os.fsync(stream.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
