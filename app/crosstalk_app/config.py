@@ -13,7 +13,6 @@ from crosstalk import CrosstalkError
 
 MIB, GIB = 2**20, 2**30
 
-_UNITS = ("B", "KiB", "MiB", "GiB", "TiB")
 _SIZE = re.compile(r"(\d{1,15}(?:\.\d+)?) *(?:([kmgt])(i?b)?|b)?", re.IGNORECASE)
 _PREFIX = re.compile(r"(/(?!\.+/)[\w.~@-]+)*/", re.ASCII)
 
@@ -37,6 +36,8 @@ def default_store() -> Path:
 class Config:
     store: Path = field(default_factory=default_store)
     data_folders: tuple[Path, ...] = ()
+    files: tuple[Path, ...] = ()  # one set, which the page opens on
+    answers: tuple[tuple[str, str], ...] = ()  # to the reader's questions about `files`
     host: str = "127.0.0.1"
     port: int = 8050
     prefix: str = "/"  # always begins and ends with a slash
@@ -49,6 +50,7 @@ class Config:
     def __post_init__(self) -> None:
         folders = dict.fromkeys(_checked_folder(folder) for folder in self.data_folders)
         object.__setattr__(self, "data_folders", tuple(folders))
+        object.__setattr__(self, "files", tuple(dict.fromkeys(map(_checked_file, self.files))))
         object.__setattr__(self, "store", Path(self.store).expanduser().resolve())
         object.__setattr__(self, "prefix", _checked_prefix(self.prefix))
         object.__setattr__(self, "allowed_hosts", tuple(map(_host_name, self.allowed_hosts)))
@@ -80,12 +82,6 @@ def parse_size(text: str) -> int:
     raise CrosstalkError(f"{text!r} is not a size: write one like 500MB or 4GiB")
 
 
-def format_size(size: float) -> str:
-    power = max((p for p in range(len(_UNITS)) if size >= 1024**p), default=0)
-    scaled = size / 1024**power
-    return f"{round(scaled, 2 if scaled < 10 else 0):g} {_UNITS[power]}"
-
-
 def _checked_folder(folder: Path) -> Path:
     resolved = Path(folder).expanduser().resolve()
     if not resolved.is_dir():
@@ -93,6 +89,13 @@ def _checked_folder(folder: Path) -> Path:
             f"--data {folder} is not a folder: name the folder that holds the files"
         )
     return resolved
+
+
+def _checked_file(path: Path) -> Path:
+    full = Path(path).expanduser()
+    if not full.exists():
+        raise CrosstalkError(f"{path}: there is no such file: check the path")
+    return full.resolve()
 
 
 def _host_name(text: str) -> str:

@@ -1,33 +1,70 @@
-"""Find and remove cross-talk in multi-channel data. Only the names listed here are public."""
+"""Find and remove cross-talk in multi-channel data.
 
+The names listed here, in `crosstalk.diagnosis` and in `crosstalk.typing` are public, and keep
+working in later releases. Start with `read`, `scan`, `diagnose` and `clean`.
+"""
+
+from . import diagnosis as diagnosis
+from . import typing as typing
 from ._base.errors import CrosstalkError
+from ._cleaning.application import Application
 from ._cleaning.clean import clean, fit
 from ._cleaning.model import Model
+from ._cleaning.prepared import Prepared, prepare
 from ._cleaning.result import Result
 from ._coherence.cautions import Caution
+from ._coherence.coherence import Coherence, JointCoherence
 from ._coherence.couplings import Use
+from ._coherence.strongest import Strength
 from ._data.channel import Channel, ChannelInfo
 from ._data.channelset import ChannelSet
-from ._diagnosis.scan import Scan, scan
+from ._diagnosis.diagnosis import Diagnosis, diagnose
+from ._diagnosis.scan import Candidate, Scan, scan
+from ._dsp.bandpass import bandpass
 from ._dsp.comparison import Comparison, Reduction
-from ._io.readers import read
+from ._dsp.psd import Density, asd
+from ._estimators.options import METHODS
+from ._io.readers import AmbiguousFileError, read
+from ._io.statistics import describe
+from ._io.writers import write
+from ._streaming.summary import Segments, Summary
+from ._streaming.to_file import clean_to_file
 from ._version import __version__
 
 __all__ = [
+    "METHODS",
+    "AmbiguousFileError",
+    "Application",
+    "Candidate",
     "Caution",
     "Channel",
     "ChannelInfo",
     "ChannelSet",
+    "Coherence",
     "Comparison",
     "CrosstalkError",
+    "Density",
+    "Diagnosis",
+    "JointCoherence",
     "Model",
+    "Prepared",
     "Reduction",
     "Result",
     "Scan",
+    "Segments",
+    "Strength",
+    "Summary",
     "Use",
     "__version__",
+    "asd",
+    "bandpass",
     "clean",
+    "clean_to_file",
+    "describe",
+    "diagnose",
     "fit",
+    "prepare",
     "read",
     "scan",
+    "write",
 ]

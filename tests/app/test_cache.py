@@ -30,7 +30,9 @@ def test_the_least_recently_used_goes_first_and_the_bound_holds(cache):
     cache.set("d", "d", 10_000)
     assert [cache.get(key) for key in "abcd"] == ["a", None, "c", "d"]
     cache.set("d", "again", 10_000)
-    assert 30_000 <= cache.used_bytes <= 35_000
+    assert [cache.get(key) for key in "acd"] == ["a", "c", "again"]
+    cache.set("e", "e", 5_000)
+    assert [cache.get(key) for key in "acde"] == [None, "c", "again", "e"]
 
 
 def test_a_value_larger_than_the_cache_is_returned_and_evicts_nothing(cache):
@@ -60,7 +62,7 @@ def test_cancelling_one_of_two_jobs_on_a_key_spares_the_other(cache, cancelled):
     jobs, work = Jobs(2, 0), Work("spectra")
 
     def submit(name):
-        return jobs.submit(name, "slot", name, lambda: cache.get_or_compute("key", work, len))
+        return jobs.submit(name, name, lambda: cache.get_or_compute("key", work, len))
 
     running = {"computer": submit("computer")}
     assert work.started.wait(10)

@@ -14,7 +14,7 @@ from crosstalk_app.server import create_app
 from crosstalk_app.state.link import FREQUENCIES
 from crosstalk_app.work import reproduce
 from crosstalk_app.work.analysis import Analysis
-from crosstalk_app.work.diagnosis import Diagnosis
+from crosstalk_app.work.diagnosis import DiagnosisTasks
 from crosstalk_app.work.tasks import finish
 from tests.app.visiting import BENCH, MIXED, Visitor, data_address, noise, trace, write_set
 
@@ -126,7 +126,9 @@ def test_the_python_and_the_commands_give_what_the_page_shows(
     analysis = Analysis(services, place.dataset, place.link.settings)
     zoom = place.link[FREQUENCIES]
     cleaned = finish(services, "test", analysis.cleaning).cleaned.samples
-    ranking = finish(services, "test", Diagnosis(services, analysis, zoom).ranked_scan).ranking
+    ranking = finish(
+        services, "test", DiagnosisTasks(services, analysis, zoom).ranked_scan
+    ).scan.ranking
     monkeypatch.chdir(tmp_path)
 
     def run(command, *more):

@@ -101,16 +101,16 @@ def result():
 
 
 def test_a_coherent_band_shows_in_the_grid_and_the_heatmap(result):
-    bands, threshold = result._bands, result._bands.threshold()
+    bands = result.bands
     peak = result.coherence["hum"].max()
-    x, y = trace(grid_figure(bands, threshold, Viewport(), joint=False), "hum")
+    x, y = trace(grid_figure(bands, None, Viewport()), "hum")
     assert (x[y.argmax()], y.max()) == pytest.approx((100.01, peak), abs=0.01)
-    as_rho = grid_figure(bands, threshold, Viewport(squared=False), joint=False)
+    as_rho = grid_figure(bands, None, Viewport(squared=False))
     assert as_rho["layout"]["yaxis2"]["minor"]["tickvals"] == pytest.approx([np.sqrt(10 / 32)])
-    heat = heatmap_figure(bands, ["hum"], threshold, Viewport(), joint=False)["data"][-1]
+    heat = heatmap_figure(bands, None, ["hum"], Viewport())["data"][-1]
     column = np.nanargmax(values(heat["z"])[0])
     assert values(heat["x"])[column] <= 100.01 <= values(heat["x"])[column + 1]
-    x, y = trace(grid_figure(bands, threshold, Viewport((100, 101)), joint=False), "hum")
+    x, y = trace(grid_figure(bands, None, Viewport((100, 101))), "hum")
     np.testing.assert_allclose(np.diff(x), result.band_width)
 
 

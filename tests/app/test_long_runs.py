@@ -22,7 +22,7 @@ def long_run(services, **changes):
 
 
 def carry_out(services, run, model=None):
-    finish(services, "client", run.work(run.plan(model)))
+    finish(services, "client", run.work(model))
     return finish(services, "client", run.result)
 
 

@@ -7,8 +7,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import crosstalk
-from crosstalk._base import progress as _progress
 from crosstalk._dsp.grid import Grid
+from crosstalk.unstable import report
 from crosstalk_app.page.update import Updater
 from crosstalk_app.state import picking
 from crosstalk_app.work import analysis
@@ -68,10 +68,8 @@ def test_a_new_f_or_threshold_repeats_no_transform_of_the_inputs(visit, monkeypa
     visitor = visit(f"{MIXED}&method=matrix").settle()
     repeated = []
     monkeypatch.setattr(Grid, "transform", lambda *args, **more: repeated.append(args))
-    welch = analysis.welch
-    monkeypatch.setattr(
-        analysis, "welch", lambda *a, like: welch(*a, like=like)
-    )  # none of "before"
+    asd = analysis.asd
+    monkeypatch.setattr(analysis, "asd", lambda *a, like: asd(*a, like=like))  # none of "before"
     # The figures refit or transform stretches of the output, which are other data.
     monkeypatch.setattr(analysis.Result, "in_sample", lambda _: None)
     monkeypatch.setattr(analysis.Result, "held_out", lambda _: None)
@@ -101,19 +99,19 @@ def test_ten_clients_with_different_settings_each_get_their_own_answer(visit, se
 @pytest.fixture
 def endless_fit(monkeypatch):
     """With F = 128, the fit goes on until it is cancelled."""
-    started, stopped, analyse = threading.Event(), threading.Event(), analysis.analyse
+    started, stopped, clean = threading.Event(), threading.Event(), analysis.Prepared.clean
 
-    def slow(spectra, options):
-        if options.bins != 128:
-            return analyse(spectra, options)
+    def slow(prepared, **options):
+        if options["bins"] != 128:
+            return clean(prepared, **options)
         started.set()
         try:
             while not stopped.wait(0.005):
-                _progress.report(0.5, "Fitting")
+                report(0.5, "Fitting")
         finally:
             stopped.set()
 
-    monkeypatch.setattr(analysis, "analyse", slow)
+    monkeypatch.setattr(analysis.Prepared, "clean", slow)
     yield started, stopped
     stopped.set()
 
@@ -121,6 +119,7 @@ def endless_fit(monkeypatch):
 def until_fitting(visitor):
     visitor.ask()
     while (visitor.reply["progress"] or {}).get("activity") != "Fitting":
+        assert visitor.reply["pending"], "the work ended, and no fit was seen"
         visitor.ask(poll=True)
     return visitor
 

@@ -26,7 +26,8 @@ class Visitor:
         request = PageRequest(
             self._name, self._serial, self.address, list(edits), width=self.width, **held, **flags
         )
-        regions, reply = self._updater.answer(request)
+        reply = self._updater.answer(request)
+        regions = reply["regions"]
         self.regions |= json.loads(to_json_plotly(regions))
         self.reply |= reply
         self._figures |= {f["layout"]["meta"]["name"]: f for f in reply.get("figures", [])}

@@ -6,7 +6,7 @@ import pytest
 import crosstalk
 from crosstalk import Use
 from crosstalk._base.progress import watching
-from crosstalk._cleaning.clean import analyse
+from crosstalk._cleaning.result import analyse
 from crosstalk._coherence.spectra import spectra_of
 from crosstalk._dsp import grid
 from crosstalk._estimators.options import Options

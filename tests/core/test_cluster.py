@@ -15,7 +15,8 @@ from crosstalk._base import executor as _executor
 from crosstalk._base.executor import open_executor
 from crosstalk._base.progress import watching
 from crosstalk._diagnosis import scan as scanning
-from crosstalk._streaming import Refit, Run
+from crosstalk._streaming.plan import Refit
+from crosstalk._streaming.run import Run
 from crosstalk._streaming.segment import SegmentTask
 from crosstalk_app.cli import main
 from tests.cluster import Assassin, cluster_of
@@ -95,7 +96,7 @@ def test_a_task_carries_paths_or_its_own_slice_and_never_the_recording(recording
 
     def size(channels):
         run = Run.of(channels, Refit(TARGET), segment=10)
-        task = SegmentTask(run.plan, 20, channels, run.cleaner, (), False)
+        task = SegmentTask(run.plan, 20, channels, run.cleaner, (), False, None)
         return len(pickle.dumps(task.for_travel()))
 
     assert size(lazy) < 5000

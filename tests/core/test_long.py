@@ -12,9 +12,10 @@ import crosstalk
 from crosstalk import Channel, ChannelInfo, ChannelSet, CrosstalkError
 from crosstalk._base.progress import watching
 from crosstalk._estimators.options import Options
-from crosstalk._streaming import Extent, Refit, Run, checkpoint, run
+from crosstalk._streaming import checkpoint, run
 from crosstalk._streaming.output import blended
-from crosstalk._streaming.plan import Plan
+from crosstalk._streaming.plan import Extent, Plan, Refit
+from crosstalk._streaming.run import Run
 from crosstalk._streaming.summary import Remarks
 from tests.trials.lasting import START, TARGET, blocks, write_recording
 from tests.trials.scenarios import SCENARIOS, Recording, excess_db
@@ -136,9 +137,9 @@ def test_gaps_and_flat_witnesses_cost_only_their_own_time(stream):
         assert error[between(*good)].std() < 0.3
     untouched = between(280, 290)
     np.testing.assert_array_equal(cleaned.samples[untouched], series[TARGET][untouched])
-    assert summary.remarks.gaps[TARGET] == [pytest.approx((START + 75, START + 170), abs=0.01)]
-    assert list(summary.remarks.skipped) == ["dead"]
-    said = " ".join(summary.remarks.warnings)
+    assert summary.gaps[TARGET] == [pytest.approx((START + 75, START + 170), abs=0.01)]
+    assert list(summary.skipped) == ["dead"]
+    said = " ".join(summary.warnings)
     assert "w0 is skipped in " in said
     assert "left uncleaned: no witness is usable" in said
     assert len(summary.segments.uncleaned) == 2
@@ -151,7 +152,7 @@ def test_a_gate_counts_from_the_start_of_the_recording_in_every_segment(stream):
     gated, summary = stream(as_set(series), QUICK, gates=[(90, 92)])
     nearby = between(95, 110)
     assert (gated.samples - truth)[nearby].std() < 0.5 < 5 < (spoiled.samples - truth)[nearby].std()
-    assert summary.remarks.gates == [pytest.approx((START + 90, START + 92), abs=0.01)]
+    assert summary.gates == [pytest.approx((START + 90, START + 92), abs=0.01)]
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from crosstalk import CrosstalkError, __version__
 
 from . import clean, info, scan, serve
 
+_COMMANDS = {"serve": serve, "info": info, "clean": clean, "scan": scan}
 _BAD_INPUT, _BAD_USAGE, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
 
 
@@ -25,7 +26,7 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. With no command, serve the dashboard."""
     words = list(sys.argv[1:] if argv is None else argv)
-    if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version")):
+    if not words or _starts_dashboard(words[0]):
         words.insert(0, "serve")
     try:
         args = _parser().parse_args(words)
@@ -50,15 +51,22 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
+def _starts_dashboard(word: str) -> bool:
+    """A flag or a file does. Any other word is a command, so that a mistyped one is named."""
+    if word in (*_COMMANDS, "-h", "--help", "--version"):
+        return False
+    return word.startswith("-") or bool(set(word) & {".", "/", os.sep}) or os.path.lexists(word)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="crosstalk",
         description="Find and remove cross-talk in multi-channel data. "
-        "With no command, serve the dashboard.",
+        "With no command, serve the dashboard: `crosstalk FILE...` opens it on those files.",
     )
     parser.add_argument("--version", action="version", version=f"crosstalk {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (serve, info, clean, scan):
+    for command in _COMMANDS.values():
         command.add_parser(subparsers)
     return parser
 

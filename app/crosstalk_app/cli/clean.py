@@ -1,28 +1,25 @@
-"""`crosstalk clean`: its flags, and the checks that come before any work."""
+"""`crosstalk clean`: its flags, as arguments of `clean_to_file`."""
 
 import argparse
 import json
-import math
 import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from crosstalk import CrosstalkError, Model
-from crosstalk._data.channel import checked_span
-from crosstalk._data.exclusions import decode_exclusions
-from crosstalk._estimators.options import METHODS, Bins
-from crosstalk._io.writers import series_format
-from crosstalk._streaming import DEFAULT_MEMORY, check_destination
+from crosstalk import METHODS, CrosstalkError, Model, clean_to_file
+from crosstalk.typing import Bins
+from crosstalk.unstable import decode_exclusions, format_size
 
-from ..config import format_size, parse_size
+from ..config import parse_size
+from ..runtime.defaults import default_of
 from ..state.settings import Settings
 from ..text.summaries import summary_record
 from .clean_report import report_lines
-from .clean_work import Request, carry_out
 from .inputs import add_input_arguments, printable, read_inputs
 from .terminal import terminal_progress
 
+_DEFAULT_MEMORY = default_of(clean_to_file, "max_memory")
 # Each flag that shapes a fit, by its field of Settings. A saved model has settled them all.
 _FIT_FLAGS = {
     "witnesses": "--witness",
@@ -57,10 +54,20 @@ def add_parser(subparsers: Any) -> None:
 
     add = parser.add_argument_group("the fit").add_argument
     add("--method", choices=METHODS, metavar="M", help=f"{', '.join(METHODS)} (default: adaptive)")
-    add("--bins", type=_bins, metavar="F", help="FFT bins in a band, or auto (default: 128)")
+    add(
+        "--bins",
+        type=_bins,
+        metavar="F",
+        help=f"FFT bins in a band, or auto (default: {Settings.bins})",
+    )
     add("--threshold", type=float, metavar="T", help="on rho squared (default: 10/F)")
     add("--false-alarm", type=float, metavar="P", help="the threshold, as a probability")
-    add("--taper", type=float, metavar="FRACTION", help="0 is no window (default: 0.1)")
+    add(
+        "--taper",
+        type=float,
+        metavar="FRACTION",
+        help=f"0 is no window (default: {Settings.taper})",
+    )
     add("--gate", dest="gates", action="append", **times, help="leave out of the fit; repeatable")
     add(
         "--no-gating",
@@ -86,41 +93,51 @@ def add_parser(subparsers: Any) -> None:
         "Repeat an interrupted command to resume it.",
     ).add_argument
     add("--segment", type=float, metavar="SECONDS", help="use segments, of at most this length")
-    add("--max-memory", metavar="SIZE", help=f"(default: {format_size(DEFAULT_MEMORY)})")
+    add("--max-memory", metavar="SIZE", help=f"(default: {format_size(_DEFAULT_MEMORY)})")
     add("--scheduler", metavar="ADDRESS", help="do the work on this Dask cluster")
     add_input_arguments(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
-    _check_outputs(args)
+    if not _outputs(args):
+        raise CrosstalkError("name the file for the cleaned series with -o, such as -o cleaned.h5")
     model = Model.load(args.model) if args.model else None
     settings = _settings(args, model)
     band = args.band and (args.band[0], args.band[1])
     if band and not 0 <= band[0] < band[1]:
         raise CrosstalkError(f"--band runs from low to high, not {band[0]:g} to {band[1]:g} Hz")
-    memory = parse_size(args.max_memory) if args.max_memory else DEFAULT_MEMORY
+    memory = parse_size(args.max_memory) if args.max_memory else _DEFAULT_MEMORY
     with terminal_progress():
         channels = read_inputs(args)
     nyquist = channels.info(settings.target).rate / 2
     if band and band[0] >= 0.99 * nyquist:
         raise CrosstalkError(f"--band: the target's spectrum ends at {nyquist:g} Hz: choose lower")
-    request = Request(
-        channels,
-        settings,
-        model,
-        metadata=settings.record() | {"files": [path.name for path in args.files]},
-        output=args.output,
-        model_output=args.save_model,
-        couplings_output=args.couplings,
-        held_out=not args.no_held_out,
-        segment=args.segment,
-        memory=memory,
-        scheduler=args.scheduler,
-    )
+    # The model and the lists of exclusions are inputs too, which no output may replace.
+    channels.files += (*(args.exclude_from or ()), *([args.model] if args.model else []))
+    fit: dict[str, Any] = {"model": model}
+    if model is None:
+        fit = {**settings.options, "taper": settings.taper, "fit_span": settings.fit_span}
+        fit["witnesses"] = settings.witness_names(channels)
     with terminal_progress():
-        summary = carry_out(request, _note)
-    for warning in summary.remarks.warnings:
+        summary = clean_to_file(
+            channels,
+            settings.target,
+            **fit,
+            output=args.output,
+            span=settings.span,
+            gates=settings.gates,
+            held_out=not args.no_held_out,
+            segment=args.segment,
+            max_memory=memory,
+            scheduler=args.scheduler,
+            save_model=args.save_model,
+            couplings=args.couplings,
+            metadata=settings.record() | {"files": [path.name for path in args.files]},
+            notify=_note,
+        )
+    _note_outputs_among_inputs(args)
+    for warning in summary.warnings:
         print(f"warning: {printable(warning)}", file=sys.stderr)
     written = {flag: str(path) for flag, path in _outputs(args).items()}
     if args.json:
@@ -128,7 +145,7 @@ def run(args: argparse.Namespace) -> None:
         record = summary_record(summary, settings, band) | {"written": outputs}
         print(json.dumps(record, indent=2, allow_nan=False))
         return
-    lines = report_lines(summary, settings, band, tested=request.held_out)
+    lines = report_lines(summary, settings, band, tested=not args.no_held_out)
     print("\n".join(map(printable, [*lines, f"Wrote {', '.join(written.values())}"])))
 
 
@@ -149,12 +166,7 @@ def _settings(args: argparse.Namespace, model: Model | None) -> Settings:
     for path in args.exclude_from or ():
         given["excluded"] = [*(given["excluded"] or ()), *decode_exclusions(path.read_bytes())]
     given = {k: tuple(v) if isinstance(v, list) else v for k, v in given.items() if v is not None}
-    gates = tuple(checked_span(tuple(gate), "gate") for gate in args.gates or ())
-    if not all(math.isfinite(time) for gate in gates for time in gate):
-        raise CrosstalkError("a gate needs a finite start and end: narrow --span instead")
-    span = args.span and checked_span(tuple(args.span))
-    if args.fit_span:
-        checked_span(given["fit_span"], "fit span")
+    gates, span = tuple(map(tuple, args.gates or ())), args.span and tuple(args.span)
     settings = Settings(target=args.target or "", span=span, gates=gates, **given)
     if model is None:
         if args.target is None:
@@ -184,25 +196,8 @@ def _outputs(args: argparse.Namespace) -> dict[str, Path]:
     return {flag: path for flag, path in named.items() if path}
 
 
-def _check_outputs(args: argparse.Namespace) -> None:
-    if not (outputs := _outputs(args)):
-        raise CrosstalkError("name the file for the cleaned series with -o, such as -o cleaned.h5")
-    if args.output:
-        series_format(args.output)
-    if len({path.resolve() for path in outputs.values()}) < len(outputs):
-        raise CrosstalkError(f"{' and '.join(outputs)} must each name a file of their own")
-    for flag, path in outputs.items():
-        check_destination(path)
-        if _is_input(path, [*args.files, *(args.exclude_from or ()), *filter(None, [args.model])]):
-            raise CrosstalkError(f"{flag} {path} would overwrite an input: choose another name")
+def _note_outputs_among_inputs(args: argparse.Namespace) -> None:
+    for path in _outputs(args).values():
         for folder in args.files:
             if folder.is_dir() and path.resolve().is_relative_to(folder.resolve()):
                 _note(f"{path} lies in {folder}, so later runs on that folder will read it as data")
-
-
-def _is_input(path: Path, inputs: list[Path]) -> bool:
-    """Under any name: through a link, or as one of the files of a folder."""
-    if not path.exists():
-        return False
-    found = (file for given in inputs for file in [given, *given.glob("**/*"), *given.glob("*/*")])
-    return any(file.exists() and file.samefile(path) for file in found)

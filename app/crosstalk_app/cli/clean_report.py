@@ -1,10 +1,11 @@
 """The summary that `crosstalk clean` prints."""
 
-from crosstalk._base.types import Span
-from crosstalk._streaming import Summary
+from crosstalk import Summary
+from crosstalk.typing import Span
+from crosstalk.unstable import listed, with_error
 
 from ..state.settings import Settings
-from ..text.summaries import frequency_ranges, reduction_of, seconds, with_error
+from ..text.summaries import frequency_ranges, reduction_of, seconds
 
 _LISTED_WITNESSES = 6
 
@@ -12,12 +13,10 @@ _LISTED_WITNESSES = 6
 def report_lines(
     summary: Summary, settings: Settings, band: Span | None, *, tested: bool
 ) -> list[str]:
-    series, names, remarks = summary.series, summary.witnesses, summary.remarks
-    more = len(names) - _LISTED_WITNESSES
+    series = summary.series
     facts = {
         "Target": f"{series.name}, {seconds(series.duration)} from {series.start:.15g}",
-        "Witnesses": ", ".join(names[:_LISTED_WITNESSES] or ["none"])
-        + (f" and {more} more" if more > 0 else ""),
+        "Witnesses": listed(summary.witnesses, _LISTED_WITNESSES, ", ") or "none",
         "Method": f"{settings.method}, F = {settings.bins}",
     }
     if settings.fit_span:
@@ -27,10 +26,10 @@ def report_lines(
             f"{segments.count} of {seconds(segments.seconds)}, "
             f"overlapping by {seconds(segments.overlap_seconds)}"
         )
-    if remarks.gates:
-        facts["Gated"] = _stretches(remarks.gates) + " left out of the fit"
-    if remarks.repairs:
-        repairs = [span for spans in remarks.repairs.values() for span in spans]
+    if summary.gates:
+        facts["Gated"] = _stretches(summary.gates) + " left out of the fit"
+    if summary.repairs:
+        repairs = [span for spans in summary.repairs.values() for span in spans]
         facts["Repaired"] = f"{_stretches(repairs)} with a transient in a witness alone"
     lines = [f"{label:<10} {text}" for label, text in facts.items()]
     lines += ["", *_figures(summary, band)]

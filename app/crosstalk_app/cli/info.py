@@ -4,8 +4,8 @@ import argparse
 import json
 from typing import Any
 
-from crosstalk._base.progress import report
-from crosstalk._io.statistics import describe
+from crosstalk import describe
+from crosstalk.unstable import report
 
 from .inputs import add_input_arguments, printable, read_inputs
 from .terminal import terminal_progress

@@ -3,9 +3,10 @@
 import argparse
 import sys
 from pathlib import Path
+from typing import Any
 
 from crosstalk import ChannelSet
-from crosstalk._io.readers import ReadOptions, read_files
+from crosstalk.unstable import ReadOptions, read_files
 
 _ANSWERS = {
     "rate": ("HZ", "sample rate of files that give none"),
@@ -20,21 +21,22 @@ _ANSWERS = {
 }
 
 
-def add_input_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="files or folders")
+def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+    count: dict[str, Any] = {"nargs": "+"} if required else {"nargs": "*", "default": []}
+    parser.add_argument("files", **count, type=Path, metavar="FILE", help="files or folders")
     group = parser.add_argument_group("for files that leave something open")
     for option, (metavar, meaning) in _ANSWERS.items():
         about = ": ".join(filter(None, [meaning, ", ".join(ReadOptions.choices(option))]))
         group.add_argument(ReadOptions.flag(option), metavar=metavar, help=about)
 
 
-def read_options(args: argparse.Namespace) -> ReadOptions:
-    return ReadOptions.from_strings({option: getattr(args, option) for option in _ANSWERS})
+def given_answers(args: argparse.Namespace) -> dict[str, str]:
+    return {option: text for option in _ANSWERS if (text := getattr(args, option))}
 
 
 def read_inputs(args: argparse.Namespace) -> ChannelSet:
     """The set that the arguments name. What reading skipped or assumed goes to stderr."""
-    channels = read_files(args.files, read_options(args))
+    channels = read_files(args.files, ReadOptions.from_strings(given_answers(args)))
     for note in channels.notes:
         print(f"note: {printable(note)}", file=sys.stderr)
     return channels

@@ -6,11 +6,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from crosstalk import Scan, __version__, scan
-from crosstalk._data.exclusions import decode_exclusions
-from crosstalk._diagnosis.scan import Candidate
-from crosstalk._diagnosis.tiles import FALSE_ALARM
+from crosstalk import Candidate, Scan, __version__, scan
+from crosstalk.unstable import decode_exclusions
 
+from ..runtime.defaults import default_of
 from .inputs import add_input_arguments, printable, read_inputs
 from .terminal import terminal_progress
 
@@ -41,7 +40,7 @@ def add_parser(subparsers: Any) -> None:
     add(
         "--false-alarm",
         type=float,
-        default=FALSE_ALARM,
+        default=default_of(scan, "false_alarm"),
         metavar="P",
         help="the chance that unrelated channels show anything at all (default %(default)s)",
     )

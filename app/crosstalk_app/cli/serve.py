@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from crosstalk import CrosstalkError
+from crosstalk.unstable import ReadOptions, format_size
 
-from ..config import Config, Limits, default_store, format_size, parse_size
+from ..config import Config, Limits, default_store, parse_size
+from .inputs import add_input_arguments, given_answers
 
 PASSWORD_VARIABLE = "CROSSTALK_PASSWORD"
 
@@ -24,7 +26,11 @@ _LIMIT_FLAGS = {
 
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
-        "serve", help="run the dashboard", description="Run the dashboard and open it in a browser."
+        "serve",
+        help="run the dashboard",
+        usage="crosstalk [serve] [FILE...] [options]",
+        description="Run the dashboard and open it in a browser: on the files, read as one set, "
+        "or else on a simulated example.",
     )
     parser.set_defaults(run=run)
     add = parser.add_argument
@@ -60,6 +66,7 @@ def add_parser(subparsers: Any) -> None:
             metavar="SIZE" if is_size else "N",
             help=f"{meaning} (default: {format_size(default) if is_size else default})",
         )
+    add_input_arguments(parser, required=False)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -70,7 +77,14 @@ def run(args: argparse.Namespace) -> None:
 
 
 def config_from(args: argparse.Namespace) -> Config:
+    answers = given_answers(args)
+    ReadOptions.from_strings(answers)
+    if answers and not args.files:
+        flag = ReadOptions.flag(next(iter(answers)))
+        raise CrosstalkError(f"{flag} says how to read a file: name the file too")
     return Config(
+        files=tuple(args.files),
+        answers=tuple(answers.items()),
         store=args.store or default_store(),
         data_folders=tuple(args.data or ()),
         host=args.host,

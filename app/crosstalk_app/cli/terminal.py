@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
-from crosstalk._base import progress
+from crosstalk.unstable import watching
 
 _REDRAW_SECONDS = 0.1
 _BAR_WIDTH = 24
@@ -22,7 +22,7 @@ def terminal_progress(stream: TextIO | None = None) -> Iterator[None]:
         return
     line = _ProgressLine(stream)
     try:
-        with progress.watching(line.show):
+        with watching(line.show):
             yield
     finally:
         line.erase()

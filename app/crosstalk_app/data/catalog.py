@@ -9,11 +9,10 @@ from itertools import chain
 from pathlib import Path
 
 from crosstalk import ChannelSet, CrosstalkError
-from crosstalk._base import progress
-from crosstalk._io.readers import ReadOptions
+from crosstalk.unstable import ReadOptions, format_size, report
 
-from ..config import Config, format_size
-from ..runtime.cache import SingleFlight
+from ..config import Config
+from ..runtime.cache import Cache, SingleFlight
 from .folders import DataFolders
 from .ids import DatasetId
 from .reading import Files, Reader, fingerprint
@@ -55,14 +54,21 @@ class Dataset:
 
 
 class Catalog:
-    default_id = SAMPLES[0].id
+    example_id = SAMPLES[0].id
 
-    def __init__(self, config: Config, store: Store) -> None:
-        self._store, self._roots = store, config.data_folders
+    def __init__(self, config: Config, store: Store, open_sets: Cache) -> None:
+        self._store, self._given_answers = store, dict(config.answers)
         self._uploads = Uploads(store)
-        self._folders = DataFolders(config.data_folders, store.root)
-        self._reader = Reader(store, config.limits)
+        self._folders = DataFolders(config.data_folders, store.root, config.files)
+        self._reader = Reader(store, config.limits, open_sets)
         self._generating = SingleFlight()
+
+    @property
+    def default_id(self) -> str:
+        """The set that an address without one means: the command line's files, or the example."""
+        if (named := self._folders.named_set()) is None:
+            return self.example_id
+        return str(named.id.answered(self._remembered_answers().get(named.id.key, {})))
 
     def entries(self) -> list[Entry]:
         """Each set, with the answers that were last given for it."""
@@ -115,7 +121,7 @@ class Catalog:
         received = transfer.received_files()
         names = {path: file.name for path, file in received.items()}
         channels = self._reader.check(Files(transfer.ticket, list(names), [transfer.folder], names))
-        progress.report(1.0, "Storing")
+        report(1.0, "Storing")
         key = self._uploads.add(transfer.folder, received)
         if channels is not None:
             self._reader.keep(self._files_of(self._uploads.get(key)), channels)
@@ -154,7 +160,9 @@ class Catalog:
 
     def _open_folder_set(self, wanted: DatasetId) -> Dataset:
         found = self._folders.get(wanted)
-        files = Files(str(found.id), found.paths, self._roots, skip_damaged=len(found.files) > 1)
+        files = Files(
+            str(found.id), found.paths, self._folders.roots, skip_damaged=len(found.files) > 1
+        )
         description = f"{format_size(sum(file.size for file in found.files))} on the server."
         dataset = self._dataset(wanted, found.label, files, description)
         if wanted.fingerprint in ("", found.id.fingerprint):
@@ -188,6 +196,8 @@ class Catalog:
         for path in self._store.answers.glob("*.json"):
             with suppress(CrosstalkError, OSError, KeyError):
                 found[path.stem] = read_record(path)["answers"]
+        if self._given_answers and (named := self._folders.named_set()):
+            found[named.id.key] = self._given_answers
         return found
 
 

@@ -1,4 +1,4 @@
-"""The sets on offer under the `--data` folders.
+"""The sets on offer under the `--data` folders, and the one named on the command line.
 
 A link names a set by a hash of its place, which is looked up in this listing. No path is ever
 built from what a user sends.
@@ -13,11 +13,12 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 from crosstalk import CrosstalkError
-from crosstalk._io.readers import holds_data, is_hidden
+from crosstalk.unstable import holds_data, is_hidden, listed
 
 from .ids import DatasetId
 from .uploads import plain_text
@@ -66,14 +67,19 @@ class FolderSet:
 
 
 class DataFolders:
-    def __init__(self, roots: Sequence[Path], store: Path) -> None:
-        self._roots, self._store = roots, store
+    def __init__(self, roots: Sequence[Path], store: Path, named: Sequence[Path] = ()) -> None:
+        self.roots = (*roots, *named)  # nothing outside these is opened
+        self._folders, self._store, self._named = roots, store, named
         self._sets: dict[str, FolderSet] = {}
         self._fresh_until = 0.0
         self._lock = threading.Lock()
 
     def entries(self) -> list[FolderSet]:
         return list(self._listing().values())
+
+    def named_set(self) -> FolderSet | None:
+        """The files and folders that the server was started on, as one set."""
+        return next(iter(self._listing().values())) if self._named else None
 
     def get(self, wanted: DatasetId) -> FolderSet:
         found = self._listing().get(wanted.key)
@@ -94,11 +100,25 @@ class DataFolders:
             began = time.monotonic()
             if refresh or began > self._fresh_until:
                 visited = {self._store}
-                walks = (self._walk(root, root.name, visited)[0] for root in self._roots)
-                self._sets = {found.id.key: found for walk in walks for found in walk}
+                walks = (self._walk(root, root.name, visited)[0] for root in self._folders)
+                sets = chain(self._offer_named(), *walks)
+                self._sets = {found.id.key: found for found in sets}
                 # However large the folders, walking them takes a twentieth of the time at most.
                 self._fresh_until = began + max(1.0, 20 * (time.monotonic() - began))
             return self._sets
+
+    def _offer_named(self) -> list[FolderSet]:
+        if not self._named:
+            return []
+        files: list[FileState] = []
+        for path in self._named:
+            files += (
+                self._walk(path, "", {self._store})[1] if path.is_dir() else [FileState.of(path)]
+            )
+        first, *others = self._named
+        place = first.with_name(f"{first.name} {_digest(others)}") if others else first
+        label = plain_text(listed([path.name or str(path) for path in self._named], 2))
+        return [FolderSet(place, label, tuple(self._named), tuple(files), FileState.of(first))]
 
     def _walk(
         self, folder: Path, label: str, visited: set[Path]
@@ -149,7 +169,7 @@ class DataFolders:
         if not entry.is_symlink():
             return True
         target = Path(os.path.realpath(entry))
-        return os.path.exists(entry) and any(map(target.is_relative_to, self._roots))  # noqa: PTH110
+        return os.path.exists(entry) and any(map(target.is_relative_to, self.roots))  # noqa: PTH110
 
 
 def _series(files: list[FileState]) -> Iterator[tuple[str, list[FileState]]]:

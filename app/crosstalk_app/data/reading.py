@@ -11,11 +11,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from crosstalk import ChannelSet, CrosstalkError
-from crosstalk._io.readers import AmbiguousFileError, ReadLimits, ReadOptions, read_files
+from crosstalk import AmbiguousFileError, ChannelSet, CrosstalkError
+from crosstalk.unstable import ReadLimits, ReadOptions, read_files
 
 from ..config import Limits
-from ..runtime.cache import MemoryBackend, SingleFlight, Sized
+from ..runtime.cache import Cache, SingleFlight
 from .store import Store, clear_disk_errors
 
 OPTIONS = tuple(option.name for option in dataclasses.fields(ReadOptions))
@@ -35,10 +35,10 @@ class Files:
 
 
 class Reader:
-    def __init__(self, store: Store, limits: Limits) -> None:
+    def __init__(self, store: Store, limits: Limits, recent: Cache) -> None:
         self._store, self._limits = store, limits
         self._unpacked = store.cache / "unpacked"
-        self._recent = MemoryBackend(limits.cache_bytes)
+        self._recent = recent
         self._flights = SingleFlight()
 
     def open(self, files: Files, answers: Mapping[str, str]) -> ChannelSet:
@@ -70,7 +70,7 @@ class Reader:
     def _recall(self, key: str, files: Files) -> ChannelSet | AmbiguousFileError | None:
         if (entry := self._recent.get(key)) is None:
             return None
-        outcome, unpacked = entry.value
+        outcome, unpacked = entry
         if unpacked:
             try:
                 os.utime(self._unpacked / files.content)
@@ -113,8 +113,8 @@ class Reader:
     def _keep(self, key: str, outcome: ChannelSet | AmbiguousFileError, unpacked: bool) -> None:
         held = outcome.nbytes if isinstance(outcome, ChannelSet) else 0
         # A set larger than the cache stays too: parsing it again at every click would be worse.
-        size = min(1024 + held, self._recent.max_bytes // 3)
-        self._recent.set(key, Sized((outcome, unpacked), size))
+        size = min(held, self._recent.max_bytes // 3)
+        self._recent.set(key, (outcome, unpacked), size)
 
     def _evict_unpacked(self, spared: Path) -> None:
         """Keep what is in use, and of the rest as much as one set may unpack to."""

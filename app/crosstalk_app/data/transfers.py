@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import IO
 
 from crosstalk import CrosstalkError
+from crosstalk.unstable import format_size
 
-from ..config import MIB, format_size
+from ..config import MIB
 from .store import DiskFullError, Store, clear_disk_errors
 from .uploads import UploadedFile, plain_text
 

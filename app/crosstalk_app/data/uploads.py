@@ -12,7 +12,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from crosstalk import CrosstalkError
-from crosstalk._base.wording import listed
+from crosstalk.unstable import listed
 
 from .store import Store, clear_disk_errors, read_record
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from crosstalk import Result, Use
-from crosstalk._base.intervals import runs
-from crosstalk._base.types import Flags, Floats
+from crosstalk.typing import Flags, Floats
+from crosstalk.unstable import runs
 
 from . import parts
 from .coherence import band_range
@@ -20,7 +20,7 @@ _PIXELS_TO_A_DOT = 12
 
 def bode_figure(result: Result, name: str, unit: str, viewport: Viewport) -> Figure:
     """Bands that were used are solid. The others are faded, and say why under the pointer."""
-    view, colour = band_range(result._bands, viewport), viewport.colour(name)
+    view, colour = band_range(result.bands, viewport), viewport.colour(name)
     frequencies, use = result.frequencies, result.use[name]
     coupling = result.transfer_estimate[name]
     magnitude, phase = np.abs(coupling), np.degrees(np.angle(coupling))

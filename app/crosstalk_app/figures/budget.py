@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crosstalk._base.types import Floats
-from crosstalk._diagnosis.budget import Budget
+from crosstalk.diagnosis import Budget
+from crosstalk.typing import Floats
 
 from . import parts
 from .parts import Figure, Viewport

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from crosstalk._base.types import Floats, Span
-from crosstalk._diagnosis.inspiral import Ranges
-from crosstalk._diagnosis.welch import PairEstimate
-from crosstalk._dsp.psd import Density
+from crosstalk import Density
+from crosstalk.diagnosis import InspiralRange, PairEstimate
+from crosstalk.typing import Floats, Span
 
 from . import parts
 from .parts import Figure, Viewport
@@ -66,7 +65,7 @@ def short_fft_figure(
     return parts.stacked(traces, parts.frequency_axis(view), rows, "f", hovermode="x unified")
 
 
-def range_figure(found: Ranges, viewport: Viewport) -> Figure:
+def range_figure(found: InspiralRange, viewport: Viewport) -> Figure:
     view = viewport.frequency_range(*found.frequencies[[0, -1]].tolist())
     traces = [
         thinned(found.frequencies, it, name, "", view, viewport, line={"color": c, "width": 2})[0]

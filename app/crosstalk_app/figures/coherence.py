@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crosstalk._base.types import Floats, Span
-from crosstalk._coherence.bands import Bands, Dominated
-from crosstalk._coherence.significance import Threshold
+from crosstalk import Coherence, JointCoherence
+from crosstalk.typing import Floats, Span
 
 from . import parts
 from .parts import Figure, Viewport
@@ -27,10 +26,6 @@ HEAT = [
 _TOP_ROW = 1.35  # the multiple coherence's height, in panels
 _HEATMAP_ROW = 0.16
 _HEATMAP_CELLS = 60_000
-_DOMINATED = {
-    Dominated.LINE: ("A line dominates", "triangle-down"),
-    Dominated.TRANSIENT: ("A transient dominates", "x"),
-}
 
 
 def grid_shape(witnesses: int, columns: int) -> tuple[int, int]:
@@ -47,29 +42,30 @@ def grid_shape(witnesses: int, columns: int) -> tuple[int, int]:
     return math.ceil(witnesses / across), across
 
 
-def grid_figure(bands: Bands, threshold: Threshold, viewport: Viewport, *, joint: bool) -> Figure:
-    """One panel a witness. `joint` says that the multiple coherence has been measured."""
-    view = band_range(bands, viewport)
-    down, across = grid_shape(len(bands.names), viewport.columns)
-    traces, layout = _top_row(bands, threshold, view, viewport, joint)
+def grid_figure(coherence: Coherence, joint: JointCoherence | None, viewport: Viewport) -> Figure:
+    """One panel a witness. `joint` is None until the multiple coherence has been measured."""
+    view = band_range(coherence, viewport)
+    down, across = grid_shape(len(coherence), viewport.columns)
+    traces, layout = _top_row(coherence, joint, view, viewport)
     heights = parts.domains([_TOP_ROW, 0.1, *[1] * down], 0.27 / (down + 2))
     layout["yaxis"]["domain"] = heights[0]
     # As a line of the grid, the threshold costs far less to draw than as a trace in each panel.
-    level = viewport.scaled([threshold.level]).tolist()
+    level = viewport.scaled([coherence.threshold]).tolist()
     guide = {"tickvals": level, "showgrid": True, "griddash": "dash", "gridcolor": parts.GUIDE}
     for row in range(down):
         axis = parts.coherence_axis(viewport.symbol, domain=heights[row + 2], anchor="x2")
         layout[parts.axis_key("y", row + 1)] = axis | {"minor": guide, "showgrid": False}
     for column, width in enumerate(reversed(parts.domains([1] * across, 0.035))):
-        lowest = (len(bands.names) - 1 - column) // across + 1
+        lowest = (len(coherence) - 1 - column) // across + 1
         axis = parts.frequency_axis(view, domain=width, anchor=parts.axis_id("y", lowest))
         layout[parts.axis_key("x", column + 1)] = axis
-    for index, name in enumerate(bands.names):
+    for index, (name, values) in enumerate(coherence.items()):
         x, y = parts.axis_id("x", index % across + 1), parts.axis_id("y", index // across + 1)
         colour, place = viewport.colour(name), {"xaxis": x, "yaxis": y, "showlegend": False}
         pixels = viewport.columns // across
-        values = bands.coherence[index]
-        traces.append(coherence_trace(bands, values, name, colour, view, viewport, pixels) | place)
+        traces.append(
+            coherence_trace(coherence, values, name, colour, view, viewport, pixels) | place
+        )
         layout["annotations"].append(
             parts.panel_title(parts.channel_label(name, colour, 120 // across), x, y)
         )
@@ -77,25 +73,29 @@ def grid_figure(bands: Bands, threshold: Threshold, viewport: Viewport, *, joint
 
 
 def heatmap_figure(
-    bands: Bands, names: Sequence[str], threshold: Threshold, viewport: Viewport, *, joint: bool
+    coherence: Coherence, joint: JointCoherence | None, names: Sequence[str], viewport: Viewport
 ) -> Figure:
     """One row a witness, blank under the threshold. A cell holds the highest of its bands."""
-    view = band_range(bands, viewport)
-    traces, layout = _top_row(bands, threshold, view, viewport, joint)
+    view = band_range(coherence, viewport)
+    traces, layout = _top_row(coherence, joint, view, viewport)
     # Two pixels to a cell, so that scaling the image drops none.
     bounds = log_columns(
-        bands.frequencies, view, min(viewport.columns // 3, _HEATMAP_CELLS // len(names))
+        coherence.frequencies, view, min(viewport.columns // 3, _HEATMAP_CELLS // len(names))
     )
-    rows = bands.coherence[[bands.names.index(name) for name in names], : bounds[-1]]
+    rows = np.stack([coherence[name][: bounds[-1]] for name in names])
     cells = np.fmax.reduceat(rows, bounds[:-1], axis=1)
     labels = [parts.plain(name, 44) for name in names]
     traces.append(
         {
             "type": "heatmap",
-            "x": parts.encoded(np.maximum(bands.edges[bounds], min(view[0], bands.width / 4))),
+            "x": parts.encoded(
+                np.maximum(coherence.edges[bounds], min(view[0], coherence.band_width / 4))
+            ),
             # Shortened names may be alike, and Plotly would merge their rows.
             "y": [label + "\u200b" * labels[:row].count(label) for row, label in enumerate(labels)],
-            "z": parts.encoded(viewport.scaled(np.where(cells > threshold.level, cells, np.nan))),
+            "z": parts.encoded(
+                viewport.scaled(np.where(cells > coherence.threshold, cells, np.nan))
+            ),
             "zmin": 0,
             "zmax": 1,
             "yaxis": "y2",
@@ -127,12 +127,12 @@ def heatmap_figure(
     return {"data": traces, "layout": layout}
 
 
-def band_range(bands: Bands, viewport: Viewport) -> Span:
-    return viewport.frequency_range(float(bands.frequencies[0]), float(bands.edges[-1]))
+def band_range(coherence: Coherence, viewport: Viewport) -> Span:
+    return viewport.frequency_range(float(coherence.frequencies[0]), float(coherence.edges[-1]))
 
 
 def coherence_trace(
-    bands: Bands,
+    coherence: Coherence,
     values: Floats,
     name: str,
     colour: str,
@@ -141,11 +141,11 @@ def coherence_trace(
     pixels: int,
 ) -> dict[str, Any]:
     """The highest band in each pixel; single bands, where there is room, as steps."""
-    kept = highest(values, log_columns(bands.frequencies, view, pixels))
+    kept = highest(values, log_columns(coherence.frequencies, view, pixels))
     single = len(kept) < pixels / 10
     kept = kept[np.isfinite(values[kept])] if single else kept
     return parts.line(
-        bands.frequencies[kept],
+        coherence.frequencies[kept],
         viewport.scaled(values[kept]),
         name,
         colour,
@@ -165,24 +165,29 @@ def threshold_trace(
 
 
 def _top_row(
-    bands: Bands, threshold: Threshold, view: Span, viewport: Viewport, joint: bool
+    coherence: Coherence, joint: JointCoherence | None, view: Span, viewport: Viewport
 ) -> tuple[list[dict[str, Any]], dict[str, Any]]:
-    multiple = bands.multiple_coherence if joint else np.full(bands.count, np.nan)
+    multiple = joint.multiple if joint else np.full(len(coherence.frequencies), np.nan)
     name = (
         "Multiple coherence: all witnesses together"
         if joint
         else "Measuring the multiple coherence…"
     )
-    traces = [coherence_trace(bands, multiple, name, parts.AFTER, view, viewport, viewport.columns)]
+    traces = [
+        coherence_trace(coherence, multiple, name, parts.AFTER, view, viewport, viewport.columns)
+    ]
     if joint:
-        bounds = log_columns(bands.frequencies, view, viewport.columns)
-        levels = threshold.joint_level(bands.ranks)
+        bounds = log_columns(coherence.frequencies, view, viewport.columns)
+        levels = coherence.joint_threshold(joint.ranks)
         kept = highest(levels, bounds)
-        traces.append(threshold_trace(bands.frequencies[kept], levels[kept], viewport))
-        for kind, (label, symbol) in _DOMINATED.items():
-            flags = (bands.dominated == kind).astype(float)
-            marked = highest(flags, log_columns(bands.frequencies, view, viewport.columns // 6))
-            at = bands.frequencies[marked[flags[marked] > 0]]
+        traces.append(threshold_trace(coherence.frequencies[kept], levels[kept], viewport))
+        for dominated, label, symbol in (
+            (joint.lines, "A line dominates", "triangle-down"),
+            (joint.transients, "A transient dominates", "x"),
+        ):
+            flags = dominated.astype(float)
+            marked = highest(flags, log_columns(coherence.frequencies, view, viewport.columns // 6))
+            at = coherence.frequencies[marked[flags[marked] > 0]]
             marker = {"symbol": symbol, "size": 7, "color": parts.REMOVED}
             hover = f"{label} the band at %{{x}} Hz<extra></extra>"
             if len(at):

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from crosstalk._dsp.psd import Density
+from crosstalk import Density
 
 from . import parts
 from .checks import thinned

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from crosstalk._diagnosis.over_time import GainHistory, TimeFrequencyMap
+from crosstalk.diagnosis import GainHistory, TimeFrequencyMap
 
 from . import parts
 from .parts import Figure, Viewport

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crosstalk._base.gpstime import gps_to_utc
-from crosstalk._base.intervals import clipped, merged, runs
-from crosstalk._base.types import Floats, Span
+from crosstalk.typing import Floats, Span
+from crosstalk.unstable import clipped, gps_to_utc, merged, runs
 
 Figure = dict[str, Any]
 

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from crosstalk._diagnosis.delays import Delay
-from crosstalk._diagnosis.directness import Paths
-from crosstalk._diagnosis.impulse import ImpulseResponse
+from crosstalk.diagnosis import Delay, ImpulseResponse, Paths
 
 from . import parts
 from .parts import Figure, Viewport

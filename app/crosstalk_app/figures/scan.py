@@ -16,7 +16,7 @@ _SIGNIFICANT = [HEAT[0], [1e-5, "rgba(100,170,230,0.3)"], *HEAT[1:]]
 
 
 def scan_figure(found: Scan, names: list[str], viewport: Viewport) -> Figure:
-    edges, shares = found._heatmap(names, viewport.columns // 3)
+    edges, shares = found.shares(names, viewport.columns // 3)
     view = viewport.frequency_range(float(max(edges[0], edges[1] / 3)), float(edges[-1]))
     trace = heatmap(edges, row_labels(names), viewport.scaled(shares), viewport.symbol) | {
         "colorscale": _SIGNIFICANT,

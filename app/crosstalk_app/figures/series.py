@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from crosstalk import Channel
-from crosstalk._base.intervals import shifted
-from crosstalk._base.types import Floats, Span
+from crosstalk.typing import Floats, Span
+from crosstalk.unstable import shifted
 
 from . import parts
 from .parts import Figure, Viewport

@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from crosstalk import Comparison
-from crosstalk._base.types import Floats, Span
-from crosstalk._coherence.bands import Bands
-from crosstalk._dsp.psd import Density
+from crosstalk import Coherence, Comparison, Density
+from crosstalk.typing import Floats, Span
 
 from . import parts
 from .coherence import coherence_trace, threshold_trace
@@ -28,9 +26,8 @@ _HELD_OUT_BINS = 8  # at least, to each point
 def overview_figure(
     densities: Mapping[str, Density],
     unit: str,
-    bands: Bands,
+    coherence: Coherence,
     top: Sequence[str],
-    threshold: float,
     worse: Sequence[Span],
     viewport: Viewport,
 ) -> Figure:
@@ -38,12 +35,17 @@ def overview_figure(
     view = spectrum_range(densities["before"], viewport)
     traces, axis = density_traces(densities, unit, view, viewport)
     for name in reversed(top):
-        values = bands.coherence[bands.names.index(name)]
         trace = coherence_trace(
-            bands, values, name, viewport.colour(name), view, viewport, viewport.columns
+            coherence,
+            coherence[name],
+            name,
+            viewport.colour(name),
+            view,
+            viewport,
+            viewport.columns,
         )
         traces.append(trace | {"yaxis": "y2", "fill": "none", "showlegend": False})
-    traces.append(threshold_trace(view, [threshold] * 2, viewport) | {"yaxis": "y2"})
+    traces.append(threshold_trace(view, [coherence.threshold] * 2, viewport) | {"yaxis": "y2"})
     rows = [(2.8, axis), (1, parts.coherence_axis(f"Coherence {viewport.symbol}"))]
     return _over_frequency(traces, rows, view, worse)
 

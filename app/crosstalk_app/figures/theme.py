@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from crosstalk._base.types import Span
+from crosstalk.typing import Span
 
 from .parts import Figure
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crosstalk._base.types import Floats, Integers, Span
+from crosstalk.typing import Floats, Integers, Span
 
 
 def log_columns(frequencies: Floats, view: Span, columns: int) -> Integers:

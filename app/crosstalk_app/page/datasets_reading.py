@@ -5,8 +5,8 @@ from typing import Any
 
 from dash import Dash, Input, Output, State, ctx, dcc, html, set_props
 
-from crosstalk import CrosstalkError
-from crosstalk._io.readers import AmbiguousFileError, ReadOptions
+from crosstalk import AmbiguousFileError, CrosstalkError
+from crosstalk.unstable import ReadOptions
 
 from ..data.catalog import Catalog
 from ..data.ids import DatasetId

@@ -6,7 +6,7 @@ from typing import Any
 from dash import html
 
 from crosstalk import Reduction
-from crosstalk._base.types import Span
+from crosstalk.typing import Span
 
 from ..state.link import FREQUENCIES
 from ..text.wording import decimals_for, format_number, sentence, signed

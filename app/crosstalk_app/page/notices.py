@@ -6,8 +6,9 @@ from typing import Any
 
 from dash import html
 
-from crosstalk import CrosstalkError
+from crosstalk import Application, CrosstalkError
 
+from ..data.catalog import Catalog
 from ..state.editing import ResolvedLink
 from ..state.link import Problem
 from ..text.wording import count, sentence
@@ -25,7 +26,8 @@ def problems(found: Sequence[Problem]) -> html.Div:
     for problem in found:
         name = problem.fields[0] if problem.fields else ""
         label = _REMEDIES.get(name, f"Use the default {name}")
-        remedy = [controls.button(label, dict.fromkeys(problem.fields))] if name else []
+        changes = {"data": Catalog.example_id} if name == "data" else dict.fromkeys(problem.fields)
+        remedy = [controls.button(label, changes)] if name else []
         rows.append(html.Div([html.P(sentence(problem.text)), *remedy]))
     return html.Div(
         [html.H2("This cannot be shown"), *rows], className="card problem", role="alert"
@@ -55,7 +57,8 @@ def notices(resolved: ResolvedLink, context: ViewContext, trouble: str) -> list[
             if c.kind in ("skipped", "span") or c.channel == link.settings.target
         ]
     with suppress(CrosstalkError):
-        if cleaning := context.look_up(context.analysis.cleaning):
+        if isinstance(cleaning := context.look_up(context.analysis.cleaning), Application):
+            warnings += [c.text for c in cleaning.warnings if c.kind != "skipped"]
             warnings += [
                 f"The model's witness {name} is left out: {why}."
                 for name, why in cleaning.skipped.items()

@@ -11,10 +11,9 @@ from flask import Flask, Response, render_template, request
 from plotly.offline import get_plotlyjs
 
 from crosstalk import CrosstalkError, __version__
-from crosstalk._base.types import Span
-from crosstalk._data.channelset import common_span
-from crosstalk._diagnosis.inspiral import is_strain, ranges
-from crosstalk._dsp.psd import segment_choices
+from crosstalk.diagnosis import inspiral_range, is_strain
+from crosstalk.typing import Span
+from crosstalk.unstable import segment_choices, with_error
 
 from ..figures.budget import budget_figure, budget_parts
 from ..figures.compare import PIN_COLOURS, compare_figure
@@ -24,16 +23,14 @@ from ..figures.paths import matrix_figure, partial_figure
 from ..figures.theme import dressed
 from ..state.editing import Editor
 from ..state.link import FREQUENCIES, SCALE, Link
-from ..text.summaries import with_error
-from ..text.verdicts import delay_text, lead_warning, verdict_text
-from ..text.wording import format_number, sentence
+from ..text.wording import delay_text, format_number, sentence
 from ..text.wording import ranges as ranges_text
 from ..ui.saving import saved_as
 from ..views.evidence import WITNESS
 from ..web.guards import refusal
 from ..work import reproduce
 from ..work.analysis import Analysis, Measurement
-from ..work.diagnosis import Diagnosis
+from ..work.diagnosis import DiagnosisTasks
 from ..work.exports import file_name
 from ..work.pins import MOST_PINS, PINS
 from ..work.services import Services
@@ -63,15 +60,17 @@ def install(server: Flask, services: Services, editor: Editor) -> None:
 
 def report(services: Services, analysis: Analysis, link: Link) -> str:
     client, zoom = uuid.uuid4().hex, link[FREQUENCIES]
+    if zoom and zoom[0] >= analysis.target.rate / 2:  # there is nothing to report there
+        zoom = None
 
     def get(task: Task[Any]) -> Any:
         return finish(services, client, task)
 
     colours = dict(zip(analysis.channels, cycle(PALETTE)))
     viewport = Viewport(zoom, None, 1000, link[SCALE] == "rho2", colours)
-    diagnosis = Diagnosis(services, analysis, zoom)
-    evidence = get(diagnosis.evidence)
-    budget, paths = get(diagnosis.budget), get(diagnosis.directness)
+    diagnosis = DiagnosisTasks(services, analysis, zoom)
+    found = get(diagnosis.diagnosis)
+    budget, paths = get(diagnosis.budget), get(diagnosis.paths)
     names = [standing.witness for standing in paths.standings]
     name = link[WITNESS] if link[WITNESS] in names else names[0]
     spectra, warnings = _spectra(services, analysis, link, viewport, get)
@@ -84,7 +83,7 @@ def report(services: Services, analysis: Analysis, link: Link) -> str:
         figures["between"] = matrix_figure(paths, viewport)
     coherence, gains = get(diagnosis.over_time(name))
     if coherence is not None:
-        start, origin = evidence.spectra.target.channel.start, time_origin(analysis.target.start)
+        start, origin = found.original.start, time_origin(analysis.target.start)
         figures["time"] = coupling_figure(name, coherence, gains, start, origin, viewport)
     held_out = _measured(get, analysis.held_out)
     if held_out.comparison and held_out.comparison.worse:
@@ -92,14 +91,15 @@ def report(services: Services, analysis: Analysis, link: Link) -> str:
         warnings.append(f"Cleaning made held-out data worse at {worse}.")
     warnings += [
         *map(str, get(analysis.cautions)),
-        *filter(None, map(lead_warning, paths.standings)),
+        *(it.warning for it in paths.standings if it.warning),
     ]
+    original = get(analysis.cleaning).original
     return render_template(
         _KIND,
         saved=saved_as(services, link),
         dataset=analysis.dataset,
         target=analysis.target.name,
-        span=common_span([analysis.target], analysis.span),
+        span=(original.start, original.end),
         zoom=zoom and ranges_text([(zoom[0], min(zoom[1], analysis.target.rate / 2))], "Hz"),
         made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
         version=__version__,
@@ -112,9 +112,9 @@ def report(services: Services, analysis: Analysis, link: Link) -> str:
         findings=get(diagnosis.findings),
         parts=budget_parts(budget, viewport),
         residual=budget.mean_share(budget.residual),
-        standings=[(it, delay_text(it)) for it in paths.standings],
+        standings=[(it, delay_text(it.delay)) for it in paths.standings],
         duplicates=paths.duplicates,
-        verdict=verdict_text(paths.standings[names.index(name)]),
+        verdict=str(paths.standings[names.index(name)]),
         settings={
             key: value
             for key, value in link.settings.record().items()
@@ -168,7 +168,9 @@ def _reductions(measurements: list[Measurement], zoom: Span | None) -> list[list
 
 
 def _inspiral(analysis: Analysis, held_out: Measurement) -> str:
-    found = is_strain(analysis.target) and held_out.comparison and ranges(held_out.comparison)
+    found = (
+        is_strain(analysis.target) and held_out.comparison and inspiral_range(held_out.comparison)
+    )
     if not found:
         return ""
     before, after = format_number(found.before[-1]), format_number(found.after[-1])

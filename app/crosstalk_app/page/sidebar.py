@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from dash import html
 
-from crosstalk import Caution, CrosstalkError
-from crosstalk._coherence.significance import Threshold
+from crosstalk import Caution, Coherence, CrosstalkError
 
 from ..state import picking
 from ..state.link import SEARCH, SETTINGS, TICKED_ONLY
@@ -134,13 +133,13 @@ def draw(context: ViewContext) -> dict[str, Any]:
     """What each of the sidebar's regions holds. Starts no work."""
     settings, target = context.settings, context.analysis.target
     try:
-        bands, result = (
-            context.look_up(context.analysis.bands),
+        coherence, result = (
+            context.look_up(context.analysis.coherence),
             context.look_up(context.analysis.result),
         )
         cautions = context.look_up(context.analysis.cautions) or []
     except CrosstalkError:  # the view says what is wrong
-        bands, result, cautions = None, None, []
+        coherence, result, cautions = None, None, []
     regions: dict[str, Any] = _witnesses(context, cautions)
     regions[SidebarRegion.SPAN] = (
         f"The data cover {target.start:.15g} – {round(target.end, 3):.15g} s"
@@ -155,10 +154,10 @@ def draw(context: ViewContext) -> dict[str, Any]:
         ]
     if context.link.problems:  # a default stands in for the bad value, and must not be described
         return regions
-    if bands:
-        regions[SidebarRegion.BINS] = f"{format_number(bands.width)} Hz wide"
+    if coherence:
+        regions[SidebarRegion.BINS] = f"{format_number(coherence.band_width)} Hz wide"
         regions[SidebarRegion.THRESHOLD] = _threshold_hint(
-            context.threshold(bands), settings.threshold is None, settings.method
+            context.thresholded(coherence), settings.threshold is None, settings.method
         )
     if settings.bins == "auto":
         chosen = result.resolution[np.isfinite(result.resolution)] if result else np.empty(0)
@@ -167,11 +166,13 @@ def draw(context: ViewContext) -> dict[str, Any]:
     return regions
 
 
-def _threshold_hint(threshold: Threshold, say_level: bool, method: str) -> str:
+def _threshold_hint(coherence: Coherence, say_level: bool, method: str) -> str:
     if method == "none":
         return "not used by none"
-    chance = format_number(threshold.false_alarm, 2) if threshold.false_alarm > 1e-99 else "< 1e-99"
-    return (f"{format_number(threshold.level, 2)}: " if say_level else "") + f"false alarm {chance}"
+    chance = format_number(coherence.false_alarm, 2) if coherence.false_alarm > 1e-99 else "< 1e-99"
+    return (
+        f"{format_number(coherence.threshold, 2)}: " if say_level else ""
+    ) + f"false alarm {chance}"
 
 
 def _witnesses(context: ViewContext, cautions: list[Caution]) -> dict[str, Any]:

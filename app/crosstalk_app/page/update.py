@@ -4,12 +4,13 @@ import logging
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NotRequired, Required, TypedDict
 
 from dash import html
 
 from crosstalk import CrosstalkError, __version__
 
+from ..figures.parts import Figure
 from ..runtime.jobs import Job
 from ..state.editing import Edit, Editor, ResolvedLink, split_ends
 from ..state.link import CLICKED, FREQUENCIES, Link, Problem, Query
@@ -43,17 +44,48 @@ class PageRequest:
     shown: str = ""  # the data set and tab that its view is of
 
 
+class Progress(TypedDict):
+    activity: str
+    fraction: float
+
+
+class ControlState(TypedDict):
+    id: dict[str, str]
+    value: str | list[str]
+    options: NotRequired[list[Any]]  # only if they have changed
+
+
+class PageReply(TypedDict, total=False):
+    """What assets/page.js reads, and describes. A poll with no news has only the first four."""
+
+    serial: Required[int]
+    pending: Required[bool]
+    progress: Required[Progress | None]
+    regions: Required[dict[str, Any]]
+    address: str
+    fields: dict[str, str]
+    controls: list[ControlState]
+    stamps: dict[str, str]
+    shown: str
+    graphs: list[str]
+    figures: list[Figure]
+    version: str
+    stale: bool
+    cancelled: bool
+    title: str
+    caption: str
+
+
 class Updater:
     def __init__(self, services: Services) -> None:
         self._services, self._clients = services, Clients()
         self.editor = Editor(services.catalog, registry.FIELDS, registry.ACTIONS)
 
-    def answer(self, request: PageRequest) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The children of each region that has changed, and the reply that assets/page.js reads."""
+    def answer(self, request: PageRequest) -> PageReply:
         client = self._clients.get(request.client)
-        reply: dict[str, Any] = {"serial": request.serial}
         if request.poll and not client.wait(_POLL_SECONDS):
-            return {}, reply | {"pending": True, "progress": _progress(client.awaited)}
+            progress = _progress(client.awaited)
+            return {"serial": request.serial, "pending": True, "progress": progress, "regions": {}}
         runner = Runner(
             self._services, client, request.serial, _PATIENCE_SECONDS, polled=request.poll
         )
@@ -78,17 +110,19 @@ class Updater:
         stamps = {name: stamp(content) for name, content in (regions | options | figures).items()}
         changed = {name for name in stamps if request.stamps.get(name) != stamps[name]}
         query = link.query()
-        reply |= {
+        states = [ControlState(id=b.id, value=_value(b, query)) for b in bindings]
+        for state, binding in zip(states, bindings, strict=True):
+            if binding.place in changed:
+                state["options"] = options[binding.place]
+        return {
+            "serial": request.serial,
+            "regions": {name: regions[name] for name in changed & regions.keys()},
             "address": str(link),
             "fields": {
                 name: (query.get(name) or [_default(f)])[0]
                 for name, f in self.editor.fields.items()
             },
-            "controls": [
-                {"id": b.id, "value": _value(b, query)}
-                | ({"options": options[b.place]} if b.place in changed else {})
-                for b in bindings
-            ],
+            "controls": states,
             "stamps": {**request.stamps, **stamps},
             "shown": shown,
             "graphs": [*context.figures] if context else [],
@@ -101,7 +135,6 @@ class Updater:
             "title": " · ".join(filter(None, [link.settings.target, view.label, "Crosstalk"])),
             "caption": _caption(resolved),
         }
-        return {name: regions[name] for name in changed & regions.keys()}, reply
 
     def _context(
         self, resolved: ResolvedLink, runner: Runner, request: PageRequest
@@ -204,9 +237,9 @@ def _clicked(context: ViewContext, frequency: float) -> list[Any]:
     return children
 
 
-def _progress(jobs: list[Job]) -> dict[str, Any] | None:
+def _progress(jobs: list[Job]) -> Progress | None:
     job = next((job for job in jobs if not job.done), None)
-    return job and {"activity": job.activity, "fraction": job.fraction}  # type: ignore[return-value]
+    return {"activity": job.activity, "fraction": job.fraction} if job else None
 
 
 def _default(link_field: Any) -> str:

@@ -71,8 +71,7 @@ def attach(server: Flask, services: Services) -> Dash:
             asked = PageRequest(**request.get_json())
         except TypeError:
             return refusal("This is not a request that the page makes: reload it.", 400)
-        regions, reply = updater.answer(asked)
-        return Response(to_json_plotly(reply | {"regions": regions}), mimetype="application/json")
+        return Response(to_json_plotly(updater.answer(asked)), mimetype="application/json")
 
     @server.get(plotly_path)
     def plotly_script() -> Response:

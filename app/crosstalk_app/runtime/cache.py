@@ -11,7 +11,7 @@ from flask import Flask
 from flask_caching.backends.base import BaseCache
 
 from crosstalk import CrosstalkError
-from crosstalk._base import progress
+from crosstalk.unstable import report
 
 T = TypeVar("T")
 
@@ -25,7 +25,7 @@ class Sized(NamedTuple):
 
 
 class MemoryBackend(BaseCache):
-    """Holds `Sized` values by reference and evicts the least recently used.
+    """A flask-caching backend that holds values by reference, and evicts the least recently used.
 
     flask-caching's own backends count entries and pickle each one, which for spectra costs
     about as much as computing them again.
@@ -80,37 +80,32 @@ class Cache:
 
     def __init__(self, max_bytes: int, app: Flask) -> None:
         config = {"CACHE_TYPE": f"{__name__}.MemoryBackend", "CACHE_MAX_BYTES": max_bytes}
-        extension = flask_caching.Cache(app, with_jinja2_ext=False, config=config)
-        # Jobs run outside any request, where the extension cannot look its backend up.
-        self._backend: MemoryBackend = app.extensions["cache"][extension]
+        self._cache = flask_caching.Cache(app, with_jinja2_ext=False, config=config)
         self._flights = SingleFlight()
-
-    @property
-    def used_bytes(self) -> int:
-        return self._backend.used_bytes
+        self.max_bytes = max_bytes
 
     def get(self, key: str) -> Any:
         """The value, or None."""
-        entry = self._backend.get(key)
+        entry = self._cache.get(key)
         return entry.value if entry else None
 
     def set(self, key: str, value: Any, size_bytes: int) -> None:
-        self._backend.set(key, Sized(value, int(size_bytes) + _OVERHEAD_BYTES))
+        self._cache.set(key, Sized(value, int(size_bytes) + _OVERHEAD_BYTES))
 
     def clear(self) -> None:
-        self._backend.clear()
+        self._cache.clear()
 
     def get_or_compute(self, key: str, compute: Callable[[], T], size_of: Callable[[T], int]) -> T:
         """The cached value. Of several threads that miss together, one computes it."""
 
         def fill() -> T:
-            if entry := self._backend.get(key):
+            if entry := self._cache.get(key):
                 return entry.value
             value = compute()
             self.set(key, value, size_of(value))
             return value
 
-        entry = self._backend.get(key)
+        entry = self._cache.get(key)
         return entry.value if entry else self._flights.run(key, fill)
 
 
@@ -129,7 +124,7 @@ class SingleFlight:
             if flight is mine:
                 return self._lead(key, mine, compute)
             while not wait([flight], _CANCEL_CHECK_SECONDS).done:
-                progress.report(0.0, "Waiting for a shared result")
+                report(0.0, "Waiting for a shared result")
             # Bad input is bad for all. After any other end, a cancellation above all, take over.
             if isinstance(flight.exception(), CrosstalkError | None):
                 return flight.result()

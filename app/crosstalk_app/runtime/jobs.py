@@ -1,4 +1,4 @@
-"""Long work on threads, with progress. A client's newer request cancels its older one."""
+"""Long work on threads, with progress. A job lives while any client wants it."""
 
 import logging
 import threading
@@ -8,14 +8,14 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from crosstalk import CrosstalkError
-from crosstalk._base import progress
+from crosstalk.unstable import watching
 
 _log = logging.getLogger(__name__)
 
 # A finished job only waits for its next poll; keeping results is the cache's business.
 _KEEP_FINISHED_SECONDS = 90.0
 
-Claim = tuple[str, str]  # a client, and which of its requests
+Claim = tuple[str, str]  # a client, and the key of a job that it wants
 
 
 class Cancelled(BaseException):
@@ -54,7 +54,7 @@ class Job:
             return
         self.activity = "Starting"
         try:
-            with progress.watching(self._watch):
+            with watching(self._watch):
                 self._finish(result=work())
         except Cancelled:
             self.cancel()
@@ -83,29 +83,28 @@ class Jobs:
         self._capacity = running + queued
         self._pool = ThreadPoolExecutor(running, thread_name_prefix="job")
         self._jobs: dict[str, Job] = {}
-        self._claims: dict[Claim, str] = {}
+        self._claims: set[Claim] = set()
         self._lock = threading.RLock()
 
-    def submit(self, client_id: str, slot: str, key: str, work: Callable[[], Any]) -> Job:
+    def submit(self, client_id: str, key: str, work: Callable[[], Any]) -> Job:
         """The job for `key`, started if there is none. Call again with the same key to poll."""
         with self._lock:
             self._forget_finished()
-            if is_new := self._claims.get((client_id, slot)) != key:
-                self.release(client_id, slot)
-            job = self._jobs.get(key)
+            job, is_new = self._jobs.get(key), (client_id, key) not in self._claims
             # A failure may have been a passing one, so it is not handed to a new request.
             if job is None or job.cancelled or (is_new and job.error):
                 job = self._start(key, work)
-            self._claims[client_id, slot] = key
+            self._claims.add((client_id, key))
             job.wanted_at = time.monotonic()
             return job
 
-    def release(self, client_id: str, slot: str) -> None:
-        """This client wants its job no longer. It is cancelled unless another waits for it."""
+    def release(self, client_id: str, key: str) -> None:
+        """This client wants the job no longer. It is cancelled unless another waits for it."""
         with self._lock:
-            key = self._claims.pop((client_id, slot), None)
-            if key is not None and key not in self._claims.values():
-                self._jobs.pop(key).cancel()
+            if (client_id, key) in self._claims:
+                self._claims.remove((client_id, key))
+                if not any(wanted == key for _, wanted in self._claims):
+                    self._jobs.pop(key).cancel()
 
     def close(self) -> None:
         with self._lock:
@@ -126,7 +125,7 @@ class Jobs:
     def _forget_finished(self) -> None:
         oldest = time.monotonic() - _KEEP_FINISHED_SECONDS
         self._jobs = {k: j for k, j in self._jobs.items() if not j.done or j.wanted_at > oldest}
-        self._claims = {claim: key for claim, key in self._claims.items() if key in self._jobs}
+        self._claims = {(client, key) for client, key in self._claims if key in self._jobs}
 
 
 def _fit_to_show(error: Exception) -> CrosstalkError:

@@ -16,7 +16,7 @@ from dataclasses import replace
 import waitress
 from flask import Flask
 
-from crosstalk import CrosstalkError
+from crosstalk import AmbiguousFileError, CrosstalkError
 
 from ..config import MIB, Config
 from ..web.guards import MOST_REQUEST_BYTES
@@ -45,6 +45,10 @@ def serve(
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
             with suppress(KeyboardInterrupt):
+                if config.files:
+                    # The page asks the reader's questions. Any other fault is best told here.
+                    with suppress(AmbiguousFileError):
+                        services.catalog.open(services.catalog.default_id)
                 address = _address(config)
                 print(f"Crosstalk is at {address} (Ctrl+C stops it)", flush=True)
                 _in_background(services.catalog.open, services.catalog.default_id)

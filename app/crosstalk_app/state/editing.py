@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from crosstalk import CrosstalkError
-from crosstalk._io.readers import AmbiguousFileError
+from crosstalk import AmbiguousFileError, CrosstalkError
 
 from ..data.catalog import Catalog, Dataset
 from . import picking

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from crosstalk import CrosstalkError
-from crosstalk._base.types import Span
+from crosstalk.typing import Span
 
 T = TypeVar("T")
 

@@ -10,10 +10,9 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 from urllib.parse import parse_qsl, quote, urlencode
 
-from crosstalk import CrosstalkError
-from crosstalk._base.types import Span
-from crosstalk._coherence.bands import FEWEST_BINS
-from crosstalk._estimators.options import METHODS, Bins
+from crosstalk import METHODS, CrosstalkError
+from crosstalk.typing import Bins, Span
+from crosstalk.unstable import FEWEST_BINS
 
 from .fields import (
     Field,
@@ -62,13 +61,13 @@ SETTINGS: dict[str, Field[Any]] = {
     "without": Field("without", (), many=True),
     "excluded": Field("exclude", (), many=True, separators=",;\n"),
     "span": range_field("span", _TIMES),
-    "method": Field("method", "adaptive", choice(METHODS), always=True, of_data=False),
-    "bins": Field("bins", 128, _bins, always=True),
+    "method": Field("method", Settings.method, choice(METHODS), always=True, of_data=False),
+    "bins": Field("bins", Settings.bins, _bins, always=True),
     "threshold": Field("threshold", None, number(0, 1, "a ρ² from 0 to 1"), number_text),
     "false_alarm": Field(
         "false_alarm", None, number(1e-300, 1, "a probability above 0 and up to 1"), number_text
     ),
-    "taper": Field("taper", 0.1, number(0, 1), number_text),
+    "taper": Field("taper", Settings.taper, number(0, 1), number_text),
     "gates": Field("gate", (), interval(_TIMES, open_ends=False), interval_text, many=True),
     "gating": switch("gating", True),
     "fit_span": range_field("fit", _TIMES),

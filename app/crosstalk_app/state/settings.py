@@ -6,16 +6,18 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from crosstalk import ChannelInfo, ChannelSet
-from crosstalk._base.types import Span
-from crosstalk._coherence.spectra import DEFAULT_TAPER
-from crosstalk._estimators.options import Bins, Options
+from crosstalk.typing import Bins, Span
+from crosstalk.unstable import Options
 
 EVERY_CHANNEL = "*"
 
 
 @dataclass(frozen=True)
 class Settings:
-    """All that decides a result. Times are as typed: on the data's axis, or from its start."""
+    """All that decides a result. Times are as typed: on the data's axis, or from its start.
+
+    The defaults are those of released links, so they stay even if the library's should change.
+    """
 
     dataset: str = ""
     target: str = ""
@@ -27,16 +29,16 @@ class Settings:
     bins: Bins = 128
     threshold: float | None = None
     false_alarm: float | None = None
-    taper: float = DEFAULT_TAPER
+    taper: float = 0.1
     gates: tuple[Span, ...] = ()
     gating: bool = True
     fit_span: Span | None = None  # fit here, and clean `span`
     model: str = ""  # clean with this saved model, and fit nothing
 
     @property
-    def options(self) -> Options:
-        """The estimator's part. Raises CrosstalkError if the choices do not go together."""
-        return Options(self.method, self.bins, self.threshold, self.false_alarm, self.gating)
+    def options(self) -> dict[str, Any]:
+        """The keywords of `Prepared.clean`. Raises CrosstalkError if they do not go together."""
+        return vars(Options(self.method, self.bins, self.threshold, self.false_alarm, self.gating))
 
     def witness_names(self, channels: ChannelSet) -> list[str]:
         """The chosen witnesses, in the set's order. Reads no samples."""
@@ -63,7 +65,7 @@ class Settings:
         for flag, value, usual in (
             ("--threshold", self.threshold, None),
             ("--false-alarm", self.false_alarm, None),
-            ("--taper", self.taper, DEFAULT_TAPER),
+            ("--taper", self.taper, Settings.taper),
         ):
             if value != usual:
                 flags += [flag, repr(value)]

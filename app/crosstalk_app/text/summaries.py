@@ -4,9 +4,9 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from crosstalk import Comparison, Reduction, __version__
-from crosstalk._base.types import Span
-from crosstalk._streaming import Summary
+from crosstalk import Comparison, Reduction, Summary, __version__
+from crosstalk.typing import Span
+from crosstalk.unstable import listed
 
 from ..state.settings import Settings
 
@@ -27,7 +27,6 @@ def summary_record(summary: Summary, settings: Settings, band: Span | None) -> d
             return None
         return {k: v if math.isfinite(v) else None for k, v in asdict(reduction).items()}
 
-    remarks = summary.remarks
     return {
         "format_version": FORMAT_VERSION,
         "version": __version__,
@@ -38,20 +37,13 @@ def summary_record(summary: Summary, settings: Settings, band: Span | None) -> d
         "held_out_on": summary.held_out_on if summary.held_out else None,
         "in_sample": figures(summary.in_sample),
         "worse": summary.held_out.worse if summary.held_out else None,
-        "warnings": remarks.warnings,
-        "skipped": remarks.skipped,
-        "gates": remarks.gates,
-        "gaps": remarks.gaps,
-        "repairs": remarks.repairs,
+        "warnings": summary.warnings,
+        "skipped": summary.skipped,
+        "gates": summary.gates,
+        "gaps": summary.gaps,
+        "repairs": summary.repairs,
         "segments": summary.segments and asdict(summary.segments),
     }
-
-
-def with_error(value: float, error: float, sign: str = "", between: str = " ± ") -> str:
-    """To the error's second digit, and to two or three decimals at most."""
-    digits = 1 - math.floor(math.log10(error)) if 0 < error < math.inf else 2
-    digits = min(max(digits, 0), 3)
-    return f"{value:{sign}z.{digits}f}{between}{error:.{digits}f}"
 
 
 def seconds(duration: float) -> str:
@@ -59,6 +51,4 @@ def seconds(duration: float) -> str:
 
 
 def frequency_ranges(ranges: list[Span]) -> str:
-    listed = ", ".join(f"{low:.4g} to {high:.4g} Hz" for low, high in ranges[:_LISTED_RANGES])
-    more = len(ranges) - _LISTED_RANGES
-    return f"{listed} and {more} more" if more > 0 else listed
+    return listed([f"{low:.4g} to {high:.4g} Hz" for low, high in ranges], _LISTED_RANGES, ", ")

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from crosstalk._base.types import Span
+from crosstalk.diagnosis import Delay
+from crosstalk.typing import Span
 
 
 def sentence(problem: object) -> str:
@@ -44,3 +45,7 @@ def ranges(spans: Sequence[Span], unit: str, most: int = 4) -> str:
 
 def count(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def delay_text(delay: Delay | None) -> str:
+    return str(delay) if delay and delay.measured else "–"

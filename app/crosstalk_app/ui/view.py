@@ -10,9 +10,7 @@ from typing import Any
 from dash import Dash, html
 from plotly.io.json import to_json_plotly
 
-from crosstalk import Comparison, CrosstalkError
-from crosstalk._coherence.bands import Bands
-from crosstalk._coherence.significance import Threshold
+from crosstalk import Coherence, Comparison, CrosstalkError
 
 from ..data.catalog import Dataset
 from ..figures.parts import PALETTE, Figure, Viewport
@@ -63,8 +61,12 @@ class ViewContext:
         squared = self.link[SCALE] == "rho2"
         return Viewport(self.link[FREQUENCIES], self.link[TIMES], columns, squared, colours)
 
-    def threshold(self, bands: Bands) -> Threshold:
-        return bands.threshold(self.settings.threshold, self.settings.false_alarm)
+    def coherence(self) -> Coherence:
+        """The coherence, which the view cannot do without, under the link's threshold."""
+        return self.thresholded(self.require(self.analysis.coherence))
+
+    def thresholded(self, coherence: Coherence) -> Coherence:
+        return coherence.with_threshold(self.settings.threshold, self.settings.false_alarm)
 
     def held_out(self) -> Comparison | None:
         """Once it has arrived. The page computes it after the view, and then draws again."""

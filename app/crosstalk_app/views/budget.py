@@ -4,7 +4,7 @@ from typing import Any
 
 from dash import html
 
-from crosstalk._base.wording import listed, percent
+from crosstalk.unstable import listed, percent
 
 from ..figures.budget import Part, budget_figure, budget_parts
 from ..figures.parts import AFTER
@@ -31,7 +31,7 @@ def draw(context: ViewContext) -> Any:
     left = Part("Residual", (), AFTER, found.residual, found.mean_share(found.residual))
     about = (
         f"{_MEANINGS[context.link[COUNTING]]} From significant coherence in bands of F = "
-        f"{diagnosis.bins}, less what chance gives. The cleaner may do better than this residual."
+        f"{found.bins}, less what chance gives. The cleaner may do better than this residual."
     )
     heading = html.P(f"Averaged over log frequency in {where(context)}.", className="hint")
     aside = html.Section(

@@ -5,9 +5,8 @@ from typing import Any
 
 from dash import html
 
-from crosstalk import ChannelInfo, ChannelSet, CrosstalkError
-from crosstalk._base.progress import report
-from crosstalk._io.statistics import describe
+from crosstalk import ChannelInfo, ChannelSet, CrosstalkError, describe
+from crosstalk.unstable import report
 
 from ..state import picking
 from ..state.fields import Field, whole_number
@@ -16,7 +15,7 @@ from ..state.settings import cache_key
 from ..text.wording import count, format_number
 from ..ui import controls
 from ..ui.view import View, ViewContext
-from ..work.tasks import Task
+from ..work.tasks import Task, no_size
 
 PAGE = Field("page", 1, whole_number(1, 10**6))
 
@@ -42,9 +41,7 @@ def draw(context: ViewContext) -> Any:
     page = min(context.link[PAGE], pages)
     infos = [channels.info(name) for name in names[(page - 1) * _ROWS : page * _ROWS]]
     key = cache_key("levels", context.dataset.fingerprint, infos)
-    levels = (
-        context.start_and_wait(Task(key, lambda: _levels(channels, infos), size=lambda _: 0)) or {}
-    )
+    levels = context.start_and_wait(Task(key, lambda: _levels(channels, infos), size=no_size)) or {}
     ticked = picking.ticked(context.settings, channels)
     rows = [
         _row(context, info, info.name in ticked, levels.get(info.name, ("…", "…")))

@@ -2,15 +2,16 @@
 
 from typing import Any
 
+import numpy as np
 from dash import html
 
-from crosstalk._base.wording import hertz
-from crosstalk._diagnosis.injection import CAVEAT, SNR, Kind
-from crosstalk._diagnosis.inspiral import is_strain, ranges
-from crosstalk._diagnosis.welch import Taper
+from crosstalk.diagnosis import inject, inspiral_range, is_strain
+from crosstalk.typing import InjectionKind, ShortWindow
+from crosstalk.unstable import hertz
 
 from ..figures.bode import coupling_unit
 from ..figures.checks import injection_figure, range_figure, short_fft_figure
+from ..runtime.defaults import default_of
 from ..state.fields import Field, choice
 from ..state.link import FREQUENCIES
 from ..text.wording import format_number, sentence, signed
@@ -18,12 +19,17 @@ from ..ui import controls
 from ..ui.view import View, ViewContext
 from .evidence import WITNESS, chosen_witness, witness_menu, zoomed_diagnosis
 
+_SNR = default_of(inject, "snr")
+_CAVEAT = (
+    "This cannot prove a witness safe. The injection is added to the recorded target alone, so no "
+    "witness sees it. A real signal that also reaches a witness would be removed with the noise."
+)
 _CHECKS = {"injection": "injection", "welch": "short FFTs", "range": "neutron-star range"}
 _TAPERS = {"boxcar": "rectangular, as in the paper", "hann": "Hann"}
 
 CHECK = Field("check", "injection", choice(_CHECKS), of_data=False)
-INJECTED: Field[Kind | None] = Field("inject", None, choice(("chirp", "tone")))
-TAPER: Field[Taper] = Field("window", "boxcar", choice(_TAPERS), of_data=False)
+INJECTED: Field[InjectionKind | None] = Field("inject", None, choice(("chirp", "tone")))
+TAPER: Field[ShortWindow] = Field("window", "boxcar", choice(_TAPERS), of_data=False)
 
 
 def draw(context: ViewContext) -> Any:
@@ -41,10 +47,10 @@ def _injection(context: ViewContext) -> Any:
         for it in ("chirp", "tone")
         if it != kind
     ]
-    caveat = controls.note(CAVEAT, look="warning")
+    caveat = controls.note(_CAVEAT, look="warning")
     if kind is None:
         text = (
-            f"Add a known signal of SNR {SNR:g} to the target alone, fit and clean again, "
+            f"Add a known signal of SNR {_SNR:g} to the target alone, fit and clean again, "
             "and measure how much of it is left. A chirp sweeps the zoomed range, and a "
             "tone lies at its middle. Your data are not changed."
         )
@@ -61,7 +67,7 @@ def _injection(context: ViewContext) -> Any:
     clear = controls.button("Clear", {INJECTED.name: None}, "link quiet")
     plot = injection_figure(found.densities, context.analysis.target.unit, context.viewport)
     about = (
-        f"The {kind} has an SNR of {SNR:g}, and is measured with a matched filter. A fit takes a "
+        f"The {kind} has an SNR of {_SNR:g}, and is measured with a matched filter. A fit takes a "
         "little of any signal that it sees: more with many witnesses or a small F."
     )
     if context.analysis.applies:
@@ -77,21 +83,20 @@ def _injection(context: ViewContext) -> Any:
 
 
 def _short_ffts(context: ViewContext) -> Any:
-    diagnosis, bands = zoomed_diagnosis(context), context.require(context.analysis.bands)
-    usable = [name for name, reach in zip(bands.names, bands.reach, strict=True) if reach > 1]
+    diagnosis, coherence = zoomed_diagnosis(context), context.coherence()
+    usable = [name for name, values in coherence.items() if np.isfinite(values).sum() > 1]
     if not usable:
         return html.P("No witness spans two bands: choose a smaller F.", className="placeholder")
     ranked = [name for name in context.require(diagnosis.ranked) if name in usable]
-    evidence = context.require(diagnosis.evidence)
-    cells = evidence.axis.within(context.link[FREQUENCIES])
-    ranked.sort(key=lambda it: -evidence.lines_in_common(it, cells))
+    found = context.require(diagnosis.diagnosis)
+    ranked.sort(key=lambda it: -found.lines_in_common(it, context.link[FREQUENCIES]))
     name, notes = chosen_witness(context, ranked, usable)
     taper = context.link[TAPER]
     estimates = context.require(diagnosis.short_ffts(name, taper))
     unit = coupling_unit(context.analysis.target.unit, context.dataset.channels.info(name).unit)
     plot = short_fft_figure(*estimates, unit, context.viewport)
     other = next(it for it in _TAPERS if it != taper)
-    text = f"{name}, taken alone, at a resolution of {format_number(bands.width)} Hz."
+    text = f"{name}, taken alone, at a resolution of {format_number(coherence.band_width)} Hz."
     about = (
         "Sidelobes are coherent too, so short FFTs spread a strong line's coupling far to each "
         "side, unless it lies exactly on one of their bins. Loud low frequencies leak likewise. "
@@ -113,7 +118,7 @@ def _range(context: ViewContext) -> Any:
     measurement = context.require(context.analysis.held_out)
     if measurement.comparison is None:
         measurement = context.require(context.analysis.in_sample)
-    found = measurement.comparison and ranges(measurement.comparison)
+    found = measurement.comparison and inspiral_range(measurement.comparison)
     if not found:
         return html.P("The span is too short to measure a range on.", className="placeholder")
     before, after = found.before[-1], found.after[-1]

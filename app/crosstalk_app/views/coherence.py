@@ -3,9 +3,8 @@
 import math
 from typing import Any
 
-from crosstalk._base.intervals import clipped, runs
-from crosstalk._coherence.bands import Bands
-from crosstalk._coherence.strongest import strongest
+from crosstalk import Coherence, JointCoherence
+from crosstalk.unstable import clipped, runs
 
 from ..figures.coherence import grid_figure, grid_shape, heatmap_figure
 from ..state.fields import Field, choice
@@ -21,34 +20,31 @@ _MOST_ROWS = 100
 
 
 def draw(context: ViewContext) -> Any:
-    bands = context.require(context.analysis.bands)
-    joint = context.defer(context.analysis.joint_bands) is not None
-    threshold, names = context.threshold(bands), bands.names
+    coherence = context.coherence()
+    joint, names = context.defer(context.analysis.joint), list(coherence)
     about = (
-        f"Each witness against {context.settings.target}, at F = {bands.bins}. A pixel shows its "
-        "highest band."
+        f"Each witness against {context.settings.target}, at F = {coherence.bins}. "
+        "A pixel shows its highest band."
     )
     if len(names) <= _MOST_PANELS and context.link[LAYOUT] == "auto":
-        plot = grid_figure(bands, threshold, context.viewport, joint=joint)
+        plot = grid_figure(coherence, joint, context.viewport)
         height = 12 + 5.5 * grid_shape(len(names), context.viewport.columns)[0]
     else:
         about += " Bands under the threshold are blank."
         if len(names) > _MOST_ROWS:
             about += f" These are the strongest {_MOST_ROWS} of {len(names):,} in this range."
-            names = [
-                s.name
-                for s in strongest(bands, threshold.level, context.link[FREQUENCIES])[:_MOST_ROWS]
-            ]
-        plot = heatmap_figure(bands, names, threshold, context.viewport, joint=joint)
+            names = [s.name for s in coherence.strongest(context.link[FREQUENCIES])[:_MOST_ROWS]]
+        plot = heatmap_figure(coherence, joint, names, context.viewport)
         height = 14 + 1.15 * len(names)
     return [
         context.graph("coherence", plot, least_height=height),
-        controls.note(about, _dominated(context, bands) if joint else ""),
+        controls.note(about, _dominated(context, coherence, joint) if joint else ""),
     ]
 
 
-def _dominated(context: ViewContext, bands: Bands) -> str:
-    spans = [(low, high) for low, high in bands.edges[runs(bands.dominated != 0)].tolist()]
+def _dominated(context: ViewContext, coherence: Coherence, joint: JointCoherence) -> str:
+    dominated = runs(joint.lines | joint.transients)
+    spans = [(low, high) for low, high in coherence.edges[dominated].tolist()]
     if not (spans := clipped(spans, *(context.link[FREQUENCIES] or (0, math.inf)))):
         return ""
     return (

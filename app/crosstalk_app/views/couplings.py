@@ -7,8 +7,7 @@ import numpy as np
 from dash import html
 
 from crosstalk import Result, Use
-from crosstalk._base.types import Span
-from crosstalk._coherence.strongest import strongest
+from crosstalk.typing import Span
 
 from ..figures.bode import bode_figure, coupling_unit
 from ..state.fields import Field
@@ -22,7 +21,7 @@ _USUAL, _MOST = 2, 6
 
 
 def draw(context: ViewContext) -> Any:
-    result = context.require(context.analysis.couplings)
+    result = context.require(context.analysis.couplings).result
     asked = list(dict.fromkeys(context.link[SHOWN]))
     names = [name for name in asked if name in result.witnesses]
     notes = [
@@ -34,8 +33,7 @@ def draw(context: ViewContext) -> Any:
     ]
     if len(names) > _MOST:
         notes.append(controls.note(f"Only the first {_MOST} are drawn.", look="warning"))
-    used = np.stack(list(result.use.values())) == Use.USED  # so that a redundant twin ranks low
-    ranked = strongest(result._bands, result.threshold, context.link[FREQUENCIES], used)
+    ranked = result.strongest(context.link[FREQUENCIES])
     names = names[:_MOST] or [strength.name for strength in ranked[:_USUAL]]
     viewport = replace(context.viewport, columns=context.viewport.columns // min(len(names), 2))
     graphs = []
@@ -61,7 +59,7 @@ def draw(context: ViewContext) -> Any:
 
 def _uses(result: Result, name: str, frequencies: Span | None) -> str:
     codes, counts = np.unique(
-        result.use[name][result._bands.within(frequencies)], return_counts=True
+        result.use[name][result.bands.within(frequencies)], return_counts=True
     )
     said = (
         f"{number:,} {Use(code).name.lower().replace('_', ' ')}"

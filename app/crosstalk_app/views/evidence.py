@@ -7,22 +7,22 @@ from typing import Any
 from dash import html
 
 from crosstalk import CrosstalkError
-from crosstalk._base.types import Span
+from crosstalk.typing import Span
 
 from ..state.fields import Field, interval_text
 from ..state.link import FREQUENCIES
 from ..ui import controls
 from ..ui.view import Control, ViewContext
-from ..work.diagnosis import Diagnosis
+from ..work.diagnosis import DiagnosisTasks
 
 WITNESS = Field("path", "")
 
 
-def diagnosis_of(context: ViewContext) -> Diagnosis:
-    return Diagnosis(context.services, context.analysis, context.link[FREQUENCIES])
+def diagnosis_of(context: ViewContext) -> DiagnosisTasks:
+    return DiagnosisTasks(context.services, context.analysis, context.link[FREQUENCIES])
 
 
-def zoomed_diagnosis(context: ViewContext) -> Diagnosis:
+def zoomed_diagnosis(context: ViewContext) -> DiagnosisTasks:
     """For a view whose figures are of the zoomed range, which must then hold some spectrum."""
     nyquist = context.analysis.target.rate / 2
     if (context.link[FREQUENCIES] or (0, 0))[0] >= nyquist:

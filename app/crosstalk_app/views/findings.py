@@ -6,7 +6,7 @@ from typing import Any
 from dash import html
 
 from crosstalk import CrosstalkError
-from crosstalk._diagnosis.findings import Finding
+from crosstalk.diagnosis import Finding
 
 from ..state.link import CLICKED, FREQUENCIES
 from ..text.wording import count, sentence
@@ -41,7 +41,7 @@ def _listed(context: ViewContext, found: list[Finding]) -> list[Any]:
         more = html.Summary(count(len(rows) - _OPEN, "more finding"), className="link")
         rows[_OPEN:] = [html.Details([more, *rows[_OPEN:]])]
     text = "Each witness alone. Click one to zoom."
-    if (evidence := context.look_up(diagnosis_of(context).evidence)) and evidence.gated:
+    if (diagnosis := context.look_up(diagnosis_of(context).diagnosis)) and diagnosis.gated:
         text += " Loud transients are left out here, but not from the plotted coherence."
     return [_hint(text), *rows]
 

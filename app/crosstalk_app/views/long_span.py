@@ -2,15 +2,12 @@
 
 from typing import Any
 
-import numpy as np
 from dash import Dash, html
 from flask import Response, send_file
 
-from crosstalk import Comparison, CrosstalkError
-from crosstalk._dsp.psd import Density
-from crosstalk._streaming import Extent, Refit, Run
+from crosstalk import CrosstalkError
+from crosstalk.unstable import SegmentPlan, format_size, memory_needed
 
-from ..config import format_size
 from ..figures.spectra import spectra_figure
 from ..state.fields import Field, choice, switch
 from ..text.summaries import seconds
@@ -18,7 +15,7 @@ from ..text.wording import count, ranges
 from ..ui import controls
 from ..ui.view import View, ViewContext
 from ..web.guards import refusal
-from ..work.analysis import Measurement
+from ..work.analysis import IN_SAMPLE, Measurement
 from ..work.exports import file_name
 from ..work.long_runs import SERIES, SUMMARY, Finished, LongRun, folder_of, record_in
 from ..work.services import Services
@@ -31,19 +28,18 @@ TESTED = switch("long_test", True)
 STARTED = Field("long_run", "")
 
 _MOST_WARNINGS = 12
-_FIRST_BIN = 3  # those below hold what removing the trend leaves
 
 
 def draw(context: ViewContext) -> Any:
     long_run = _long_run(context)
     if not long_run.is_finished:
-        run = long_run.plan(
-            context.require(context.analysis.model) if context.analysis.applies else None
-        )
+        analysis = context.analysis
+        model = context.require(analysis.model) if analysis.applies else None
+        plan = long_run.plan(model)
         if context.link[STARTED] != long_run.name:
-            return _proposal(context, run, long_run.name)
-        if not context.start(long_run.work(run)):
-            return _under_way(context, run)
+            return _proposal(context, plan, long_run.name)
+        if not context.start(long_run.work(model)):
+            return _under_way(context, plan)
     return _outcome(context, long_run.name, context.require(long_run.result))
 
 
@@ -51,12 +47,10 @@ def is_too_long(context: ViewContext) -> bool:
     """Whether the sidebar's span is past the limit for one analysis."""
     analysis = context.analysis
     try:
-        extent = Extent.of(
-            analysis.channels, Refit(analysis.target.name, analysis.witnesses), analysis.span
-        )
+        infos = [analysis.target, *map(analysis.channels.info, analysis.witnesses)]
+        return memory_needed(infos, analysis.span) > context.services.config.limits.analysis_bytes
     except CrosstalkError:
         return False
-    return extent.memory > context.services.config.limits.analysis_bytes
 
 
 def offer() -> html.Div:
@@ -80,7 +74,7 @@ def measurements(context: ViewContext) -> tuple[Measurement | None, Measurement 
     on = found.record["held_out_on"]
     return (
         Measurement(found.held_out, f"Held out: on {on}." if on else "Nothing was held out."),
-        Measurement(found.in_sample, "In sample: on the data that were fitted, which flatters."),
+        Measurement(found.in_sample, IN_SAMPLE),
     )
 
 
@@ -89,16 +83,15 @@ def _long_run(context: ViewContext) -> LongRun:
     return LongRun(context.services, context.analysis, whole=whole, tested=tested)
 
 
-def _facts(context: ViewContext, run: Run) -> html.Dl:
-    plan, series = run.plan, run.plan.extent.output
-    refits = isinstance(run.cleaner, Refit)
+def _facts(context: ViewContext, plan: SegmentPlan) -> html.Dl:
+    series, refits = plan.series, not context.analysis.applies
     scheduler = context.services.config.scheduler
     settings = context.settings
     facts = {
         "Target": f"{series.name}, {seconds(series.duration)} from {series.start:.15g}",
-        "Witnesses": f"{len(plan.extent.infos) - 1:,}",
-        "Segments": f"{plan.count:,} of {seconds(plan.seconds)}"
-        + (f", overlapping by {seconds(plan.overlap / series.rate)}" if plan.overlap else ""),
+        "Witnesses": f"{plan.witnesses:,}",
+        "Segments": f"{plan.segments:,} of {seconds(plan.seconds)}"
+        + (f", overlapping by {seconds(plan.overlap_seconds)}" if plan.segments > 1 else ""),
         "Couplings": f"fitted in each segment: {settings.method}, F = {settings.bins}"
         if refits
         else "from one model, for every segment",
@@ -108,24 +101,24 @@ def _facts(context: ViewContext, run: Run) -> html.Dl:
     return html.Dl([part for key, text in facts.items() for part in (html.Dt(key), html.Dd(text))])
 
 
-def _proposal(context: ViewContext, run: Run, name: str) -> html.Div:
+def _proposal(context: ViewContext, plan: SegmentPlan, name: str) -> html.Div:
     text = (
         "The sidebar's settings clean overlapping segments, which are blended and written to a "
         "file. Memory does not grow with the length."
     )
-    slow = context.link[TESTED] and isinstance(run.cleaner, Refit)
+    slow = context.link[TESTED] and not context.analysis.applies
     cost = "The held-out figure refits every segment four times. Skip it for a faster run."
     body = [
         html.H2("Clean a long span"),
         html.P(text),
-        _facts(context, run),
+        _facts(context, plan),
         controls.button("Start", {STARTED.name: name}, "button primary"),
         *([controls.note(cost)] if slow else []),
     ]
     return html.Div(body, className="card long")
 
 
-def _under_way(context: ViewContext, run: Run) -> html.Div:
+def _under_way(context: ViewContext, plan: SegmentPlan) -> html.Div:
     text = (
         "Finished segments are kept. Cancel, or another tab, pauses the run; this page's link "
         "takes it up again, even after the server restarts."
@@ -133,7 +126,7 @@ def _under_way(context: ViewContext, run: Run) -> html.Div:
     body = [
         html.H2("Cleaning in segments…", className="while-running"),
         html.H2("Paused: press Resume to go on", className="while-cancelled"),
-        _facts(context, run),
+        _facts(context, plan),
         controls.note(text),
     ]
     return html.Div(body, className="card long")
@@ -167,23 +160,11 @@ def _outcome(context: ViewContext, name: str, found: Finished) -> list[Any]:
     notes = [controls.note(text, look="warning") for text in warnings]
     if not (shown := found.in_sample or found.held_out):
         return [*body, *notes]
-    plot = spectra_figure(_densities(shown), series["unit"], found.held_out, None, context.viewport)
+    densities = dict(zip(("before", "after"), shown.densities(), strict=True))
+    plot = spectra_figure(densities, series["unit"], found.held_out, None, context.viewport)
     kind = "held out" if shown.held_out else "in sample"
     about = f"Spectra averaged over all the segments. “After” is {kind}."
     return [*body, context.graph("long", plot, least_height=18), controls.note(about), *notes]
-
-
-def _densities(comparison: Comparison) -> dict[str, Density]:
-    frequencies = comparison.frequencies
-    return {
-        which: Density(
-            frequencies[_FIRST_BIN:],
-            np.sqrt(power[:, _FIRST_BIN:].mean(axis=0)),
-            1 / frequencies[1],
-            len(power),
-        )
-        for which, power in (("before", comparison.before), ("after", comparison.after))
-    }
 
 
 def register(app: Dash, services: Services) -> None:

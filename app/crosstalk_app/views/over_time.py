@@ -4,8 +4,8 @@ from typing import Any
 
 from dash import html
 
-from crosstalk._base.wording import percent
-from crosstalk._diagnosis.over_time import GainHistory
+from crosstalk.diagnosis import GainHistory
+from crosstalk.unstable import percent
 
 from ..figures.over_time import coupling_figure, spectrogram_figure
 from ..figures.parts import time_origin
@@ -23,13 +23,13 @@ def draw(context: ViewContext) -> Any:
 
 def _coupling(context: ViewContext) -> Any:
     diagnosis = zoomed_diagnosis(context)
-    evidence = context.require(diagnosis.evidence)
-    name, notes = chosen_witness(context, context.require(diagnosis.ranked), evidence.names)
+    found = context.require(diagnosis.diagnosis)
+    name, notes = chosen_witness(context, context.require(diagnosis.ranked), found.witnesses)
     coherence, gains = context.require(diagnosis.over_time(name))
     if coherence is None:
         return html.P(f"{name} has too few samples in {where(context)}.", className="placeholder")
     start, origin = (
-        evidence.spectra.target.channel.start,
+        found.original.start,
         time_origin(context.analysis.target.start),
     )
     plot = coupling_figure(name, coherence, gains, start, origin, context.viewport)

@@ -6,7 +6,7 @@ from typing import Any
 
 from dash import html
 
-from crosstalk._coherence.strongest import Strength, strongest
+from crosstalk import Strength
 
 from ..figures.spectra import overview_figure
 from ..state.fields import interval_text
@@ -24,18 +24,19 @@ _BANDS_AROUND_A_PEAK = 12
 
 def draw(context: ViewContext) -> Any:
     analysis = context.analysis
-    bands = context.require(analysis.bands)
-    threshold = context.threshold(bands).level
-    top = [s for s in strongest(bands, threshold, context.link[FREQUENCIES]) if s.significant]
+    coherence = context.coherence()
+    top = [s for s in coherence.strongest(context.link[FREQUENCIES]) if s.significant]
     if analysis.applies:
         found = densities(context, context.require(analysis.cleaning).original, ["after"])
     else:
-        found = densities(context, bands.spectra.target.channel, ["after"], optional=True)
+        found = densities(
+            context, context.require(analysis.prepared).original, ["after"], optional=True
+        )
     held_out = context.held_out()
     viewport = replace(context.viewport, columns=max(context.viewport.columns - _ASIDE_PIXELS, 300))
     names = [strength.name for strength in top[:_PLOTTED]]
     worse = held_out.worse if held_out else []
-    plot = overview_figure(found, analysis.target.unit, bands, names, threshold, worse, viewport)
+    plot = overview_figure(found, analysis.target.unit, coherence, names, worse, viewport)
     return html.Div(
         [
             html.Div(
@@ -43,7 +44,10 @@ def draw(context: ViewContext) -> Any:
                 className="column",
             ),
             html.Div(
-                [*(panel(context) for panel in PANELS), _top_witnesses(context, top, bands.width)],
+                [
+                    *(panel(context) for panel in PANELS),
+                    _top_witnesses(context, top, coherence.band_width),
+                ],
                 className="aside",
             ),
         ],
@@ -53,12 +57,12 @@ def draw(context: ViewContext) -> Any:
 
 def witnesses_at(context: ViewContext, frequency: float) -> Any:
     """The witnesses that are most coherent in the band that was clicked."""
-    bands = context.require(context.analysis.bands)
-    if frequency > bands.edges[-1]:
+    coherence = context.coherence()
+    if frequency > coherence.edges[-1]:
         return html.P(
-            f"The spectrum ends at {format_number(bands.edges[-1])} Hz.", className="hint"
+            f"The spectrum ends at {format_number(coherence.edges[-1])} Hz.", className="hint"
         )
-    found = strongest(bands, context.threshold(bands).level, (frequency, frequency))
+    found = coherence.strongest((frequency, frequency))
     rows: list[Any] = [
         ranked_row(
             context,

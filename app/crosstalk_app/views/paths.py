@@ -5,12 +5,12 @@ from typing import Any
 
 from dash import html
 
-from crosstalk._base.wording import listed
-from crosstalk._diagnosis.directness import PathKind, Paths, Standing
+from crosstalk.diagnosis import PathKind, Paths, Standing
+from crosstalk.unstable import listed
 
 from ..figures.bode import coupling_unit
 from ..figures.paths import impulse_figure, matrix_figure, partial_figure
-from ..text.verdicts import delay_text, lead_warning, verdict_text
+from ..text.wording import delay_text
 from ..ui import controls
 from ..ui.view import View, ViewContext
 from .evidence import WITNESS, chosen_witness, name_cell, where, zoomed_diagnosis
@@ -27,7 +27,7 @@ _HEADINGS = {
 
 def draw(context: ViewContext) -> Any:
     diagnosis = zoomed_diagnosis(context)
-    found = context.require(diagnosis.directness)
+    found = context.require(diagnosis.paths)
     names = [standing.witness for standing in found.standings]
     name, notes = chosen_witness(context, names, names)
     index = names.index(name)
@@ -53,7 +53,7 @@ def draw(context: ViewContext) -> Any:
         impulse,
     ]
     return [
-        html.P(verdict_text(standing), id="verdict", className="statement"),
+        html.P(str(standing), id="verdict", className="statement"),
         *notes,
         *_remarks(context, found, standing),
         html.Div(panels, className="quarters"),
@@ -68,9 +68,9 @@ def _table(context: ViewContext, found: Paths, chosen: str) -> html.Table:
         figures = ["–" if it.kind == PathKind.NONE else f"{value:.2f}" for value in values]
         cells = [
             name_cell(context, it.witness, {WITNESS.name: it.witness}, "show its evidence"),
-            html.Td(str(it.kind), title=verdict_text(it)),
+            html.Td(str(it.kind), title=str(it)),
             *map(html.Td, figures),
-            html.Td(delay_text(it), className="warning" if it.target_leads else ""),
+            html.Td(delay_text(it.delay), className="warning" if it.target_leads else ""),
         ]
         rows.append(html.Tr(cells, className="chosen" if it.witness == chosen else ""))
     return html.Table([html.Thead(heading), html.Tbody(rows)], id="paths", className="table tight")
@@ -78,7 +78,7 @@ def _table(context: ViewContext, found: Paths, chosen: str) -> html.Table:
 
 def _remarks(context: ViewContext, found: Paths, chosen: Standing) -> list[Any]:
     leading = [it for it in dict.fromkeys([chosen, *found.standings]) if it.target_leads]
-    notes = [controls.note(lead_warning(it), look="warning") for it in leading[:_MOST_WARNINGS]]
+    notes = [controls.note(it.warning, look="warning") for it in leading[:_MOST_WARNINGS]]
     facts = [f"Near-duplicates: {listed(group, 5)}." for group in found.duplicates]
     if (ticked := len(context.analysis.witnesses)) > len(found.standings):
         facts.append(f"{len(found.standings)} of the {ticked:,} ticked witnesses are compared.")

@@ -8,10 +8,8 @@ from typing import Any
 
 from dash import html
 
-from crosstalk import CrosstalkError, Scan
-from crosstalk._base.wording import hertz, listed, percent
-from crosstalk._data.exclusions import decode_exclusions
-from crosstalk._diagnosis.scan import Candidate
+from crosstalk import Candidate, CrosstalkError, Scan
+from crosstalk.unstable import decode_exclusions, hertz, listed, percent
 
 from ..data.catalog import Dataset
 from ..figures.scan import scan_figure
@@ -22,7 +20,7 @@ from ..state.settings import cache_key
 from ..text.wording import count, format_number, ranges, signed
 from ..ui import controls
 from ..ui.view import Control, View, ViewContext
-from ..work.tasks import Task
+from ..work.tasks import Task, no_size
 from .channels import pager
 from .evidence import diagnosis_of, name_cell, where, zoom_to, zoomed_diagnosis
 from .overview import ranked_row, witnesses_at
@@ -51,9 +49,9 @@ SUGGEST = switch("suggest", False)
 
 def draw(context: ViewContext) -> Any:
     diagnosis = zoomed_diagnosis(context)
-    found, order = context.require(diagnosis.ranked_scan), context.link[ORDER]
+    (found, candidates), order = context.require(diagnosis.ranked_scan), context.link[ORDER]
     key = _COLUMNS[order.removeprefix("-")][2]
-    ranked = sorted(enumerate(found.candidates, 1), key=lambda pair: key(pair[1]))
+    ranked = sorted(enumerate(candidates, 1), key=lambda pair: key(pair[1]))
     ranked = ranked[::-1] if order.startswith("-") else ranked
     pages = math.ceil(len(ranked) / _ROWS)
     page = min(context.link[PAGE], pages)
@@ -163,7 +161,7 @@ def channels_at(context: ViewContext, frequency: float) -> Any:
     pixels = 2 * frequency * math.log(high / low) / context.viewport.columns
     width = max(pixels, min(32 / (whole.span[1] - whole.span[0]), 8 * pixels))
     key = cache_key("at", task.key, frequency, width)
-    found = context.require(Task(key, lambda it: it.at(frequency, width), (task,), lambda _: 0))
+    found = context.require(Task(key, lambda it: it.at(frequency, width), (task,), no_size))
     reach = min(max(0.1 * frequency, 8 * width), 0.5 * frequency) or width
     around = zoom_to((max(frequency - reach, width / 8), frequency + reach), 0)
     rows = [
@@ -177,7 +175,7 @@ def channels_at(context: ViewContext, frequency: float) -> Any:
         )
         for c in found[:_AT_FREQUENCY]
     ]
-    total = count(len(whole._scanned.tilings), "channel")
+    total = count(len(whole.scanned), "channel")
     text = f"{len(found):,} of {total} coherent here beyond chance."
     text += " Click one to follow its path." if found else ""
     title = html.H2(f"Top channels at {hertz(max(frequency, width / 8), 10 * width)} Hz")

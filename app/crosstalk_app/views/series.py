@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from crosstalk import CrosstalkError
-from crosstalk._base.intervals import merged, shifted
-from crosstalk._base.types import Span
+from crosstalk.typing import Span
+from crosstalk.unstable import merged, shifted
 
 from ..data.catalog import Dataset
 from ..figures.parts import time_origin

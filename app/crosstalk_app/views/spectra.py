@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from crosstalk import Channel
-from crosstalk._base.intervals import clipped
-from crosstalk._dsp.psd import Density, segment_choices
+from crosstalk import Channel, Density
+from crosstalk.unstable import clipped, segment_choices
 
 from ..figures.spectra import spectra_figure
 from ..state.fields import Field, number, number_text

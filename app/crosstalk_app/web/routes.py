@@ -56,7 +56,7 @@ def _upload_routes(services: Services) -> Blueprint:
     def close(ticket: str) -> Any:
         transfer = transfers.get(ticket)
         try:
-            job = jobs.submit(ticket, "import", ticket, lambda: services.catalog.add(transfer))
+            job = jobs.submit(ticket, ticket, lambda: services.catalog.add(transfer))
         except CrosstalkError:  # A full queue is no reason to throw gigabytes away.
             return {"activity": "Waiting for the server"}, 202
         if not job.wait(_IMPORT_WAIT_SECONDS):
@@ -68,7 +68,7 @@ def _upload_routes(services: Services) -> Blueprint:
 
     @routes.delete("/<ticket>")
     def abandon(ticket: str) -> Any:
-        jobs.release(ticket, "import")
+        jobs.release(ticket, ticket)
         transfers.discard(ticket)
         return {}
 

@@ -5,28 +5,26 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from crosstalk import Result
-from crosstalk._io.writers import write_series, write_table
+from crosstalk import write
 
 from ..state.settings import cache_key
-from ..text.couplings_table import coupling_columns
-from .analysis import Analysis
-from .tasks import Task
+from .analysis import Analysis, Cleaning, CouplingsOf
+from .tasks import Task, no_size
 
 Writer = Callable[[Any, Path, dict[str, Any]], None]
 
 
 def export(analysis: Analysis, kind: str, link: str, path: Path) -> Task[Path]:
     """The task that writes one of KINDS to `path`."""
-    source, write = KINDS[kind]
+    source, writer = KINDS[kind]
     record = analysis.settings.record() | {"dataset_label": analysis.dataset.label, "link": link}
     record["simulated"] = analysis.dataset.simulated
 
     def work(value: Any) -> Path:
-        write(value, path, record)
+        writer(value, path, record)
         return path
 
-    return Task(cache_key("export", path), work, (source(analysis),), lambda _: 0)
+    return Task(cache_key("export", path), work, (source(analysis),), no_size)
 
 
 def file_name(target: str, kind: str) -> str:
@@ -35,18 +33,12 @@ def file_name(target: str, kind: str) -> str:
     return f"{stem or 'target'}-{kind}"
 
 
-def _series(cleaning: Any, path: Path, record: dict[str, Any]) -> None:
-    write_series(path, cleaning.cleaned, record)
+def _series(cleaning: Cleaning, path: Path, record: dict[str, Any]) -> None:
+    write(path, cleaning.cleaned, metadata=record)
 
 
-def _couplings(result: Result, path: Path, record: dict[str, Any]) -> None:
-    columns = coupling_columns(result)
-    units = {c.name: c.unit for c in (trace.channel for trace in result._spectra.witnesses)}
-    facts = {
-        "units": {result.original.name: result.original.unit, **units},
-        "threshold_used": result.threshold,
-    }
-    write_table(path, columns, record | facts)
+def _couplings(found: CouplingsOf, path: Path, record: dict[str, Any]) -> None:
+    found.result.write_couplings(path, metadata=record)
 
 
 KINDS: dict[str, tuple[Callable[[Analysis], Task[Any]], Writer]] = {

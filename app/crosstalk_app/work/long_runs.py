@@ -11,16 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from crosstalk import Comparison, CrosstalkError, Model, __version__
-from crosstalk._base.files import replacing
-from crosstalk._streaming import Refit, Run, Summary
+from crosstalk import Comparison, Model, Summary, __version__, clean_to_file
+from crosstalk.unstable import SegmentPlan, plan_segments
 
 from ..data.store import clear_disk_errors
 from ..state.settings import cache_key
 from ..text.summaries import summary_record
 from .analysis import Analysis
 from .services import Services
-from .tasks import Task
+from .tasks import Task, no_size
 
 SERIES, SUMMARY, _SPECTRA = "cleaned.h5", "summary.json", "spectra.npz"
 
@@ -54,28 +53,25 @@ class LongRun:
         self.name = cache_key("long", *inputs).partition(":")[2]
         self._folder = folder_of(services, self.name)
 
-    def plan(self, model: Model | None) -> Run:
-        analysis, settings = self._analysis, self.settings
-        if model and model.target != settings.target:
-            raise CrosstalkError(
-                f"the model cleans {model.target!r}: make that the target, or stop using the model"
-            )
-        if not (model or analysis.witnesses):
-            raise CrosstalkError("no witness is ticked: tick at least one in the list")
-        return Run.of(
-            analysis.channels,
-            model or Refit(settings.target, analysis.witnesses, settings.options, settings.taper),
-            span=self._span,
-            gates=analysis.gates,
-            memory=self._services.config.limits.analysis_bytes,
-            held_out=self._tested,
-        )
+    def plan(self, model: Model | None) -> SegmentPlan:
+        """What the run would do. Raises CrosstalkError if it could not start."""
+        return plan_segments(**self._inputs(model))
+
+    def _inputs(self, model: Model | None) -> dict[str, Any]:
+        return {
+            "channels": self._analysis.channels,
+            "target": self.settings.target,
+            "witnesses": None if model else self._analysis.ticked_witnesses(),
+            "model": model,
+            "span": self._span,
+            "max_memory": self._services.config.limits.analysis_bytes,
+        }
 
     @property
     def is_finished(self) -> bool:
         return all((self._folder / name).is_file() for name in (SERIES, _SPECTRA, SUMMARY))
 
-    def work(self, run: Run) -> Task[bool]:
+    def work(self, model: Model | None) -> Task[bool]:
         """Runs it, or resumes it. Ask only while it is not finished."""
         started = self._folder / "started"
 
@@ -86,8 +82,17 @@ class LongRun:
             about = {"dataset_label": dataset.label, "simulated": dataset.simulated}
             with clear_disk_errors():
                 _evict(self._folder.parent, config.limits.unpacked_bytes)
-                metadata = self.settings.record() | about
-                summary = run.write(self._folder / SERIES, metadata, scheduler=config.scheduler)
+                fit = {} if model else {**self.settings.options, "taper": self.settings.taper}
+                summary = clean_to_file(
+                    **self._inputs(model),
+                    **fit,
+                    output=self._folder / SERIES,
+                    gates=self._analysis.gates,
+                    held_out=self._tested,
+                    segment="auto",
+                    scheduler=config.scheduler,
+                    metadata=self.settings.record() | about,
+                )
                 self._save(summary, about)
                 started.unlink(missing_ok=True)
             return True
@@ -98,7 +103,7 @@ class LongRun:
             if not started.exists():
                 started.touch()
             key = f"long:{self.name}:{started.stat().st_mtime_ns}"
-        return Task(key, clean, (), lambda _: 0)
+        return Task(key, clean, (), no_size)
 
     @property
     def result(self) -> Task[Finished]:
@@ -110,11 +115,12 @@ class LongRun:
             if comparison := getattr(summary, kind):
                 arrays["frequencies"] = comparison.frequencies
                 arrays[kind] = np.stack([comparison.before, comparison.after])
-        with replacing(self._folder / _SPECTRA) as partial, partial.open("wb") as stream:
-            np.savez(stream, **arrays)
-        with replacing(self._folder / SUMMARY) as partial:
-            record = summary_record(summary, self.settings, None) | about
-            partial.write_text(json.dumps(record, indent=2), encoding="utf-8")
+        record, store = summary_record(summary, self.settings, None) | about, self._services.store
+        with store.work_folder() as drafts:
+            np.savez(drafts / _SPECTRA, **arrays)
+            (drafts / SUMMARY).write_text(json.dumps(record, indent=2), encoding="utf-8")
+            for name in (_SPECTRA, SUMMARY):
+                store.publish(drafts / name, self._folder / name)
 
     def _load(self) -> Finished:
         with np.load(self._folder / _SPECTRA, allow_pickle=False) as arrays:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from crosstalk import CrosstalkError
-from crosstalk._dsp.psd import Density, segment_choices
+from crosstalk import CrosstalkError, Density
+from crosstalk.unstable import segment_choices
 
 from ..data.catalog import Dataset
 from ..state.fields import Field

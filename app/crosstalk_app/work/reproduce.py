@@ -5,8 +5,8 @@ import shlex
 from dataclasses import asdict
 from typing import Any
 
-from crosstalk._base.types import Span
-from crosstalk._io.readers import ReadOptions
+from crosstalk.typing import Span
+from crosstalk.unstable import ReadOptions
 
 from ..state.settings import EVERY_CHANNEL, Settings
 from .analysis import Analysis

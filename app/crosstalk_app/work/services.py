@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from flask import Flask
 
 from crosstalk import ChannelInfo, CrosstalkError
-from crosstalk._base.types import Span
-from crosstalk._data.selection import memory_needed
+from crosstalk.typing import Span
+from crosstalk.unstable import format_size, memory_needed
 
-from ..config import Config, format_size
+from ..config import Config
 from ..data.catalog import Catalog
 from ..data.saved import SavedResults
 from ..data.store import Store
@@ -21,9 +21,10 @@ class Services:
     def __init__(self, config: Config, app: Flask | None = None) -> None:
         self.config = config
         self.store = Store(config.store)
-        self.cache = Cache(config.limits.cache_bytes, app or Flask(__name__))
+        app = app or Flask(__name__)
+        self.cache = Cache(config.limits.cache_bytes, app)
         self.jobs = Jobs(config.limits.running_jobs, config.limits.queued_jobs)
-        self.catalog = Catalog(config, self.store)
+        self.catalog = Catalog(config, self.store, Cache(config.limits.cache_bytes, app))
         self.saved = SavedResults(self.store)
         self.transfers = Transfers(self.store, config.limits.upload_bytes)
 

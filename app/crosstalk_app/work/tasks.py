@@ -21,9 +21,14 @@ def own_size(value: Any) -> int:
     return int(value.nbytes)
 
 
+def no_size(value: Any) -> int:
+    """For a value that is tiny, or is part of one that it needs."""
+    return 0
+
+
 @dataclass(frozen=True, eq=False)
 class Task(Generic[T]):
-    """`work` of the values of `needs`, cached under `key`. It may call `_progress.report`."""
+    """`work` of the values of `needs`, cached under `key`. It may call `report`."""
 
     key: str
     work: Callable[..., T]
@@ -196,9 +201,7 @@ class Runner:
         with self._client.lock:
             if self._client.serial != self._serial or not self.starting:
                 return None
-            job = self._client.jobs[key] = self._services.jobs.submit(
-                self._client.name, key, key, work
-            )
+            job = self._client.jobs[key] = self._services.jobs.submit(self._client.name, key, work)
             return job
 
 

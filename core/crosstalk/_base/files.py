@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -17,6 +17,18 @@ def check_destination(path: Path) -> None:
         raise CrosstalkError(f"{path} is a folder: give the name of a file")
     if not os.access(path.parent, os.W_OK):
         raise CrosstalkError(f"{path}: its folder cannot be written to: choose another")
+
+
+def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
+    """Each output can be written, and is neither another output nor an input under any name."""
+    for number, path in enumerate(outputs):
+        check_destination(path)
+        if any(path.resolve() == other.resolve() for other in outputs[:number]):
+            raise CrosstalkError(
+                f"{path} is named twice: outputs must each have a file of their own"
+            )
+        if path.exists() and any(file.exists() and file.samefile(path) for file in inputs):
+            raise CrosstalkError(f"writing {path} would overwrite an input: choose another name")
 
 
 @contextmanager

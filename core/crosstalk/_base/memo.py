@@ -20,6 +20,10 @@ class Memo:
                 self._values[key] = compute()
             return self._values[key]
 
+    def known(self, key: Hashable) -> Any:
+        """The value if it has been computed, or else None."""
+        return self._values.get(key)
+
     def __getstate__(self) -> dict[str, Any]:
         """Locks do not pickle, and a copy needs none of the old ones."""
         return {**self.__dict__, "_values": dict(self._values), "_locks": {}}

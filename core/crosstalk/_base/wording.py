@@ -42,3 +42,10 @@ def format_size(size: float) -> str:
     power = max((p for p in range(len(units)) if size >= 1024**p), default=0)
     scaled = size / 1024**power
     return f"{round(scaled, 2 if scaled < 10 else 0):g} {units[power]}"
+
+
+def with_error(value: float, error: float, sign: str = "", between: str = " ± ") -> str:
+    """To the error's second digit, and to two or three decimals at most."""
+    digits = 1 - math.floor(math.log10(error)) if 0 < error < math.inf else 2
+    digits = min(max(digits, 0), 3)
+    return f"{value:{sign}z.{digits}f}{between}{error:.{digits}f}"

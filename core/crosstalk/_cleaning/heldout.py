@@ -14,9 +14,11 @@ from .._estimators.estimate import estimate
 from .._estimators.options import Options
 from .._subtraction.filtering import subtracted
 
-FOLDS = 4
-_MOST_TURNS, _FEWEST_TURNS = 16, 2  # pieces in each fold
-_PROBES = 8  # holes that show how gentle an edge must be
+FOLDS = 4  # by judgement: each fit still sees three quarters of the data
+# Pieces in each fold. The most was tuned on the seafloor recording, whose burst of glitches fell
+# into single pieces when there were half as many.
+_MOST_TURNS, _FEWEST_TURNS = 16, 2
+_PROBES = 8  # holes that show how gentle an edge must be; by judgement
 
 
 def cross_validate(spectra: Spectra, options: Options) -> Comparison:

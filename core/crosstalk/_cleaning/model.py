@@ -1,52 +1,48 @@
 """Fitted couplings, which clean any recording of the same channels."""
 
-import math
 import os
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
-from .._base.errors import CrosstalkError
-from .._base.intervals import shifted
-from .._base.threads import single_threaded_blas
-from .._base.types import Floats, Span
-from .._coherence.spectra import PADDING, Spectra, Traces
+from .._base.display import html_summary
+from .._base.types import Span
+from .._base.wording import duration, listed
+from .._coherence.spectra import Spectra
 from .._data.adapters import as_channel_set
-from .._data.channel import Channel, ChannelInfo
-from .._data.channelset import ChannelSet, common_span
-from .._data.gaps import why_unusable
-from .._data.selection import Selection, shared_span
+from .._data.channel import Channel
+from .._data.selection import resolved_gates
 from .._estimators.options import Options
-from .._subtraction.filtering import Sources, subtracted
 from .._subtraction.filters import CouplingFilter
-from .._subtraction.transients import judge_events
 from . import modelfile
-
-_PROBES = 1024
-
-
-@dataclass(frozen=True, eq=False)
-class Application:
-    """A model's work on one span. Times are on the channels' own axis."""
-
-    original: Channel
-    cleaned: Channel
-    gaps: dict[str, list[Span]]
-    repairs: dict[str, list[Span]]
-    skipped: dict[str, str]
+from .application import Application, needed_infos
+from .facts import MOST_NAMED, span_text
+from .fitted import fitted_time, probes_of
+from .modelfile import ModelContents
 
 
 class Model:
-    """What `fit` returns. Make one with `fit` or `Model.load`."""
+    """A filter for each witness, which predicts its cross-talk in the target.
 
-    def __init__(self, contents: modelfile.Contents) -> None:
+    `fit`, `Result.model` and `Model.load` make one.
+
+    Examples
+    --------
+    >>> own, mic = np.random.default_rng(0).standard_normal((2, 16384))
+    >>> darm = crosstalk.Channel("darm", own + 3 * mic, rate=256)
+    >>> channels = [darm, crosstalk.Channel("mic", mic, rate=256)]
+    >>> crosstalk.fit(channels, "darm", span=(0, 32)).save("model.npz")
+    >>> model = crosstalk.Model.load("model.npz")
+    >>> print(f"{model.apply(channels, span=(32, 64)).samples.std():.1f}")
+    1.0
+    """
+
+    def __init__(self, contents: ModelContents) -> None:
         self._contents = contents
 
     @property
     def target(self) -> str:
+        """The name of the channel that it cleans."""
         return self._contents.target.name
 
     @property
@@ -64,32 +60,88 @@ class Model:
         """The method, bins, threshold, false_alarm, gating and taper of the fit."""
         return dict(self._contents.settings)
 
+    @property
+    def nbytes(self) -> int:
+        """The memory that it holds."""
+        return sum(coupling.response.coefficients.nbytes for coupling in self._contents.filters)
+
     def __repr__(self) -> str:
         return f"Model(target={self.target!r}, witnesses={list(self.witnesses)})"
 
-    def apply(self, channels: Any, span: Span | None = None) -> Channel:
-        """The target of `channels`, within `span`, without the cross-talk that this predicts.
+    def _repr_html_(self) -> str:
+        facts = {
+            "Fitted on": span_text(self._contents.target),
+            "Method": "{method}, F = {bins}".format_map(self.settings),
+        }
+        rows = []
+        for info in self._contents.witnesses:
+            own = [it.regressor for it in self._contents.filters]
+            own = [it for it in own if it.witness == info.name]
+            delays = [duration(it.delay) for it in own if it.delay and not it.drift]
+            gain = "drifts" if any(it.drift for it in own) else "constant"
+            rows.append((info.name, f"{info.rate:.10g}", listed(delays, MOST_NAMED), gain))
+        table = [("Witness", "Rate [Hz]", "Delay taken out", "Gain in the model"), *rows]
+        notes = [] if rows else ["It holds no coupling."]
+        return html_summary(f"Model of {self.target}", facts, table, notes)
 
-        A drift applies only to the data that it was fitted on; other data get the mean coupling.
+    def apply(self, channels: Any, span: Span | None = None) -> Channel:
+        """The target, less the cross-talk that this model predicts.
+
+        A drift applies only to the data that it was fitted on. Other data get the mean coupling.
+
+        Parameters
+        ----------
+        channels
+            The target and `witnesses`, at the rates of the fit, in any form that `clean` takes.
+        span : (start, end), optional
+            The time to clean, as in `clean`. It may have any length.
         """
-        application = apply_model(self, channels, span)
+        application = Application(self._contents, as_channel_set(channels), span)
+        for caution in application.warnings:
+            if caution.kind == "unit":
+                warnings.warn(caution.text.removesuffix("."), stacklevel=2)
         for name, reason in application.skipped.items():
             warnings.warn(f"witness {name!r} is left out: {reason}", stacklevel=2)
         return application.cleaned
 
+    def clean(
+        self, channels: Any, span: Span | None = None, *, gates: Iterable[Span] = ()
+    ) -> Application:
+        """`apply`, with the figures that say how well it did.
+
+        The model knows the data that it was fitted on by their samples. All other data are held
+        out. `gates` are stretches, given like `span`, that the figures leave out.
+
+        Examples
+        --------
+        >>> own, mic = np.random.default_rng(0).standard_normal((2, 16384))
+        >>> darm = crosstalk.Channel("darm", own + 3 * mic, rate=256)
+        >>> channels = [darm, crosstalk.Channel("mic", mic, rate=256)]
+        >>> done = crosstalk.fit(channels, "darm", span=(0, 32)).clean(channels)
+        >>> print(done.fitted, f"{done.held_out().reduction().factor:.0f}")
+        (0.0, 32.0) 3
+        """
+        channel_set, contents = as_channel_set(channels), self._contents
+        stretches = resolved_gates(needed_infos(contents, channel_set)[0], gates)
+        fitted = fitted_time(contents, channel_set)
+        return Application(contents, channel_set, span, stretches, fitted)
+
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to an NPZ file, which every later release can `load`.
+
+        The file appears only once it is whole. It holds no pickle, so it is safe to load.
+        """
         modelfile.save(self._contents, path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Model":
+        """Read a file that `save` wrote."""
         return cls(modelfile.load(path))
 
 
 def model_of(spectra: Spectra, options: Options, filters: list[CouplingFilter]) -> Model:
-    used = [
-        w.channel for w in spectra.witnesses if any(p.regressor.witness == w.name for p in filters)
-    ]
-    drifting = {coupling.regressor.witness for coupling in filters if coupling.regressor.drift}
+    names = {coupling.regressor.witness for coupling in filters}
+    target, used = spectra.target.channel, [w.channel for w in spectra.witnesses if w.name in names]
     settings = {
         "method": options.method,
         "bins": options.bins if options.bins == "auto" else int(options.bins),
@@ -98,93 +150,8 @@ def model_of(spectra: Spectra, options: Options, filters: list[CouplingFilter]) 
         "gating": bool(options.gating),
         "taper": spectra.taper,
     }
-    probes = {w.name: w.samples[_probe_indices(len(w))] for w in used if w.name in drifting}
+    probes = {channel.name: probes_of(channel) for channel in [target, *used]}
+    start = spectra.selection.recording_start
+    start = target.start if start is None else start
     infos = [witness.info for witness in used]
-    return Model(modelfile.Contents(spectra.target.channel.info, infos, filters, probes, settings))
-
-
-def apply_model(model: Model, channels: Any, span: Span | None = None) -> Application:
-    contents = model._contents
-    selection = _matching(contents, as_channel_set(channels), span)
-    target = selection.target
-    # With no taper, the paper's own circular subtraction holds for a span as long as the fit's.
-    circular = not contents.settings["taper"] and len(target) == contents.target.length
-    if not np.isfinite(target.samples).any():
-        return Application(target, target, {target.name: [(target.start, target.end)]}, {}, {})
-    with single_threaded_blas():
-        traces = Traces(selection, 0.0 if circular else PADDING * contents.target.duration)
-        filters = _filters_for(contents, selection)
-        repairs, sources = {}, Sources(traces)
-        if contents.settings["method"] == "adaptive" and contents.settings["gating"]:
-            verdict = judge_events(traces, filters)
-            repairs, sources = verdict.alone, Sources(traces, verdict.repaired)
-        cleaned = target.with_samples(subtracted(sources, filters))
-    return Application(
-        target, cleaned, gaps_of(traces), on_own_axis(repairs, target), selection.skipped
-    )
-
-
-def gaps_of(traces: Traces) -> dict[str, list[Span]]:
-    gaps = {trace.name: trace.times(trace.gaps) for trace in [traces.target, *traces.witnesses]}
-    return on_own_axis(gaps, traces.target.channel)
-
-
-def on_own_axis(spans: Mapping[str, list[Span]], target: Channel) -> dict[str, list[Span]]:
-    return {name: shifted(some, target.start) for name, some in spans.items() if some}
-
-
-def _matching(contents: modelfile.Contents, channels: ChannelSet, span: Span | None) -> Selection:
-    infos = []
-    for fitted in [contents.target, *contents.witnesses]:
-        if fitted.name not in channels:
-            raise CrosstalkError(f"the model needs the channel {fitted.name!r}: add it to the data")
-        infos.append(channels.info(fitted.name))
-        _check_same_kind(fitted, infos[-1])
-    shared = shared_span(infos[0], infos[1:], common_span(infos[:1], span))
-    target, *witnesses = (channels.load(info.name, shared) for info in infos)
-    skipped = {w.name: reason for w in witnesses if (reason := why_unusable(w.samples))}
-    return Selection(target, tuple(w for w in witnesses if w.name not in skipped), skipped)
-
-
-def _check_same_kind(fitted: ChannelInfo, given: ChannelInfo) -> None:
-    if not math.isclose(fitted.rate, given.rate, rel_tol=1e-4):
-        raise CrosstalkError(
-            f"{given.name!r} is sampled at {given.rate:.10g} Hz, and the model was fitted at "
-            f"{fitted.rate:.10g} Hz: resample it, or fit again"
-        )
-    if fitted.unit and given.unit and fitted.unit != given.unit:
-        warnings.warn(
-            f"{given.name!r} is in {given.unit!r}, and the model was fitted in {fitted.unit!r}",
-            stacklevel=5,
-        )
-
-
-def _filters_for(contents: modelfile.Contents, selection: Selection) -> list[CouplingFilter]:
-    """The filters on this span's clock, without the drifts that belong to other data."""
-    witnesses = {witness.name: witness for witness in selection.witnesses}
-    fitted = {info.name: info for info in contents.witnesses}
-    shift = contents.target.start - selection.target.start
-    filters = []
-    for coupling in contents.filters:
-        name, drift = coupling.regressor.witness, coupling.regressor.drift
-        if name not in witnesses:
-            continue
-        if drift is None:
-            filters.append(coupling)
-        elif _same_recording(fitted[name], contents.probes[name], witnesses[name]):
-            moved = replace(drift, first=drift.first + shift, last=drift.last + shift)
-            filters.append(replace(coupling, regressor=replace(coupling.regressor, drift=moved)))
-    return filters
-
-
-def _probe_indices(length: int) -> np.ndarray:
-    return np.linspace(0, length - 1, _PROBES).astype(np.int64)
-
-
-def _same_recording(fitted: ChannelInfo, probes: Floats, witness: Channel) -> bool:
-    """Times alone cannot tell: recordings without a clock all start at zero."""
-    indices = _probe_indices(fitted.length) + round((fitted.start - witness.start) * fitted.rate)
-    inside = (indices >= 0) & (indices < len(witness))
-    difference = np.abs(witness.samples[indices[inside]] - probes[inside])
-    difference = difference[np.isfinite(difference)]
-    return bool(len(difference) and np.mean(difference <= 1e-4 * np.nanstd(probes)) > 0.9)
+    return Model(ModelContents(target.info, infos, filters, probes, start, settings))

@@ -19,19 +19,21 @@ from .._version import __version__
 
 FORMAT = "crosstalk-model"
 FORMAT_VERSION = 1
+PROBES = 1024  # samples kept of each channel; fixed by the format
 _LARGEST_EXPANSION = 4  # members are stored plain, so more than this is not one of ours
 
 
 @dataclass(frozen=True, eq=False)
-class Contents:
+class ModelContents:
     target: ChannelInfo  # cut to the fitted span, like the witnesses
     witnesses: list[ChannelInfo]
     filters: list[CouplingFilter]
-    probes: dict[str, Floats]  # samples that identify the recording which a drift belongs to
+    probes: dict[str, Floats]  # samples that identify the fitted recording: see fitted.py
+    recording_start: float  # of the target, before it was cut to the fitted span
     settings: dict[str, Any]
 
 
-def save(contents: Contents, path: str | os.PathLike[str]) -> None:
+def save(contents: ModelContents, path: str | os.PathLike[str]) -> None:
     arrays: dict[str, Any] = {}
     routes = []
     for index, entry in enumerate(contents.filters):
@@ -42,12 +44,16 @@ def save(contents: Contents, path: str | os.PathLike[str]) -> None:
             drift["coefficients"] = drift["coefficients"].tolist()
             arrays[f"probes_{index}"] = contents.probes[entry.regressor.witness]
         routes.append(route)
+    names = [info.name for info in (contents.target, *contents.witnesses)]
+    if contents.probes.keys() >= set(names):  # an older file has those of drifting witnesses only
+        arrays["fitted_samples"] = np.stack([contents.probes[name] for name in names])
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "crosstalk_version": __version__,
         "target": asdict(contents.target),
         "witnesses": [asdict(info) for info in contents.witnesses],
+        "recording_start": contents.recording_start,
         "settings": contents.settings,
         "routes": routes,
     }
@@ -58,7 +64,7 @@ def save(contents: Contents, path: str | os.PathLike[str]) -> None:
         raise CrosstalkError(f"{path}: the model cannot be written: {error.strerror}") from error
 
 
-def load(path: str | os.PathLike[str]) -> Contents:
+def load(path: str | os.PathLike[str]) -> ModelContents:
     name = Path(path).name
     try:
         with zipfile.ZipFile(path) as archive:
@@ -83,7 +89,7 @@ def load(path: str | os.PathLike[str]) -> Contents:
     )
 
 
-def _contents(header: dict[str, Any], arrays: Any) -> Contents:
+def _contents(header: dict[str, Any], arrays: Any) -> ModelContents:
     witnesses = [ChannelInfo(**info) for info in header["witnesses"]]
     filters, probes = [], {}
     for index, route in enumerate(header["routes"]):
@@ -103,4 +109,11 @@ def _contents(header: dict[str, Any], arrays: Any) -> Contents:
         )
     keys = ("method", "bins", "threshold", "false_alarm", "gating", "taper")
     settings = {key: header["settings"][key] for key in keys}
-    return Contents(ChannelInfo(**header["target"]), witnesses, filters, probes, settings)
+    target = ChannelInfo(**header["target"])
+    if "fitted_samples" in arrays:
+        names = [info.name for info in (target, *witnesses)]
+        probes |= dict(zip(names, arrays["fitted_samples"].astype(float), strict=True))
+    if any(some.shape != (PROBES,) for some in probes.values()):
+        raise ValueError("the samples that identify its recording are incomplete")
+    start = float(header.get("recording_start", target.start))
+    return ModelContents(target, witnesses, filters, probes, start, settings)

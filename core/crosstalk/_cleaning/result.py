@@ -1,27 +1,57 @@
 """What a cleaning found."""
 
+import os
+from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from .._base.display import html_summary
 from .._base.intervals import merged, shifted
 from .._base.memo import Memo
+from .._base.progress import stage
+from .._base.threads import single_threaded_blas
 from .._base.types import Complexes, Flags, Floats, Span
+from .._base.wording import listed
 from .._coherence.bands import Dominated, by_name
 from .._coherence.cautions import Caution, cautions, repair_cautions
-from .._coherence.couplings import Couplings
+from .._coherence.coherence import Coherence
+from .._coherence.couplings import Couplings, Use
+from .._coherence.spectra import Spectra
+from .._coherence.strongest import Strength, strongest
 from .._data.channel import Channel
 from .._dsp.comparison import Comparison, compare
-from .._estimators.estimate import Estimate
+from .._estimators.estimate import Estimate, estimate
 from .._estimators.options import Options
+from .._io.writers import write_table
+from .._subtraction.filtering import subtracted
+from .application import gaps_of, on_own_axis
+from .facts import MOST_NAMED, figure_facts, span_text
 from .heldout import cross_validate
-from .model import Model, gaps_of, model_of, on_own_axis
+from .model import Model, model_of
 
 
 class Result:
-    """What `clean` returns. Mappings go from a witness's name to one value per band.
+    """What `clean` returns.
 
-    They hold NaN above that witness's Nyquist frequency. Times are on the channels' own axis.
+    Its mappings go from a witness's name to one value for each band, and hold NaN above that
+    witness's Nyquist frequency. Times are on the channels' own axis.
+
+    Attributes
+    ----------
+    original, cleaned : Channel
+        The target before and after.
+    witnesses : tuple of str
+        The witnesses that took part.
+    skipped : dict
+        Those that did not, each with the reason.
+    frequencies, band_width
+        The centres of the bands and their spacing, in Hz.
+    method, bins, threshold, false_alarm, independent_bins
+        The settings as they were applied. `Coherence` explains the last three.
+    resolution : array
+        The F that was used in each band. It varies only with ``bins="auto"``.
     """
 
     def __init__(self, estimate: Estimate, options: Options, cleaned: Channel) -> None:
@@ -43,17 +73,46 @@ class Result:
     def __repr__(self) -> str:
         return f"Result(target={self.original.name!r}, method={self.method!r}, bins={self.bins!r})"
 
+    def _repr_html_(self) -> str:
+        used = self.model.witnesses
+        facts = {
+            "Span": span_text(self.original.info),
+            "Method": f"{self.method}, F = {self.bins}",
+            "Witnesses used": f"{len(used):,} of {len(self.witnesses):,}"
+            + (f": {listed(used, MOST_NAMED)}" if used else ""),
+        }
+        # Showing a result must not start the refits, and an in-sample figure alone would flatter.
+        if held_out := self._memo.known("held out"):
+            facts |= figure_facts(held_out, self.in_sample())
+        else:
+            facts["Held out"] = "not measured yet: call held_out()"
+        return html_summary(f"{self.original.name}, cleaned", facts, (), self.warnings)
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly the memory that it holds, beside the spectra that it was made from."""
+        # The adaptive fit also keeps the spectra of delayed and repaired witnesses.
+        more = self._spectra.nbytes // 4 if self.method == "adaptive" else 0
+        return 2 * self.cleaned.samples.nbytes + more
+
     @property
     def removed(self) -> Channel:
+        """What was subtracted: `original` less `cleaned`."""
         return self.original.with_samples(self.original.samples - self.cleaned.samples)
 
     @cached_property
     def model(self) -> Model:
+        """The filters that were subtracted, to save or to apply to other data."""
         return model_of(self._spectra, self._options, self._estimate.filters)
 
     @property
+    def bands(self) -> Coherence:
+        """The paper's bands and their coherence, under this result's threshold."""
+        return Coherence(self._bands, self._estimate.threshold)
+
+    @property
     def coherence(self) -> dict[str, Floats]:
-        """rho_1j squared: the paper's, whatever the method."""
+        """Each witness's rho squared with the target: the paper's, whatever the method."""
         return by_name(self.witnesses, self._bands.coherence)
 
     @property
@@ -67,7 +126,8 @@ class Result:
 
     @property
     def _couplings(self) -> Couplings:
-        return self._memo.once("couplings", self._estimate.couplings)
+        with single_threaded_blas():
+            return self._memo.once("couplings", self._estimate.couplings)
 
     @property
     def transfer(self) -> dict[str, Complexes]:
@@ -112,7 +172,43 @@ class Result:
 
     @cached_property
     def warnings(self) -> list[Caution]:
+        """What could make this result mislead."""
         return cautions(self._bands) + repair_cautions(self.repairs, self.original.duration)
+
+    def strongest(self, frequencies: Span | None = None) -> list[Strength]:
+        """As `Coherence.strongest`, but a witness counts only in the bands where it was used."""
+        used = self._couplings.use == Use.USED
+        return strongest(self._bands, self.threshold, frequencies, used)
+
+    def write_couplings(
+        self, path: str | os.PathLike[str], *, metadata: Mapping[str, Any] | None = None
+    ) -> None:
+        """Write the couplings and the coherence as CSV, a row for each witness and band.
+
+        The columns `re` and `im` hold `transfer_estimate`, `error` holds `transfer_error`, and
+        `use` says whether it was subtracted. The first line records the settings and `metadata`.
+        """
+        names, couplings = self.witnesses, self._couplings
+        use, transfer = couplings.use.ravel(), couplings.estimate.ravel()
+        columns = {
+            "witness": np.repeat(np.array(names, dtype=object), len(self.frequencies)),
+            "frequency [Hz]": np.tile(self.frequencies, len(names)),
+            "re": transfer.real,
+            "im": transfer.imag,
+            "rho squared": self._bands.coherence.ravel(),
+            "error": couplings.error.ravel(),
+            "use": np.array([code.name.lower() for code in sorted(Use)], dtype=object)[use],
+        }
+        traces = [self._spectra.target, *self._spectra.witnesses]
+        facts = {
+            "units": {t.name: t.channel.unit for t in traces},
+            "threshold_used": self.threshold,
+        }
+        write_table(
+            path,
+            {heading: column[use != Use.ABOVE_NYQUIST] for heading, column in columns.items()},
+            {"target": self.original.name, **self.model.settings, **(metadata or {}), **facts},
+        )
 
     def in_sample(self) -> Comparison:
         """Before and after on the data that were fitted, which flatters."""
@@ -122,5 +218,19 @@ class Result:
         )
 
     def held_out(self) -> Comparison:
-        """Before and after on stretches that the fit did not see. The first call refits 4 times."""
+        """Before and after on data that the fit did not see. This is the figure to trust.
+
+        The span is cut into pieces and fitted four times, each time blind to every fourth piece.
+        Each piece is cleaned by the fit that did not see it. Only the first call does that work.
+        """
         return self._memo.once("held out", lambda: cross_validate(self._spectra, self._options))
+
+
+def analyse(spectra: Spectra, options: Options) -> Result:
+    """`clean`, from spectra that may serve many settings."""
+    with single_threaded_blas():
+        with stage(0, 0.85):
+            found = estimate(spectra, options)
+        with stage(0.85, 1):
+            samples = subtracted(found.sources, found.filters)
+    return Result(found, options, spectra.target.channel.with_samples(samples))

@@ -1,11 +1,11 @@
 """The paper's bands of F bins, and the inner products within them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,13 +13,14 @@ from scipy import fft
 
 from .._base.errors import CrosstalkError
 from .._base.threads import chunks, in_parallel
-from .._base.types import Complexes, Flags, Floats, Integers, Span
-from .significance import Threshold
+from .._base.types import Bins, Complexes, Flags, Floats, Integers, Span
+from .significance import Threshold, is_number
 from .spectra import Spectra
 
 Output = TypeVar("Output")
 
-FEWEST_BINS = 4
+DEFAULT_BINS = 128  # the F of the paper's example
+FEWEST_BINS = 4  # by judgement: under a taper, fewer leave a fit hardly any freedom
 RANK_TOLERANCE = 1e-11  # an eigenvalue of unit-diagonal witnesses below this is rounding
 _CHUNK = 1 << 17  # complex numbers that stay in cache
 
@@ -68,12 +69,20 @@ class Bands:
                 "choose a larger F"
             )
         self.width = bins / grid.duration
-        self.edges = np.arange(self.count + 1) * self.width
+        self.edges: Floats = np.arange(self.count + 1, dtype=float) * self.width
         self.frequencies = self.edges[:-1] + self.width / 2
         self.bounds = np.round(np.arange(self.count + 1) * bins * grid.oversampling).astype(int)
         self.reach = np.array(
             [np.searchsorted(self.bounds, len(y), "right") - 1 for y in spectra.ys]
         )
+
+    @classmethod
+    def of(cls, spectra: Spectra, bins: Bins) -> "Bands":
+        """With "auto" the bands only describe a result, so they have the default F if it fits."""
+        check_bins(bins)
+        if bins == "auto":
+            return cls(spectra, max(FEWEST_BINS, min(DEFAULT_BINS, spectra.grid.length // 4)))
+        return cls(spectra, int(bins))
 
     def threshold(self, level: float | None = None, false_alarm: float | None = None) -> Threshold:
         """The default is 10 / F, of the bins that gaps and gates leave."""
@@ -206,7 +215,15 @@ class Bands:
         power = rows.real**2 + rows.imag**2
         power /= np.maximum(power.sum(axis=1, keepdims=True), 1e-300)
         cells = 1 / np.maximum(np.einsum("ij,ij->i", power, power), 1e-300)
-        return cells < 1 + (self.independent_bins + 1) / 12  # noise gives (F + 1) / 2
+        # Noise fills (F + 1) / 2 cells. A sixth of that is "far fewer", by judgement.
+        return cells < 1 + (self.independent_bins + 1) / 12
+
+
+def check_bins(bins: Bins) -> None:
+    if bins != "auto" and not (is_number(bins) and bins >= FEWEST_BINS and bins % 1 == 0):
+        raise CrosstalkError(
+            f"bins (F) must be 'auto' or a whole number from {FEWEST_BINS}, not {bins!r}"
+        )
 
 
 def principal_components(between: Complexes, cross: Complexes) -> tuple[Floats, Complexes, Floats]:
@@ -218,3 +235,18 @@ def principal_components(between: Complexes, cross: Complexes) -> tuple[Floats, 
 
 def by_name(names: Sequence[str], rows: np.ndarray) -> dict[str, np.ndarray]:
     return dict(zip(names, rows, strict=True))
+
+
+def checked_range(frequencies: Any, nyquist: float) -> Span | None:
+    if frequencies is None:
+        return None
+    pair = tuple(frequencies) if isinstance(frequencies, Iterable) else ()
+    if not (len(pair) == 2 and all(map(is_number, pair)) and 0 <= pair[0] < pair[1]):
+        raise CrosstalkError(
+            f"a frequency range is a low and a higher frequency in Hz, not {frequencies!r}"
+        )
+    if pair[0] >= nyquist:
+        raise CrosstalkError(
+            f"the target's spectrum ends at {nyquist:.6g} Hz: choose a lower range"
+        )
+    return float(pair[0]), float(pair[1])

@@ -9,9 +9,11 @@ from .._base.types import Span
 from .._base.wording import percent
 from .bands import Bands
 
-_LEAST_RANGE = 0.4  # of the witness's range in log frequency
+# All by judgement. A copy is coherent over this much of its range in log frequency, in this many
+# bands at least.
+_LEAST_RANGE, _LEAST_BANDS = 0.4, 6
+# The rho squared that marks a copy which has no delay, which comes first, and which comes late.
 _NEAR_COPY, _PLAIN_COPY, _LAGGING_COPY = 0.98, 0.9995, 0.8
-_LEAST_BANDS = 6
 _MUCH_REPAIRED = 0.005  # of the span
 
 
@@ -22,7 +24,8 @@ class Caution:
     Attributes
     ----------
     kind : str
-        "skipped", "copy", "span", "gaps", "repairs" or "crowded". Later releases may add kinds.
+        "skipped", "copy", "span", "gaps", "repairs" or "crowded"; and from a model, "unit" or
+        "empty". Later releases may add kinds.
     channel : str or None
         The channel that it concerns, if it concerns one.
     text : str
@@ -101,6 +104,7 @@ def _copy_of_target(bands: Bands, witness: int) -> Caution | None:
         return None
     # Steps between neighbours sum to the phase across each run, whose error is that of its ends.
     runs = np.count_nonzero(np.diff(high.astype(int), prepend=0) > 0)
+    # That error is at most sqrt(0.25 / n) for each run. Three of them count, and 0.2 radians more.
     lead = turns.sum() / (0.2 + 3 * np.sqrt(runs * 0.25 / bands.independent_bins))
     if lead > 1 or (lead > -1 and widespread(_NEAR_COPY)) or widespread(_PLAIN_COPY):
         text = (

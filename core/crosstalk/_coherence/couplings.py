@@ -21,6 +21,7 @@ class Use(IntEnum):
 
     @property
     def reason(self) -> str:
+        """The same in words."""
         return _REASONS[self]
 
 

@@ -12,9 +12,23 @@ _HIGHEST = 1 - 1e-6  # so that an exact copy has a finite figure
 
 @dataclass(frozen=True)
 class Strength:
+    """How much one witness, taken alone, matters in a range of frequencies.
+
+    Attributes
+    ----------
+    name : str
+    mean_db : float
+        The change in the target's power that subtracting it would bring, averaged over log
+        frequency. It is negative for a gain.
+    peak, peak_frequency : float
+        Its highest rho squared, and where that is, in Hz.
+    significant : bool
+        Whether that peak passes the threshold.
+    """
+
     name: str
-    mean_db: float  # what it could remove, averaged over log frequency; negative for a gain
-    peak: float  # its highest rho squared
+    mean_db: float
+    peak: float
     peak_frequency: float
     significant: bool
 
@@ -37,7 +51,9 @@ def strongest(
     gains = 10 * np.log10(np.minimum(left, 1)) * weights[columns] / weights.sum()
     means = np.bincount(rows, gains, len(coherence))
     found = [
-        Strength(name, float(mean), float(row[peak]), float(centres[peak]), row[peak] > threshold)
+        Strength(
+            name, float(mean), float(row[peak]), float(centres[peak]), bool(row[peak] > threshold)
+        )
         for name, mean, row, peak in zip(
             bands.names, means, coherence, coherence.argmax(axis=1), strict=True
         )

@@ -10,6 +10,7 @@ from .._base.types import Floats, Span
 from .evidence import Evidence
 from .partial import RELATED, Shares, log_groups, shares
 
+# By judgement, for a plot: its points, and the lines that get one of their own.
 _POINTS = 300
 _MOST_LINES = 100
 
@@ -18,7 +19,20 @@ _MOST_LINES = 100
 class Budget:
     """Power spectral densities, for which `unique`, `shared` and `residual` add up to `target`.
 
-    `alone` is each witness's projection with the others ignored. Those overlap, so do not add up.
+    Attributes
+    ----------
+    edges : array
+        The edges, in Hz, of the ranges that each density has one value for.
+    target, residual : array
+        The whole, and what no witness explains.
+    unique : dict
+        For each witness, what no other one explains.
+    shared : dict
+        For each group of correlated witnesses, as a tuple of names, what they have in common.
+    alone : dict
+        What each witness explains with the others ignored. These overlap, so they do not add up.
+    bins : int
+        The F of the bands that it was measured in.
     """
 
     edges: Floats
@@ -27,13 +41,15 @@ class Budget:
     shared: dict[tuple[str, ...], Floats]
     residual: Floats
     alone: dict[str, Floats]
+    bins: int
 
     @property
     def frequencies(self) -> Floats:
+        """The middle of each range, in Hz."""
         return (self.edges[1:] + self.edges[:-1]) / 2
 
     def mean_share(self, density: Floats) -> float:
-        """Of the target's power, averaged over log frequency."""
+        """One of the densities as a share of the target's power, averaged over log frequency."""
         weights = np.diff(self.edges) / self.frequencies
         return float(np.average(density / np.maximum(self.target, 1e-300), weights=weights))
 
@@ -69,6 +85,7 @@ def budget(evidence: Evidence, bins: int, frequencies: Span | None = None) -> Bu
         {group: row for group, row in zip(groups, rows[len(names) :], strict=True) if row.any()},
         np.where(total > 0, residual, target),
         {name: row for name, row in zip(names, alone, strict=True) if row.any()},
+        bands.bins,
     )
 
 

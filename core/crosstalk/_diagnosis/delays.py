@@ -6,11 +6,13 @@ import numpy as np
 from scipy import fft
 
 from .._base.types import Complexes, Floats
+from .._base.wording import duration
 
-_FEWEST_CELLS = 3
-_GROUPS = 1024
+# All by judgement.
+_FEWEST_CELLS = 3  # two points lie on any line
+_GROUPS = 1024  # of cells, to bound the work of the fine search
 _HIGHEST = 0.98  # so that a few cells of near-perfect coherence do not decide alone
-_CHANCE = 1e-4
+_CHANCE = 1e-4  # that noise alone gives a delay
 _MEASURED = 5.0  # standard errors
 _AGREEMENT = 0.15  # of the delay, between thirds of the range
 _STRAIGHT = 0.85  # of the coherent amplitude, which one straight phase must gather
@@ -23,29 +25,45 @@ _LEADING_TURN = 0.15  # radians, rms over the range
 class Delay:
     """The group delay from witness to target, negative where the target comes first.
 
-    `uniform` is whether one delay describes the whole range. A resonance has a group delay too.
+    Attributes
+    ----------
+    seconds, error : float
+        ``-d(phase) / d(2 pi f)``, and its standard error.
+    uniform : bool
+        Whether one delay describes the whole range. A resonance has a group delay too.
+    turn : float
+        The radians by which it turns the phase, as an rms over the range.
     """
 
     seconds: float
     error: float
     uniform: bool
-    turn: float  # radians that it turns the phase, rms over the range
+    turn: float
+
+    def __str__(self) -> str:
+        """Marked as approximate where the delay varies with frequency."""
+        return ("" if self.fits else "≈ ") + duration(self.seconds).replace("-", "−")
 
     @property
     def measured(self) -> bool:
+        """Whether it differs from zero beyond doubt."""
         return abs(self.seconds) > _MEASURED * self.error
 
     @property
     def fits(self) -> bool:
+        """Whether the coupling behaves as a pure delay."""
         return self.measured and self.uniform
 
     @property
     def target_leads(self) -> bool:
+        """Whether the target plainly comes first, judged by this witness alone."""
         return self.measured and self.seconds < 0 and self.turn > _LEADING_TURN
 
 
-def fit_delay(f: Floats, correlation: np.ndarray, shares: np.ndarray, free: float) -> Delay | None:
-    """From rho in evenly spaced cells of `free` independent bins, and its expected square."""
+def fit_delay(
+    f: Floats, correlation: np.ndarray, shares: np.ndarray, independent_bins: float
+) -> Delay | None:
+    """From rho in evenly spaced cells of `independent_bins` each, and its expected square."""
     coupled = np.flatnonzero(shares)
     if len(coupled) < _FEWEST_CELLS:
         return None
@@ -57,7 +75,7 @@ def fit_delay(f: Floats, correlation: np.ndarray, shares: np.ndarray, free: floa
     spacing = 1 / (count * (f[1] - f[0]))
     heights_by_lag = np.abs(fft.ifft(phasors, count, norm="forward"))
     # A slice of a weak coupling may hold too little to place it, and noise would then choose.
-    if heights_by_lag.max() ** 2 * free / (weights**2).sum() < np.log(count / _CHANCE):
+    if heights_by_lag.max() ** 2 * independent_bins / (weights**2).sum() < np.log(count / _CHANCE):
         return None
     coarse = ((int(heights_by_lag.argmax()) + count // 2) % count - count // 2) * spacing
 
@@ -68,7 +86,7 @@ def fit_delay(f: Floats, correlation: np.ndarray, shares: np.ndarray, free: floa
         for values in (phasors * np.exp(2j * np.pi * f * coarse), expected, expected * f)
     )
     sums, heights, moments = (values[heights > 0] for values in (sums, heights, moments))
-    centres, information = moments / heights, 2 * free * heights
+    centres, information = moments / heights, 2 * independent_bins * heights
     if len(centres) < _FEWEST_CELLS:
         return None
     step, spread = _peak(centres, sums, spacing), _spread(centres, information)

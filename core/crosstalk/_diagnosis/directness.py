@@ -7,17 +7,21 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .._base.types import Floats, Span
+from .._base.wording import duration
 from .delays import Delay
 from .evidence import Evidence
 from .partial import RELATED, log_groups, shares, target_leads
 
-_VANISHED = 0.15  # partial over ordinary coherence
-_CLEARLY_MORE = 3.0
-_DUPLICATE = 0.95
-_POINTS = 300
+# All by judgement.
+_VANISHED = 0.15  # partial over ordinary coherence, under which a witness has nothing of its own
+_CLEARLY_MORE = 3.0  # times another witness's partial coherence, or times chance's
+_DUPLICATE = 0.95  # rho squared between two witnesses
+_POINTS = 300  # in a curve
 
 
 class PathKind(StrEnum):
+    """How a witness is related to the target, among the witnesses that were compared."""
+
     DIRECT = "direct"
     INDIRECT = "indirect"  # another witness carries what it sees, and more
     SHARED = "shared"  # it and others stand in for each other
@@ -28,7 +32,21 @@ class PathKind(StrEnum):
 
 @dataclass(frozen=True)
 class Standing:
-    """Both coherences are rho squared, averaged where the witness couples."""
+    """One witness's path to the target. ``str(standing)`` says it in a sentence.
+
+    Attributes
+    ----------
+    witness : str
+    kind : PathKind
+    ordinary, partial : float
+        Its rho squared with the target, alone and with the other witnesses taken out of both.
+        They are averaged where it couples.
+    through : str or None
+        The other witness that an indirect, shared or helping one is tied to.
+    delay : Delay or None
+    target_leads : bool
+        Whether the target comes first, which no cause allows.
+    """
 
     witness: str
     kind: PathKind
@@ -38,10 +56,46 @@ class Standing:
     delay: Delay | None
     target_leads: bool = False
 
+    def __str__(self) -> str:
+        other = self.through
+        said = {
+            PathKind.DIRECT: "is direct: it explains noise that no other chosen witness does",
+            PathKind.INDIRECT: f"is indirect: its coherence goes once {other} is taken out",
+            PathKind.SHARED: f"and {other} stand in for each other: either will do",
+            PathKind.HELPER: f"only helps: it cancels noise in {other}",
+            PathKind.LINES: "has only lines in common with the target, which shows no path",
+            PathKind.NONE: "shows no coherence beyond chance in this range",
+        }
+        return f"{self.witness} {said[self.kind]}."
+
+    @property
+    def warning(self) -> str:
+        """What to say if the target leads; otherwise empty."""
+        if not (self.delay and self.target_leads):
+            return ""
+        return (
+            f"The target leads {self.witness} by {duration(-self.delay.seconds)}. That suggests "
+            "feedback, an unsafe channel or a slow sensor: check before subtracting it."
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """Arrays are [witness, frequency] or [witness, witness], in the order of `standings`."""
+    """What `Diagnosis.paths` returns, for the strongest 32 witnesses at most.
+
+    Attributes
+    ----------
+    standings : list of Standing
+        Strongest first. The arrays follow this order.
+    frequencies : array
+        In Hz.
+    ordinary, partial : array
+        Both kinds of rho squared with the target, as [witness, frequency].
+    between : array
+        rho squared between the witnesses, as [witness, witness].
+    duplicates : list of tuple of str
+        Groups of witnesses that are nearly copies of each other.
+    """
 
     standings: list[Standing]
     frequencies: Floats
@@ -68,9 +122,10 @@ def directness(evidence: Evidence, bins: int, frequencies: Span | None = None) -
         if not sure and kind == PathKind.DIRECT:
             kind = PathKind.LINES
         other = None if through is None else names[through]
+        alone_j, partial_j = float(ordinary[j]), float(partials[j, j])
         delay = evidence.delay(names[j], cells)
         leads = kind != PathKind.INDIRECT and target_leads(evidence, bins, names[j], cells)
-        return Standing(names[j], kind, ordinary[j], partials[j, j], other, delay, leads)
+        return Standing(names[j], kind, alone_j, partial_j, other, delay, bool(leads))
 
     rank = {name: index for index, name in enumerate(evidence.ranked(cells))}
     order = sorted(range(len(names)), key=lambda j: rank.get(names[j], len(names)))
@@ -94,19 +149,19 @@ def directness(evidence: Evidence, bins: int, frequencies: Span | None = None) -
 
 
 def _kind(
-    j: int, ordinary: float, partials: Floats, related: Floats, free: float
+    j: int, ordinary: float, partials: Floats, related: Floats, independent_bins: float
 ) -> tuple[PathKind, int | None]:
     """`partials` and `related` are every witness's, where witness `j` couples."""
     own = partials[j]
     related = np.where(np.arange(len(related)) == j, 0, np.nan_to_num(related))
     if related.max() < RELATED:
         return PathKind.DIRECT, None
-    if ordinary < _VANISHED * own and ordinary < 3 / free:
+    if ordinary < _VANISHED * own and ordinary < _CLEARLY_MORE / independent_bins:
         return PathKind.HELPER, int(related.argmax())
     rivals = partials[related >= RELATED].max()
-    if own >= _VANISHED * ordinary or own > _CLEARLY_MORE * max(rivals, 1 / free):
+    if own >= _VANISHED * ordinary or own > _CLEARLY_MORE * max(rivals, 1 / independent_bins):
         return PathKind.DIRECT, None
     best = int((partials * related).argmax())
-    if related[best] >= RELATED and partials[best] > _CLEARLY_MORE * max(own, 1 / free):
+    if related[best] >= RELATED and partials[best] > _CLEARLY_MORE * max(own, 1 / independent_bins):
         return PathKind.INDIRECT, best
     return PathKind.SHARED, int(related.argmax())

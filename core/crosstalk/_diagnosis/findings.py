@@ -8,6 +8,7 @@ from .._base.intervals import runs
 from .._base.progress import report
 from .._base.types import Flags, Floats
 from .._base.wording import duration, hertz, listed, percent
+from .._coherence.bands import DEFAULT_BINS
 from .delays import Delay
 from .evidence import Evidence
 from .over_time import gain_history
@@ -15,23 +16,44 @@ from .partial import target_leads
 from .redundancy import ChosenWitnesses
 from .tiles import Doubt, decibels
 
+# All by judgement.
 _EDGE = 0.25  # of the peak share, where a range ends
 _BRIDGED = 0.12  # of the frequency: a dip this narrow does not end a range
+_LINE_WIDTH = 0.003  # of the frequency: a range this narrow is a line that wanders
+# These bound the work, and keep the list short enough to read.
 _PEAKS_TRIED = 12
 _RANGES_PER_WITNESS = 3
 _MOST_EXAMINED = 60
 _MOST_FINDINGS = 16
 _LINES_NAMED = 8
-_LINE_WIDTH = 0.003  # of the frequency: a range this narrow is a line that wanders
-_JOINT_BINS = 128
 
 
 @dataclass(frozen=True)
 class Finding:
-    """`share` is the mean of rho squared over log frequency, for this witness taken alone.
+    """One coupling of one witness, taken alone. ``str(finding)`` says it in sentences.
 
-    A finding with a `doubt` rests on lines or a transient, which unrelated channels can share.
-    `steady` is None where the data cannot tell. `also_seen_in` add little to this witness here.
+    Attributes
+    ----------
+    witness : str
+    low, high : float
+        Its range, in Hz.
+    share : float
+        The share of the target's power that it explains there, averaged over log frequency.
+    peak_share, peak_frequency : float
+        The largest share, and where that is.
+    doubt : Doubt
+        Whether it rests only on lines or a transient, which unrelated channels can share.
+    lines : tuple of float
+        The frequencies of those lines.
+    delay : Delay or None
+    target_leads : bool
+        Whether the target comes first, which no cause allows.
+    steady : bool or None
+        Whether its gain holds over the span. None means that the data cannot tell.
+    change : float
+        The rms variation of its gain, over the mean.
+    also_seen_in : tuple of str
+        Witnesses that show the same coupling, and add little to this one.
     """
 
     witness: str
@@ -50,6 +72,7 @@ class Finding:
 
     @property
     def sure(self) -> bool:
+        """Whether there is no `doubt`."""
         return self.doubt == Doubt.NONE
 
     def __str__(self) -> str:
@@ -80,6 +103,7 @@ class Finding:
 
     @property
     def remarks(self) -> str:
+        """The sentences that follow the `statement`, if any."""
         remarks = []
         if not self.sure:
             remarks.append("Unconfirmed: unrelated channels can share those.")
@@ -220,7 +244,7 @@ def _described(evidence: Evidence, lead: _Lead) -> Finding:
     history = gain_history(evidence, lead.witness, cells)
     steady, change = (history.steady, history.change) if history else (None, 0.0)
     delay = evidence.delay(lead.witness, cells)
-    leads = target_leads(evidence, _JOINT_BINS, lead.witness, cells)
+    leads = target_leads(evidence, DEFAULT_BINS, lead.witness, cells)
     return replace(finding, delay=delay, target_leads=leads, steady=steady, change=change)
 
 

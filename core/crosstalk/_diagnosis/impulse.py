@@ -9,13 +9,17 @@ from .._base.types import Floats, Span
 from .cells import CELL, energy, in_cells
 from .evidence import Evidence
 
-_OVERSAMPLING = 6
+# Both by judgement, for a plot.
+_OVERSAMPLING = 6  # points to a cycle of the highest frequency
 _FAINT = 0.04  # of the peak, where the response has ended
 
 
 @dataclass(frozen=True, eq=False)
 class ImpulseResponse:
-    """In target units per witness unit per second. At positive lags the witness comes first."""
+    """`values` in target units per witness unit per second, against `lags` in seconds.
+
+    At positive lags the witness comes first.
+    """
 
     lags: Floats
     values: Floats

@@ -1,51 +1,90 @@
 """Add a known signal to the target alone, clean again, and see how much of it survives."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from scipy import fft
 
 from .._base.errors import CrosstalkError
-from .._base.progress import stage
+from .._base.progress import report, stage
 from .._base.types import Complexes, Floats, Span
-from .._cleaning.clean import analyse
-from .._cleaning.result import Result
+from .._cleaning.result import Result, analyse
+from .._coherence.bands import checked_range
 from .._coherence.spectra import Spectra
 from .._data.channel import Channel
 from .._dsp.trace import Trace
 from .._dsp.whitening import smoothed_power, whitener
 from .._dsp.window import Window, ramp
 
-Kind = Literal["chirp", "tone"]
+InjectionKind = Literal["chirp", "tone"]
 
-CAVEAT = (
-    "This cannot prove a witness safe. The injection is added to the recorded target alone, so no "
-    "witness sees it. A real signal that also reaches a witness would be removed with the noise."
-)
-SNR = 30.0
-
+# By judgement.
 _CHIRP_LENGTH = 1 / 8  # of the span
-_LOWEST_CYCLES = 64  # in the span
+_LOWEST_CYCLES = 64  # in the span, so that a chirp has several at its start
 
 
 @dataclass(frozen=True, eq=False)
 class Injection:
-    """`survived` is the recovered amplitude over the injected one, as a matched filter sees it.
+    """What `inject` returns.
 
-    `recovered` is the cleaned target with the injection, less the cleaned target without it.
+    Attributes
+    ----------
+    kind : str
+    frequencies, times : (low, high)
+        Where the signal lies, in Hz and in seconds from the start of the span.
+    survived : float
+        The recovered amplitude over the injected one.
+    injected, recovered : Channel
+        The signal, and the change that it made in the cleaned target.
     """
 
-    kind: Kind
+    kind: InjectionKind
     frequencies: Span
-    times: Span  # seconds from the start of the span
+    times: Span
     survived: float
     injected: Channel
     recovered: Channel
 
 
-def inject(result: Result, kind: Kind, frequencies: Span | None = None) -> Injection:
-    """A chirp sweeps the range of frequencies; a tone lies at its middle on a log scale."""
+def inject(
+    result: Result,
+    kind: InjectionKind = "chirp",
+    frequencies: Span | None = None,
+    *,
+    snr: float = 30.0,
+) -> Injection:
+    """Add a known signal h to the target alone, clean again, and see how much of it survives::
+
+        survived = <h, cleaned with h - cleaned without h> / <h, h>
+
+    The inner product is a matched filter's, weighted by the noise. This cannot prove a witness
+    safe: no witness sees the injection, and a real signal that reaches one is removed.
+
+    Parameters
+    ----------
+    result : Result
+        The cleaning to repeat, with its settings.
+    kind : "chirp" or "tone"
+    frequencies : (low, high), optional
+        In Hz. A chirp sweeps this range, and a tone lies at its middle on a log scale.
+    snr : float
+        The signal-to-noise ratio of h in the cleaned target.
+
+    Examples
+    --------
+    >>> own, mic = np.random.default_rng(0).standard_normal((2, 16384))
+    >>> darm = crosstalk.Channel("darm", own + 3 * mic, rate=256)
+    >>> channels = [darm, crosstalk.Channel("mic", mic, rate=256)]
+    >>> crosstalk.diagnosis.inject(crosstalk.clean(channels, "darm"), "chirp").survived > 0.95
+    True
+    """
+    if kind not in get_args(InjectionKind):
+        raise CrosstalkError(f"an injection is a 'chirp' or a 'tone', not {kind!r}")
+    if not 0 < snr < np.inf:
+        raise CrosstalkError(f"snr must be above 0, not {snr!r}")
+    frequencies = checked_range(frequencies, result.original.rate / 2)
+    report(0, "Injecting")
     spectra, original = result._spectra, result.original
     grid = spectra.grid
     lowest, highest = _LOWEST_CYCLES / grid.duration, 0.45 * grid.rate
@@ -75,7 +114,7 @@ def inject(result: Result, kind: Kind, frequencies: Span | None = None) -> Injec
         )
     white = spectrum(wave) * weight
     size = np.sqrt(np.vdot(white, white).real)
-    wave *= SNR / np.sqrt(2) / size
+    wave *= snr / np.sqrt(2) / size
     for first, last in spectra.target.gaps:  # a dropout must stay one
         wave[first:last] = 0
     selection = replace(spectra.selection, target=original.with_samples(original.samples + wave))

@@ -6,18 +6,23 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft, special
 
+from .._base.errors import CrosstalkError
+from .._base.progress import report
 from .._base.types import Floats, Span
+from .._coherence.bands import checked_range
 from .._data.channel import Channel
 from .._dsp.window import kaiser
 from .cells import CELL
 from .evidence import Evidence
 
-_SLICES = 16
+# All by judgement.
+_SLICES = 16  # of the span
 _MOST_CELLS = 4096  # of one gain: more would only cost time
-_FEWEST_CELLS = 4
+_FEWEST_CELLS = 4  # so that each slice has a few independent values
 _OPEN = 0.25  # of the window's power, in a slice that counts
-_CHANCE = 1e-3
+_CHANCE = 1e-3  # that a steady gain is said to vary
 _STEADY = 0.1  # rms change of gain
+# The sizes of the plots.
 _MAP_ROWS = 80
 _SEGMENTS = 96
 _SPECTROGRAM_ROWS = 140
@@ -25,7 +30,10 @@ _SPECTROGRAM_ROWS = 140
 
 @dataclass(frozen=True, eq=False)
 class GainHistory:
-    """A coupling's gain over its mean, with one standard error; NaN where the window is closed."""
+    """A coupling's `gain` over its mean, and its standard `error`; NaN where time is left out.
+
+    `times` are the middles of the slices, in seconds from the start of the span.
+    """
 
     times: Floats
     gain: Floats
@@ -43,7 +51,7 @@ class GainHistory:
 
     @property
     def steady(self) -> bool | None:
-        """None where the coupling is too weak to tell."""
+        """Whether the gain holds within 10 % rms. None where the coupling is too weak to tell."""
         if self.change > _STEADY:
             return False
         return True if np.nanmedian(self.error) < 2 * _STEADY else None
@@ -51,7 +59,10 @@ class GainHistory:
 
 @dataclass(frozen=True, eq=False)
 class TimeFrequencyMap:
-    """Values as [frequency, time], between their edges."""
+    """`values` as [frequency, time], between the edges `frequencies` and `times`.
+
+    Times are seconds from the start of the span.
+    """
 
     times: Floats
     frequencies: Floats
@@ -121,8 +132,8 @@ def coherence_map(
         a, b = _in_time(evidence, pair, slices)
         power = np.vecdot(a, a).real * np.vecdot(b, b).real
         coherence = np.abs(np.vecdot(b, a)) ** 2 / np.maximum(power, 1e-300)
-        free = pair.shape[1] / evidence.grid.oversampling / slices
-        values[row] = np.clip((coherence * free - 1) / (free - 1), 0, 1)
+        independent_bins = pair.shape[1] / evidence.grid.oversampling / slices
+        values[row] = np.clip((coherence * independent_bins - 1) / (independent_bins - 1), 0, 1)
     values[:, ~open_] = np.nan
     return TimeFrequencyMap(times, evidence.axis.edge(np.array(bounds)), values)
 
@@ -159,9 +170,33 @@ def _slices(evidence: Evidence, slices: int) -> tuple[Floats, np.ndarray]:
 
 
 def spectrograms(
-    before: Channel, after: Channel, frequencies: Span | None
+    before: Channel, after: Channel, frequencies: Span | None = None
 ) -> tuple[TimeFrequencyMap, TimeFrequencyMap]:
-    """Both in decibels over the median spectrum after cleaning. Gaps are NaN."""
+    """Spectrograms of a target before and after cleaning, on one scale::
+
+        10 log10(power / the median power after cleaning, at that frequency)
+
+    Parameters
+    ----------
+    before, after : Channel
+        Of one length and rate, such as `Result.original` and `Result.cleaned`. Gaps give NaN.
+    frequencies : (low, high), optional
+        In Hz.
+
+    Examples
+    --------
+    >>> own, mic = np.random.default_rng(0).standard_normal((2, 16384))
+    >>> darm = crosstalk.Channel("darm", own + 3 * mic, rate=256)
+    >>> channels = [darm, crosstalk.Channel("mic", mic, rate=256)]
+    >>> result = crosstalk.clean(channels, "darm")
+    >>> before, after = crosstalk.diagnosis.spectrograms(result.original, result.cleaned)
+    >>> round(np.median(before.values - after.values))
+    10
+    """
+    if (len(before), before.rate) != (len(after), after.rate):
+        raise CrosstalkError("the two channels differ in length or rate: crop them alike")
+    frequencies = checked_range(frequencies, before.rate / 2)
+    report(0, "Making spectrograms")
     size = max(fft.prev_fast_len(max(len(before) // _SEGMENTS, 1), real=True), min(32, len(before)))
     f = fft.rfftfreq(size, 1 / before.rate)
     low, high = frequencies or (0, np.inf)

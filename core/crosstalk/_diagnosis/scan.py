@@ -1,19 +1,22 @@
 """Rank every channel in a set by the noise that it could remove from a target."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from .._base.display import html_summary
 from .._base.errors import CrosstalkError
 from .._base.executor import open_executor
 from .._base.progress import report, stage
 from .._base.threads import chunks
-from .._base.types import Floats, Span
-from .._coherence.significance import check_threshold, is_number
+from .._base.types import Floats, Patterns, Span
+from .._base.wording import percent
+from .._coherence.bands import checked_range
+from .._coherence.significance import check_threshold
 from .._data.adapters import as_channel_set
 from .._data.channelset import ChannelSet
 from .._data.selection import resolved_gates, witness_names
@@ -22,8 +25,9 @@ from .loading import Loader
 from .redundancy import ChosenWitnesses
 from .tiles import FALSE_ALARM, Doubt, Tiling, decibels, score
 
+# All by judgement. They bound the work, and do not change the ranking.
 _BATCH_SAMPLES = 1 << 24  # a few tenths of a second of work
-_LARGEST_BATCH = 64
+_LARGEST_BATCH = 64  # channels
 _MOST_RETRIED = 200  # channels that a suggestion reads again, besides those that lead somewhere
 
 
@@ -58,20 +62,47 @@ class _Scanned:
 
 
 class Scan:
-    """What `scan` returns. It keeps each channel's significant coherence, not its samples."""
+    """What `scan` returns. It keeps each channel's significant coherence, not its samples.
+
+    Attributes
+    ----------
+    target : str
+    span, frequency_range : (low, high)
+        The time that was scanned, and the frequencies that the ranking is for.
+    scanned, excluded : list of str
+        The channels that were scanned, in the set's order, and those that `exclude` left out.
+    skipped : dict
+        The channels that could not be scanned, each with the reason.
+    """
 
     def __init__(self, scanned: _Scanned, frequencies: Span | None = None) -> None:
         self._scanned, self._reference = scanned, scanned.loader.reference
         self._axis = self._reference.axis
-        self._cells = self._axis.within(_checked_range(frequencies, self._reference.grid.rate / 2))
+        self._cells = self._axis.within(checked_range(frequencies, self._reference.grid.rate / 2))
         self.target: str = scanned.target
         self.span: Span = scanned.loader.span
         self.frequency_range: Span = self._axis.span(self._cells)
+        self.scanned: list[str] = list(scanned.tilings)
         self.skipped: dict[str, str] = dict(scanned.skipped)
         self.excluded: list[str] = list(scanned.excluded)
 
     def __repr__(self) -> str:
         return f"Scan(target={self.target!r}, channels={len(self._scanned.tilings)})"
+
+    def _repr_html_(self) -> str:
+        coherent = [it for it in self.candidates if it.evidence != "none"]
+        facts = {
+            "Range": "{:.4g} to {:.4g} Hz".format(*self.frequency_range),
+            "Coherent beyond chance": f"{len(coherent):,} of {len(self.scanned):,} channels",
+        }
+        if self.skipped or self.excluded:
+            facts["Not scanned"] = f"{len(self.skipped):,} skipped, {len(self.excluded):,} excluded"
+        table = [("Channel", "Score", "Peak share", "At [Hz]", "Evidence")]
+        for it in coherent:
+            peak = "–" if it.peak_frequency is None else f"{it.peak_frequency:.4g}"
+            evidence = it.evidence if it.evidence == "sure" else f"{it.evidence}s only"
+            table.append((it.name, f"{it.score:.2f}", percent(it.peak_share), peak, evidence))
+        return html_summary(f"Scan of {self.target}", facts, table)
 
     @property
     def ranking(self) -> list[str]:
@@ -116,7 +147,8 @@ class Scan:
         return names
 
     @property
-    def _nbytes(self) -> int:
+    def nbytes(self) -> int:
+        """Roughly the memory that it holds."""
         tiles = sum(tiling.tiles.nbytes + 500 for tiling in self._scanned.tilings.values())
         return 2 * self._reference.cells.nbytes + tiles
 
@@ -133,8 +165,14 @@ class Scan:
         tiling = self._scanned.tilings[name].without(Doubt.TRANSIENT)
         return tiling.painted("share", self._cells, self._reference.lines)
 
-    def _heatmap(self, names: list[str], columns: int) -> tuple[Floats, Floats]:
-        """Log-spaced edges, and the largest share between them; NaN above a channel's Nyquist."""
+    def shares(self, names: Sequence[str], columns: int = 300) -> tuple[Floats, Floats]:
+        """The share of the target's power that some channels explain, against frequency.
+
+        It returns the edges in Hz of at most `columns` ranges, even in log frequency, and the
+        largest share in each as [channel, range]. That is NaN above a channel's Nyquist frequency.
+        """
+        if unknown := [name for name in names if name not in self._scanned.tilings]:
+            raise CrosstalkError(f"{unknown[0]!r} was not scanned: choose from the ranking")
         first, last = self._cells.start, self._cells.stop
         wanted = np.geomspace(*self.frequency_range, columns + 1)
         bounds = np.unique(np.round((wanted - self._axis.edge(0)) / self._axis.width).astype(int))
@@ -172,9 +210,9 @@ class Scan:
 def scan(
     channels: Any,
     target: str,
-    witnesses: str | Iterable[str] | None = None,
+    witnesses: Patterns | None = None,
     *,
-    exclude: str | Iterable[str] = (),
+    exclude: Patterns = (),
     frequencies: Span | None = None,
     span: Span | None = None,
     false_alarm: float = FALSE_ALARM,
@@ -182,20 +220,49 @@ def scan(
     gating: bool = True,
     scheduler: str | None = None,
 ) -> Scan:
-    """Rank channels by the rms over log frequency of -10 log10(1 - rho^2), where significant.
+    """Rank any number of channels by the noise that each alone could remove from a target::
 
-    channels, witnesses, span, gates: as in `clean`. Channels are read one at a time.
-    exclude: names or globs of channels to leave out, such as those that see the signal.
-    frequencies: (low, high) in Hz, the range to rank in; by default, all.
-    false_alarm: the chance that a set of unrelated channels shows anything significant at all.
-    gating: whether loud transients are left out.
-    scheduler: the address of a Dask scheduler whose workers can read the same files.
+        score = rms over log frequency of -10 log10(1 - rho^2)
+
+    Only significant coherence counts. It is sought at every width of band and at every delay,
+    with a penalty for the number of trials. Channels are read one at a time.
+
+    Parameters
+    ----------
+    channels, target, witnesses, exclude, span, gates
+        As in `clean`.
+    frequencies : (low, high), optional
+        The range to rank in, in Hz. By default it is the whole spectrum.
+    false_alarm : float
+        The chance that a whole set of unrelated channels shows anything significant at all.
+    gating : bool
+        Whether loud transients are left out.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers can read the same files.
+
+    Returns
+    -------
+    Scan
+
+    Examples
+    --------
+    >>> own, mic = np.random.default_rng(0).standard_normal((2, 16384))
+    >>> darm = crosstalk.Channel("darm", own + 3 * mic, rate=256)
+    >>> channels = [darm, crosstalk.Channel("mic", mic, rate=256)]
+    >>> unrelated = np.random.default_rng(1).standard_normal(16384)
+    >>> channels.append(crosstalk.Channel("unrelated", unrelated, rate=256))
+    >>> [(it.name, it.evidence) for it in crosstalk.scan(channels, "darm").candidates]
+    [('mic', 'sure'), ('unrelated', 'none')]
+
+    References
+    ----------
+    docs/diagnosis.md describes the search.
     """
     check_threshold(None, false_alarm)
     channel_set = as_channel_set(channels)
     names = witness_names(channel_set, target, witnesses)
     info = channel_set.info(target)
-    _checked_range(frequencies, info.rate / 2)
+    checked_range(frequencies, info.rate / 2)
     left_out = set(channel_set.match(exclude or ()))
     excluded = [name for name in names if name in left_out]
     if not (names := [name for name in names if name not in left_out]):
@@ -226,18 +293,3 @@ def _scan_batch(loader: Loader, batch: ChannelSet) -> list[Tiling | str]:
         examined = loader.examine(batch, name)
         outcomes.append(examined if isinstance(examined, str) else examined[1])
     return outcomes
-
-
-def _checked_range(frequencies: Any, nyquist: float) -> Span | None:
-    if frequencies is None:
-        return None
-    pair = tuple(frequencies) if isinstance(frequencies, Iterable) else ()
-    if not (len(pair) == 2 and all(map(is_number, pair)) and 0 <= pair[0] < pair[1]):
-        raise CrosstalkError(
-            f"a frequency range is a low and a higher frequency in Hz, not {frequencies!r}"
-        )
-    if pair[0] >= nyquist:
-        raise CrosstalkError(
-            f"the target's spectrum ends at {nyquist:.6g} Hz: choose a lower range"
-        )
-    return float(pair[0]), float(pair[1])

@@ -4,29 +4,73 @@ A strong line's sidelobes are coherent too, so short FFTs spread its coupling ov
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from scipy import fft
 
 from .._base.errors import CrosstalkError
+from .._base.progress import report
 from .._base.threads import chunks
 from .._base.types import Complexes, Floats
 from .._coherence.bands import Bands
+from .._coherence.coherence import Coherence
 from .._dsp.trace import Trace
 
-Taper = Literal["boxcar", "hann"]
+ShortWindow = Literal["boxcar", "hann"]
 
-_CHUNK = 1 << 20  # samples
+_CHUNK = 1 << 20  # samples that are transformed together, to bound the memory
 
 
 @dataclass(frozen=True, eq=False)
 class PairEstimate:
-    """Of one witness, taken alone."""
+    """One witness's complex `transfer` and its squared `coherence`, with the others ignored."""
 
     frequencies: Floats
     transfer: Complexes
     coherence: Floats
+
+
+def short_ffts(
+    coherence: Coherence, witness: str, window: ShortWindow = "boxcar"
+) -> tuple[PairEstimate, PairEstimate]:
+    """One witness's coupling, ``sum X conj(Y) / sum |Y|^2``, estimated in two ways.
+
+    The first sums over the bands of one long FFT, as the paper does. The second is Welch's, and
+    sums over short FFTs of the same resolution. It spreads a strong line over its neighbours.
+
+    Parameters
+    ----------
+    coherence : Coherence
+        It sets the data and the resolution.
+    witness : str
+    window : "boxcar" or "hann"
+        The window of the short FFTs.
+
+    Examples
+    --------
+    >>> own, mic = np.random.default_rng(0).standard_normal((2, 16384))
+    >>> darm = crosstalk.Channel("darm", own + 3 * mic, rate=256)
+    >>> channels = [darm, crosstalk.Channel("mic", mic, rate=256)]
+    >>> coherence = crosstalk.prepare(channels, "darm").coherence()
+    >>> both = crosstalk.diagnosis.short_ffts(coherence, "mic")
+    >>> [round(np.median(estimate.transfer.real)) for estimate in both]
+    [3, 3]
+
+    References
+    ----------
+    B. Allen, W. Hua and A. Ottewill, "Automatic cross-talk removal from multi-channel data"
+    (1999), arXiv:gr-qc/9909083.
+    """
+    if witness not in coherence:
+        raise CrosstalkError(f"{witness!r} is not a witness here: choose one of `witnesses`")
+    if window not in get_args(ShortWindow):
+        raise CrosstalkError(f"the window is 'boxcar' or 'hann', not {window!r}")
+    if np.isfinite(coherence[witness]).sum() < 2:
+        raise CrosstalkError(f"{witness!r} spans under two bands: choose a smaller F")
+    report(0, "Averaging short FFTs")
+    bands = coherence._bands
+    return band_estimate(bands, witness), welch_estimate(bands, witness, window)
 
 
 def band_estimate(bands: Bands, name: str) -> PairEstimate:
@@ -38,7 +82,7 @@ def band_estimate(bands: Bands, name: str) -> PairEstimate:
     return PairEstimate(bands.frequencies[:reach], transfer, bands.coherence[j, :reach])
 
 
-def welch_estimate(bands: Bands, name: str, taper: Taper = "boxcar") -> PairEstimate:
+def welch_estimate(bands: Bands, name: str, shape: ShortWindow = "boxcar") -> PairEstimate:
     """With segments 1 / band width long that overlap by half, and none that touches a hole."""
     spectra, grid = bands.spectra, bands.spectra.grid
     witness = spectra.traces.by_name[name]
@@ -51,7 +95,7 @@ def welch_estimate(bands: Bands, name: str, taper: Taper = "boxcar") -> PairEsti
         starts = starts[(starts + size <= first * grid.rate) | (starts >= last * grid.rate)]
     if len(starts) < 2:
         raise CrosstalkError("under two short segments fit between the gaps: choose a larger F")
-    window = np.hanning(size + 1)[:-1] if taper == "hann" else np.ones(size)
+    window = np.hanning(size + 1)[:-1] if shape == "hann" else np.ones(size)
     sums = np.zeros((3, size // 2 + 1), dtype=complex)
     for part in chunks(0, len(starts), _CHUNK // size):
         rows = (np.lib.stride_tricks.sliding_window_view(z, size)[starts[part]] for z in (x, y))

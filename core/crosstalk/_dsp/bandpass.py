@@ -9,20 +9,37 @@ from .._data.channel import Channel
 from .._data.gaps import find_gaps
 from . import prediction
 
+# All by judgement.
 _ORDER = 6  # at each edge, and again on the way back: steep enough for strain's seismic wall
 _RING_CYCLES = 16  # of the narrowest feature, by which the filter has rung down
 _SHORTEST = 16  # samples between two gaps that are worth filtering
 
 
 def bandpass(channel: Channel, low: float, high: float) -> Channel:
-    """A Butterworth filter run both ways. An edge at 0, or past the Nyquist frequency, is open.
+    """A channel through a Butterworth band-pass, run both ways so that nothing moves in time.
 
     Gaps stay gaps. Each stretch between them is first continued past its ends, so that loud
     frequencies outside the band do not ring there.
+
+    Parameters
+    ----------
+    channel : Channel
+    low, high : float
+        The edges in Hz, where the amplitude is halved. An edge at 0, or past the Nyquist
+        frequency, is open.
+
+    Examples
+    --------
+    >>> t = np.arange(4096) / 256
+    >>> tones = crosstalk.Channel("x", np.sin(2 * np.pi * 20 * t) + np.sin(2 * np.pi * 90 * t), 256)
+    >>> print(f"{crosstalk.bandpass(tones, 10, 40).samples.var():.2f}")  # one tone is left
+    0.50
     """
     from scipy import signal  # slow to import, and seldom needed
 
     nyquist = channel.rate / 2
+    if not low < high:
+        raise CrosstalkError(f"a band runs from low to high, not {low} to {high} Hz")
     if low >= nyquist:
         raise CrosstalkError(
             f"{channel.name} holds nothing above {nyquist:.6g} Hz: lower the band-pass"

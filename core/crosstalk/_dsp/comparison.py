@@ -10,29 +10,43 @@ from .._base.errors import CrosstalkError
 from .._base.intervals import clipped, merged, runs, shifted
 from .._base.threads import in_parallel
 from .._base.types import Floats, Integers, Span
+from .._base.wording import with_error
 from .._data.channel import Channel
 from .._data.gaps import find_gaps
 from .grid import Grid
 from .holes import gated
+from .psd import FIRST_CLEAN_BIN, Density
 from .trace import Trace
 from .window import Window
 
-STRETCHES = 8
+STRETCHES = 8  # by judgement: enough for an error, and each still resolves low frequencies
 _OVERLAP = 0.2  # of a stretch, shared with the next under ramps, so that every moment counts once
-_FIRST_BIN = 3  # those below hold what detrending and the taper leave
 _ERRORS = 3.0  # standard errors; the folds share data, so the jackknife's one is too small
+# By judgement, a range is worse if it rises by _WORSE_DB at _WORSE_T standard errors, or by
+# _PLAINLY_WORSE_DB in any way.
 _WORSE_T = 4.0
 _WORSE_DB = 0.1
 _PLAINLY_WORSE_DB = 1.5
+# Groups of bins for the mean and for the worse ranges, by judgement: each group's width as a share
+# of its frequency, and the fewest bins in one.
+_MEAN_GROUPS, _WORSE_GROUPS = (0.02, 4), (0.06, 16)
 
 
 @dataclass(frozen=True)
 class Reduction:
     """How much quieter the target became between `low` and `high` Hz.
 
-    `factor` is rms before over rms after, which the loudest frequencies and moments rule.
-    `mean_db` is the change in power in dB, averaged over log frequency and over stretches of
-    time; it is negative for a gain. Errors are three standard errors, from the stretches' scatter.
+    Attributes
+    ----------
+    factor : float
+        The rms before over the rms after. The loudest frequencies and moments rule it.
+    mean_db : float
+        ``10 log10(power after / power before)``, averaged over log frequency and over stretches
+        of time. It is negative for a gain.
+    factor_error, mean_db_error : float
+        Three standard errors, from the scatter between the stretches.
+    held_out : bool
+        Whether it was measured on data that the fit did not see.
     """
 
     factor: float
@@ -46,23 +60,55 @@ class Reduction:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """One-sided power spectral densities, as [stretch, frequency]."""
+    """The target's spectrum before and after cleaning, in several stretches of time.
+
+    Attributes
+    ----------
+    frequencies : array
+        In Hz.
+    before, after : array
+        One-sided power spectral densities, as [stretch, frequency].
+    held_out : bool
+        Whether the fit saw none of these data.
+    """
 
     frequencies: Floats
     before: Floats
     after: Floats
     held_out: bool
 
+    def __repr__(self) -> str:
+        return f"Comparison({self._in_words()}, {'held out' if self.held_out else 'in sample'})"
+
+    def _in_words(self) -> str:
+        r = self.reduction()
+        return (
+            f"rms {with_error(r.factor, r.factor_error)} times lower, "
+            f"mean {with_error(r.mean_db, r.mean_db_error, '+')} dB, "
+            f"from {r.low:.3g} to {r.high:.4g} Hz"
+        )
+
+    def densities(self) -> tuple[Density, Density]:
+        """The amplitude spectral densities before and after, averaged over the stretches."""
+        f, kept = self.frequencies, slice(FIRST_CLEAN_BIN, None)
+        before, after = (
+            Density(f[kept], np.sqrt(power[:, kept].mean(axis=0)), 1 / f[1], len(power))
+            for power in (self.before, self.after)
+        )
+        return before, after
+
     def reduction(self, low: float | None = None, high: float | None = None) -> Reduction:
-        """Over a range of frequencies; by default, all that the stretches resolve."""
+        """The reduction from `low` to `high` Hz; by default, in all that the stretches resolve."""
         if low is not None and high is not None and not low < high:
             raise CrosstalkError(f"a frequency range runs from low to high, not {low} to {high} Hz")
         f = self.frequencies
         if (low or 0) > f[-1]:
             raise CrosstalkError(f"the spectrum ends at {f[-1]:.6g} Hz: choose a lower range")
-        first = int(np.clip(np.searchsorted(f, low or 0), min(_FIRST_BIN, len(f) - 1), len(f) - 1))
+        first = int(
+            np.clip(np.searchsorted(f, low or 0), min(FIRST_CLEAN_BIN, len(f) - 1), len(f) - 1)
+        )
         last = max(int(np.searchsorted(f, np.inf if high is None else high, "right")), first + 1)
-        edges = _log_groups(first, last, 0.02, 4)
+        edges = _log_groups(first, last, *_MEAN_GROUPS)
         sums = np.stack([_group_sums(p, edges) for p in (self.before, self.after)], axis=1)
         widths = np.diff(np.log(edges - 0.5))
         factor = _jackknife(sums, lambda s: np.sqrt(s[0].sum() / s[1].sum()))
@@ -74,7 +120,7 @@ class Comparison:
     def worse(self) -> list[Span]:
         """The ranges of frequency, in Hz, where cleaning added noise beyond doubt."""
         edges = _log_groups(
-            min(_FIRST_BIN, len(self.frequencies) - 1), len(self.frequencies), 0.06, 16
+            min(FIRST_CLEAN_BIN, len(self.frequencies) - 1), len(self.frequencies), *_WORSE_GROUPS
         )
         before, after = _group_sums(self.before, edges), _group_sums(self.after, edges)
         each = 10 * np.log10(after / before)

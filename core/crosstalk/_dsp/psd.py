@@ -18,24 +18,36 @@ from .window import kaiser
 
 _KAISER_BETA = 21.0  # sidelobes lie 163 dB down, which holds eight decades of amplitude
 _STEP = 0.25  # of a segment: so narrow a window needs this much overlap to see every sample
-_FIRST_BIN = 3  # those below hold what removing the trend leaves
+FIRST_CLEAN_BIN = 3  # those below hold what removing the trend leaves
+# By judgement, for a plot that is neither ragged nor coarse:
 _SHORTEST = 32  # samples in a segment
 _USUAL_SEGMENTS = 32  # to the span, before overlap
 _FEWEST_BINS_IN_VIEW = 100
-_BLOCK = 1 << 18  # samples that are transformed together
+_BLOCK = 1 << 18  # samples that are transformed together, to bound the memory
 
 
 @dataclass(frozen=True, eq=False)
 class Density:
-    """One-sided, in the channel's unit per root hertz."""
+    """A one-sided amplitude spectral density.
+
+    Attributes
+    ----------
+    frequencies : array
+        In Hz.
+    amplitude : array
+        In the channel's unit per root hertz.
+    seconds, segments
+        The length of the segments that were averaged, and their number.
+    """
 
     frequencies: Floats
     amplitude: Floats
-    seconds: float  # of each segment
+    seconds: float
     segments: int
 
     @property
     def nbytes(self) -> int:
+        """The memory that it holds."""
         return self.frequencies.nbytes + self.amplitude.nbytes
 
 
@@ -50,14 +62,48 @@ def segment_choices(duration: float, frequencies: Span | None = None) -> list[fl
     return choices
 
 
-def welch(
-    channel: Channel, seconds: float, gates: Sequence[Span] = (), like: Channel | None = None
+def asd(
+    channel: Channel,
+    seconds: float | None = None,
+    gates: Sequence[Span] = (),
+    like: Channel | None = None,
 ) -> Density:
-    """sqrt(2 <|FFT(w x)|^2> / (rate sum w^2)), over segments that no gap or gate touches.
+    """The amplitude spectral density, by Welch's method::
 
-    Segments are shorter than asked where most of the data would fit in none. With `like`, they
-    are those of that channel, so that the two spectra can be compared bin by bin.
+        sqrt(2 * mean(|FFT(w x)|^2) / (rate * sum(w^2)))
+
+    The mean is over segments x that no gap or gate touches. The Kaiser window w leaks so little
+    that eight decades of amplitude show.
+
+    Parameters
+    ----------
+    channel : Channel
+    seconds : float, optional
+        The length of a segment; about a 32nd of the channel by default. Segments are made
+        shorter if most of the data would fit in none.
+    gates : sequence of (start, end)
+        Stretches to leave out, on the channel's own time axis.
+    like : Channel, optional
+        Use the segments of this channel, so that two spectra can be compared bin by bin.
+
+    Examples
+    --------
+    >>> white = crosstalk.Channel("x", np.random.default_rng(0).standard_normal(65536), rate=200)
+    >>> print(f"{crosstalk.asd(white).amplitude.mean():.2f}")  # sqrt(2 / rate)
+    0.10
+
+    References
+    ----------
+    P. D. Welch, IEEE Trans. Audio Electroacoust. 15, 70 (1967).
     """
+    if seconds is None:
+        seconds = segment_choices(max(channel.duration, 1 / channel.rate))[0]
+    if not 0 < seconds < math.inf:
+        raise CrosstalkError(f"a segment's length is in seconds: give one above 0, not {seconds!r}")
+    if like is not None and len(like) != len(channel):
+        raise CrosstalkError(
+            f"{like.name!r} and {channel.name!r} differ in length: crop them alike"
+        )
     stretches = _usable_stretches(channel if like is None else like, gates)
     lengths = stretches[:, 1] - stretches[:, 0]
     length = fft.prev_fast_len(
@@ -94,7 +140,10 @@ def welch(
     density = (total[::2] + total[1::2]) * 2 / (channel.rate * (window @ window) * len(firsts))
     frequencies = fft.rfftfreq(length, 1 / channel.rate)
     return Density(
-        frequencies[_FIRST_BIN:], np.sqrt(density[_FIRST_BIN:]), length / channel.rate, len(firsts)
+        frequencies[FIRST_CLEAN_BIN:],
+        np.sqrt(density[FIRST_CLEAN_BIN:]),
+        length / channel.rate,
+        len(firsts),
     )
 
 

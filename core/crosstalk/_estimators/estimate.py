@@ -1,6 +1,5 @@
 """Run the chosen estimator, and give its answer one shape."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from .._subtraction.deadbands import without_dead_bands
 from .._subtraction.filtering import Sources
 from .._subtraction.filters import CouplingFilter, Regressor, Response
 from . import paper
-from .adaptive import fit_adaptive
+from .adaptive import AdaptiveFit, fit_adaptive
 from .options import Options
 
 
@@ -26,14 +25,20 @@ class Estimate:
     threshold: Threshold
     filters: list[CouplingFilter]
     sources: Sources
-    couplings: Callable[[], Couplings]
+    solution: AdaptiveFit | Couplings
     resolution: Floats
     transients: list[Span]
     repairs: dict[str, list[Span]]
 
+    def couplings(self) -> Couplings:
+        """In the paper's bands. The adaptive fit has to work them out, which takes time."""
+        if isinstance(self.solution, Couplings):
+            return self.solution
+        return self.solution.couplings(self.bands, self.threshold)
+
 
 def estimate(spectra: Spectra, options: Options) -> Estimate:
-    bands = options.bands(spectra)
+    bands = Bands.of(spectra, options.bins)
     threshold = bands.threshold(options.threshold, options.false_alarm)
     if options.method == "adaptive":
         fit = fit_adaptive(bands, threshold, auto=options.bins == "auto", gating=options.gating)
@@ -44,7 +49,7 @@ def estimate(spectra: Spectra, options: Options) -> Estimate:
             threshold,
             fit.filters,
             survey.sources,
-            lambda: fit.couplings(bands, threshold),
+            fit,
             fit.resolution,
             survey.gates,
             survey.repairs,
@@ -57,7 +62,7 @@ def estimate(spectra: Spectra, options: Options) -> Estimate:
         row, kept = bands.names.index(coupling.regressor.witness), coupling.response.coefficients[0]
         dead = np.flatnonzero(couplings.applied[row, : len(kept)] != kept)
         couplings.applied[row, dead], couplings.use[row, dead] = 0, Use.WOULD_ADD_POWER
-    return Estimate(bands, threshold, filters, sources, lambda: couplings, resolution, [], {})
+    return Estimate(bands, threshold, filters, sources, couplings, resolution, [], {})
 
 
 def _steps(bands: Bands, couplings: Couplings) -> list[CouplingFilter]:

@@ -1,24 +1,22 @@
 """The choices that turn spectra into a model."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 from .._base.errors import CrosstalkError
-from .._coherence.bands import FEWEST_BINS, Bands
-from .._coherence.significance import check_threshold, is_number
-from .._coherence.spectra import Spectra
-from .adaptive import PILOT_BINS
+from .._base.types import Bins
+from .._coherence.bands import DEFAULT_BINS, check_bins
+from .._coherence.significance import check_threshold
 from .paper import RULES
-
-Bins = int | Literal["auto"]
 
 METHODS = ("adaptive", *RULES)
 
 
 @dataclass(frozen=True)
 class Options:
+    """Making one raises CrosstalkError if the choices do not go together."""
+
     method: str = "adaptive"
-    bins: Bins = 128
+    bins: Bins = DEFAULT_BINS
     threshold: float | None = None
     false_alarm: float | None = None
     gating: bool = True
@@ -26,19 +24,9 @@ class Options:
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise CrosstalkError(f"there is no method {self.method!r}: choose {', '.join(METHODS)}")
-        if self.bins == "auto":
-            if self.method != "adaptive":
-                raise CrosstalkError(
-                    f"bins='auto' needs the adaptive method: give {self.method!r} a number of bins"
-                )
-        elif not (is_number(self.bins) and self.bins >= FEWEST_BINS and self.bins % 1 == 0):
+        check_bins(self.bins)
+        if self.bins == "auto" and self.method != "adaptive":
             raise CrosstalkError(
-                f"bins (F) must be 'auto' or a whole number from {FEWEST_BINS}, not {self.bins!r}"
+                f"bins='auto' needs the adaptive method: give {self.method!r} a number of bins"
             )
         check_threshold(self.threshold, self.false_alarm)
-
-    def bands(self, spectra: Spectra) -> Bands:
-        """The paper's bands. With `auto` they only describe the result, at the default F."""
-        if self.bins != "auto":
-            return Bands(spectra, int(self.bins))
-        return Bands(spectra, max(FEWEST_BINS, min(PILOT_BINS, spectra.grid.length // 4)))

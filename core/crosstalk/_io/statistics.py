@@ -5,12 +5,32 @@ from typing import Any
 
 import numpy as np
 
-from .._data.channelset import ChannelSet
+from .._data.adapters import as_channel_set
 from .readers import stored_blocks
 
 
-def describe(channels: ChannelSet, name: str) -> dict[str, Any]:
-    """A channel's description and statistics, which are None if it has no finite sample."""
+def describe(channels: Any, name: str) -> dict[str, Any]:
+    """One channel's description and statistics, read in blocks so that any length will do.
+
+    Parameters
+    ----------
+    channels
+        As in `clean`.
+    name : str
+
+    Returns
+    -------
+    dict
+        The fields of `ChannelInfo`, the number of `missing` samples, and the `mean`, the `std`
+        and ``rms = sqrt(mean^2 + std^2)`` of the rest. Those three are None if there is no rest.
+
+    Examples
+    --------
+    >>> facts = crosstalk.describe([crosstalk.Channel("x", [-1, 7, np.nan], rate=1)], "x")
+    >>> facts["mean"], facts["rms"], facts["missing"]
+    (3.0, 5.0, 1)
+    """
+    channels = as_channel_set(channels)
     count, mean, std = 0, 0.0, 0.0
     for block in stored_blocks(channels, name):
         finite = block[np.isfinite(block)]

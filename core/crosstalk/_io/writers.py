@@ -34,6 +34,13 @@ def series_format(path: str | os.PathLike[str], format: str | None = None) -> st
     return found
 
 
+def write(
+    path: str | os.PathLike[str], channels: Channel, *, metadata: Mapping[str, Any] | None = None
+) -> None:
+    """Write a channel in the format that the name ends in."""
+    write_series(path, channels, metadata or {})
+
+
 def write_series(
     path: str | os.PathLike[str],
     channel: Channel,

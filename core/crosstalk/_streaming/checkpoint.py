@@ -24,7 +24,7 @@ from .._version import __version__
 from .segment import Piece
 from .summary import Remarks
 
-_LOCK_SECONDS = 10.0  # long enough for a cancelled run to let go
+_LOCK_SECONDS = 10.0  # by judgement: long enough for a cancelled run to let go
 
 
 def folder_for(output: Path) -> Path:

@@ -15,6 +15,7 @@ from .._io.writers import create_series, write_series_header, write_series_rows
 from .plan import Plan
 from .summary import Remarks
 
+# Both by judgement, and checked on simulated witnesses that wander.
 _ORDERS = 8  # polynomials fitted to the difference in an overlap
 _STANDS_OUT = 5.0  # times the rms of the higher orders, for an offset or a slope to count
 

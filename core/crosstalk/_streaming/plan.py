@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from .._base.errors import CrosstalkError
 from .._base.types import Span
+from .._cleaning.application import needed_infos
 from .._cleaning.model import Model
 from .._coherence.significance import is_number
 from .._coherence.spectra import DEFAULT_TAPER, PADDING
@@ -14,11 +15,12 @@ from .._data.channelset import ChannelSet, common_span
 from .._data.selection import BYTES_PER_SAMPLE, memory_needed, shared_span, witness_names
 from .._estimators.options import Options
 
+# All by judgement. tests/benchmarks/long.py checks that the joins are no worse than a segment.
 _USUAL_SECONDS = 256.0  # bands of 0.5 Hz at the default F
 _USUAL_SAMPLES = 2**23  # over all channels: slow ones get longer segments
 _OVERLAP = 1 / 8  # of a segment
-_FEWEST_SAMPLES = 1024
-_MOST_SEGMENTS = 1_000_000
+_FEWEST_SAMPLES = 1024  # four bands at the default F
+_MOST_SEGMENTS = 1_000_000  # each is a file while the run lasts
 
 SampleRange = tuple[int, int]  # the first sample, and the one after the last
 
@@ -45,12 +47,7 @@ class Extent:
     @classmethod
     def of(cls, channels: ChannelSet, cleaner: Refit | Model, span: Span | None) -> "Extent":
         if isinstance(cleaner, Model):
-            names = list(cleaner.witnesses)
-            for name in [cleaner.target, *names]:
-                if name not in channels:
-                    raise CrosstalkError(
-                        f"the model needs the channel {name!r}: add it to the data"
-                    )
+            names = [info.name for info in needed_infos(cleaner._contents, channels)[1:]]
         else:
             names = witness_names(channels, cleaner.target, cleaner.witnesses)
         target = channels.info(cleaner.target)

@@ -12,6 +12,7 @@ from .._base.files import check_destination, replacing
 from .._base.intervals import merged
 from .._base.progress import stage
 from .._base.types import Span
+from .._cleaning.fitted import fitted_time
 from .._cleaning.model import Model
 from .._coherence.spectra import check_taper
 from .._data.channelset import ChannelSet
@@ -22,15 +23,16 @@ from .checkpoint import Checkpoint, checkpoint, fingerprint, folder_for
 from .output import blended, write_blocks
 from .plan import Extent, Plan, Refit
 from .segment import NO_DATA, SegmentTask, clean_segment
-from .summary import LEFT_OUT, UNSEEN_BY_MODEL, Remarks, Segments, Summary, joined
+from .summary import LEFT_OUT, UNSEEN_BY_MODEL, Remarks, Segments, Summary, joined, summary_of
 from .tally import pooled
 
-DEFAULT_MEMORY = 4 * 2**30
+DEFAULT_MEMORY = 4 * 2**30  # by judgement: what a laptop can spare
 
 # Local segments run side by side only within this; one alone uses every core from the inside.
+# This and the next were tuned on tests/benchmarks/long.py, to keep a run under 1 GB.
 _SIDE_BY_SIDE_BYTES = 700 * 2**20
 _TESTING_MEMORY = 1.5  # times a fit's own, with the held-out refits
-_DISK_BYTES = {"hdf5": 8, "csv": 40}  # for each sample of the output
+_DISK_BYTES = {"hdf5": 8, "csv": 40}  # for each sample of the output; text has a time too
 _CHECKPOINT_BYTES = 12  # for each sample of a segment, with its spectra
 
 
@@ -106,7 +108,10 @@ class Run:
     def _clean(self, indices: list[int], kept: Checkpoint, scheduler: str | None) -> None:
         if not indices:
             return
-        whole = SegmentTask(self.plan, 0, self.channels, self.cleaner, self.gates, self.held_out)
+        cleaner, fitted = self.cleaner, None
+        if isinstance(cleaner, Model):
+            fitted = fitted_time(cleaner._contents, self.channels)
+        whole = SegmentTask(self.plan, 0, self.channels, cleaner, self.gates, self.held_out, fitted)
         tasks = [replace(whole, index=index) for index in indices]
         tasks = [task.for_travel() for task in tasks] if scheduler else tasks
         each = self.plan.memory * (_TESTING_MEMORY if self.held_out else 1)
@@ -141,14 +146,14 @@ class Run:
         held_out_on = UNSEEN_BY_MODEL if isinstance(self.cleaner, Model) else LEFT_OUT
         uncleaned = [extent.times(plan.sample_range(i)) for i, p in enumerate(parts) if p.uncleaned]
         overlap = plan.overlap / extent.output.rate
-        return Summary(
+        return summary_of(
             extent.output,
-            [info.name for info in extent.infos[1:] if info.name not in remarks.skipped],
+            [info.name for info in extent.infos[1:]],
             remarks,
-            comparison("in_sample"),
-            comparison("held_out"),
-            held_out_on,
-            Segments(plan.count, plan.seconds, overlap, resumed, merged(uncleaned)),
+            in_sample=comparison("in_sample"),
+            held_out=comparison("held_out"),
+            held_out_on=held_out_on,
+            segments=Segments(plan.count, plan.seconds, overlap, resumed, merged(uncleaned)),
         )
 
 

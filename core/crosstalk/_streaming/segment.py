@@ -10,9 +10,10 @@ import numpy as np
 from .._base.errors import CrosstalkError
 from .._base.intervals import clipped, covered, shifted
 from .._base.types import Floats, Span
-from .._cleaning.clean import analyse
+from .._cleaning.application import Application
 from .._cleaning.heldout import cross_validate
-from .._cleaning.model import Model, apply_model
+from .._cleaning.model import Model
+from .._cleaning.result import analyse
 from .._coherence.spectra import Spectra
 from .._data.channel import Channel
 from .._data.channelset import ChannelSet, Source
@@ -21,7 +22,7 @@ from .._data.selection import Selection, why_skipped
 from .._dsp.comparison import Comparison, compare
 from .._io.readers.sources import Joined
 from .plan import Plan, Refit, SampleRange
-from .summary import Remarks, unseen_and_seen
+from .summary import Remarks
 from .tally import rows_of
 
 NO_DATA = "the target has no data there"
@@ -35,6 +36,7 @@ class SegmentTask:
     cleaner: Refit | Model
     gates: tuple[Span, ...]
     held_out: bool
+    fitted: Span | None  # the time that a model was fitted on
 
     def for_travel(self) -> "SegmentTask":
         """With only the files, or the samples in memory, that this segment can come to read."""
@@ -86,12 +88,13 @@ def _applied(task: SegmentTask, model: Model, target: Channel) -> Outcome:
         task.channels.load(info.name, (target.start - 2 / info.rate, target.end + 2 / info.rate))
         for info in task.plan.extent.infos[1:]
     ]
-    application = apply_model(model, [target, *witnesses])
+    channels = ChannelSet([target, *witnesses])
+    application = Application(model._contents, channels, None, task.gates, task.fitted)
     samples = target.samples.copy()
     first = round((application.cleaned.start - target.start) * target.rate)
     samples[first : first + len(application.cleaned)] = application.cleaned.samples
-    unseen, seen = unseen_and_seen(application, model, task.gates)
-    return samples, Remarks.of_application(application), unseen if task.held_out else None, seen
+    held_out = application.held_out() if task.held_out else None
+    return samples, Remarks.of_application(application), held_out, application.in_sample()
 
 
 def _refitted(task: SegmentTask, refit: Refit, target: Channel, gaps: np.ndarray) -> Outcome:

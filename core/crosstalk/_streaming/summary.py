@@ -4,20 +4,20 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from .._base.errors import CrosstalkError
+from .._base.display import html_summary
 from .._base.intervals import clipped, covered, merged
 from .._base.types import Span
-from .._cleaning.model import Application, Model
+from .._base.wording import listed
+from .._cleaning.application import Application
+from .._cleaning.facts import MOST_NAMED, figure_facts, span_text
 from .._cleaning.result import Result
 from .._coherence.cautions import gap_caution, skip_caution, span_caution
 from .._data.channel import ChannelInfo
-from .._dsp.comparison import Comparison, compare
+from .._dsp.comparison import Comparison
 from .plan import Plan
 
 LEFT_OUT = "each stretch of time, cleaned by a refit that left it out"
 UNSEEN_BY_MODEL = "the time outside the span that the model was fitted on"
-
-_LEAST_COMPARED = 0.05  # of the span: a sliver of it says nothing about the rest
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,25 @@ class Remarks:
 
     @classmethod
     def of_application(cls, application: Application) -> "Remarks":
-        return cls(application.skipped, [], [], application.gaps, application.repairs)
+        warnings = [c.text for c in application.warnings if c.kind != "skipped"]
+        return cls(application.skipped, warnings, [], application.gaps, application.repairs)
 
 
 @dataclass(frozen=True)
 class Segments:
+    """How a long span was cut up.
+
+    Attributes
+    ----------
+    count : int
+    seconds, overlap_seconds : float
+        The length of each segment, and how much of it a neighbour shares.
+    resumed : int
+        How many segments an interrupted run had already finished.
+    uncleaned : list of (start, end)
+        Segments that could not be fitted, and were written as they were.
+    """
+
     count: int
     seconds: float
     overlap_seconds: float
@@ -53,38 +67,58 @@ class Segments:
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """A comparison is None if it was not asked for, or if there is too little data for it."""
+    """What `clean_to_file` returns. Times are on the channels' own axis.
+
+    Attributes
+    ----------
+    series : ChannelInfo
+        The cleaned series.
+    witnesses : list of str
+        Those that took part.
+    held_out, in_sample : Comparison or None
+        None if it was not asked for, or if there are too few data for it.
+    held_out_on : str
+        The data that the held-out figure was measured on, in words.
+    warnings : list of str
+    skipped, gates, gaps, repairs
+        As in `Result`.
+    segments : Segments or None
+        None if the span was cleaned in one piece.
+    """
 
     series: ChannelInfo
     witnesses: list[str]
-    remarks: Remarks
     in_sample: Comparison | None
     held_out: Comparison | None
-    held_out_on: str  # the data that the held-out figure was measured on, in words
+    held_out_on: str
+    warnings: list[str]
+    skipped: dict[str, str]
+    gates: list[Span]
+    gaps: dict[str, list[Span]]
+    repairs: dict[str, list[Span]]
     segments: Segments | None = None
 
+    def _repr_html_(self) -> str:
+        facts = {"Span": span_text(self.series), "Witnesses": listed(self.witnesses, MOST_NAMED)}
+        if self.segments:
+            facts["Segments"] = f"{self.segments.count:,} of {self.segments.seconds:.4g} s"
+        facts |= figure_facts(self.held_out, self.in_sample)
+        return html_summary(f"{self.series.name}, cleaned to a file", facts, (), self.warnings)
 
-def unseen_and_seen(
-    application: Application, model: Model, gates: Iterable[Span]
-) -> tuple[Comparison | None, Comparison | None]:
-    """Before and after, outside and inside the time that the model was fitted on."""
-    original, cleaned = application.original, application.cleaned
 
-    def without(spans: list[Span], *, held_out: bool) -> Comparison | None:
-        left_out = merged(clipped(spans, original.start, original.end))
-        if covered(left_out) > (1 - _LEAST_COMPARED) * original.duration:
-            return None
-        try:
-            return compare(original, cleaned, held_out=held_out, gates=left_out)
-        except CrosstalkError:  # gaps leave too few samples
-            return None
-
-    (first, last), gates = model.span, list(gates)
-    outside = [(min(original.start, first), first), (last, max(original.end, last))]
-    return (
-        without([*gates, (first, last)], held_out=True),
-        without([*gates, *outside], held_out=False),
-    )
+def summary_of(
+    series: ChannelInfo,
+    candidates: Iterable[str],
+    remarks: Remarks,
+    *,
+    in_sample: Comparison | None,
+    held_out: Comparison | None,
+    held_out_on: str,
+    segments: Segments | None = None,
+) -> Summary:
+    witnesses = [name for name in candidates if name not in remarks.skipped]
+    said = remarks.warnings, remarks.skipped, remarks.gates, remarks.gaps, remarks.repairs
+    return Summary(series, witnesses, in_sample, held_out, held_out_on, *said, segments)
 
 
 def joined(parts: Sequence[Remarks], plan: Plan) -> Remarks:

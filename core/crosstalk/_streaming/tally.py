@@ -8,7 +8,7 @@ from .._base.types import Floats
 from .._dsp.comparison import STRETCHES, Comparison
 from .plan import Plan
 
-_FEWEST_ROWS = 4  # fewer give no usable error
+_FEWEST_ROWS = 4  # by judgement: fewer give no usable error
 
 
 def frequencies(plan: Plan) -> Floats:

@@ -2,7 +2,6 @@ import json
 import re
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import h5py
@@ -16,6 +15,20 @@ from crosstalk_app.state.settings import Settings
 from tests.trials.lasting import START, TARGET, write_recording
 
 RATE = 256
+# It kills itself at a known point, since a kill from outside could come after the end.
+KILLED_MIDWAY = """
+import os, signal, sys
+from pathlib import Path
+from crosstalk.unstable import watching
+from crosstalk_app.cli import main
+
+def kill(fraction, activity):
+    if any(Path().glob(".out.h5.segments/*/*.npz")):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+with watching(kill):
+    main(sys.argv[1:])
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -152,11 +165,8 @@ def test_a_span_too_long_for_memory_runs_in_segments_and_says_so(clean, truth):
 def test_a_killed_command_leaves_no_output_and_resumes(clean):
     write_recording("in.h5", seconds=500, rate=RATE, witnesses=2)
     flags = "--method matrix --segment 30 --no-held-out"
-    words = f"-m crosstalk_app clean in.h5 --target {TARGET} -o out.h5 {flags}"
-    with subprocess.Popen([sys.executable, *words.split()]) as process:
-        while process.poll() is None and not any(Path().glob(".out.h5.segments/*/*.npz")):
-            time.sleep(0.005)
-        process.kill()
+    words = f"clean in.h5 --target {TARGET} -o out.h5 {flags}".split()
+    assert subprocess.run([sys.executable, "-c", KILLED_MIDWAY, *words]).returncode == -9
     assert not Path("out.h5").exists()
     assert "resuming" in clean(flags)["stderr"]
     resumed = output().samples
@@ -211,3 +221,20 @@ def test_a_model_refuses_flags_that_it_would_ignore(capsys, flags):
     crosstalk.fit(crosstalk.read("in.h5"), TARGET, method="matrix").save("model.npz")
     assert main(["clean", "in.h5", "--model", "model.npz", "-o", "out.h5", *flags.split()]) == 1
     assert flags.split()[0] in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("flags", ["", "--segment 60"])
+def test_a_model_on_another_recording_of_the_same_times_is_held_out(clean, flags):
+    clean("--save-model model.npz --no-held-out")
+    write_recording("in.h5", seconds=120, rate=RATE, witnesses=2, seed=7)
+    summary = clean(f"--model model.npz {flags}")
+    assert summary["in_sample"] is None
+    assert summary["held_out"]["factor"] > 2
+
+
+def test_no_output_replaces_the_model_or_a_list_of_exclusions(capsys):
+    Path("unsafe.csv").write_text("w1")
+    crosstalk.fit(crosstalk.read("in.h5"), TARGET, method="matrix").save("model.h5")
+    for flags in ("--exclude-from unsafe.csv -o unsafe.csv", "--model model.h5 -o model.h5"):
+        assert main(["clean", "in.h5", "--target", TARGET, *flags.split()]) == 1
+        assert "would overwrite an input" in capsys.readouterr().err

@@ -131,9 +131,9 @@ def test_an_uploaded_pickle_is_never_loaded(client, tmp_path):
 def test_a_full_queue_delays_an_import_and_does_not_lose_it(client, services):
     path = f"/uploads/{announce(client, len(table())).json['ticket']}"
     client.put(f"{path}/0", data=table())
-    services.jobs.submit("ann", "grid", "key", Work())
+    services.jobs.submit("ann", "key", Work())
     assert client.post(path).status_code == 202
-    services.jobs.release("ann", "grid")
+    services.jobs.release("ann", "key")
     while (reply := client.post(path)).status_code == 202:
         pass
     assert [entry.id for entry in uploads(services)] == [reply.json["id"]]

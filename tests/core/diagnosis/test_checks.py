@@ -9,7 +9,7 @@ from crosstalk import Channel, ChannelInfo, CrosstalkError
 from crosstalk._coherence.bands import Bands
 from crosstalk._coherence.spectra import spectra_of
 from crosstalk._diagnosis.injection import inject
-from crosstalk._diagnosis.inspiral import cumulative_range, is_strain, ranges
+from crosstalk._diagnosis.inspiral import cumulative_range, inspiral_range, is_strain
 from crosstalk._diagnosis.welch import band_estimate, welch_estimate
 from crosstalk._dsp.comparison import compare
 from crosstalk_app.data.samples.detector import noise_floor
@@ -74,7 +74,7 @@ def test_the_range_of_a_recording_is_that_of_its_true_spectrum():
     p = Plant(5, rate=2048, seconds=64)
     floor = noise_floor(np.maximum(p.f, 1))
     quiet = Channel("h", p.noise(floor * np.sqrt(p.rate / 2)), p.rate)
-    found = ranges(compare(quiet.with_samples(2 * quiet.samples), quiet, held_out=True))
+    found = inspiral_range(compare(quiet.with_samples(2 * quiet.samples), quiet, held_out=True))
     true = cumulative_range(p.f, floor**2)[-1]
     assert (found.before[-1], found.after[-1]) == pytest.approx((true / 2, true), rel=0.02)
 

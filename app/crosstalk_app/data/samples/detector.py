@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crosstalk._base.types import Complexes, Floats
+from crosstalk.typing import Complexes, Floats
 
 from .simulator import Recording, Simulator
 

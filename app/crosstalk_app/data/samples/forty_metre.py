@@ -3,7 +3,7 @@
 import numpy as np
 
 from crosstalk import Channel
-from crosstalk._base.types import Complexes
+from crosstalk.typing import Complexes
 
 from .simulator import Recording, Simulator
 

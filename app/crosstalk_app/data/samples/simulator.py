@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike
 from scipy import fft
 
 from crosstalk import Channel
-from crosstalk._base.types import Complexes, Floats
+from crosstalk.typing import Complexes, Floats
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,44 @@
+"""What the dashboard and the command need from the core, and is not worth a promise.
+
+Any of these names may change or go in any release, so other programs should not use them.
+A test keeps the list under 25 names.
+"""
+
+from ._base.gpstime import gps_to_utc
+from ._base.intervals import clipped, merged, runs, shifted
+from ._base.progress import report, watching
+from ._base.wording import format_size, hertz, listed, percent, with_error
+from ._coherence.bands import FEWEST_BINS
+from ._data.exclusions import decode_exclusions
+from ._data.selection import memory_needed
+from ._dsp.psd import segment_choices
+from ._estimators.options import Options
+from ._io.readers import ReadLimits, ReadOptions, holds_data, is_hidden, read_files
+from ._streaming.to_file import SegmentPlan, plan_segments
+
+__all__ = [
+    "FEWEST_BINS",
+    "Options",
+    "ReadLimits",
+    "ReadOptions",
+    "SegmentPlan",
+    "clipped",
+    "decode_exclusions",
+    "format_size",
+    "gps_to_utc",
+    "hertz",
+    "holds_data",
+    "is_hidden",
+    "listed",
+    "memory_needed",
+    "merged",
+    "percent",
+    "plan_segments",
+    "read_files",
+    "report",
+    "runs",
+    "segment_choices",
+    "shifted",
+    "watching",
+    "with_error",
+]
