@@ -50,15 +50,20 @@ class Couplings:
         return cls(bands.blank(complex), bands.blank(complex), bands.blank(), use)
 
     def record(
-        self, gram: Gram, couplings: Complexes, variance: Floats, use: np.ndarray, spare: Floats
+        self,
+        gram: Gram,
+        couplings: Complexes,
+        variance: Floats,
+        use: np.ndarray,
+        residual_dof: Floats,
     ) -> None:
         """Enter a solution at unit power.
 
-        `variance` is for unit noise, and `spare` counts the bins that the fit left free.
+        `variance` is for unit noise. `residual_dof` is the independent bins less the fit's rank.
         """
         share, left = gram.unexplained(couplings)
         used = use == Use.USED
-        noise = (share / np.maximum(spare, 1))[:, None]
+        noise = (share / np.maximum(residual_dof, 1))[:, None]
         where = (gram.members, gram.bands)
         self.applied[where] = (couplings * gram.scale).T
         self.estimate[where] = (np.where(used, couplings, left) * gram.scale).T

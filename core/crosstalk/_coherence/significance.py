@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from .._base.errors import CrosstalkError
+from .._base.statistics import neg_log_p
 from .._base.types import Floats, Integers
 
 _HIGHEST_DEFAULT = 0.99  # 10 / F reaches 1 at F = 10
@@ -38,26 +39,24 @@ class Threshold:
         return cls(min(10 / bins, _HIGHEST_DEFAULT), independent_bins)
 
     @property
-    def surprise(self) -> float:
+    def neg_log_p(self) -> float:
         """Minus the log of the false-alarm probability, which itself may underflow."""
-        return (
-            math.inf if self.level >= 1 else -(self.independent_bins - 1) * math.log1p(-self.level)
-        )
+        return math.inf if self.level >= 1 else float(neg_log_p(self.level, self.independent_bins))
 
     @property
     def false_alarm(self) -> float:
-        return math.exp(-self.surprise)
+        return math.exp(-self.neg_log_p)
 
     def joint_level(self, ranks: Integers) -> Floats:
         """The threshold on the multiple coherence of that many independent witnesses."""
         if self.given_as_level:
             return np.full(len(ranks), self.level)
         distinct, where = np.unique(ranks, return_inverse=True)
-        spare = self.independent_bins - distinct
+        residual_dof = self.independent_bins - distinct
         levels = special.betainccinv(
-            np.maximum(distinct, 1), np.maximum(spare, 1), self.false_alarm
+            np.maximum(distinct, 1), np.maximum(residual_dof, 1), self.false_alarm
         )
-        return np.where(spare >= 1, levels, 1.0)[where]
+        return np.where(residual_dof >= 1, levels, 1.0)[where]
 
 
 def check_threshold(threshold: float | None, false_alarm: float | None) -> None:

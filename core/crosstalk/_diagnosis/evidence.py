@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._base.memo import Memo
+from .._base.statistics import neg_log_p
 from .._base.threads import in_parallel
 from .._base.types import Complexes
 from .._coherence.bands import FEWEST_BINS, Bands
@@ -11,7 +12,7 @@ from .._dsp.trace import Trace
 from .cells import Cells, Reference, cell_count, unit_cells, without_transients
 from .delays import Delay, fit_delay
 from .drift import without_drift
-from .tiles import TILE, Doubt, Search, Tiling, decibels, score
+from .tiles import HIGHEST_SHARE, TILE, Doubt, Search, Tiling, score
 
 _MOST_COMPARED = 32  # witnesses
 _ENOUGH = 10  # minus the log of a false-alarm probability
@@ -71,8 +72,10 @@ class Evidence(Memo):
 
     def couples(self, name: str, cells: slice, *, sure: bool = False) -> bool:
         """Whether `cells` hold enough of a coupling to judge it by: a tile's fringe may not."""
-        nats = decibels(self.shares(name, cells, sure=sure)).sum() * np.log(10) / 10
-        return bool(nats * self.reference.independent[0] > _ENOUGH)
+        shares = self.shares(name, cells, sure=sure).astype(float)
+        # A tile's one coupling costs the tile a bin, and not each of its cells: so add it back.
+        by_cell = neg_log_p(shares, self.reference.independent[0] + 1, HIGHEST_SHARE)
+        return bool(by_cell.sum() > _ENOUGH)
 
     def lines_in_common(self, name: str, cells: slice) -> int:
         return int((self.tilings[name].touching(cells)["doubt"] == Doubt.LINE).sum())
@@ -89,8 +92,10 @@ class Evidence(Memo):
             if part.stop <= part.start or not (shares := self.shares(name, part, sure=True)).any():
                 return None
             products = np.vecdot(self.cells(name)[part], self.reference.cells[part])
-            free = self.reference.independent[-1] / 2 ** (len(self.reference.independent) - 1)
-            return fit_delay(self.axis.centres(part), products, shares, free)
+            independent_bins = self.reference.independent[-1] / 2 ** (
+                len(self.reference.independent) - 1
+            )
+            return fit_delay(self.axis.centres(part), products, shares, independent_bins)
 
         return self.once(("delay", name, cells.start, cells.stop), fit)
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._base.statistics import neg_log_p
 from .._base.types import Complexes, Flags, Floats
 from .._coherence.bands import Bands, Gram
 from .delays import fit_delay
@@ -45,11 +46,11 @@ class Shares:
     def between(self, within: slice) -> tuple[Floats, Floats]:
         """Unbiased rho_jk squared: over log frequency, and where the row's witness matters."""
         weights, focus = log_weights(within), self.focus(within)
-        free, count = self.bands.independent_bins, len(self.bands.names)
+        independent_bins, count = self.bands.independent_bins, len(self.bands.names)
 
         def measure(gram: Gram) -> tuple[np.ndarray, Floats]:
             here = slice(gram.bands.start - within.start, gram.bands.stop - within.start)
-            coherence = (np.abs(gram.between) ** 2 * free - 1) / (free - 1)
+            coherence = (np.abs(gram.between) ** 2 * independent_bins - 1) / (independent_bins - 1)
             plain = np.einsum("b,bjk->jk", weights[here], coherence)
             focused = np.einsum("jb,bjk->jk", focus[gram.members, here], coherence)
             counted = np.full_like(plain, weights[here].sum())
@@ -67,13 +68,13 @@ def shares(evidence: Evidence, bins: int) -> Shares:
 
 
 def _measure(evidence: Evidence, bands: Bands) -> Shares:
-    free, shape = bands.independent_bins, (len(bands.names), bands.count)
+    independent_bins, shape = bands.independent_bins, (len(bands.names), bands.count)
     alone, unique = np.zeros((2, *shape))
     expected = np.array([_expected(evidence, name, bands) for name in bands.names])
     found = Shares(bands, alone, unique, np.ones(bands.count), expected, np.zeros(shape, complex))
     coupled = expected > 0
-    price = np.log(coupled.size / FALSE_ALARM)
-    most = max(1, int(free / 2))
+    trials_penalty = np.log(coupled.size / FALSE_ALARM)
+    most = max(1, int(independent_bins / 2))
 
     def measure(gram: Gram) -> None:
         chosen = coupled[gram.members, gram.bands].T
@@ -83,16 +84,18 @@ def _measure(evidence: Evidence, bands: Bands) -> Shares:
         if 1 < len(gram.members) <= most:
             # A witness that only cancels another's noise shows nothing until that one is in.
             gain, left, _ = _solved(gram, np.ones_like(chosen))
-            surprise = (free - len(gram.members)) * np.log1p(gain / left[:, None])
-            chosen = chosen | (surprise > price) & chosen.any(axis=1, keepdims=True)
+            partial = gain / (gain + left[:, None])
+            bins_left = independent_bins - len(gram.members) + 1
+            significant = neg_log_p(partial, bins_left) > trials_penalty
+            chosen = chosen | significant & chosen.any(axis=1, keepdims=True)
         order = np.argsort(np.argsort(-ordinary - chosen, axis=1), axis=1)
         chosen = chosen & (order < most)
         gain, left, couplings = _solved(gram, chosen)
-        noise = left / (free - chosen.sum(axis=1))
+        noise = left / (independent_bins - chosen.sum(axis=1))
         where = (gram.members, gram.bands)
-        found.alone[where] = (chosen * (ordinary * free - 1) / (free - 1)).T
+        found.alone[where] = (chosen * (ordinary * independent_bins - 1) / (independent_bins - 1)).T
         found.unique[where] = (chosen * (gain - noise[:, None])).T
-        found.residual[gram.bands] = noise * free
+        found.residual[gram.bands] = noise * independent_bins
         found.direction[where] = np.sign(couplings).T
 
     bands.map(measure, "Separating the witnesses")

@@ -26,8 +26,8 @@ class ChosenWitnesses:
             return bool(own.any())
         # Each projection costs a cell one of its bins, which the null law must not count.
         used = self._used[: len(y), None]
-        spare = np.where(used < _MOST_PER_CELL, np.sqrt(1 - used / CELL), 0).astype(np.float32)
-        x = normalised(self._left[: len(y)]) * spare
+        scale = np.where(used < _MOST_PER_CELL, np.sqrt(1 - used / CELL), 0).astype(np.float32)
+        x = normalised(self._left[: len(y)]) * scale
         partial = self._search.tiling(self._rest(y), x).without(Doubt.TRANSIENT)
         weights = reference.axis.weights(cells)
         left = np.minimum(partial.painted("share", cells, reference.lines), own)

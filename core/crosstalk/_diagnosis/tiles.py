@@ -1,7 +1,9 @@
 """Search one channel for coherence with the target, at every width of band and at any delay.
 
-A tile is 2^k adjacent cells with one coupling. Each tile earns minus the log of its false-alarm
-probability and pays for the number of trials; the search keeps the tiling that earns most.
+A tile is 2^k adjacent cells with one coupling. Its -log p is, but for a factor n / (n - 1), the
+log likelihood ratio of a coupling to none. Its margin is -log p less a trials penalty, the log of
+its Bonferroni factor over the false-alarm probability. The search keeps the tiling with the
+largest total margin.
 """
 
 import math
@@ -11,6 +13,7 @@ from enum import IntEnum
 import numpy as np
 from scipy import fft
 
+from .._base.statistics import neg_log_p
 from .._base.types import Complexes, Floats
 from .._dsp.trace import Trace
 from .._dsp.window import Window
@@ -27,19 +30,20 @@ TILE = np.dtype(
         ("correlation", np.complex64),  # rho, with the delay's phase taken from the first cell
         ("share", np.float32),  # rho squared, without its bias
         ("delay", np.float32),
-        ("margin", np.float32),  # by which its earnings exceed its price
+        ("margin", np.float32),  # -log p less the trials penalty
         ("doubt", np.int8),
     ]
 )
 
-_HIGHEST = 0.999  # more coherence than this earns nothing, or the tiles would only get finer
+HIGHEST_SHARE = 0.9999
+_CEILING = 0.999  # more coherence adds no likelihood, or the tiles would only get finer
 _DELAY_LEVELS = 3  # delays are tried in tiles of every third size
 _FEWEST_FOR_DELAY = 3  # level
 _STEEP_LEVELS = 4  # the first tile of these sizes holds what is left of a steep slope's leakage
-_STEEP_SURCHARGE = 2.0
+_STEEP_PENALTY = 2.0
 _IN_COMMON = 0.5
 _CONCENTRATED = 2.0
-_FEWEST_FREE = 6  # independent values under a sure tile
+_FEWEST_INDEPENDENT = 6  # independent values under a sure tile
 
 
 class Doubt(IntEnum):
@@ -85,7 +89,7 @@ class Tiling:
 
 def decibels(share: np.ndarray) -> Floats:
     """The fall in power when that share of it goes."""
-    return -10 * np.log10(1 - np.minimum(share.astype(float), 0.9999))
+    return -10 * np.log10(1 - np.minimum(share.astype(float), HIGHEST_SHARE))
 
 
 def score(share: np.ndarray, weights: Floats) -> float:
@@ -94,13 +98,13 @@ def score(share: np.ndarray, weights: Floats) -> float:
 
 
 class Search:
-    """The prices of the tiles, for one target and a number of channels to be tried."""
+    """The trials penalties of the tiles, for one target and a number of channels to be tried."""
 
     def __init__(
         self, reference: Reference, channels: int, false_alarm: float = FALSE_ALARM
     ) -> None:
         self.reference = reference
-        self._entry = math.log(max(channels, 1) / false_alarm)
+        self._channel_penalty = math.log(max(channels, 1) / false_alarm)
         self._layouts: dict[int, _TileTree] = {}
 
     def examine(
@@ -114,11 +118,11 @@ class Search:
             bridged = witness.without(witness.sample_ranges(events))
             mended = without_drift(bridged, bridged.windowed(window), window)
             tiling = self.tiling(unit_cells(mended))
-            if self._worth(tiling) > self._worth(plain):
+            if self._score(tiling) > self._score(plain):
                 return mended, tiling
         return spectrum, plain
 
-    def _worth(self, tiling: Tiling) -> float:
+    def _score(self, tiling: Tiling) -> float:
         cells = slice(0, tiling.reach)
         shares = tiling.without(Doubt.TRANSIENT).painted("share", cells, self.reference.lines)
         return score(shares, self.reference.axis.weights(cells))
@@ -128,15 +132,14 @@ class Search:
         count = len(y)
         x = (self.reference.cells if x is None else x)[:count]
         if count not in self._layouts:
-            self._layouts[count] = _TileTree(self.reference, count, self._entry)
+            self._layouts[count] = _TileTree(self.reference, count, self._channel_penalty)
         layout = self._layouts[count]
         products = np.vecdot(y, x)
         on_lines = products[layout.lines]
-        line_margins = (
-            _earnings(np.abs(on_lines) ** 2, self.reference.independent[0]) - layout.line_price
-        )
+        line_margins = neg_log_p(np.abs(on_lines) ** 2, self.reference.independent[0], _CEILING)
+        line_margins -= layout.line_penalty
         products[layout.lines] = 0
-        means, margins, lags = layout.scored(products)
+        means, margins, lags = layout.tested(products)
         best = float(max(margins.max(), line_margins.max(initial=-np.inf)))
         if best <= 0:
             return Tiling(np.empty(0, TILE), best, count)
@@ -161,10 +164,12 @@ class Search:
         count: int,
     ) -> np.ndarray:
         tiles = np.zeros(len(first), TILE)
-        free = self.reference.independent_bins(filled)
+        independent_bins = self.reference.independent_bins(filled)
         tiles["first"], tiles["last"] = first, np.minimum(first + size, count)
         tiles["correlation"], tiles["margin"] = means, margins
-        tiles["share"] = np.clip((np.abs(means) ** 2 * free - 1) / (free - 1), 0, 1)
+        tiles["share"] = np.clip(
+            (np.abs(means) ** 2 * independent_bins - 1) / (independent_bins - 1), 0, 1
+        )
         return tiles
 
     def _checked(
@@ -186,23 +191,21 @@ class Search:
         in_time, in_frequency = crowding.of(tiles, size, lags)
         factor = np.maximum(np.maximum(in_time, in_frequency), 1)
         # The factor is itself a guess from few values, and the more so the larger it is.
-        free = layout.free[nodes] / (factor * np.minimum(np.sqrt(factor), 1.5))
-        left = _earnings(coherence, free) - (_earnings(coherence, layout.free[nodes]) - margins)
-        sure = (left > 0) & ((free >= _FEWEST_FREE) | (factor == 1))
+        nominal = layout.independent_bins[nodes]
+        independent_bins = nominal / (factor * np.minimum(np.sqrt(factor), 1.5))
+        trials_penalty = neg_log_p(coherence, nominal, _CEILING) - margins
+        left = neg_log_p(coherence, independent_bins, _CEILING) - trials_penalty
+        sure = (left > 0) & ((independent_bins >= _FEWEST_INDEPENDENT) | (factor == 1))
         tiles["margin"][sure] = left[sure]
         tiles["doubt"][~sure] = np.where(in_time > in_frequency, Doubt.TRANSIENT, Doubt.LINE)[~sure]
-        # Crowded power alone can lift a tile over its price; a thing in common lifts it far.
+        # Crowded power alone can make a tile just significant; a thing in common does far more.
         return tiles[sure | ((factor > _CONCENTRATED) & (coherence > _IN_COMMON))]
-
-
-def _earnings(coherence: np.ndarray, free: np.ndarray | float) -> np.ndarray:
-    return (1 - free) * np.log1p(-np.minimum(coherence, _HIGHEST))
 
 
 class _TileTree:
     """Every tile over `count` cells as one array of nodes, the finest first."""
 
-    def __init__(self, reference: Reference, count: int, entry: float) -> None:
+    def __init__(self, reference: Reference, count: int, channel_penalty: float) -> None:
         depth = (count - 1).bit_length()
         self.count, self.size = count, 1 << depth
         bounds = np.cumsum([0] + [self.size >> level for level in range(depth + 1)])
@@ -210,16 +213,20 @@ class _TileTree:
         self.delay_levels = range(depth, _FEWEST_FOR_DELAY - 1, -_DELAY_LEVELS)
         self.lines = np.flatnonzero(reference.lines[:count])
         self.filled = self._summed(~reference.lines[:count], np.float32)
-        self.free = np.maximum(reference.independent_bins(self.filled), 1).astype(np.float32)
+        self.independent_bins = np.maximum(reference.independent_bins(self.filled), 1).astype(
+            np.float32
+        )
         self._inverse = 1 / np.maximum(self.filled, 1)
         # Each size of tile, each search over delays, and the lines get an equal part of the
         # false-alarm probability, and within a size each octave does.
-        entry += math.log(len(self.levels) + len(self.delay_levels) + 1)
-        self.line_price = entry + math.log(max(len(self.lines), 1))
+        penalty = channel_penalty + math.log(len(self.levels) + len(self.delay_levels) + 1)
+        self.line_penalty = penalty + math.log(max(len(self.lines), 1))
         ranks = [np.arange(1, level.stop - level.start + 1) for level in self.levels]
-        prices = [entry + np.log(rank * (1 / rank).sum()) for rank in ranks]
-        self._prices = np.concatenate(prices).astype(np.float32)
-        self._prices[[level.start for level in self.levels[:_STEEP_LEVELS]]] += _STEEP_SURCHARGE
+        penalties = [penalty + np.log(rank * (1 / rank).sum()) for rank in ranks]
+        self._trials_penalty = np.concatenate(penalties).astype(np.float32)
+        self._trials_penalty[[level.start for level in self.levels[:_STEEP_LEVELS]]] += (
+            _STEEP_PENALTY
+        )
 
     def _summed(self, values: np.ndarray, dtype: type) -> np.ndarray:
         nodes: np.ndarray = np.zeros(self.levels[-1].stop, dtype)
@@ -228,18 +235,21 @@ class _TileTree:
             np.add(nodes[fine][::2], nodes[fine][1::2], out=nodes[coarse])
         return nodes
 
-    def scored(self, products: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def tested(self, products: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each node's rho, margin, and delay in turns per cell."""
         sums = self._summed(products, np.complex64)
         means = sums * self._inverse
-        margins = _earnings(np.abs(means) ** 2, self.free) - self._prices
+        margins = (
+            neg_log_p(np.abs(means) ** 2, self.independent_bins, _CEILING) - self._trials_penalty
+        )
         lags = np.zeros(len(means), dtype=np.float32)
         for level in self.delay_levels:
             nodes, tried = self.levels[level], 2 << level
             turned = fft.ifft(sums[: self.size].reshape(-1, 1 << level), tried, norm="forward")
             best = np.abs(turned).argmax(axis=1)
             mean = turned[np.arange(len(best)), best] * self._inverse[nodes]
-            margin = _earnings(np.abs(mean) ** 2, self.free[nodes]) - self._prices[nodes]
+            margin = neg_log_p(np.abs(mean) ** 2, self.independent_bins[nodes], _CEILING)
+            margin -= self._trials_penalty[nodes]
             margin -= math.log(tried)
             better = margin > margins[nodes]
             means[nodes][better], margins[nodes][better] = mean[better], margin[better]
@@ -251,8 +261,8 @@ class _TileTree:
         whole, below = [], np.zeros(self.size, dtype=np.float32)
         for nodes in self.levels:
             whole.append(margins[nodes] > below)
-            worth = np.maximum(margins[nodes], below)
-            below = worth[::2] + worth[1::2]
+            best = np.maximum(margins[nodes], below)
+            below = best[::2] + best[1::2]
         chosen, vacant = [], np.ones(1, dtype=bool)
         for level in reversed(range(len(self.levels))):
             taken = vacant & whole[level]

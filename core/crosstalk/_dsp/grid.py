@@ -11,7 +11,7 @@ from scipy import fft
 from .._base.types import Complexes, Floats
 from .fft import irfft, rfft, workspace
 
-_DRIFT = 1e-4  # samples that two clocks may slip over the span and still share an FFT grid
+_CLOCK_SLIP = 1e-4  # samples that two clocks may slip over the span and still share an FFT grid
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Grid:
         for other in sorted(set(rates), reverse=True):
             ratio = Fraction(other / rate).limit_denominator(max(length // 64, 1))
             joint = math.lcm(multiple, ratio.denominator)
-            exact = abs(ratio - other / rate) * length < _DRIFT
+            exact = abs(ratio - other / rate) * length < _CLOCK_SLIP
             if exact and joint <= length // 64 and fft.next_fast_len(joint) == joint:
                 multiple = joint
         wanted = length + max(math.ceil(seconds * rate), 32)
@@ -64,16 +64,16 @@ class Grid:
 
     def size_at(self, rate: float) -> int:
         """How many bins lie at or below the Nyquist frequency of `rate`."""
-        return min(self.size, int(self.period * rate / 2 + _DRIFT) + 1)
+        return min(self.size, int(self.period * rate / 2 + _CLOCK_SLIP) + 1)
 
     def whole_samples(self, rate: float) -> int:
         """The samples in one period, or 0 if `rate` does not fit a whole number in."""
         count = round(self.period * rate)
-        return count if abs(count - self.period * rate) <= _DRIFT else 0
+        return count if abs(count - self.period * rate) <= _CLOCK_SLIP else 0
 
     def buffer(self, rate: float) -> Floats:
         """Zeros for one period of a channel."""
-        return workspace(max(1, math.ceil(self.period * rate - _DRIFT)))
+        return workspace(max(1, math.ceil(self.period * rate - _CLOCK_SLIP)))
 
     def transform(self, buffer: Floats, rate: float, start: float, lead: int = 0) -> Complexes:
         """The spectrum, scaled by the sample interval, of a buffer that begins at `start`.

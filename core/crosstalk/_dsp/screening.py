@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from .._base.statistics import neg_log_p
 from .._base.types import Complexes
 from .whitening import BLOCK, block_power
 from .window import Window
@@ -20,13 +21,13 @@ def coherent(x: Complexes, y: Complexes, window: Window, oversampling: float) ->
     sums = np.array([cross, block_power(x), block_power(y)])
     for width in BLOCK * _WIDENING ** np.arange(_RESOLUTIONS):
         count = sums.shape[1]
-        spare = window.independent_bins(width / oversampling) - 1
-        if count and spare > 1:
+        independent_bins = window.independent_bins(width / oversampling)
+        if count and independent_bins > 2:
             coherence = np.abs(sums[0]) ** 2 / np.maximum(sums[1].real * sums[2].real, 1e-300)
-            surprise = -spare * np.log1p(-np.minimum(coherence, 1 - 1e-12))
-            if surprise.max() > np.log(count / _FALSE_ALARM):
+            neg_log_ps = neg_log_p(coherence, independent_bins, 1 - 1e-12)
+            if neg_log_ps.max() > np.log(count / _FALSE_ALARM):
                 return True
-            if surprise.mean() > 1.1 and special.gammaincc(count, surprise.sum()) < 1e-6:
+            if neg_log_ps.mean() > 1.1 and special.gammaincc(count, neg_log_ps.sum()) < 1e-6:
                 return True
         sums = sums[:, : count - count % _WIDENING].reshape(3, -1, _WIDENING).sum(axis=2)
     return False

@@ -1,4 +1,4 @@
-"""Smooth estimates of a spectrum's level, to whiten and weight it by."""
+"""Smooth estimates of a spectrum's power, to whiten and weight it by."""
 
 import numpy as np
 from scipy import ndimage

@@ -26,13 +26,16 @@ def solve(bands: Bands, method: str, threshold: Threshold) -> Couplings:
 
     def solve_some(gram: Gram) -> None:
         found = RULES[method](gram, threshold)
-        spare = bands.independent_bins - found.rank.astype(float)
+        residual_dof = bands.independent_bins - found.rank.astype(float)
         share, _ = gram.unexplained(found.couplings)
-        for refused, why in ((share > 1, Use.WOULD_ADD_POWER), (spare < 1, Use.TOO_MANY_WITNESSES)):
+        for refused, why in (
+            (share > 1, Use.WOULD_ADD_POWER),
+            (residual_dof < 1, Use.TOO_MANY_WITNESSES),
+        ):
             found.couplings[refused] = 0
             found.use[refused[:, None] & (found.use == Use.USED)] = why
-        spare[(found.use != Use.USED).all(axis=1)] = bands.independent_bins
-        couplings.record(gram, found.couplings, found.variance, found.use, spare)
+        residual_dof[(found.use != Use.USED).all(axis=1)] = bands.independent_bins
+        couplings.record(gram, found.couplings, found.variance, found.use, residual_dof)
 
     bands.map(solve_some, "Fitting couplings")
     return couplings
@@ -96,7 +99,7 @@ def _matrix(gram: Gram, threshold: Threshold) -> _Solution:
     weakness = np.argsort(
         np.argsort(-np.round((np.abs(gram.cross) ** 2).sum(axis=0), 9), kind="stable")
     )
-    bias = 1 + 1e-3 * weakness / len(weakness)
+    tie_break = 1 + 1e-3 * weakness / len(weakness)
     identity = np.eye(cross.shape[1])
     todo = np.flatnonzero(members.any(axis=1))
     while len(todo):
@@ -111,7 +114,7 @@ def _matrix(gram: Gram, threshold: Threshold) -> _Solution:
         found.use[done] = np.where(kept, Use.USED, found.use[done])
         found.rank[done] = kept.sum(axis=1)
         todo = todo[~sound]
-        members[todo] &= ~_redundant(values[~sound], vectors[~sound], bias)
+        members[todo] &= ~_redundant(values[~sound], vectors[~sound], tie_break)
     return found
 
 
@@ -124,17 +127,17 @@ def _connected(members: Flags, linked: Flags) -> Flags:
         members = grown
 
 
-def _redundant(values: Floats, vectors: Complexes, bias: Floats) -> Flags:
+def _redundant(values: Floats, vectors: Complexes, tie_break: Floats) -> Flags:
     """The largest entry of the null eigenvector. A negative eigenvalue counts as a null one."""
     rows = np.arange(len(values))
     small = values < _NEAR_ZERO
     order = np.argsort(np.where(small, np.abs(values), np.inf), axis=1)
-    passes = small.sum(axis=1).max(initial=0) if len(bias) > _ONE_BY_ONE else 1
+    passes = small.sum(axis=1).max(initial=0) if len(tie_break) > _ONE_BY_ONE else 1
     null = np.take_along_axis(vectors, order[:, None, :passes], axis=2)
     drop = np.zeros(values.shape, dtype=bool)
     for index in range(passes):
         vector, rest = null[:, :, index], null[:, :, index + 1 :]
-        worst = (np.abs(vector) * bias).argmax(axis=1)
+        worst = (np.abs(vector) * tie_break).argmax(axis=1)
         drop[rows, worst] |= small[rows, order[:, index]]
         rest -= (vector / vector[rows, worst][:, None])[:, :, None] * rest[rows, worst][:, None, :]
     return drop

@@ -1,4 +1,4 @@
-"""The default estimator: smooth, drifting couplings whose terms must earn their place."""
+"""The default estimator: smooth, drifting couplings, with only their significant terms."""
 
 from dataclasses import dataclass
 
@@ -45,8 +45,8 @@ class AdaptiveFit:
             others = (unit != 0).any(axis=1, keepdims=True)
             dropped = np.where(coherent & others, Use.REDUNDANT, Use.BELOW_THRESHOLD)
             use = np.where(unit != 0, Use.USED, dropped)
-            spare = np.full(len(unit), bands.independent_bins)
-            couplings.record(gram, unit, np.ones(unit.shape), use, spare)
+            residual_dof = np.full(len(unit), bands.independent_bins)
+            couplings.record(gram, unit, np.ones(unit.shape), use, residual_dof)
 
         bands.map(describe, "Describing couplings")
         used = couplings.use == Use.USED
@@ -61,23 +61,23 @@ def fit_adaptive(bands: Bands, threshold: Threshold, *, auto: bool, gating: bool
     variance = np.zeros((len(bands.names), bands.count))
     resolution = np.full(bands.count, float(bands.bins))
     loose = threshold.false_alarm > _LOOSE
-    regressors = range(len(regression.regressors)) if loose else found.live
-    if not regressors:
+    tried = range(len(regression.regressors)) if loose else found.live
+    if not tried:
         return AdaptiveFit(found, [], variance, resolution)
-    regression = restricted(regression, regressors)
+    regression = restricted(regression, tried)
     with stage(0.3 if auto else 0.7, 1):
         if auto:
             least = threshold.level if threshold.given_as_level else 0.0
-            partition = choose_resolution(regression, Admission(threshold.surprise, least))
+            partition = choose_resolution(regression, Admission(threshold.neg_log_p, least))
         else:
-            admission = Admission(threshold.surprise)
+            admission = Admission(threshold.neg_log_p)
             partition = Partition.of(
                 fit_layer(regression, regression.hop(bands.bins), admission, "Fitting couplings")
             )
-    tile = np.searchsorted(partition.edges[1:-1], bands.frequencies, "right")
+    piece = np.searchsorted(partition.edges[1:-1], bands.frequencies, "right")
     for j, regressor in enumerate(regression.regressors):
         if not regressor.drift:
-            variance[bands.names.index(regressor.witness)] += partition.variance(j)[tile]
+            variance[bands.names.index(regressor.witness)] += partition.variance(j)[piece]
     if auto:
-        resolution = np.round(2 * partition.hops[tile] / regression.grid.oversampling)
+        resolution = np.round(2 * partition.hops[piece] / regression.grid.oversampling)
     return AdaptiveFit(found, partition.filters(), variance, resolution)

@@ -1,7 +1,7 @@
 """Learn how a coupling changes over the span.
 
-The shape in time is shared by all bands, so each band pays for one term and not for one
-per polynomial. Shapes are the leading principal components, over bands, of the residual's
+The shape in time is shared by all bands, so each band fits one more term, and not one for each
+polynomial. Shapes are the leading principal components, over bands, of the residual's
 correlation with the witness in time.
 """
 
@@ -14,33 +14,32 @@ from ..._subtraction.filters import Drift
 from .layer import Layer
 
 _ORDER = 8
-_MOMENTS = 128  # bins to a block, and so time slots across the padded span
+_SLOTS = 128  # bins to a block, and so time slots across the padded span
 _MOST_SHAPES = 2
 _MARGIN = 4.0  # standard deviations above the largest eigenvalue that noise gives
 _MOST_BLOCKS = 2048  # more add nothing to eight coefficients
 _RIDGE = 0.003  # keeps the shape tame where the window hides the data
 # Without a window across each block, the middle of the span would leak into its tapered ends.
-_ACROSS = np.sin(np.pi * (np.arange(_MOMENTS) + 0.5) / _MOMENTS)
+_ACROSS = np.sin(np.pi * (np.arange(_SLOTS) + 0.5) / _SLOTS)
 _SHARED = np.mean(_ACROSS**4) / np.mean(_ACROSS**2) ** 2  # slots to each independent one
 
 
 def find_drifts(layer: Layer, regressor: int, residual: Complexes) -> list[Drift]:
     regression = layer.regression
     y, grid = regression.ys[regressor], regression.grid
-    count = len(y) // _MOMENTS
-    band = np.minimum(
-        (np.arange(count) * _MOMENTS + _MOMENTS // 2) // layer.hop, len(layer.scores[regressor]) - 1
-    )
-    scores = layer.scores[regressor][band]
-    blocks = np.sort(np.argsort(-scores)[: min(np.count_nonzero(scores), _MOST_BLOCKS)])
-    rate = _MOMENTS / grid.period
-    weight = regression.window.sampled(_MOMENTS, rate) ** 2
+    count = len(y) // _SLOTS
+    centres = np.arange(count) * _SLOTS + _SLOTS // 2
+    by_band = layer.neg_log_p[regressor]
+    neg_log_p = by_band[np.minimum(centres // layer.hop, len(by_band) - 1)]
+    blocks = np.sort(np.argsort(-neg_log_p)[: min(np.count_nonzero(neg_log_p), _MOST_BLOCKS)])
+    rate = _SLOTS / grid.period
+    weight = regression.window.sampled(_SLOTS, rate) ** 2
     seen = np.flatnonzero(weight > 1e-3)
     order = round(_ORDER * min(1.0, 1.2 * weight.sum() / (np.ptp(seen) + 1))) if len(seen) else 0
     if not len(blocks) or order < 1 or len(seen) < 4 * order:
         return []
     slots = np.arange(seen[0], seen[-1] + 1)
-    slack = max(1.0, regression.window.taper * _MOMENTS / 4) / rate
+    slack = max(1.0, regression.window.taper * _SLOTS / 4) / rate
     first, last = max(0.0, slots[0] / rate - slack), min(grid.duration, slots[-1] / rate + slack)
     basis = legendre.legvander(2 * (slots / rate - first) / (last - first) - 1, order)
     gram = basis.T @ (basis * (weight[slots, None] + _RIDGE))
@@ -50,8 +49,8 @@ def find_drifts(layer: Layer, regressor: int, residual: Complexes) -> list[Drift
     # Under the window's ramps a ringing coupling mimics a drift, so they do not count as evidence.
     trusted = np.linalg.qr(basis * (weight[slots, None] > 0.95))[0][:, 1:]
 
-    bins = blocks[:, None] * _MOMENTS + np.arange(_MOMENTS)
-    e, w = (_unit_moments(s[bins] * regression.weights[bins])[:, slots] for s in (residual, y))
+    bins = blocks[:, None] * _SLOTS + np.arange(_SLOTS)
+    e, w = (_unit_series(s[bins] * regression.weights[bins])[:, slots] for s in (residual, y))
     products = w.conj() * e
     spread = (np.abs(products) ** 2).sum(axis=0)
 
@@ -80,7 +79,7 @@ def find_drifts(layer: Layer, regressor: int, residual: Complexes) -> list[Drift
     return [Drift(first, last, to_legendre @ v * np.sqrt(weight.sum())) for v in vectors.T]
 
 
-def _unit_moments(rows: Complexes) -> Complexes:
+def _unit_series(rows: Complexes) -> Complexes:
     """Each block of bins as a short complex time series of unit energy."""
     rows = rows * _ACROSS
     norms = np.linalg.norm(rows, axis=1, keepdims=True)

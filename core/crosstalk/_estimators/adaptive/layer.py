@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import Legendre, Polynomial
 
+from ..._base.statistics import neg_log_p
 from ..._base.threads import chunks, in_parallel
 from ..._base.types import Complexes, Floats, Integers
 from ..._dsp.grid import Grid
@@ -30,15 +31,13 @@ class Regression:
     regressors: Sequence[Regressor]
     ys: Sequence[Complexes]
     weights: Floats
-    handicap: Floats
+    tie_break: Floats  # [regressor]: taken off its -log p where terms are compared
 
     @cached_property
     def parents(self) -> Integers:
-        """A drifting regressor refines the steady one with its witness and delay."""
+        """For each regressor, the steady one that has the same witness and delay."""
         steady = {(r.witness, r.delay): j for j, r in enumerate(self.regressors) if not r.drift}
-        return np.array(
-            [steady[regressor.witness, regressor.delay] for regressor in self.regressors]
-        )
+        return np.array([steady[r.witness, r.delay] for r in self.regressors])
 
     def hop(self, bins: float) -> int:
         """Half a band of `bins`, in grid bins."""
@@ -52,7 +51,7 @@ class Layer:
     regression: Regression
     hop: int
     coefficients: list[Complexes]  # [band, order]
-    scores: list[Floats]  # [band]: the best of the regressor's terms
+    neg_log_p: list[Floats]  # [band]: of the regressor's most significant term, or zero
     variance: list[Floats]  # [band]
     overfit: Floats  # [band]: how much better it fits each of its blocks than it would fresh data
 
@@ -73,17 +72,11 @@ class Layer:
     def filters(self) -> list[CouplingFilter]:
         filters = []
         for j, regressor in enumerate(self.regression.regressors):
-            if self.scores[j].any():
-                edges = np.arange(len(self.scores[j]) + 2) * self.hop - 0.5
-                filters.append(
-                    CouplingFilter(
-                        regressor,
-                        Response(
-                            edges * self.regression.grid.step,
-                            self.pieces(j, np.arange(len(edges) - 1)).T,
-                        ),
-                    )
-                )
+            if self.neg_log_p[j].any():
+                edges = np.arange(len(self.neg_log_p[j]) + 2) * self.hop - 0.5
+                pieces = self.pieces(j, np.arange(len(edges) - 1))
+                response = Response(edges * self.regression.grid.step, pieces.T)
+                filters.append(CouplingFilter(regressor, response))
         return filters
 
     def residual(self) -> Complexes:
@@ -109,8 +102,8 @@ class Layer:
     def _residual_in(self, blocks: Integers) -> Complexes:
         residual = blocks_of(self.regression.x, blocks, self.hop).copy()
         for j, y in enumerate(self.regression.ys):
-            reached = blocks[blocks <= len(self.scores[j])]
-            if len(reached) and self.scores[j][max(reached[0] - 1, 0) : reached[-1] + 1].any():
+            reached = blocks[blocks <= len(self.neg_log_p[j])]
+            if len(reached) and self.neg_log_p[j][max(reached[0] - 1, 0) : reached[-1] + 1].any():
                 response = self.pieces(j, reached) @ _powers(self.hop)
                 response *= blocks_of(y, reached, self.hop)
                 residual[: len(reached)] -= response
@@ -140,17 +133,19 @@ def fit_layer(
         inner = products(
             [regression.x, *(regression.ys[j] for j in members)], regression.weights, bands, hop
         )
-        bins = per_bin * np.minimum(len(regression.x) - bands * hop, 2 * hop)
+        independent_bins = per_bin * np.minimum(len(regression.x) - bands * hop, 2 * hop)
         parents = np.searchsorted(members, regression.parents[members])
-        hints = _joint_scores(inner, bins, [regression.regressors[j] for j in members])
-        chosen = select_terms(inner, bins, parents, admission, regression.handicap[members], hints)
-        best = chosen.scores.max(axis=2)
+        regressors = [regression.regressors[j] for j in members]
+        tie_break = regression.tie_break[members]
+        joint = _joint_neg_log_p(inner, independent_bins, regressors)
+        chosen = select_terms(inner, independent_bins, parents, admission, tie_break, joint)
+        best = chosen.neg_log_p.max(axis=2)
         for index, j in enumerate(members):
             layer.coefficients[j][bands] = chosen.coefficients[:, index]
-            layer.scores[j][bands] = best[:, index]
+            layer.neg_log_p[j][bands] = best[:, index]
             layer.variance[j][bands] = chosen.variance[:, index]
-        terms = (chosen.scores > 0).sum(axis=1)
-        layer.overfit[bands] = chosen.noise * ((2 * terms + chosen.luck) @ _leverage())
+        terms = (chosen.neg_log_p > 0).sum(axis=1)
+        layer.overfit[bands] = chosen.noise * ((2 * terms + chosen.selection_bias) @ _leverage())
 
     wanted = np.arange(reach.max()) if blocks is None else np.union1d(blocks - 1, blocks)
     tasks = []
@@ -163,33 +158,32 @@ def fit_layer(
     return layer
 
 
-def _joint_scores(inner: Products, bins: Floats, regressors: Sequence[Regressor]) -> Floats | None:
-    """Each witness's score with all the others in the fit, where that differs from its own.
+def _joint_neg_log_p(
+    inner: Products, independent_bins: Floats, regressors: Sequence[Regressor]
+) -> Floats | None:
+    """Each witness's -log p with all the others in the fit, where that differs from its own.
 
     Two sensors whose difference couples look idle one at a time, and forward selection alone
     would never start on them.
     """
-    plain = np.flatnonzero(
-        [not regressor.delay and not regressor.drift for regressor in regressors]
-    )
-    if not 2 <= len(plain) <= bins.max() / 2:
+    plain = np.flatnonzero([not r.delay and not r.drift for r in regressors])
+    if not 2 <= len(plain) <= independent_bins.max() / 2:
         return None
     gram = inner.plain(np.append(0, plain + 1))
     scale = np.maximum(np.einsum("bjj->bj", gram).real, 1e-300) ** -0.5
     gram *= scale[:, :, None] * scale[:, None, :]
     shared = (np.abs(gram[:, 1:, 1:]) ** 2).sum(axis=2).max(axis=1) - 1
-    bands = np.flatnonzero(shared > 0.3 + 1.5 * len(plain) / np.maximum(bins, 1))  # beyond chance
+    bands = np.flatnonzero(shared > 0.3 + 1.5 * len(plain) / np.maximum(independent_bins, 1))
     if not len(bands):
         return None
     inverse = np.linalg.inv(gram[bands] + 1e-10 * np.eye(len(plain) + 1))
     diagonal = np.einsum("bjj->bj", inverse).real
     partial = np.abs(inverse[:, 0, 1:]) ** 2 / (diagonal[:, :1] * diagonal[:, 1:])
-    spare = np.maximum(bins[bands] - len(plain), 0)[:, None]
-    scores = -spare * np.log1p(-np.clip(partial, 0, 1 - 1e-12))
-    hints = np.zeros((len(gram), len(regressors)))
+    bins_left = np.maximum(independent_bins[bands] - len(plain) + 1, 1)[:, None]
+    joint = np.zeros((len(gram), len(regressors)))
     entangled = diagonal[:, 1:] * (1 - partial) > 3  # the other witnesses explain most of it
-    hints[bands[:, None], plain] = scores * entangled
-    return hints
+    joint[bands[:, None], plain] = neg_log_p(partial.clip(0), bins_left, 1 - 1e-12) * entangled
+    return joint
 
 
 @lru_cache(maxsize=32)

@@ -18,11 +18,11 @@ _SPLIT_COST = 1.0  # in units of the noise per independent bin; chance alone sho
 
 @dataclass(frozen=True, eq=False)
 class Partition:
-    """The frequency axis in blocks, each taken from one layer."""
+    """The frequency axis in pieces, each of which is one block of one layer."""
 
     layers: list[Layer]
-    owner: Integers  # [tile]: index into `layers`
-    block: Integers  # [tile]: index within that layer
+    owner: Integers  # [piece]: index into `layers`
+    block: Integers  # [piece]: index within that layer
 
     @classmethod
     def of(cls, layer: Layer) -> "Partition":
@@ -42,22 +42,24 @@ class Partition:
     def filters(self) -> list[CouplingFilter]:
         regression, edges, filters = self.layers[0].regression, self.edges, []
         for j, regressor in enumerate(regression.regressors):
-            tiles = np.searchsorted(self.block * self.hops, len(regression.ys[j]))
-            owner, block = self.owner[:tiles], self.block[:tiles]
+            count = np.searchsorted(self.block * self.hops, len(regression.ys[j]))
+            owner, block = self.owner[:count], self.block[:count]
             parts = [layer.pieces(j, block[owner == i]) for i, layer in enumerate(self.layers)]
-            pieces = np.empty((parts[0].shape[1], tiles), dtype=complex)
-            pieces[:, np.argsort(owner, kind="stable")] = np.concatenate(parts).T
-            if pieces.any():
-                filters.append(CouplingFilter(regressor, Response(edges[: tiles + 1], pieces)))
+            coefficients = np.empty((parts[0].shape[1], count), dtype=complex)
+            coefficients[:, np.argsort(owner, kind="stable")] = np.concatenate(parts).T
+            if coefficients.any():
+                filters.append(
+                    CouplingFilter(regressor, Response(edges[: count + 1], coefficients))
+                )
         return filters
 
     def variance(self, regressor: int) -> Floats:
-        """Of the regressor's response in each tile; zero where it is not used."""
+        """Of the regressor's response in each piece; zero where it is not used."""
         values = np.zeros(len(self.owner))
         for index, layer in enumerate(self.layers):
             blocks = layer.per_block(layer.variance[regressor])
-            tiles = (self.owner == index) & (self.block < len(blocks))
-            values[tiles] = blocks[self.block[tiles]]
+            owned = (self.owner == index) & (self.block < len(blocks))
+            values[owned] = blocks[self.block[owned]]
         return values
 
 

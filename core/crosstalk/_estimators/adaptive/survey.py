@@ -32,11 +32,13 @@ from .layer import Layer, Regression, fit_layer
 from .terms import Admission
 
 PILOT_BINS = 128
-_ADMISSION = Admission(surprise=9.5)
+_ADMISSION = Admission(neg_log_p=9.5)
 _MOST_GATED = 0.3  # of the span
 _MOST_GATED_SPIKES = 24  # of the witnesses; the rest are only bridged, which costs no data
 _HARMLESS = 1.05  # rise of the residual power in quiet times
-_PREFERENCE = 0.3  # score by which a stronger witness wins a near-tie, so that twins do not flicker
+_PREFERENCE = (
+    0.3  # -log p by which a stronger witness wins a near-tie, so that twins do not flicker
+)
 _NEAR = 1 / 1024  # of the span: events this close are one
 
 
@@ -53,12 +55,12 @@ def survey(spectra: Spectra, *, gating: bool) -> Survey:
     return spectra.once(("survey", gating), lambda: _Surveyor(spectra).run(gating))
 
 
-def restricted(regression: Regression, regressors: Sequence[int]) -> Regression:
+def restricted(regression: Regression, kept: Sequence[int]) -> Regression:
     return replace(
         regression,
-        regressors=[regression.regressors[j] for j in regressors],
-        ys=[regression.ys[j] for j in regressors],
-        handicap=regression.handicap[list(regressors)],
+        regressors=[regression.regressors[j] for j in kept],
+        ys=[regression.ys[j] for j in kept],
+        tie_break=regression.tie_break[list(kept)],
     )
 
 
@@ -91,9 +93,8 @@ class _Surveyor:
         with stage(0.7, 1):
             if own and theirs:
                 pilot, verdict = self._try_coincidences(pilot, verdict, gates, own, theirs)
-            for name in {
-                coupling.regressor.witness for coupling in pilot.filters()
-            } & suspects.keys():
+            fitted = {coupling.regressor.witness for coupling in pilot.filters()}
+            for name in fitted & suspects.keys():
                 suspects[name] = verdict.alone.get(name, [])
             self.mended = bridged(self.traces, suspects) | verdict.repaired
             residual = pilot.residual()
@@ -165,12 +166,12 @@ class _Surveyor:
         self, regression: Regression, regressors: Sequence[Regressor]
     ) -> Regression:
         ys = in_parallel(lambda regressor: self._windowed(regressor, regression.window), regressors)
-        handicap = _in_order(len(regression.ys) + len(ys))
+        tie_break = _in_order(len(regression.ys) + len(ys))
         return replace(
             regression,
             regressors=[*regression.regressors, *regressors],
             ys=[*regression.ys, *ys],
-            handicap=handicap,
+            tie_break=tie_break,
         )
 
     def _fit(self, regression: Regression) -> Layer:
@@ -219,12 +220,12 @@ class _Surveyor:
         return (trial, judged) if good else (quiet, verdict)
 
     def _refined(self, pilot: Layer, residual: Complexes) -> tuple[Regression, list[int]]:
-        """Weight by the residual, add drifts, and rank the regressors by their evidence."""
+        """Weight by the residual, add drifts, and rank the regressors by their total -log p."""
         regression = pilot.regression
         weights = whitener(smoothed_power(residual, lines=True), len(residual))
 
         def useful(j: int) -> bool:
-            if _beyond_chance(pilot.scores[j]):
+            if _beyond_chance(pilot.neg_log_p[j]):
                 return True
             # Another F may show what the pilot's could not.
             y = regression.ys[j] * weights[: len(regression.ys[j])]
@@ -238,11 +239,11 @@ class _Surveyor:
             for j, ds in zip(live, drifts, strict=True)
             for d in ds
         ]
-        evidence = np.array([pilot.scores[j].sum() for j in live])
+        totals = np.array([pilot.neg_log_p[j].sum() for j in live])
         regression = self._with_regressors(regression, added)
-        regression.handicap[:] = _PREFERENCE * min(len(live), 8)
-        regression.handicap[live] = _PREFERENCE * np.minimum(np.argsort(np.argsort(-evidence)), 8)
-        regression.handicap[:] += _in_order(len(regression.regressors))
+        regression.tie_break[:] = _PREFERENCE * min(len(live), 8)
+        regression.tie_break[live] = _PREFERENCE * np.minimum(np.argsort(np.argsort(-totals)), 8)
+        regression.tie_break[:] += _in_order(len(regression.regressors))
         live += range(len(regression.regressors) - len(added), len(regression.regressors))
         return replace(regression, weights=weights), live
 
@@ -252,14 +253,14 @@ def _loudest(events: Sequence[Event]) -> list[Event]:
 
 
 def _in_order(count: int) -> Floats:
-    """Handicaps that only settle exact ties, as between duplicates: the first listed wins."""
+    """Tie-breaks that only settle exact ties, as between duplicates: the first listed wins."""
     return 1e-6 * np.arange(count, dtype=float)
 
 
-def _beyond_chance(scores: np.ndarray) -> bool:
+def _beyond_chance(neg_log_p: np.ndarray) -> bool:
     """Whether a regressor entered in more bands, or more strongly, than noise would in so many."""
-    starts = np.count_nonzero(np.diff((scores > 0).astype(int), prepend=0) > 0)
-    expected = 3 * len(scores) * np.exp(-_ADMISSION.surprise)
+    starts = np.count_nonzero(np.diff((neg_log_p > 0).astype(int), prepend=0) > 0)
+    expected = 3 * len(neg_log_p) * np.exp(-_ADMISSION.neg_log_p)
     frequent = starts > 0 and special.gammainc(starts, expected) < 1e-3
-    wide = np.count_nonzero(scores) > 20 + 10 * expected
-    return bool(frequent or wide or scores.max() > np.log(1e3 * len(scores)))
+    wide = np.count_nonzero(neg_log_p) > 20 + 10 * expected
+    return bool(frequent or wide or neg_log_p.max() > np.log(1e3 * len(neg_log_p)))

@@ -1,25 +1,25 @@
 """Forward selection of polynomial terms, in many bands at once.
 
-A term is one regressor times a Legendre polynomial across the band. Its score is minus the log
-of the probability that noise alone gives its partial coherence, so scores of noise are Exp(1).
+A term is one regressor times a Legendre polynomial across the band. It is tested by -log p,
+where p is the probability that noise alone gives its partial coherence.
 The Gram matrix is factored a column at a time, for the terms that enter only.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import ndimage, special
 
+from ..._base.statistics import neg_log_p
 from ..._base.types import Complexes, Flags, Floats, Integers
 from .products import ORDERS, Products, product_table
 
-_NEIGHBOURS = 17  # half-overlapping bands whose scores are pooled
+_NEIGHBOURS = 17  # half-overlapping bands whose -log p is pooled
 _INDEPENDENT_NEIGHBOURS = 11
-_WORTHWHILE = 2.0  # a term with this mean score removes as much noise as its estimate adds
-_STRICT = 14.0  # a threshold beyond this surprise is a demand, and pooling may not undercut it
-_ORPHAN = 3.0  # extra surprise asked of a higher order whose witness is not in yet
+_WORTHWHILE = 2.0  # a term with this mean -log p removes as much noise as its estimate adds
+_STRICT = 14.0  # a threshold beyond this -log p is a demand, and pooling may not undercut it
+_ORPHAN = 3.0  # extra -log p asked of a higher order whose witness is not in yet
 _DEPENDENT = 1e-11  # a term with this little of its power left is a copy of those that are in
 _PRECISION = 1e-14  # residual power, relative to the target's, that is rounding
 _MOST_TERMS = 96
@@ -31,96 +31,100 @@ _FIRST, _REFINING, _ORPHANED = range(3)  # kinds of term
 class Admission:
     """What a term must show to enter."""
 
-    surprise: float
+    neg_log_p: float
     least_coherence: float = 0.0  # partial rho squared, for a witness's first term
 
-    def levels(self) -> tuple[Floats, Floats]:
-        """Alone and pooled, for a witness's first term, a refinement, and an orphan."""
-        own = np.array([self.surprise, self.surprise / 2, self.surprise + _ORPHAN])
+    def thresholds(self) -> tuple[Floats, Floats]:
+        """On -log p, alone and pooled, for a witness's first term, a refinement, and an orphan."""
+        own = np.array([self.neg_log_p, self.neg_log_p / 2, self.neg_log_p + _ORPHAN])
         chance = np.exp(-np.minimum(own, _STRICT))
         pooled = special.gammainccinv(_INDEPENDENT_NEIGHBOURS, chance) / _INDEPENDENT_NEIGHBOURS
         pooled = np.maximum(pooled, _WORTHWHILE)
-        return own, pooled + np.array([1, 0.5, 1]) * max(0.0, self.surprise - _STRICT)
+        return own, pooled + np.array([1, 0.5, 1]) * max(0.0, self.neg_log_p - _STRICT)
 
 
 @dataclass(frozen=True)
 class ChosenTerms:
     coefficients: Complexes  # [band, regressor, order]
-    scores: Floats  # [band, regressor, order], zero for terms that stayed out
+    neg_log_p: Floats  # [band, regressor, order], zero for terms that stayed out
     variance: Floats  # [band, regressor]: of the coupling at the band's centre
     noise: Floats  # [band]: residual power per independent bin
-    luck: Floats  # [band, order]: in-sample gain, in units of `noise`, owed to the selection
+    selection_bias: Floats  # [band, order]: in-sample gain owed to selection, in units of `noise`
 
 
 def select_terms(
     products: Products,
-    bins: Floats,
+    independent_bins: Floats,
     parents: Integers,
     admission: Admission,
-    handicap: Floats,
-    hints: Floats | None = None,
+    tie_break: Floats,
+    joint: Floats | None = None,
 ) -> ChosenTerms:
-    """Fit the target in each band, which has `bins` independent bins.
+    """Fit the target in each band.
 
-    A regressor refines its parent, or has itself as one. `handicap` settles near-ties. `hints`
-    [band, regressor] are scores from a joint fit, for witnesses that matter only together.
+    `parents` has each drifting regressor's steady one, and a steady one's own index. `tie_break`
+    is taken off a regressor's -log p where terms are compared. `joint` [band, regressor] is
+    -log p in a fit of all the witnesses, for those that matter only together.
     """
-    fit = _Factorisation(products, bins)
-    judge = _Judge(admission, parents, np.repeat(handicap, ORDERS), hints, fit.cross.shape)
-    everything = np.arange(len(bins))
+    fit = _Factorisation(products, independent_bins)
+    selector = _Selector(admission, parents, np.repeat(tie_break, ORDERS), joint, fit.cross.shape)
+    everything = np.arange(len(independent_bins))
     bands, second_looks = everything, _SECOND_LOOKS
-    judge.observe(bands, fit.scores(bands))
+    selector.observe(bands, fit.neg_log_p(bands))
     while True:
         bands = bands[fit.has_room(bands)]
-        least = -fit.spare(bands) * math.log1p(-min(admission.least_coherence, 1 - 1e-16))
-        bands, terms = judge.admit(bands, least)
+        least = neg_log_p(admission.least_coherence, fit.residual_dof[bands], 1 - 1e-16)
+        bands, terms = selector.admit(bands, least)
         if len(bands):
             fit.add(bands, terms)
-            judge.observe(bands, fit.scores(bands))
+            selector.observe(bands, fit.neg_log_p(bands))
         elif second_looks and fit.size.any():  # their neighbours have changed since they stopped
             bands, second_looks = everything, second_looks - 1
         else:
             break
     coefficients, variance = fit.solve()
-    scores = judge.entered.reshape(coefficients.shape)
-    return ChosenTerms(coefficients, scores, variance * fit.noise[:, None], fit.noise, judge.luck)
+    entered, noise = selector.entered.reshape(coefficients.shape), fit.noise
+    variance *= noise[:, None]
+    return ChosenTerms(coefficients, entered, variance, noise, selector.selection_bias)
 
 
 class _Factorisation:
     """A Cholesky factorisation of each band's Gram matrix, pivoted on the terms that enter."""
 
-    def __init__(self, products: Products, bins: Floats) -> None:
-        count, powers = len(bins), products.powers()
-        self.products, self.bins = products, bins
+    def __init__(self, products: Products, independent_bins: Floats) -> None:
+        count, powers = len(independent_bins), products.powers()
+        self.products, self.independent_bins = products, independent_bins
         moments = products.moments(np.arange(count), np.zeros(count, dtype=np.intp))
         self.cross = moments[:, 1:, :ORDERS].reshape(count, -1)
         self.power = (powers[:, 1:] @ np.einsum("pmp->mp", product_table())).reshape(count, -1)
         self.residual = powers[:, 0, 0].copy()
         self.least_power = _DEPENDENT * np.repeat(powers[:, 1:, 0], ORDERS, axis=1)
         self.least_residual = _PRECISION * self.residual + 1e-300
-        most = int(min(_MOST_TERMS, self.cross.shape[1], max(1, bins.max() // 2)))
-        self.room = np.clip(bins // 2, bins >= 2, most)
+        most = int(min(_MOST_TERMS, self.cross.shape[1], max(1, independent_bins.max() // 2)))
+        self.room = np.clip(independent_bins // 2, independent_bins >= 2, most)
         self.factor = np.zeros((count, min(most, 4), self.cross.shape[1]), dtype=complex)
         self.picks = np.zeros((count, most), dtype=np.intp)
         self.along = np.zeros((count, most), dtype=complex)
         self.size = np.zeros(count, dtype=np.intp)
 
-    def spare(self, bands: Integers) -> Floats:
-        return np.maximum(self.bins[bands] - self.size[bands] - 1, 0)
+    @property
+    def residual_dof(self) -> Floats:
+        return np.maximum(self.independent_bins - self.size, 1)
 
     def has_room(self, bands: Integers) -> Flags:
         return ((self.size < self.room) & (self.residual > self.least_residual))[bands]
 
     @property
     def noise(self) -> Floats:
-        return np.maximum(self.residual, self.least_residual) / np.maximum(self.bins - self.size, 1)
+        return np.maximum(self.residual, self.least_residual) / self.residual_dof
 
-    def scores(self, bands: Integers) -> Floats:
+    def neg_log_p(self, bands: Integers) -> Floats:
+        """[band, term]: of each term's partial coherence, given those that are in."""
         cross, power = self.cross[bands], self.power[bands]
         power[power <= self.least_power[bands]] = np.inf
-        power *= -np.maximum(self.residual, self.least_residual)[bands, None]
-        share = (cross.real**2 + cross.imag**2) / power
-        return -self.spare(bands)[:, None] * np.log1p(np.maximum(share, _PRECISION - 1))
+        power *= np.maximum(self.residual, self.least_residual)[bands, None]
+        coherence = np.divide(cross.real**2 + cross.imag**2, power, out=power)
+        return neg_log_p(coherence, self.residual_dof[bands, None], 1 - _PRECISION)
 
     def add(self, bands: Integers, terms: Integers) -> None:
         step = self.size[bands]
@@ -165,21 +169,22 @@ class _Factorisation:
         return coefficients.reshape(count, regressors, ORDERS), variance
 
 
-class _Judge:
-    """Picks each band's next term, on its own score or on that of its neighbourhood."""
+class _Selector:
+    """Picks each band's next term, on its own -log p or on that of its neighbourhood."""
 
     def __init__(
         self,
         admission: Admission,
         parents: Integers,
-        handicap: Floats,
-        hints: Floats | None,
+        tie_break: Floats,
+        joint: Floats | None,
         shape: tuple[int, ...],
     ) -> None:
-        self.own, self.pooled = admission.levels()
-        self.handicap, self.hints = handicap, hints
-        self.evidence, self.entered, self.excess = np.zeros((3, *shape))
-        self.luck = np.zeros((shape[0], ORDERS))
+        self.own, self.pooled = admission.thresholds()
+        self.tie_break, self.joint = tie_break, joint
+        # [band, term]: -log p now, when the term entered, and capped less its mean for noise
+        self.candidates, self.entered, self.excess = np.zeros((3, *shape))
+        self.selection_bias = np.zeros((shape[0], ORDERS))
         regressors = np.arange(len(parents))
         self.kind = np.full(shape, _ORPHANED)
         self.kind[:, ORDERS * regressors[parents == regressors]] = _FIRST
@@ -187,13 +192,13 @@ class _Judge:
         self.refines = np.repeat(np.eye(len(parents), dtype=bool), ORDERS, axis=1)
         self.refines[parents, ORDERS * regressors] = True
 
-    def observe(self, bands: Integers, scores: Floats) -> None:
-        if self.hints is not None:
-            first = scores[:, ::ORDERS]
-            np.maximum(first, self.hints[bands] * (first > 0), out=first)
-        self.evidence[bands] = scores
-        # One loud band must not vouch for all its neighbours, so scores are capped.
-        capped = np.minimum(np.maximum(scores, self.entered[bands]), self.pooled[_FIRST] + 3.5)
+    def observe(self, bands: Integers, neg_log_ps: Floats) -> None:
+        if self.joint is not None:
+            first = neg_log_ps[:, ::ORDERS]
+            np.maximum(first, self.joint[bands] * (first > 0), out=first)
+        self.candidates[bands] = neg_log_ps
+        # One loud band must not vouch for all its neighbours, so -log p is capped.
+        capped = np.minimum(np.maximum(neg_log_ps, self.entered[bands]), self.pooled[_FIRST] + 3.5)
         self.excess[bands] = capped - 1
 
     def admit(self, bands: Integers, least: Floats) -> tuple[Integers, Integers]:
@@ -201,17 +206,24 @@ class _Judge:
         if not len(bands):
             return bands, bands
         pooled = ndimage.uniform_filter1d(self.excess, _NEIGHBOURS, axis=0, mode="constant")[bands]
-        kind, evidence = self.kind[bands], self.evidence[bands]
+        kind, neg_log_ps = self.kind[bands], self.candidates[bands]
         own, supported = self.own[kind], np.minimum(self.pooled - 1.5, self.own)[kind]
-        level = np.where(pooled > (self.pooled - 1)[kind], supported, own)
+        threshold = np.where(pooled > (self.pooled - 1)[kind], supported, own)
         if least.any():
-            level = np.where(kind == _REFINING, level, np.maximum(level, least[:, None]))
-        merit = np.where(evidence > level, evidence - own - self.handicap, -np.inf)
-        terms = merit.argmax(axis=1)
-        rows = np.flatnonzero(merit[np.arange(len(terms)), terms] > -np.inf)
+            raised = np.maximum(threshold, least[:, None])
+            threshold = np.where(kind == _REFINING, threshold, raised)
+        margin = np.where(neg_log_ps > threshold, neg_log_ps - own - self.tie_break, -np.inf)
+        terms = margin.argmax(axis=1)
+        rows = np.flatnonzero(margin[np.arange(len(terms)), terms] > -np.inf)
         bands, terms = bands[rows], terms[rows]
-        score, beaten = evidence[rows, terms], level[rows, terms]
-        self.entered[bands, terms] = score
-        self.luck[bands, terms % ORDERS] += 2.5 * beaten * np.exp((beaten - score) / 1.5)
+        reached = neg_log_ps[rows, terms]
+        self.entered[bands, terms] = reached
+        self.selection_bias[bands, terms % ORDERS] += _selection_bias(
+            reached, threshold[rows, terms]
+        )
         self.kind[bands] = np.where(self.refines[terms // ORDERS], _REFINING, kind[rows])
         return bands, terms
+
+
+def _selection_bias(reached: Floats, threshold: Floats) -> Floats:
+    return 2.5 * threshold * np.exp((threshold - reached) / 1.5)
