@@ -20,8 +20,9 @@ Item = TypeVar("Item")
 Output = TypeVar("Output")
 Activity = str | Callable[[int], str]  # of the number of tasks that are done
 
+# By judgement, as what a user will wait for:
 _POLL_SECONDS = 0.2  # how soon a cancellation is noticed
-_CONNECT_SECONDS = 5.0
+_CONNECT_SECONDS = 5.0  # for a scheduler to answer
 
 
 class Executor(ABC):

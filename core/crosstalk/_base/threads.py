@@ -15,7 +15,7 @@ from .progress import report
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 
-_MOST_THREADS = 8  # memory bandwidth, not cores, limits the work beyond this
+_MOST_THREADS = 8  # by judgement: memory bandwidth, not cores, should limit the work beyond this
 _worker = threading.local()
 
 

@@ -10,7 +10,7 @@ from .._base.errors import CrosstalkError
 from .._base.statistics import neg_log_p
 from .._base.types import Floats, Integers
 
-_HIGHEST_DEFAULT = 0.99  # 10 / F reaches 1 at F = 10
+_HIGHEST_DEFAULT = 0.99  # by judgement: 10 / F reaches 1 at F = 10, and nothing could pass
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Threshold:
         threshold: float | None = None,
         false_alarm: float | None = None,
     ) -> "Threshold":
-        """What the user gave, or 10 / `bins`."""
+        """What the user gave, or the paper's 10 / `bins`: ten times the mean for noise."""
         check_threshold(threshold, false_alarm)
         if threshold is not None:
             return cls(float(threshold), independent_bins, given_as_level=True)
@@ -48,7 +48,7 @@ class Threshold:
         return math.exp(-self.neg_log_p)
 
     def joint_level(self, ranks: Integers) -> Floats:
-        """The threshold on the multiple coherence of that many independent witnesses."""
+        """The threshold on the multiple coherence of p independent witnesses: Beta(p, n - p)."""
         if self.given_as_level:
             return np.full(len(ranks), self.level)
         distinct, where = np.unique(ranks, return_inverse=True)

@@ -5,9 +5,12 @@ import numpy as np
 from .._base.intervals import runs
 from .._base.types import Floats
 
+# By judgement:
 _SHORTEST_DROPOUT = 16  # samples
 _TYPICAL_RUNS = 8  # a dropout is this many times longer than the channel's ordinary held values
+_ORDINARY = 0.999  # the quantile of the runs' lengths that is still ordinary
 _FEWEST_VALUES = 8  # a channel with fewer levels is a switch, and holding one is its job
+_COUNTED_CHANGES = 65536  # among which those levels are counted, to spare a long sort
 
 
 def find_gaps(samples: Floats) -> np.ndarray:
@@ -24,7 +27,7 @@ def find_gaps(samples: Floats) -> np.ndarray:
 
 def why_unusable(samples: Floats) -> str | None:
     """The reason that a channel carries no information, if it carries none."""
-    head = samples[:4096]
+    head = samples[:4096]  # settles most channels without a pass over all their samples
     if len(head) and np.isfinite(head).all() and head.min() < head.max():
         return None
     finite = samples[np.isfinite(samples)]
@@ -46,7 +49,7 @@ def _dropouts(samples: Floats) -> np.ndarray:
         return none
     # Coarsely quantised and slowly updated channels hold values all the time.
     singles = np.ones(len(samples) - lengths.sum(), dtype=np.int64)
-    typical = np.quantile(np.concatenate([lengths, singles]), 0.999)
+    typical = np.quantile(np.concatenate([lengths, singles]), _ORDINARY)
     suspects = held[lengths >= max(_SHORTEST_DROPOUT, _TYPICAL_RUNS * typical)]
     changes = samples[1:][~repeats]
-    return suspects if len(np.unique(changes[:65536])) >= _FEWEST_VALUES else none
+    return suspects if len(np.unique(changes[:_COUNTED_CHANGES])) >= _FEWEST_VALUES else none

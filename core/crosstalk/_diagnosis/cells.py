@@ -17,15 +17,16 @@ from .._subtraction.transients import find_events
 
 Cells = NDArray[np.complex64]  # [cell, bin]
 
+# By judgement:
 CELL = 16  # bins
 FIRST_BIN = 2  # those below hold what detrending leaves
-
-_STEEP_EDGES = np.array([0, 3, 7, 14, 30, 62, 126, 254])  # bins where a slope shows within a cell
-_LINE_HEIGHT = 25  # times the level nearby: noise reaches it once in some 1e7 bins
+_STEEP_EDGES = np.array([0, 3, 7, 14, 30, 62, 126, 254])  # octaves where a slope shows in a cell
+_NEARBY_CELLS = 7  # under the running median that a line is measured against
+_LINE_HEIGHT = 25  # times that median: flat noise reaches it in under one bin in 1e9
 _LINE_SKIRT = 0.3  # a cell with this much of its power from a line's sidelobes belongs to it
-_SKIRT_CELLS = 32
-_PROBE_CELLS = 64
-_SPIKE = 0.04  # of a probe's energy, in one of its 1024 moments
+_SKIRT_CELLS = 32  # on each side of a line, over which its sidelobes are followed
+_PROBE_CELLS = 64  # in each range of frequency that is probed for a spike
+_SPIKE = 0.04  # of a probe's energy, in one of its 1024 moments: 41 times their mean
 _LEAST_KEPT = 0.4  # of the data, by gates
 
 
@@ -162,7 +163,7 @@ class Reference:
 
 def _lines(power: Floats, window: Window) -> Flags:
     mean = power.mean(axis=1)
-    nearby = ndimage.median_filter(mean, 7, mode="nearest")
+    nearby = ndimage.median_filter(mean, _NEARBY_CELLS, mode="nearest")
     nearby[0] = max(np.median(power[0]), power[0, :4].min())
     peaked = power.max(axis=1) > _LINE_HEIGHT * nearby
     peaked[0] &= power[0].argmax() > 2  # or else it is the top of a slope

@@ -10,9 +10,10 @@ from scipy import fft
 from .._base.types import Floats
 from .cells import CELL, Cells, Reference, energy
 
-_MOST_CELLS = 128  # of a tile
-_NEIGHBOURHOOD = 32  # cells
-_FEWEST_FOR_SCATTER = 8  # cells
+# By judgement:
+_MOST_CELLS = 128  # from the middle of a tile, to bound the time
+_NEIGHBOURHOOD = 32  # cells; a narrower tile is also judged by the block that it lies in
+_FEWEST_FOR_SCATTER = 8  # cells that a variance can be taken over
 
 
 class Crowding:
@@ -55,7 +56,7 @@ class Crowding:
         in_time = _overlap(fft.ifft(a), fft.ifft(b)) * self._reference.window.efficiency
         in_frequency = _overlap(a, b) * ordinary.mean(axis=(1, 2))
         # Coherence itself makes two powers rise and fall together, and so does chance.
-        chance = np.sqrt(3 / a.shape[1])
+        chance = np.sqrt(3 / a.shape[1])  # by judgement: 1.7 standard deviations for noise
         return in_time / (1 + coherence) - chance, in_frequency / (1 + coherence) - chance
 
 

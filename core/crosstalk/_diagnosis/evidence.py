@@ -14,9 +14,10 @@ from .delays import Delay, fit_delay
 from .drift import without_drift
 from .tiles import HIGHEST_SHARE, TILE, Doubt, Search, Tiling, score
 
-_MOST_COMPARED = 32  # witnesses
-_ENOUGH = 10  # minus the log of a false-alarm probability
-_NOTABLE_TURN = 0.1  # radians across a band
+# By judgement:
+_MOST_COMPARED = 32  # witnesses, as the joint fit's time grows with their cube
+_ENOUGH = 10  # -log p, about that of the default threshold in one band
+_NOTABLE_TURN = 0.1  # radians across a band, from which a delay is taken out
 
 
 class Evidence(Memo):

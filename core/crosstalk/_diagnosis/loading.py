@@ -21,12 +21,15 @@ from .cells import Reference, cell_count, energy, without_transients
 from .drift import is_steep, without_drift
 from .tiles import Search, Tiling
 
+# By judgement:
 _LONG_GAP = 1 / 256  # of the span: too long to bridge, so the window closes over it
-_LEAST_DATA = 0.05  # of the span
+_LEAST_DATA = 0.05  # of the span, which a channel must cover to be scanned
 _BLOCK = 1 << 15  # samples that stay in cache
-_EXCERPT = 4096  # samples
+_EXCERPT = 4096  # samples from which a spectrum's range is judged
 _EXCERPT_WINDOW = np.hanning(_EXCERPT) ** 2
-_SINGLE_RANGE = 1e-9  # in power: rounding in single precision is 40 dB further down
+_SHORTEST = 16 * _EXCERPT  # a shorter channel saves too little time to be worth judging
+_SINGLE_RANGE = 1e-9  # in power: rounding in single precision is at least 40 dB further down
+_UNPROBED = 100  # times the probes' power: they missed a loud transient
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +119,7 @@ def _spectrum(trace: Trace, window: Window) -> np.ndarray:
     That is twice as fast, and cells have no scale.
     """
     grid, rate, samples = trace.grid, trace.rate, trace.channel.samples
-    if len(trace.gaps) or len(samples) < 16 * _EXCERPT or not grid.whole_samples(rate):
+    if len(trace.gaps) or len(samples) < _SHORTEST or not grid.whole_samples(rate):
         return trace.windowed(window)
     rise = trace.slope * np.arange(_BLOCK)
 
@@ -137,7 +140,7 @@ def _spectrum(trace: Trace, window: Window) -> np.ndarray:
         for first in range(0, len(samples), _BLOCK):
             part = body[first : first + _BLOCK]
             np.multiply(detrended(first, _BLOCK), power**-0.5, out=part, casting="same_kind")
-        if not body @ body < 100 * len(body):  # the probes missed a loud transient
+        if not body @ body < _UNPROBED * len(body):
             return trace.windowed(window)
     window.apply(body, rate, trace.start)
     spectrum = fft.rfft(single, overwrite_x=True)[: trace.size]

@@ -12,9 +12,11 @@ from .delays import fit_delay
 from .evidence import Evidence
 from .tiles import FALSE_ALARM
 
-RELATED = 0.1  # rho squared between two witnesses
-
+# By judgement:
+RELATED = 0.1  # rho squared from which two witnesses are related
 _RIDGE = 1e-10  # makes exact duplicates solvable, and leaves each of them nothing of its own
+_ABOVE_CHANCE = 5  # times the mean coherence of noise, for a band's phase to count in a delay
+_DENIAL = 2  # standard errors of lag in the joint fit that deny a lead
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,12 +136,12 @@ def target_leads(evidence: Evidence, bins: int, name: str, cells: slice) -> bool
         return True
     j, within = bands.names.index(name), bands.within(evidence.axis.span(cells))
     partial = parts.partial[j, within]
-    partial = np.where(partial > 5 / bands.independent_bins, partial, 0)
+    partial = np.where(partial > _ABOVE_CHANCE / bands.independent_bins, partial, 0)
     correlation = parts.direction[j, within] * np.sqrt(partial)
     joint = fit_delay(bands.frequencies[within], correlation, partial, bands.independent_bins)
     if joint is None:
         return True
-    return joint.seconds + evidence.long_delay(name, bands.width) < 2 * joint.error
+    return joint.seconds + evidence.long_delay(name, bands.width) < _DENIAL * joint.error
 
 
 def log_weights(bands: slice) -> Floats:

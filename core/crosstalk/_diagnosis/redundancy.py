@@ -5,9 +5,10 @@ import numpy as np
 from .cells import CELL, Cells, energy, normalised
 from .tiles import Doubt, Search, score
 
+# By judgement:
 _NEW = 0.25  # of its own score, which a channel must keep to be worth having
-_ROUNDING = 1e-9  # of a cell's power: what an exact copy leaves, in single precision
-_MOST_PER_CELL = CELL // 2
+_ROUNDING = 1e-9  # of a cell's power: above what an exact copy leaves, in single precision
+_MOST_PER_CELL = CELL // 2  # projections, so that half of a cell's bins are left to test with
 
 
 class ChosenWitnesses:

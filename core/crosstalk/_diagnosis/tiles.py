@@ -21,7 +21,7 @@ from .cells import Cells, Reference, has_spike, transients, unit_cells
 from .crowding import Crowding
 from .drift import without_drift
 
-FALSE_ALARM = 0.01  # that a set of unrelated channels shows any tile at all
+FALSE_ALARM = 0.01  # that a set of unrelated channels shows any tile at all; by judgement
 
 TILE = np.dtype(
     [
@@ -35,15 +35,17 @@ TILE = np.dtype(
     ]
 )
 
-HIGHEST_SHARE = 0.9999
+# By judgement:
+HIGHEST_SHARE = 0.9999  # 40 dB, so that an exact copy has a finite score
 _CEILING = 0.999  # more coherence adds no likelihood, or the tiles would only get finer
-_DELAY_LEVELS = 3  # delays are tried in tiles of every third size
-_FEWEST_FOR_DELAY = 3  # level
+_DELAY_LEVELS = 3  # delays are tried in tiles of every third size, to save time
+_FEWEST_FOR_DELAY = 3  # the lowest level at which they are: tiles of 8 cells
 _STEEP_LEVELS = 4  # the first tile of these sizes holds what is left of a steep slope's leakage
-_STEEP_PENALTY = 2.0
-_IN_COMMON = 0.5
-_CONCENTRATED = 2.0
-_FEWEST_INDEPENDENT = 6  # independent values under a sure tile
+_STEEP_PENALTY = 2.0  # more for those, as unrelated steep spectra otherwise pass there too often
+_MOST_CAUTION = 1.5  # by which a crowding factor is raised for its own uncertainty
+_FEWEST_INDEPENDENT = 6  # values under a sure tile
+_CONCENTRATED = 2.0  # a tile that is not sure is kept, with a doubt, above this crowding factor
+_IN_COMMON = 0.5  # and this rho squared
 
 
 class Doubt(IntEnum):
@@ -192,7 +194,7 @@ class Search:
         factor = np.maximum(np.maximum(in_time, in_frequency), 1)
         # The factor is itself a guess from few values, and the more so the larger it is.
         nominal = layout.independent_bins[nodes]
-        independent_bins = nominal / (factor * np.minimum(np.sqrt(factor), 1.5))
+        independent_bins = nominal / (factor * np.minimum(np.sqrt(factor), _MOST_CAUTION))
         trials_penalty = neg_log_p(coherence, nominal, _CEILING) - margins
         left = neg_log_p(coherence, independent_bins, _CEILING) - trials_penalty
         sure = (left > 0) & ((independent_bins >= _FEWEST_INDEPENDENT) | (factor == 1))

@@ -1,7 +1,8 @@
 """Real FFTs of millions of points, in four steps of short ones.
 
 One long transform runs out of cache, and holds scratch and tables of three times its own size.
-Short ones are vectorised across rows and need none of that.
+Short ones are vectorised across rows and need none of that. This is the four-step FFT of
+D. H. Bailey, J. Supercomputing 4, 23 (1990).
 """
 
 import math
@@ -10,9 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
-_LONG = 1 << 19  # points
+# By judgement, for speed:
+_LONG = 1 << 19  # points from which a transform is split
 _ROWS = 32  # at once: a slab that stays in cache
-_NARROWEST = 32
+_NARROWEST = 32  # points; a split into rows as short as this is not worth making
 
 
 def workspace(length: int) -> np.ndarray:

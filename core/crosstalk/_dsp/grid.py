@@ -11,7 +11,10 @@ from scipy import fft
 from .._base.types import Complexes, Floats
 from .fft import irfft, rfft, workspace
 
+# By judgement:
 _CLOCK_SLIP = 1e-4  # samples that two clocks may slip over the span and still share an FFT grid
+_FEWEST_REPEATS = 64  # of the rates' common period in the span, so that rounding up adds little
+_LEAST_PADDING = 32  # samples
 
 
 @dataclass(frozen=True)
@@ -29,12 +32,12 @@ class Grid:
             return cls(rate, length, length)
         multiple = 1
         for other in sorted(set(rates), reverse=True):
-            ratio = Fraction(other / rate).limit_denominator(max(length // 64, 1))
+            ratio = Fraction(other / rate).limit_denominator(max(length // _FEWEST_REPEATS, 1))
             joint = math.lcm(multiple, ratio.denominator)
             exact = abs(ratio - other / rate) * length < _CLOCK_SLIP
-            if exact and joint <= length // 64 and fft.next_fast_len(joint) == joint:
+            if exact and joint <= length // _FEWEST_REPEATS and fft.next_fast_len(joint) == joint:
                 multiple = joint
-        wanted = length + max(math.ceil(seconds * rate), 32)
+        wanted = length + max(math.ceil(seconds * rate), _LEAST_PADDING)
         return cls(rate, length, multiple * fft.next_fast_len(-(-wanted // multiple), real=True))
 
     @property

@@ -11,13 +11,19 @@ from .trace import Trace
 from .whitening import smoothed_power, whitened
 from .window import Window
 
-_RAMP = 1 / 128  # of the span: a gate then smears a line over about one default band
-_MOST_LOST_TO_RAMPS = 0.25
+_RAMP = 1 / 128  # of the span. Derived: a gate then smears a line over about one default band
+_RAMP_LOSS = 0.6  # the share of a ramp's data that is lost. Derived: the mean of 1 - ramp^2
+
+# By judgement:
+_MOST_LOST_TO_RAMPS = 0.25  # of the data; twice that where shorter ramps would leak
 _BRIDGED = 4  # samples; a gap this short is interpolated when there are too many to gate
-_MOST_HOLES = 256
-_CHEAP_GAPS = 0.05  # of the span
-_LEAST_LEFT = 0.1  # of the span
-_LEAKAGE_DB = 0.2
+_MOST_HOLES = 256  # gaps in a channel, beyond which they are too many
+_CHEAP_GAPS = 0.05  # of the span: a witness's gaps that cost less are gated without question
+_LEAST_LEFT = 0.1  # of the span: a witness whose gaps leave less is refused
+_LEAST_EFFICIENCY = 0.01  # of a window through which coherence can still be judged
+_STEEP = 1e4  # the peak's power over the lowest decile's, under which a spectrum cannot leak
+_SCATTER_DB = 3  # by which two windows' spectra may differ without leakage
+_LEAKAGE_DB = 0.2  # the mean excess beyond that, over log frequency, that calls for longer ramps
 
 
 def gap_holes(
@@ -49,7 +55,7 @@ def gated(window: Window, holes: Sequence[Span], target: Trace) -> Window:
     left = window.duration - covered(holes)
 
     def cost(ramp: float) -> float:
-        return (covered(widened(holes, 0.6 * ramp)) - covered(holes)) / max(left, 1e-300)
+        return (covered(widened(holes, _RAMP_LOSS * ramp)) - covered(holes)) / max(left, 1e-300)
 
     shortest = _RAMP * window.duration
     while cost(shortest) > _MOST_LOST_TO_RAMPS and shortest * target.rate > 2:
@@ -61,13 +67,13 @@ def gated(window: Window, holes: Sequence[Span], target: Trace) -> Window:
     if not longer or not best.mean_square:
         return best
     power = _power(target, best)
-    if power.max() < 1e4 * np.quantile(power, 0.1):  # too flat to leak
+    if power.max() < _STEEP * np.quantile(power, 0.1):
         return best
     gentlest = _power(target, window.with_holes(holes, longer[-1]))
-    weights = 1 / np.arange(4, 4 + len(power))
+    weights = 1 / np.arange(4, 4 + len(power))  # nearly even in log frequency
     for ramp in longer:
         excess = 10 * np.log10(power / gentlest)
-        if np.average(np.maximum(excess - 3, 0), weights=weights) < _LEAKAGE_DB:
+        if np.average(np.maximum(excess - _SCATTER_DB, 0), weights=weights) < _LEAKAGE_DB:
             break
         best = window.with_holes(holes, ramp)
         power = _power(target, best)
@@ -87,7 +93,7 @@ def _worth_gating(trace: Trace) -> list[Span]:
 
 def _coherent(target: Trace, witness: Trace, window: Window, holes: list[Span]) -> bool:
     window = gated(window, holes, target)
-    if window.efficiency < 0.01:
+    if window.efficiency < _LEAST_EFFICIENCY:
         return False
     x, y = (whitened(trace.windowed(window)).astype(complex) for trace in (target, witness))
     return coherent(x, y, window, target.grid.oversampling)

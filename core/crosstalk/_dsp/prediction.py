@@ -6,14 +6,22 @@ from scipy import linalg
 from .._base.types import Floats
 from .window import ramp
 
-ORDER = 64
+# By judgement:
+ORDER = 64  # of the predictor, or a quarter of its samples if that is less
 CONTEXT = 4096  # samples that a predictor is learnt from, on each side
 _LONGEST_BRIDGE = 2048  # samples; across a longer hole the two sides say nothing of each other
 _OVERSHOOT = 8  # a continuation this much larger than its context is rounding gone unstable
+_EXHAUSTED = 1e-22  # of the power: an error this small leaves only rounding to predict
+_FADE_FROM = 1.25  # on the ramp, so that the first fifth of a continuation is at full size
+_CANDIDATES = 7  # stretches, of which the median in roughness is typical
 
 
 def error_filter(stretches: list[Floats], order: int = ORDER) -> Floats:
-    """Burg's prediction-error filter [1, a1, ...], learnt from all the stretches at once."""
+    """Burg's prediction-error filter [1, a1, ...], learnt from all the stretches at once.
+
+    Each reflection coefficient minimises the forward and backward errors together, which keeps
+    the predictor stable: J. P. Burg, "Maximum entropy spectral analysis" (Stanford, 1975).
+    """
     length = max(map(len, stretches))
     usable = [s for s in stretches if 2 * len(s) > length]
     length = min(map(len, usable))
@@ -23,7 +31,7 @@ def error_filter(stretches: list[Floats], order: int = ORDER) -> Floats:
     if not scale:
         return taps
     forward = backward = forward / scale
-    floor = 1e-22 * np.vdot(forward, forward)
+    floor = _EXHAUSTED * np.vdot(forward, forward)
     for _ in range(min(order, length // 4)):
         forward, backward = forward[1:], backward[:-1]
         power = np.vdot(forward, forward) + np.vdot(backward, backward)
@@ -49,7 +57,7 @@ def continuation(past: Floats, taps: Floats, count: int) -> Floats:
     future = linalg.blas.dtbsv(order, recursion, drive, lower=True)[:count]
     if not np.abs(future).max() <= _OVERSHOOT * size:
         return continuation(past, error_filter([past[-CONTEXT:]], order // 2), count)
-    return future * ramp(np.linspace(1.25, 0, count))
+    return future * ramp(np.linspace(_FADE_FROM, 0, count))
 
 
 def fill(samples: Floats, holes: np.ndarray) -> None:
@@ -81,8 +89,10 @@ def typical_stretch(samples: Floats, holes: np.ndarray) -> Floats:
     bounds = np.concatenate([[0], holes.ravel(), [len(samples)]]).reshape(-1, 2)
     first, last = bounds[np.argmax(bounds[:, 1] - bounds[:, 0])]
     length = min(CONTEXT, last - first)
-    candidates = [samples[a : a + length] for a in np.linspace(first, last - length, 7).astype(int)]
-    return sorted(candidates, key=lambda stretch: np.square(np.diff(stretch)).sum())[3]
+    starts = np.linspace(first, last - length, _CANDIDATES).astype(int)
+    candidates = [samples[a : a + length] for a in starts]
+    candidates.sort(key=lambda stretch: np.square(np.diff(stretch)).sum())
+    return candidates[_CANDIDATES // 2]
 
 
 def _continue_into(samples: Floats, first: int, last: int, taps: Floats) -> None:
@@ -103,7 +113,7 @@ def _bridge(samples: Floats, holes: np.ndarray, taps: Floats) -> None:
     for row in range(len(bands)):
         lags = unknown[row:] - unknown[: len(unknown) - row]
         bands[row, : len(lags)] = by_lag[np.minimum(lags, order + 1)]
-    bands[0] *= 1 + 1e-13
+    bands[0] *= 1 + 1e-13  # a ridge just above rounding
     try:
         factor = linalg.cholesky_banded(bands, lower=True)
     except linalg.LinAlgError:  # a spectrum steeper than float64 can hold

@@ -8,9 +8,12 @@ from .._base.types import Complexes
 from .whitening import BLOCK, block_power
 from .window import Window
 
-_WIDENING = 4
-_RESOLUTIONS = 6
+# By judgement:
+_WIDENING = 4  # from one resolution to the next
+_RESOLUTIONS = 6  # so bands of 16 to 16,384 bins, the range of bins="auto"
 _FALSE_ALARM = 1e-3  # at each resolution, over all its bands
+_POOLED_FALSE_ALARM = 1e-6  # of all the bands together, by Fisher's method
+_LEAST_MEAN = 1.1  # of -log p, which is 1 for noise: a slight error in the null law must not pass
 
 
 def coherent(x: Complexes, y: Complexes, window: Window, oversampling: float) -> bool:
@@ -27,7 +30,11 @@ def coherent(x: Complexes, y: Complexes, window: Window, oversampling: float) ->
             neg_log_ps = neg_log_p(coherence, independent_bins, 1 - 1e-12)
             if neg_log_ps.max() > np.log(count / _FALSE_ALARM):
                 return True
-            if neg_log_ps.mean() > 1.1 and special.gammaincc(count, neg_log_ps.sum()) < 1e-6:
+            total = neg_log_ps.sum()
+            if (
+                total > _LEAST_MEAN * count
+                and special.gammaincc(count, total) < _POOLED_FALSE_ALARM
+            ):
                 return True
         sums = sums[:, : count - count % _WIDENING].reshape(3, -1, _WIDENING).sum(axis=2)
     return False

@@ -15,8 +15,9 @@ from .window import Window
 
 Gain = Callable[[Floats], Floats]  # of seconds from the start of the span
 
+# By judgement:
 _BLOCK = 1 << 15  # samples that stay in cache
-_TREND_POINTS = 512
+_TREND_POINTS = 512  # block means that a trend is fitted to, which is quicker than every sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +132,7 @@ def _trend(samples: Floats, gaps: np.ndarray, *, sloped: bool) -> tuple[float, f
     whole = np.ones(len(means), dtype=bool)
     for first, last in gaps // [width, 1]:
         whole[first : (last - 1) // width + 1] = False
-    if whole.sum() < max(2, len(whole) // 8):
+    if whole.sum() < max(2, len(whole) // 8):  # too few, by judgement: use the samples
         present = np.ones(len(samples), dtype=bool)
         for first, last in gaps:
             present[first:last] = False

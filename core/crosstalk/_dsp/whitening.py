@@ -5,10 +5,12 @@ from scipy import ndimage
 
 from .._base.types import Complexes, Floats
 
-BLOCK = 16  # bins to each point of a level
+# By judgement:
+BLOCK = 16  # bins to each point of a smoothed power, which then scatters by a quarter
 _BROAD = 15  # blocks under the running median
 _CHUNK = 1 << 14  # bins that stay in cache
-_LINE = 4  # a block this far above the broad level holds a line
+_LINE = 4  # a block this far above the running median holds a line
+_ROUNDING = 1e-28  # of the peak's power: what lies under it is rounding, not noise to be whitened
 
 
 def block_power(spectrum: Complexes, width: int = BLOCK) -> Floats:
@@ -25,8 +27,7 @@ def block_power(spectrum: Complexes, width: int = BLOCK) -> Floats:
 def smoothed_power(spectrum: Complexes, *, lines: bool) -> Floats:
     """The power at each block. The median follows steep slopes, and ignores lines unless asked."""
     power = block_power(spectrum)
-    # Rounding error, far below the peak, is not noise to be whitened.
-    power = np.maximum(power, max(power.max() * 1e-28, 1e-300))
+    power = np.maximum(power, max(power.max() * _ROUNDING, 1e-300))
     broad = ndimage.median_filter(np.log(power), _BROAD, mode="nearest")
     broad = np.exp(ndimage.uniform_filter1d(broad, 3, mode="nearest"))
     if not lines:

@@ -9,7 +9,7 @@ from scipy import fft, special
 from .._base.intervals import merged
 from .._base.types import Floats, Span
 
-_PROBES = 8192  # times at which the window is sampled for its statistics
+_PROBES = 8192  # times at which the window is sampled for its statistics; by judgement
 
 
 def ramp(x: Floats) -> Floats:
@@ -18,7 +18,7 @@ def ramp(x: Floats) -> Floats:
     Its leakage falls as 1/f^5, against 1/f^3 for a cosine, which short records of strain need.
     """
     x = np.clip(x, 0.0, 1.0)
-    square = x * x
+    square = x * x  # the polynomial is the integral of 140 x^3 (1 - x)^3
     return square * square * (35 + x * (-84 + x * (70 - 20 * x)))
 
 

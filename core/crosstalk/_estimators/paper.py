@@ -1,4 +1,8 @@
-"""The estimators of Allen, Hua and Ottewill: one complex coupling per witness and band."""
+"""The paper's estimators: one complex coupling per witness and band.
+
+B. Allen, W. Hua and A. C. Ottewill, "Automatic cross-talk removal from multi-channel data"
+(1999), arXiv gr-qc/9909083. docs/method.md lists the departures from it.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,8 +14,10 @@ from .._coherence.bands import RANK_TOLERANCE, Bands, Gram, principal_components
 from .._coherence.couplings import Couplings, Use
 from .._coherence.significance import Threshold
 
-_NEAR_ZERO = 1e-3  # an eigenvalue of the thresholded matrix that marks a redundant witness
-_ONE_BY_ONE = 16  # with more witnesses, each pass drops one for every small eigenvalue
+# By judgement:
+_NEAR_ZERO = 1e-3  # an eigenvalue that marks a redundant witness; the paper says "near zero"
+_ONE_BY_ONE = 16  # with more witnesses, each pass drops one for every small eigenvalue, for speed
+_TIE = 1e-3  # entries of a null eigenvector that differ by less than this share are equals
 
 
 class _Solution(NamedTuple):
@@ -66,16 +72,19 @@ def _none(gram: Gram, threshold: Threshold) -> _Solution:
 
 
 def _channel(gram: Gram, threshold: Threshold) -> _Solution:
+    """The paper's second method: the witnesses whose own coherence passes."""
     return _least_squares(gram.between, gram.cross, _passes(gram.cross, threshold))
 
 
 def _eigen(gram: Gram, threshold: Threshold) -> _Solution:
+    """The paper's third method: the principal components whose coherence passes."""
     values, vectors, shares = principal_components(gram.between, gram.cross)
     keep = np.minimum(shares, 1) > threshold.level
     return _from_components(values, vectors, keep, gram.cross, gram.scale > 0)
 
 
 def _joint(gram: Gram, threshold: Threshold) -> _Solution:
+    """All the witnesses, if their multiple coherence passes."""
     values, vectors, shares = principal_components(gram.between, gram.cross)
     keep = values > RANK_TOLERANCE
     rank = keep.sum(axis=1)
@@ -86,6 +95,7 @@ def _joint(gram: Gram, threshold: Threshold) -> _Solution:
 
 
 def _matrix(gram: Gram, threshold: Threshold) -> _Solution:
+    """The paper's main method: threshold the correlation matrix, and drop redundant witnesses."""
     cross = gram.cross * _passes(gram.cross, threshold)
     linked = _passes(gram.between, threshold)
     members = _connected(cross != 0, linked)
@@ -99,7 +109,7 @@ def _matrix(gram: Gram, threshold: Threshold) -> _Solution:
     weakness = np.argsort(
         np.argsort(-np.round((np.abs(gram.cross) ** 2).sum(axis=0), 9), kind="stable")
     )
-    tie_break = 1 + 1e-3 * weakness / len(weakness)
+    tie_break = 1 + _TIE * weakness / len(weakness)
     identity = np.eye(cross.shape[1])
     todo = np.flatnonzero(members.any(axis=1))
     while len(todo):

@@ -16,7 +16,9 @@ from .._dsp.whitening import BLOCK, block_power
 from .filtering import Sources, filtered
 from .filters import CouplingFilter
 
-_DEEP = 1e-6  # a dead band lies this far below the witness's loud ones, in power
+# By judgement:
+_LOUD = 0.99  # the quantile of its power at which a witness is loud
+_DEEP = 1e-6  # a dead band lies this far below that, in power
 _UNSEEN = 10.0  # it has this many times more power when filtered than it had in the fit
 _HARMFUL = 2.0  # and the filter predicts this many times the target's
 
@@ -32,7 +34,7 @@ def without_dead_bands(
 
 def _tamed(spectra: Spectra, coupling: CouplingFilter, extended: Complexes) -> CouplingFilter:
     seen = block_power(spectra.ys[spectra.names.index(coupling.regressor.witness)])
-    dead = (seen < _DEEP * np.quantile(seen, 0.99)) & (
+    dead = (seen < _DEEP * np.quantile(seen, _LOUD)) & (
         block_power(extended) * spectra.window.mean_square > _UNSEEN * seen
     )
     if not dead.any():

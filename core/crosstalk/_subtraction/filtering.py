@@ -13,7 +13,10 @@ from .._dsp.trace import Trace
 from .._dsp.window import ramp
 from .filters import CouplingFilter, Regressor
 
-_CHUNK = 1 << 15
+# By judgement:
+_CHUNK = 1 << 15  # bins or samples that stay in cache
+_SHORTEST_JUDGED = 4 * prediction.ORDER  # samples: the fewest that give a predictor its full order
+_FADES = 10  # a withheld subtraction fades over one part in this many, at each end of the gap
 
 
 class Sources:
@@ -100,6 +103,7 @@ def _add_trend(removed: Floats, sources: Sources, filters: Sequence[CouplingFilt
             witness = sources.trace(coupling.regressor.witness)
             gain = coupling.response.at(np.zeros(1))[0].real
             slope += gain * witness.slope * witness.rate / target.rate
+    # By judgement, it must halve the target's slope.
     if abs(target.slope - slope) < abs(target.slope) / 2:
         for part in chunks(0, len(removed), _CHUNK):
             removed[part] += slope * (np.arange(part.start, part.stop) - (len(removed) - 1) / 2)
@@ -107,7 +111,7 @@ def _add_trend(removed: Floats, sources: Sources, filters: Sequence[CouplingFilt
 
 def _withhold_if_harmful(removed: Floats, target: Floats) -> None:
     """In a witness's gap, a partner that only cancelled that witness's noise now adds its own."""
-    if len(removed) < 4 * prediction.ORDER:
+    if len(removed) < _SHORTEST_JUDGED:
         return
     middle = slice(max(0, len(removed) // 2 - _CHUNK), len(removed) // 2 + _CHUNK)
     before, after = target[middle], target[middle] - removed[middle]
@@ -115,4 +119,4 @@ def _withhold_if_harmful(removed: Floats, target: Floats) -> None:
         taps = prediction.error_filter([before - before.mean()])
         if np.convolve(after, taps, "valid").var() > np.convolve(before, taps, "valid").var():
             position = (np.arange(len(removed)) + 0.5) / len(removed)
-            removed *= 1 - ramp(10 * position) * ramp(10 * (1 - position))
+            removed *= 1 - ramp(_FADES * position) * ramp(_FADES * (1 - position))

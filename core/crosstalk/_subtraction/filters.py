@@ -8,7 +8,8 @@ from numpy.polynomial import legendre
 from .._base.types import Complexes, Floats
 from .._dsp.window import ramp
 
-_RELAXATION = 0.05  # of the fitted span: how soon a drift returns to the mean outside it
+# By judgement: the share of the fitted span over which a drift returns to the mean outside it.
+_RELAXATION = 0.05
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,9 +18,10 @@ from .._dsp.trace import Trace
 from .._dsp.whitening import whitener
 from .filters import CouplingFilter
 
-_LONGEST = 256  # samples
-_MOST = 0.01  # of the span, in all
-_PLAUSIBLE = 4.0  # standard deviations of chi squared
+# By judgement:
+_LONGEST = 256  # samples in a group of holes
+_MOST = 0.01  # of the span, in all, since the target's own noise goes too
+_PLAUSIBLE = 4.0  # standard deviations of chi squared, for a patch against the witness's noise
 
 
 def patched(

@@ -21,12 +21,13 @@ from .filtering import Sources, filtered
 from .filters import CouplingFilter
 from .patching import patched
 
+# By judgement:
 _OUTLIER = 7.0  # standard deviations: Gaussian noise reaches it once in 4e11 samples
 _TAIL = 3.5  # an event lasts while it keeps crossing this
 _QUIET = 12  # samples without a crossing that end it
 _OCTAVES = 8  # each search keeps this fraction of the last one's bandwidth
-_FEWEST_BINS = 512
-_MOST_EVENTS = 1000
+_FEWEST_BINS = 512  # in the narrowest search
+_MOST_EVENTS = 1000  # in a channel: a readout can have hundreds of spikes
 _LONGEST = 0.1  # of the span; anything longer is the data's character, not a transient
 _EXPLAINED = 0.25  # a coupled event leaves at most this share of its energy
 _FOOTPRINT = 1 / 512  # of the span, on each side of an event
@@ -58,12 +59,13 @@ def _outliers(white: np.ndarray, grid: Grid, window: Window) -> list[Event]:
         white = white * np.minimum(np.linspace(4, 0, len(white), dtype=np.float32), 1)
     size = irfft(white, count)[: int(grid.duration * rate) + 1]
     np.abs(size, out=size)
+    # The noise is measured on a thinned series, where the window is open.
     stride = max(1, len(size) // 16384)
     sample = size[::stride]
     sample = sample[window.sampled(len(sample), rate / stride) > 0.9]
-    if len(sample) < 64:
+    if len(sample) < 64:  # by judgement, too few to measure the noise by
         return []
-    deviation = float(np.quantile(sample, 0.6827))
+    deviation = float(np.quantile(sample, 0.6827))  # one sigma of a Gaussian, robustly
     if not size.max() > _OUTLIER * deviation > 0:
         return []
     crossings = np.flatnonzero(size > _TAIL * deviation)
@@ -122,6 +124,7 @@ def _quiet_predictor(trace: Trace, samples: Floats, events: list[Event]) -> tupl
         float(np.convolve(stretch, taps, "valid").std() * (1 + len(taps) / len(stretch)))
         for taps in filters
     ]
+    # "Nearly" is a tenth, by judgement.
     shortest = next(i for i, value in enumerate(deviations) if value <= 1.1 * min(deviations))
     return filters[shortest], deviations[shortest]
 
@@ -150,9 +153,8 @@ def _outlines(
     rows = []
     for a, b in (both for one in forward for both in clipped(backward, *one)):
         if a < last and b > first:
-            tail = min((b - a) // 4, prediction.ORDER) + (
-                b - a > 2
-            )  # what is still under the noise
+            # By judgement, a quarter more on each side is still under the noise.
+            tail = min((b - a) // 4, prediction.ORDER) + (b - a > 2)
             rows.append((a - tail, b + tail))
     return trace.times(np.array(rows))
 

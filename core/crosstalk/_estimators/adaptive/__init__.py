@@ -17,7 +17,8 @@ from .terms import Admission
 
 __all__ = ["PILOT_BINS", "AdaptiveFit", "fit_adaptive"]
 
-_LOOSE = 1e-3  # a false-alarm probability above this asks for idle witnesses to be tried too
+# By judgement: a false-alarm probability above this asks for idle witnesses to be tried too.
+_LOOSE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,8 @@ class AdaptiveFit:
 
 
 def fit_adaptive(bands: Bands, threshold: Threshold, *, auto: bool, gating: bool) -> AdaptiveFit:
-    with stage(0, 0.3 if auto else 0.7):
+    surveying = 0.3 if auto else 0.7  # a rough share of the time, for the progress bar
+    with stage(0, surveying):
         found = survey(bands.spectra, gating=gating)
     regression = found.regression
     variance = np.zeros((len(bands.names), bands.count))
@@ -65,7 +67,7 @@ def fit_adaptive(bands: Bands, threshold: Threshold, *, auto: bool, gating: bool
     if not tried:
         return AdaptiveFit(found, [], variance, resolution)
     regression = restricted(regression, tried)
-    with stage(0.3 if auto else 0.7, 1):
+    with stage(surveying, 1):
         if auto:
             least = threshold.level if threshold.given_as_level else 0.0
             partition = choose_resolution(regression, Admission(threshold.neg_log_p, least))

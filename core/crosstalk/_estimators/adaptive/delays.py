@@ -6,11 +6,15 @@ from scipy import fft
 from ..._dsp.fft import irfft
 from ..._dsp.grid import Grid
 
-_LONGEST = 0.025  # of the span: half the padding
-_SIGNIFICANT = 6.5  # standard deviations of the cross-correlation
-_LEAST_TURN = 0.05  # radians across a band of the pilot fit
+_LONGEST = 0.025  # of the span. Derived: half the padding, which is all that each end has
+_MEDIAN_SIZE = 0.6745  # derived: the median of |z| for a standard normal z
+
+# By judgement:
+_SIGNIFICANT = 6.5  # standard deviations of the cross-correlation: 8e-11 of lags pass by chance
+_LEAST_TURN = 0.05  # radians across a band of the pilot fit; polynomials follow less with ease
 _ECHO_TURN = 2.0  # a second delay is this far from the first
 _ECHO_SIZE = 0.05  # and at least this strong, in amplitude
+_PROBES = 8192  # lags that the noise is measured at
 
 
 def find_delays(grid: Grid, white_x: np.ndarray, white_y: np.ndarray, bins: int) -> list[float]:
@@ -19,7 +23,7 @@ def find_delays(grid: Grid, white_x: np.ndarray, white_y: np.ndarray, bins: int)
     count = fft.next_fast_len(2 * (size - 1), real=True)
     correlation = irfft(white_x[:size] * white_y[:size].conj(), count, overwrite=True)
     reach = int(_LONGEST * count / grid.oversampling)
-    noise = np.median(np.abs(correlation[:: max(1, count // 8192)])) / 0.6745
+    noise = np.median(np.abs(correlation[:: max(1, count // _PROBES)])) / _MEDIAN_SIZE
     strength = np.abs(np.concatenate([correlation[count - reach :], correlation[: reach + 1]]))
     lags = np.arange(-reach, reach + 1) * grid.period / count
     turn = 2 * np.pi * bins / grid.duration

@@ -17,8 +17,13 @@ from ..._subtraction.filters import CouplingFilter, Regressor, Response
 from .products import ORDERS, Products, bands_at_once, blocks_of, products
 from .terms import Admission, select_terms
 
-POWERS = ORDERS + 3  # the blend is a cubic
+POWERS = ORDERS + 3  # derived: the blend is a cubic
+
+# By judgement:
 _CHUNK = 1 << 15  # complex numbers that stay in cache
+_RELATED = 0.3  # a witness's rho squared with the others, in sum, that calls for a joint fit
+_CHANCE_MARGIN = 1.5  # on top of this many times what chance gives that sum
+_INFLATED = 3  # a variance inflation factor: the other witnesses explain two thirds of this one
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +94,11 @@ class Layer:
         return residual.ravel()[: len(self.regression.x)]
 
     def risk(self, blocks: Integers) -> Floats:
-        """The blocks' weighted error on data that the fit did not see, by Stein's estimate."""
+        """The blocks' weighted error on data that the fit did not see.
+
+        This is Stein's risk estimate (Ann. Statist. 9, 1135, 1981): the error in sample, plus
+        twice the noise for each degree of freedom, among which are those of the selection.
+        """
 
         def error(part: slice) -> Floats:
             weights = blocks_of(self.regression.weights, blocks[part], self.hop)
@@ -173,7 +182,8 @@ def _joint_neg_log_p(
     scale = np.maximum(np.einsum("bjj->bj", gram).real, 1e-300) ** -0.5
     gram *= scale[:, :, None] * scale[:, None, :]
     shared = (np.abs(gram[:, 1:, 1:]) ** 2).sum(axis=2).max(axis=1) - 1
-    bands = np.flatnonzero(shared > 0.3 + 1.5 * len(plain) / np.maximum(independent_bins, 1))
+    by_chance = len(plain) / np.maximum(independent_bins, 1)
+    bands = np.flatnonzero(shared > _RELATED + _CHANCE_MARGIN * by_chance)
     if not len(bands):
         return None
     inverse = np.linalg.inv(gram[bands] + 1e-10 * np.eye(len(plain) + 1))
@@ -181,7 +191,7 @@ def _joint_neg_log_p(
     partial = np.abs(inverse[:, 0, 1:]) ** 2 / (diagonal[:, :1] * diagonal[:, 1:])
     bins_left = np.maximum(independent_bins[bands] - len(plain) + 1, 1)[:, None]
     joint = np.zeros((len(gram), len(regressors)))
-    entangled = diagonal[:, 1:] * (1 - partial) > 3  # the other witnesses explain most of it
+    entangled = diagonal[:, 1:] * (1 - partial) > _INFLATED
     joint[bands[:, None], plain] = neg_log_p(partial.clip(0), bins_left, 1 - 1e-12) * entangled
     return joint
 
@@ -195,7 +205,7 @@ def _powers(hop: int) -> Complexes:
 @cache
 def _halves() -> tuple[Complexes, ...]:
     """[order, power]: each Legendre polynomial on a band's two blocks, plain and blended."""
-    rise = Polynomial([0, 0, 3, -2])
+    rise = Polynomial([0, 0, 3, -2])  # the cubic from 0 to 1 that is flat at both ends
 
     def powers(shift: int, weight: Polynomial) -> Complexes:
         table = np.zeros((ORDERS, POWERS), dtype=complex)

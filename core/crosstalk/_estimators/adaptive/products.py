@@ -14,8 +14,10 @@ from numpy.polynomial import legendre
 from ..._base.threads import chunks
 from ..._base.types import Complexes, Floats, Integers
 
-ORDERS = 4
-_MOMENTS = 2 * ORDERS - 1
+ORDERS = 4  # by judgement: polynomials up to cubics
+_MOMENTS = 2 * ORDERS - 1  # derived: the orders in a product of two terms
+
+# By judgement, for speed:
 _MOST_TABULATED = 28  # rows; beyond this, most pairs would never be asked for
 _CHUNK = 1 << 15  # complex numbers that stay in cache
 
@@ -45,7 +47,11 @@ def products(spectra: Sequence[Complexes], weights: Floats, bands: Integers, hop
 
 
 def bands_at_once(rows: int, hop: int) -> int:
-    """As many as keep the work in large array operations and the memory in tens of megabytes."""
+    """As many as keep the work in large array operations and the memory in tens of megabytes.
+
+    The limits, on rows, bins and pairs, are by judgement. They touch the result a little, since
+    a band pools -log p only with the neighbours that are fitted with it.
+    """
     if rows <= _MOST_TABULATED:
         return max(min(8192 // rows, (1 << 19) // (rows * hop), 65536 // rows**2), 24)
     return int(np.clip((1 << 20) // (rows * hop), 1, 64))

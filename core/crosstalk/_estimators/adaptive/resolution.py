@@ -10,9 +10,10 @@ from ..._subtraction.filters import CouplingFilter, Response
 from .layer import Layer, Regression, fit_layer
 from .terms import Admission
 
+# By judgement:
 _FINEST, _COARSEST = 16, 16384  # F
-_EVERYWHERE = 100  # F from which a layer is fitted at all frequencies
-_FEWEST_INDEPENDENT = 8
+_EVERYWHERE = 100  # F from which a layer is fitted at all frequencies: the default and coarser
+_FEWEST_INDEPENDENT = 8  # bins in a band, which leave room for four terms
 _SPLIT_COST = 1.0  # in units of the noise per independent bin; chance alone should not split
 
 
@@ -81,6 +82,7 @@ def choose_resolution(regression: Regression, admission: Admission) -> Partition
         if layers and hop < regression.hop(_EVERYWHERE):
             partition = _pruned(layers, risks, _SPLIT_COST / per_bin)
             finest = partition.block[partition.owner == 0]
+            # The two halves of each such block, and of its neighbour on each side.
             blocks = np.intersect1d(blocks, 2 * finest[:, None] + np.arange(-2, 4))
             if not len(blocks):
                 break

@@ -31,15 +31,20 @@ from .drift import find_drifts
 from .layer import Layer, Regression, fit_layer
 from .terms import Admission
 
-PILOT_BINS = 128
-_ADMISSION = Admission(neg_log_p=9.5)
+PILOT_BINS = 128  # the F of the paper's example
+
+# By judgement:
+_ADMISSION = Admission(neg_log_p=9.5)  # close to the default threshold at that F, which is 9.8
+_LEAST_EFFICIENCY = 0.5  # so that gaps and gates widen the pilot's bands at most twofold
 _MOST_GATED = 0.3  # of the span
 _MOST_GATED_SPIKES = 24  # of the witnesses; the rest are only bridged, which costs no data
 _HARMLESS = 1.05  # rise of the residual power in quiet times
-_PREFERENCE = (
-    0.3  # -log p by which a stronger witness wins a near-tie, so that twins do not flicker
-)
 _NEAR = 1 / 1024  # of the span: events this close are one
+_PREFERENCE = 0.3  # -log p by which a stronger witness wins a near-tie, so twins do not flicker
+_MOST_RANKS = 8  # that add to the preference
+_FALSE_ALARM = 1e-3  # that an idle regressor passes one test of `_beyond_chance`
+_CHANCE_TRIALS = 3  # in a band, as higher orders and pooling let noise in too
+_WIDE, _WIDE_FACTOR = 20, 10  # bands, plus this many times the number that chance gives
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +183,7 @@ class _Surveyor:
         bins = (
             PILOT_BINS
             * self.spectra.open_window.efficiency
-            / max(regression.window.efficiency, 0.5)
+            / max(regression.window.efficiency, _LEAST_EFFICIENCY)
         )
         return fit_layer(regression, regression.hop(bins), _ADMISSION, "Surveying couplings")
 
@@ -241,8 +246,9 @@ class _Surveyor:
         ]
         totals = np.array([pilot.neg_log_p[j].sum() for j in live])
         regression = self._with_regressors(regression, added)
-        regression.tie_break[:] = _PREFERENCE * min(len(live), 8)
-        regression.tie_break[live] = _PREFERENCE * np.minimum(np.argsort(np.argsort(-totals)), 8)
+        regression.tie_break[:] = _PREFERENCE * min(len(live), _MOST_RANKS)
+        ranks = np.argsort(np.argsort(-totals))
+        regression.tie_break[live] = _PREFERENCE * np.minimum(ranks, _MOST_RANKS)
         regression.tie_break[:] += _in_order(len(regression.regressors))
         live += range(len(regression.regressors) - len(added), len(regression.regressors))
         return replace(regression, weights=weights), live
@@ -260,7 +266,9 @@ def _in_order(count: int) -> Floats:
 def _beyond_chance(neg_log_p: np.ndarray) -> bool:
     """Whether a regressor entered in more bands, or more strongly, than noise would in so many."""
     starts = np.count_nonzero(np.diff((neg_log_p > 0).astype(int), prepend=0) > 0)
-    expected = 3 * len(neg_log_p) * np.exp(-_ADMISSION.neg_log_p)
-    frequent = starts > 0 and special.gammainc(starts, expected) < 1e-3
-    wide = np.count_nonzero(neg_log_p) > 20 + 10 * expected
-    return bool(frequent or wide or neg_log_p.max() > np.log(1e3 * len(neg_log_p)))
+    expected = _CHANCE_TRIALS * len(neg_log_p) * np.exp(-_ADMISSION.neg_log_p)
+    # Neighbours enter together, so it is the runs of bands that are taken as Poisson.
+    frequent = starts > 0 and special.gammainc(starts, expected) < _FALSE_ALARM
+    wide = np.count_nonzero(neg_log_p) > _WIDE + _WIDE_FACTOR * expected
+    strong = neg_log_p.max() > np.log(len(neg_log_p) / _FALSE_ALARM)  # Bonferroni's bound
+    return bool(frequent or wide or strong)

@@ -15,15 +15,23 @@ from ..._base.statistics import neg_log_p
 from ..._base.types import Complexes, Flags, Floats, Integers
 from .products import ORDERS, Products, product_table
 
-_NEIGHBOURS = 17  # half-overlapping bands whose -log p is pooled
+_NEIGHBOURS = 17  # half-overlapping bands whose -log p is pooled; by judgement
+# Derived: for noise, -log p in adjacent bands correlates by 1/4, which leaves 11.6 of the 17.
 _INDEPENDENT_NEIGHBOURS = 11
-_WORTHWHILE = 2.0  # a term with this mean -log p removes as much noise as its estimate adds
-_STRICT = 14.0  # a threshold beyond this -log p is a demand, and pooling may not undercut it
+# Derived, as Akaike's criterion: at this mean -log p a term removes as much noise as it adds.
+_WORTHWHILE = 2.0
+
+# By judgement:
+_STRICT = 14.0  # -log p, for p near 1e-6: pooling may not undercut a threshold beyond this
 _ORPHAN = 3.0  # extra -log p asked of a higher order whose witness is not in yet
+_CAP = 3.5  # over the pooled threshold: the most that one band counts for in the pool
+_SUPPORT = 1.5  # under the pooled threshold: what a band must show once its neighbourhood passes
+_BIAS_HEIGHT, _BIAS_WIDTH = 2.5, 1.5  # of the kernel in `_selection_bias`
 _DEPENDENT = 1e-11  # a term with this little of its power left is a copy of those that are in
 _PRECISION = 1e-14  # residual power, relative to the target's, that is rounding
-_MOST_TERMS = 96
-_SECOND_LOOKS = 1
+_MOST_TERMS = 96  # in a band, to bound time and memory; nor more than half its independent bins
+_SECOND_LOOKS = 1  # at the bands that have stopped taking terms
+
 _FIRST, _REFINING, _ORPHANED = range(3)  # kinds of term
 
 
@@ -36,8 +44,10 @@ class Admission:
 
     def thresholds(self) -> tuple[Floats, Floats]:
         """On -log p, alone and pooled, for a witness's first term, a refinement, and an orphan."""
+        # By judgement, a refinement needs only the square root of the first term's p.
         own = np.array([self.neg_log_p, self.neg_log_p / 2, self.neg_log_p + _ORPHAN])
         chance = np.exp(-np.minimum(own, _STRICT))
+        # For noise, the pooled mean follows a gamma law.
         pooled = special.gammainccinv(_INDEPENDENT_NEIGHBOURS, chance) / _INDEPENDENT_NEIGHBOURS
         pooled = np.maximum(pooled, _WORTHWHILE)
         return own, pooled + np.array([1, 0.5, 1]) * max(0.0, self.neg_log_p - _STRICT)
@@ -198,7 +208,7 @@ class _Selector:
             np.maximum(first, self.joint[bands] * (first > 0), out=first)
         self.candidates[bands] = neg_log_ps
         # One loud band must not vouch for all its neighbours, so -log p is capped.
-        capped = np.minimum(np.maximum(neg_log_ps, self.entered[bands]), self.pooled[_FIRST] + 3.5)
+        capped = np.minimum(np.maximum(neg_log_ps, self.entered[bands]), self.pooled[_FIRST] + _CAP)
         self.excess[bands] = capped - 1
 
     def admit(self, bands: Integers, least: Floats) -> tuple[Integers, Integers]:
@@ -207,7 +217,7 @@ class _Selector:
             return bands, bands
         pooled = ndimage.uniform_filter1d(self.excess, _NEIGHBOURS, axis=0, mode="constant")[bands]
         kind, neg_log_ps = self.kind[bands], self.candidates[bands]
-        own, supported = self.own[kind], np.minimum(self.pooled - 1.5, self.own)[kind]
+        own, supported = self.own[kind], np.minimum(self.pooled - _SUPPORT, self.own)[kind]
         threshold = np.where(pooled > (self.pooled - 1)[kind], supported, own)
         if least.any():
             raised = np.maximum(threshold, least[:, None])
@@ -226,4 +236,10 @@ class _Selector:
 
 
 def _selection_bias(reached: Floats, threshold: Floats) -> Floats:
-    return 2.5 * threshold * np.exp((threshold - reached) / 1.5)
+    """What a term gains in sample because it was picked for passing the threshold.
+
+    For a hard threshold t, Stein's lemma gives 2 t times the density of -log p at t. A kernel on
+    the terms that passed estimates that. At this width it would be unbiased with a height of 4/3
+    where the density is flat, and of 10/3 for noise alone; the height lies between them.
+    """
+    return _BIAS_HEIGHT * threshold * np.exp((threshold - reached) / _BIAS_WIDTH)
