@@ -16,4 +16,6 @@ def neg_log_p(
     n is one less for each regressor that was taken out. Coherence above `ceiling` counts as
     `ceiling`. Single precision arguments give a single precision result.
     """
-    return (1 - independent_bins) * np.log1p(-np.minimum(coherence, ceiling))
+    logs = np.asarray(np.minimum(coherence, ceiling))
+    np.log1p(np.negative(logs, out=logs), out=logs)  # in place, as inner loops call this
+    return (1 - independent_bins) * logs

@@ -10,7 +10,7 @@ _SHORTEST_DROPOUT = 16  # samples
 _TYPICAL_RUNS = 8  # a dropout is this many times longer than the channel's ordinary held values
 _ORDINARY = 0.999  # the quantile of the runs' lengths that is still ordinary
 _FEWEST_VALUES = 8  # a channel with fewer levels is a switch, and holding one is its job
-_COUNTED_CHANGES = 65536  # among which those levels are counted, to spare a long sort
+_COUNTED_CHANGES = 65536  # among which those levels are counted, to avoid a long sort
 
 
 def find_gaps(samples: Floats) -> np.ndarray:
