@@ -5,12 +5,14 @@
 
   const RETRY_MS = 3000;
   const TYPING_MS = 200;
+  const MOST_TURNS = 100; // of the event loop, for Dash to render a reply: it needs a few
   const UNREMARKABLE = new Set(["find", "at"]); // edits that make no step in the history
 
   const client = Array.from(crypto.getRandomValues(new Uint32Array(3))).join("-");
   const darkness = matchMedia("(prefers-color-scheme: dark)");
   const known = new Map(); // what each control holds, as JSON, so that an echo is no edit
   const guessed = new Set(); // check boxes that were flipped ahead of the server's word
+  const filling = new Map(); // boxes, and the texts that Dash has yet to put in them
   const root = document.documentElement;
   let serial = 0;
   let edits = []; // those that no reply has confirmed
@@ -21,7 +23,7 @@
   let typing = null;
   let markRendered;
   const rendered = new Promise((resolve) => (markRendered = resolve)); // Dash has built the page
-  const afterReply = [];
+  const afterDrawing = [];
 
   const byId = (id) => document.getElementById(id);
   const all = (selector) => [...document.querySelectorAll(selector)];
@@ -73,6 +75,12 @@
     send();
   }
 
+  // A field's texts, with the edits that the address does not hold yet.
+  function latest(name) {
+    const edited = edits.findLast(([key]) => key === name);
+    return edited ? [edited[1] ?? []].flat() : new URLSearchParams(location.search).getAll(name);
+  }
+
   function markChoice(name, value) {
     for (const button of all(`[data-field="${CSS.escape(name)}"]`)) {
       const state = button.role === "tab" ? "aria-selected" : "aria-pressed";
@@ -93,6 +101,8 @@
       if (props.options || (known.get(keyOf(id)) !== value && !isTyping)) {
         known.set(keyOf(id), value);
         set(id, props);
+        const box = id.box && byId(JSON.stringify(id, ["box", "place"]));
+        if (box) filling.set(box, props.value.replace(/[\r\n]/g, ""));
       }
     }
     for (const [name, value] of Object.entries(fields)) markChoice(name, value);
@@ -105,6 +115,24 @@
       byId("more-options").open = Boolean(fields.gate || fields.false_alarm || fields.gating === "off");
       byId("model-options").open = Boolean(fields.fit || fields.model);
     }
+  }
+
+  // A message, like React's own steps, so that they take turns however busy the machine is.
+  const nextTurn = () =>
+    new Promise((resume) => {
+      const { port1, port2 } = new MessageChannel();
+      port1.onmessage = () => resume(port1.close());
+      port2.postMessage(null);
+    });
+
+  // Dash renders in several steps, between which a box holds its old text, or "NaN".
+  async function awaitDash(graphs) {
+    for (let turn = 0; turn < MOST_TURNS; turn++) {
+      await nextTurn();
+      const isFilled = [...filling].every(([box, text]) => box.value === text);
+      if (isFilled && graphs.every(window.crosstalk.plots.hasHolder)) break;
+    }
+    filling.clear();
   }
 
   async function show({ regions, figures, ...reply }, signal) {
@@ -125,12 +153,13 @@
     root.toggleAttribute("data-cancelled", reply.cancelled);
     if (reply.cancelled) byId("activity").textContent = "Cancelled";
     root.dataset.state = "drawing";
-    for (const resume of afterReply.splice(0)) resume();
-    await window.crosstalk.plots.draw(reply.graphs, signal);
+    await awaitDash(reply.graphs);
+    await window.crosstalk.plots.draw(reply.graphs, signal).catch(reportError);
     if (signal.aborted) return;
     for (const box of guessed) box.ariaChecked = !JSON.parse(box.dataset.edit).tick[1];
     guessed.clear();
     root.dataset.state = reply.pending ? "working" : "idle";
+    for (const resume of afterDrawing.splice(0)) resume();
     // After the paint, so that the work which a poll starts cannot hold it up.
     const poll = () => signal.aborted || send(true);
     if (reply.pending) document.hidden ? poll() : requestAnimationFrame(() => setTimeout(poll));
@@ -155,17 +184,19 @@
   // Not through Dash, whose callback would come after the click that left the box.
   function onBox({ target }) {
     clearTimeout(typing);
-    if (target.matches(".box input")) offer(JSON.parse(target.id), target.value);
+    if (target.matches(".box input") && !filling.has(target)) offer(JSON.parse(target.id), target.value);
   }
   document.addEventListener("focusout", onBox);
   document.addEventListener("input", (event) => {
     clearTimeout(typing);
+    filling.delete(event.target);
     if (event.target.matches(".box.live input")) typing = setTimeout(onBox, TYPING_MS, { target: event.target });
   });
 
-  // Resolves once the address holds every edit so far.
-  const confirmed = () =>
-    new Promise((resume) => (root.dataset.state === "asking" ? afterReply.push(resume) : resume()));
+  // Resolves once the address holds every edit so far, and the plots are of that address.
+  async function confirmed() {
+    if (["asking", "drawing"].includes(root.dataset.state)) await new Promise((resume) => afterDrawing.push(resume));
+  }
 
   document.addEventListener("click", ({ target }) => {
     const button = target.closest("[data-edit]");
@@ -188,7 +219,8 @@
     if (key === "Enter") onBox({ target });
     if (key === "Escape") {
       for (const popup of all(".popup[open]")) popup.open = false;
-      if (last.fields && last.fields.at) edit({ at: null });
+      window.crosstalk.plots.dropClick();
+      if (latest("at").length) edit({ at: null });
     }
     const step = { ArrowLeft: "previousElementSibling", ArrowRight: "nextElementSibling" }[key];
     if (step && target.role === "tab" && target[step]?.offsetParent) {
@@ -210,7 +242,7 @@
     resizing = setTimeout(() => sentWidth !== width() && send(), 300);
   });
 
-  window.crosstalk = Object.assign(window.crosstalk || {}, { edit, confirmed, prefix, reply: () => last });
+  window.crosstalk = Object.assign(window.crosstalk || {}, { edit, latest, confirmed, prefix, reply: () => last });
   window.dash_clientside = Object.assign(window.dash_clientside || {}, {
     crosstalk: { onMenu },
   });

@@ -3,7 +3,6 @@
   "use strict";
 
   const DOUBLE_CLICK_MS = 350;
-  const LONGEST_RENDER_MS = 5000;
   const AXIS = /^([xy])axis(\d*)\.(range|autorange)/;
   const CONFIG = {
     displaylogo: false,
@@ -19,7 +18,9 @@
     if (window.Plotly) resolve();
     else document.getElementById("plotly").addEventListener("load", resolve);
   });
-  let click = null;
+  let pressed = null; // the plot that a button or a finger is down on
+  let click = null; // the timer of a click that may yet become a double one
+  let undoClick = null; // the edit that takes it back, once it has been sent
 
   // Enough digits to place both ends to a thousandth of the range.
   function rangeText(axis) {
@@ -30,9 +31,7 @@
 
   function onZoom(plot, event) {
     const { name, zoom } = plot.layout.meta || {};
-    const axes = new Map(
-      new URLSearchParams(location.search).getAll("y").map((text) => [text.split(",")[0], text]),
-    );
+    const axes = new Map(window.crosstalk.latest("y").map((text) => [text.split(",")[0], text]));
     const changes = {};
     for (const key of Object.keys(event)) {
       const [, letter, number, kind] = AXIS.exec(key) || [];
@@ -40,10 +39,13 @@
       const axis = plot._fullLayout[`${letter}axis${number}`];
       const text = kind === "range" && axis.range[0] !== axis.range[1] ? rangeText(axis) : null;
       const id = `${name}.${letter}${number}`;
-      if (letter === "x" && zoom) changes[zoom] = text;
-      else if (text) axes.set(id, `${id},${text}`);
-      else axes.delete(id);
-      changes.y = axes.size ? [...axes.values()] : null;
+      if (letter === "x" && zoom) {
+        changes[zoom] = text;
+      } else {
+        if (text) axes.set(id, `${id},${text}`);
+        else axes.delete(id);
+        changes.y = axes.size ? [...axes.values()] : null;
+      }
     }
     clearTimeout(click);
     if (!Object.keys(changes).length) return;
@@ -55,14 +57,48 @@
     clearTimeout(click);
     if ((plot.layout.meta || {}).zoom !== "f" || !point || event.detail > 1) return;
     const at = String(+Number(point.x).toPrecision(7));
-    click = setTimeout(() => window.crosstalk.edit({ at }), DOUBLE_CLICK_MS);
+    click = setTimeout(() => {
+      undoClick = { at: window.crosstalk.latest("at")[0] ?? null };
+      window.crosstalk.edit({ at });
+    }, DOUBLE_CLICK_MS);
   }
 
-  // Plotly takes any two presses that it handles within 0.3 s for a double click, however far apart,
-  // and no others. The browser's count knows where and when they were made, and the user's own pace.
-  function countClicks({ currentTarget: plot, detail }) {
-    plot._mouseDownTime = detail > 1 ? Date.now() : 0;
+  function dropClick() {
+    clearTimeout(click);
+    undoClick = null;
   }
+
+  // A double click may be slower than the wait for it.
+  function takeBackClick() {
+    if (undoClick) window.crosstalk.edit(undoClick);
+    dropClick();
+  }
+
+  // Plotly takes a press and a release within 0.3 s of any earlier press for a double click, however
+  // far apart, and no others. The browser's count knows where they were made, and the user's pace.
+  // This is the one use of a private member: Plotly has no public way to say what a double click is.
+  function countClicks(plot, event) {
+    if (event instanceof MouseEvent) plot._mouseDownTime = event.detail > 1 ? Date.now() : 0;
+  }
+
+  function onPress(plot, event) {
+    pressed = plot;
+    countClicks(plot, event);
+    if (event.detail > 1) takeBackClick();
+    else undoClick = null;
+  }
+
+  // Plotly looks under the pointer at most every 50 ms, and a click that comes sooner gets the point
+  // that it last saw, or none. Ending the hover makes it look again.
+  function onRelease(event) {
+    if (!pressed) return;
+    countClicks(pressed, event);
+    window.Plotly.Fx.unhover(pressed);
+    pressed = null;
+  }
+  // On the window, because Plotly covers the page during a press.
+  for (const type of ["mouseup", "touchend"]) addEventListener(type, onRelease, true);
+  addEventListener("popstate", dropClick);
 
   function keep(figures) {
     for (const figure of figures) {
@@ -87,7 +123,9 @@
     const layout = { ...structuredClone(figure.layout), width, height };
     await window.Plotly.react(plot, [...figure.data], layout, CONFIG);
     if (!isNew) return;
-    plot.addEventListener("mousedown", countClicks, true);
+    for (const type of ["mousedown", "touchstart"]) {
+      plot.addEventListener(type, (event) => onPress(plot, event), { capture: true, passive: true });
+    }
     plot.on("plotly_relayout", (event) => onZoom(plot, event));
     plot.on("plotly_click", (event) => onClick(plot, event));
   }
@@ -100,18 +138,14 @@
   });
 
   const holders = () => [...document.querySelectorAll("main [data-graph]")];
-  const pause = () => new Promise((resume) => setTimeout(resume));
+  const hasHolder = (name) => holders().some((holder) => holder.dataset.graph === name);
 
-  // Resolves once the graphs of these names are on the page, in the holders that Dash renders.
+  // Resolves once the graphs of these names are on the page, in the holders that Dash has rendered.
   async function draw(names, signal) {
-    const deadline = performance.now() + LONGEST_RENDER_MS;
-    const isThere = (name) => holders().some((holder) => holder.dataset.graph === name);
-    do await pause();
-    while (!names.every(isThere) && !signal.aborted && performance.now() < deadline);
     if (names.length) await loaded;
     if (signal.aborted) return;
     await Promise.all(holders().filter((holder) => names.includes(holder.dataset.graph)).map(drawIn));
   }
 
-  window.crosstalk = Object.assign(window.crosstalk || {}, { plots: { keep, draw } });
+  window.crosstalk = Object.assign(window.crosstalk || {}, { plots: { keep, hasHolder, draw, dropClick } });
 })();

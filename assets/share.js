@@ -113,11 +113,12 @@
     if (stale) throw new Error("This view is not ready yet.");
     if (!plots.length) throw new Error("This view has no figure.");
     const stem = fields.target.replace(/[^\w-]+/g, "_").replace(/^[_-]+|[_-]+$/g, "").slice(0, 80);
-    for (const plot of plots) {
-      const [figure, size] = captioned(plot);
+    // All taken now, since the page may move on while an image is being made.
+    const comment = `Crosstalk ${version} ${location.href}`;
+    for (const [figure, size] of plots.map(captioned)) {
       const image = await window.Plotly.toImage(figure, { format, ...size, scale: format === "png" ? 2 : 1 });
-      const blob = (format === "png" ? pngWithComment : svgWithComment)(image, `Crosstalk ${version} ${location.href}`);
-      save(blob, `${stem || "target"}-${plot.layout.meta.name}.${format}`);
+      const blob = (format === "png" ? pngWithComment : svgWithComment)(image, comment);
+      save(blob, `${stem || "target"}-${figure.layout.meta.name}.${format}`);
     }
   }
 
@@ -144,7 +145,8 @@
   });
   input.addEventListener("change", () => {
     const [file] = input.files;
-    if (file) uploadModel(file).then(() => (input.value = ""));
+    input.value = ""; // so that choosing the same file again is a change
+    if (file) uploadModel(file);
   });
   document.body.append(input);
 

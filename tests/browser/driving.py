@@ -87,12 +87,17 @@ def pixel(page, x, height=0.5, subplot="xy"):
     )
 
 
-def drag(page, low, high, heights=(0.5, 0.5), subplot="xy"):
+def sweep(page, low, high, heights=(0.5, 0.5), subplot="xy"):
+    """A drag that does not wait for the page."""
     start, end = pixel(page, low, heights[0], subplot), pixel(page, high, heights[1], subplot)
     page.mouse.move(*start)
     page.mouse.down()
     page.mouse.move(*end, steps=3)
-    act(page, page.mouse.up)
+    page.mouse.up()
+
+
+def drag(page, *stretch, **where):
+    act(page, lambda: sweep(page, *stretch, **where))
 
 
 def ends(text):

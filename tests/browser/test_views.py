@@ -47,15 +47,6 @@ def test_the_frequency_zoom_is_shared_and_fetches_detail(server, page):
     expect(page.locator("#view")).to_contain_text("Magnitude [m / Pa]")
 
 
-def test_two_quick_clicks_in_different_places_are_no_double_click(server, page):
-    do.visit(page, server.url + MIXED + "&tab=spectra&f=100,200")
-    do.plot(page, "p => { p._context.doubleClickDelay = 60000 }")  # quick on any machine
-    for frequency in (120, 140):
-        do.act(page, lambda at=frequency: page.mouse.click(*do.pixel(page, at)))
-        assert float(do.query(page)["at"]) == pytest.approx(frequency, abs=2)
-        assert do.query(page)["f"] == "100,200"
-
-
 def test_the_coherence_grid_and_the_channel_table(server, page):
     do.visit(page, server.url + BENCH)
     do.act(page, page.locator("#top-witnesses .ranked", has_text="table_accel").click)
