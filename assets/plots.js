@@ -36,7 +36,7 @@
     for (const key of Object.keys(event)) {
       const [, letter, number, kind] = AXIS.exec(key) || [];
       if (!letter) continue;
-      const axis = plot._fullLayout[`${letter}axis${number}`];
+      const axis = plot.layout[`${letter}axis${number}`];
       const text = kind === "range" && axis.range[0] !== axis.range[1] ? rangeText(axis) : null;
       const id = `${name}.${letter}${number}`;
       if (letter === "x" && zoom) {

@@ -59,27 +59,24 @@
 
   // The plot as it is on the screen, over a caption with the settings and the version.
   function captioned(plot) {
-    const { width, height, margin, font } = plot._fullLayout;
-    const size = Math.round(0.85 * font.size);
+    const { width, height, template } = plot.layout;
+    const margin = { ...template.layout.margin, ...plot.layout.margin };
+    const size = Math.round(0.85 * { ...template.layout.font, ...plot.layout.font }.size);
     const longest = Math.floor((width - 20) / (0.58 * size));
     const { caption } = window.crosstalk.reply();
     let lines = caption.match(new RegExp(`\\S.{0,${longest - 1}}(?=\\s|$)|\\S{${longest}}`, "g"));
     if (lines.length > CAPTION_LINES) lines = [...lines.slice(0, CAPTION_LINES - 1), `… ${lines.at(-1)}`];
     const room = 1.4 * size * lines.length + 10;
-    const { l: left, b: bottom } = plot._fullLayout._size;
-    const note = {
+    // As the title, which no figure has, and which alone is placed by the picture's own edges.
+    const title = {
       text: lines.map(asText).join("<br>"),
-      ...{ x: 0, y: 0, xref: "paper", yref: "paper", xanchor: "left", yanchor: "top", align: "left" },
-      ...{ xshift: 8 - left, yshift: -bottom, showarrow: false, font: { size }, opacity: 0.75 },
+      font: { size, color: `${template.layout.font.color}bf` },
+      x: 8 / width,
+      y: (room - 5) / (height + room),
+      xanchor: "left",
+      yanchor: "top",
     };
-    const legend = { ...plot.layout.legend };
-    if (legend.yref === "container") legend.y = room / (height + room);
-    const layout = {
-      ...plot.layout,
-      legend,
-      margin: { ...margin, b: bottom + room },
-      annotations: [...(plot.layout.annotations || []), note],
-    };
+    const layout = { ...plot.layout, title, margin: { ...margin, b: margin.b + room } };
     return [{ data: plot.data, layout }, { width, height: height + room }];
   }
 

@@ -116,6 +116,8 @@ def test_exports_and_odd_names_under_a_prefix(start_server, page, tmp_path):
     assert f"Crosstalk {crosstalk.__version__} {page.url}".encode() in png
     svg = ElementTree.parse(do.export(page, "SVG").path()).getroot()
     assert "target=<i>target</i>" in "".join(svg.itertext())
+    caption, axis = (svg.find(f".//*[@class='{kind}']") for kind in ("gtitle", "xtitle"))
+    assert float(axis.get("y")) + 10 < float(caption.get("y")) < float(svg.get("height"))
     assert svg.find("{*}metadata").text.endswith(page.url)
 
 
