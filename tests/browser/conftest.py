@@ -3,6 +3,7 @@ request to another host."""
 
 import re
 import shutil
+from functools import cache
 from urllib.parse import urlsplit
 
 import pytest
@@ -83,11 +84,16 @@ def expected_errors():
 
 @pytest.fixture(scope="session")
 def warm_context(browser, shared_server):
-    """A browser that has been here before. One tab stays open, so that its process does, with the
-    scripts that it has compiled. That halves the cost of a page."""
-    context = browser.new_context(**CONTEXT)
-    context.new_page().goto(shared_server.url + "assets/icon.svg")
-    return context
+    """`warm_context(user)` is a browser that has been here before. One tab stays open, so that its
+    process does, with the scripts that it has compiled. That halves the cost of a page."""
+
+    @cache
+    def context_of(user):
+        context = browser.new_context(**CONTEXT)
+        context.new_page().goto(shared_server.url + "assets/icon.svg")
+        return context
+
+    return context_of
 
 
 @pytest.fixture
@@ -125,12 +131,20 @@ def watch(expected_errors):
 
 
 @pytest.fixture
-def new_page(browser, watch):
-    """`new_page(**context_options)` is another user's browser, 1280 x 720 unless told."""
-    return lambda **options: watch(browser.new_page(**CONTEXT | options))
+def new_page(browser, warm_context, watch):
+    """`new_page(**context_options)` is another user's browser, logged in nowhere."""
+
+    def open_page(**options):
+        if options:
+            return watch(browser.new_page(**CONTEXT | options))
+        context = warm_context("colleague")
+        context.clear_cookies()
+        return watch(context.new_page())
+
+    return open_page
 
 
 @pytest.fixture
 def page(warm_context, watch):
     """A new tab."""
-    return watch(warm_context.new_page())
+    return watch(warm_context("user").new_page())

@@ -12,13 +12,28 @@ IDLE = "html[data-state=idle]"
 DRAWN = "html:is([data-state=idle], [data-state=working])"
 
 
+def wait(page, script, argument=None):
+    """Playwright's own waits look ever more rarely, and so overshoot by up to a second."""
+    page.wait_for_function(script, arg=argument, polling=25)
+
+
+def wait_for_text(page, selector, pattern):
+    found = "([at, pattern]) => RegExp(pattern).test(document.querySelector(at)?.textContent ?? '')"
+    wait(page, found, [selector, pattern])
+
+
 def settle(page, until=IDLE, left=None):
     """Wait for that state, at any address but `left`.
 
-    Playwright's own waits look ever more rarely, and so overshoot by up to a second.
+    The state does not cover Dash's own work, which moves the sidebar's controls: it fetches its
+    menus late, and fills the "Data set" block by callbacks.
     """
-    arrived = "([until, left]) => location.href !== left && !!document.querySelector(until)"
-    page.wait_for_function(arrived, arg=[until, left], polling=25)
+    arrived = """([until, left]) => {
+        const has = (selector) => !!document.querySelector(selector);
+        const isDashDone = has("#dataset") && !has("._dash-loading-callback");
+        return location.href !== left && has(until) && isDashDone;
+    }"""
+    wait(page, arrived, [until, left])
 
 
 def visit(page, url, until=IDLE):

@@ -71,6 +71,7 @@ def test_data_target_and_witnesses_are_picked(server, page):
     expect(page.locator("#witness-count")).to_have_text("2 of 4")
     do.box(page, "find").fill("mic")
     page.get_by_role("button", name="Only").click()
+    do.settle(page)
     expect(page.locator("#top-witnesses .name")).to_have_text(["X1:PEM-MIC"])
     do.act(page, do.box(page, "find").clear)
     do.press(page, "1 of 4")

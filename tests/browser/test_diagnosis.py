@@ -16,8 +16,7 @@ from tests.browser.driving import (
 )
 
 
-def test_from_a_spectral_peak_to_a_saved_link(start_server, page, new_page):
-    server = start_server()
+def test_from_a_spectral_peak_to_a_saved_link(server, page, new_page):
     visit(page, server.url + BENCH + "&witness=mains_pickup")
     act(page, lambda: page.mouse.click(*pixel(page, 23)))
     top = page.locator("#clicked .ranked").first

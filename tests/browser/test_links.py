@@ -5,7 +5,6 @@ from tests.browser.driving import BENCH
 
 
 def what_is_shown(page):
-    # Dash fetches its menus late, and the target's holds a box.
     expect(page.locator('[data-control="target"] .dash-dropdown')).to_be_visible()
     return {
         "boxes": page.locator("[data-control] input:visible").evaluate_all(
@@ -20,17 +19,19 @@ def what_is_shown(page):
     }
 
 
-def test_a_copied_link_shows_the_same_in_another_browser_after_a_restart(
-    start_server, page, new_page
-):
-    server = start_server()
+def test_a_copied_link_shows_the_same_in_another_browser_after_a_restart(server, page, new_page):
     first = do.visit(page, server.url + BENCH)
     do.press(first, "laser_current", "checkbox")
     do.open_tab(first, "Spectra")
     do.drag(first, 15, 60, heights=(0.2, 0.8))
     do.box(first, "bins").fill("64")
+    first.locator("#copy-link").evaluate(  # its answer shows for a moment only
+        """button => new MutationObserver(() => (window.said ??= button.textContent))
+            .observe(button, { childList: true })"""
+    )
     first.click("#copy-link")  # straight from the box, whose edit must be in the link
-    expect(first.locator("#copy-link")).to_have_text("Copied")
+    do.wait(first, "() => window.said")
+    assert first.evaluate("said") == "Copied"
     do.settle(first)
     link, seen = first.evaluate("navigator.clipboard.readText()"), what_is_shown(first)
     assert link == first.url
@@ -65,7 +66,7 @@ def test_back_forward_and_reload(server, page):
         (page.go_forward, 1),
     ):
         move()
-        page.wait_for_function("() => crosstalk.reply().address === location.search.slice(1)")
+        do.wait(page, "() => crosstalk.reply().address === location.search.slice(1)")
         do.settle(page)
         assert (page.url, what_is_shown(page)) == steps[index]
     expect(page.locator("#dataset")).to_contain_text("Optical bench")

@@ -1,11 +1,19 @@
 import json
-import re
 
 import numpy as np
 from playwright.sync_api import expect
 
 import crosstalk
-from tests.browser.driving import BENCH, DRAWN, open_tab, pick, press, reduction, visit
+from tests.browser.driving import (
+    BENCH,
+    DRAWN,
+    open_tab,
+    pick,
+    press,
+    reduction,
+    visit,
+    wait_for_text,
+)
 from tests.trials.lasting import TARGET, write_recording
 
 
@@ -20,7 +28,7 @@ def test_a_span_past_the_memory_limit_is_cleaned_in_segments(start_server, page,
 
     press(page, "Clean it in segments…")
     press(page, "Start", until=DRAWN)
-    expect(page.locator("#activity")).to_contain_text(re.compile(r"[1-9]\d* of 11 done"))
+    wait_for_text(page, "#activity", r"[1-9]\d* of 11 done")
     page.click("#cancel")
     expect(page.get_by_text("Paused")).to_be_visible()
     assert not any(server.store.glob("cache/long/*/cleaned.h5"))

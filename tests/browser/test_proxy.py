@@ -19,9 +19,10 @@ PASSWORD = "correct horse"
 GUIDE = Path(__file__).parents[2] / "docs" / "deployment.md"
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+def two_free_ports():
+    anywhere = ("127.0.0.1", 0)
+    with socket.create_server(anywhere) as first, socket.create_server(anywhere) as second:
+        return first.getsockname()[1], second.getsockname()[1]
 
 
 @pytest.fixture
@@ -32,9 +33,10 @@ def proxies(start_server, tmp_path):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("nginx is not installed")
     server = start_server("--prefix", "/crosstalk/", env={"CROSSTALK_PASSWORD": PASSWORD})
     documented = re.search(r"```nginx\n(.*?)```", GUIDE.read_text(), re.DOTALL)[1]
+    first, second = two_free_ports()
     blocks = {
-        free_port(): documented.replace("8050", str(server.port)),
-        free_port(): f"location /crosstalk/ {{ proxy_pass http://127.0.0.1:{server.port}/; }}",
+        first: documented.replace("8050", str(server.port)),
+        second: f"location /crosstalk/ {{ proxy_pass http://127.0.0.1:{server.port}/; }}",
     }
     kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
     http = [f"{kind}_temp_path {kind};" for kind in kinds]

@@ -74,7 +74,7 @@ def test_edits_build_on_those_that_have_no_reply_yet(page):
         for subplot in ("xy", "xy2"):
             do.sweep(page, 140, 140, heights=(0.2, 0.8), subplot=subplot)
         page.mouse.click(*do.pixel(page, 140))
-        page.wait_for_function("() => crosstalk.latest('at').length", polling=25)
+        do.wait(page, "() => crosstalk.latest('at').length")
         page.keyboard.press("Escape")
     do.settle(page)
     assert [text.split(",")[0] for text in do.query(page)["y"]] == ["spectra.y", "spectra.y2"]

@@ -12,10 +12,14 @@ from tests.browser.uploading import SMALL_SAMPLE, choose_files, expect_set, open
 def hold_a_piece(page, files):
     """Start an upload and stop it at its second file."""
     held = []
-    page.route("**/uploads/*/1?*", lambda route: held.append(route), times=1)
-    choose_files(page, files)
-    while not held:
-        page.wait_for_timeout(20)
+
+    def hold(route):
+        held.append(route)
+        page.evaluate("console.debug('held')")  # a held route is no event that one can wait for
+
+    page.route("**/uploads/*/1?*", hold, times=1)
+    with page.expect_console_message(lambda message: message.text == "held"):
+        choose_files(page, files)
     return held[0]
 
 

@@ -4,11 +4,13 @@ import re
 
 from playwright.sync_api import expect
 
+from tests.browser.driving import DRAWN, settle, visit, wait
+
 SMALL_SAMPLE = "?data=sample-bench-v1"
 
 
 def open_page(page, url):
-    page.goto(url)
+    visit(page, url, DRAWN)
     expect(page.locator("#dataset")).to_contain_text(re.compile(r"\w"))
     return page
 
@@ -21,5 +23,6 @@ def choose_files(page, files):
 
 
 def expect_set(page, label, channel):
-    expect(page.locator("#dataset")).to_have_text(label)
+    wait(page, "label => document.querySelector('#dataset')?.textContent.trim() === label", label)
+    settle(page, DRAWN)
     expect(page.get_by_text(channel).locator("visible=true").first).to_be_visible()
