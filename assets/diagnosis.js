@@ -3,6 +3,7 @@
   "use strict";
 
   const LARGEST_LIST = 500_000; // bytes
+  /** @type {(id: string) => any} */
   const byId = (id) => document.getElementById(id);
   const prefix = () => JSON.parse(byId("_dash-config").textContent).requests_pathname_prefix;
   const edit = (changes) => window.crosstalk.edit(changes);
@@ -55,7 +56,7 @@
       alert("That file is too large for a list of channels: give a text file with one name or glob a line.");
     } else {
       const reader = new FileReader();
-      reader.onload = () => edit({ exclude_listed: reader.result.split(",")[1] || "" });
+      reader.onload = () => edit({ exclude_listed: String(reader.result).split(",")[1] || "" });
       reader.readAsDataURL(file);
     }
     list.value = "";

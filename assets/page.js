@@ -1,5 +1,50 @@
 // Keeps the page in step with its address. Every control, click and zoom becomes an edit; the
 // server applies the edits to the address and answers with the new one (crosstalk_app/page/update.py).
+
+/**
+ * What the page asks.
+ * @typedef {object} PageRequest
+ * @property {string} client This open page's random name
+ * @property {number} serial Counts its requests, of which only the latest may start work
+ * @property {string} address The query in the address bar
+ * @property {Array<[string, unknown]>} edits Fields or actions with their values, to apply in order
+ * @property {boolean} poll Nothing has changed: the page waits for work to end
+ * @property {boolean} cancelled The user has stopped the work, so none may start
+ * @property {boolean} dark Whether the figures get dark colours
+ * @property {number} width The window's, in pixels and rounded
+ * @property {Record<string, string>} stamps From the last reply, to say what the page holds
+ * @property {string} shown From the last reply, to say what the view is of
+ */
+
+/**
+ * What the server answers. A poll whose work goes on gets only `serial`, `pending`, `progress`
+ * and an empty `regions`.
+ * @typedef {object} PageReply
+ * @property {number} serial The request's
+ * @property {boolean} pending Work goes on, so the page should poll
+ * @property {{activity: string, fraction: number | null} | null} progress Of that work
+ * @property {Record<string, unknown>} regions Dash children by id, for the regions that changed
+ * @property {string} [address] The query with the edits applied, without its "?"
+ * @property {Record<string, string>} [fields] Each link field's first text, or its default
+ * @property {ControlState[]} [controls] What each box and menu in use should hold
+ * @property {Record<string, string>} [stamps] A digest of each region, list of options and figure
+ * @property {string} [shown] The data set and tab that the view is of
+ * @property {string[]} [graphs] The names of the graphs to draw
+ * @property {Array<{data: any[], layout: any}>} [figures] Those of their figures that changed
+ * @property {string} [version] Crosstalk's
+ * @property {boolean} [stale] The view on the page is an earlier one, kept until the new is ready
+ * @property {boolean} [cancelled] Work is left undone because the user stopped it
+ * @property {string} [title] The document's
+ * @property {string} [caption] The line that an exported figure carries
+ */
+
+/**
+ * @typedef {object} ControlState
+ * @property {{box?: string, menu?: string, place: string}} id The Dash component's
+ * @property {string | string[]} value A list for a menu of several
+ * @property {unknown[]} [options] A menu's, if they changed
+ */
+
 (() => {
   "use strict";
 
@@ -15,7 +60,9 @@
   const filling = new Map(); // boxes, and the texts that Dash has yet to put in them
   const root = document.documentElement;
   let serial = 0;
+  /** @type {PageRequest["edits"]} */
   let edits = []; // those that no reply has confirmed
+  /** @type {Partial<PageReply>} */
   let last = {}; // the latest whole reply
   let cancelled = false;
   let asking = null; // aborts the request under way
@@ -25,6 +72,7 @@
   const rendered = new Promise((resolve) => (markRendered = resolve)); // Dash has built the page
   const afterDrawing = [];
 
+  /** @type {(id: string) => any} */
   const byId = (id) => document.getElementById(id);
   const all = (selector) => [...document.querySelectorAll(selector)];
   const set = (id, props) => window.dash_clientside.set_props(id, props);
@@ -37,7 +85,8 @@
     if (!poll) root.dataset.state = "asking";
     if (asking) asking.abort();
     const { signal } = (asking = new AbortController());
-    const body = JSON.stringify({
+    /** @type {PageRequest} */
+    const request = {
       client,
       serial: ++serial,
       address: location.search,
@@ -48,7 +97,9 @@
       width: (sentWidth = width()),
       stamps: last.stamps || {},
       shown: last.shown || "",
-    });
+    };
+    const body = JSON.stringify(request);
+    /** @type {PageReply | null} */
     let reply = null;
     let trouble = "Waiting for the server";
     try {
@@ -78,7 +129,7 @@
   // A field's texts, with the edits that the address does not hold yet.
   function latest(name) {
     const edited = edits.findLast(([key]) => key === name);
-    return edited ? [edited[1] ?? []].flat() : new URLSearchParams(location.search).getAll(name);
+    return edited ? [edited[1] ?? []].flat().map(String) : new URLSearchParams(location.search).getAll(name);
   }
 
   function markChoice(name, value) {
@@ -94,15 +145,18 @@
     byId("progress-bar").style.width = `${Math.max(4, 100 * (fraction || 0))}%`;
   }
 
+  /** @param {Partial<PageReply>} reply */
   function showControls({ controls, fields }) {
-    for (const { id, ...props } of [...controls, { id: "dataset", value: fields.data }]) {
+    /** @type {Array<Omit<ControlState, "id"> & {id: any}>} */
+    const states = [...controls, { id: "dataset", value: fields.data }];
+    for (const { id, ...props } of states) {
       const value = JSON.stringify(props.value);
       const isTyping = id.box === "find" && document.activeElement.matches(".box.live input");
       if (props.options || (known.get(keyOf(id)) !== value && !isTyping)) {
         known.set(keyOf(id), value);
         set(id, props);
         const box = id.box && byId(JSON.stringify(id, ["box", "place"]));
-        if (box) filling.set(box, props.value.replace(/[\r\n]/g, ""));
+        if (box) filling.set(box, String(props.value).replace(/[\r\n]/g, ""));
       }
     }
     for (const [name, value] of Object.entries(fields)) markChoice(name, value);
@@ -135,6 +189,10 @@
     filling.clear();
   }
 
+  /**
+   * @param {PageReply} answer
+   * @param {AbortSignal} signal
+   */
   async function show({ regions, figures, ...reply }, signal) {
     showProgress(reply.progress);
     if (reply.address === undefined) return send(true);
@@ -177,7 +235,7 @@
     for (const { prop_id: property, value } of triggered) {
       const id = property.slice(0, -".value".length);
       // A Dropdown reports null by itself when its options change.
-      if (value != null) offer(id === "dataset" ? id : JSON.parse(id), value);
+      if (value !== null && value !== undefined) offer(id === "dataset" ? id : JSON.parse(id), value);
     }
   }
 
@@ -187,10 +245,11 @@
     if (target.matches(".box input") && !filling.has(target)) offer(JSON.parse(target.id), target.value);
   }
   document.addEventListener("focusout", onBox);
-  document.addEventListener("input", (event) => {
+  document.addEventListener("input", ({ target }) => {
     clearTimeout(typing);
-    filling.delete(event.target);
-    if (event.target.matches(".box.live input")) typing = setTimeout(onBox, TYPING_MS, { target: event.target });
+    filling.delete(target);
+    const isLive = target instanceof Element && target.matches(".box.live input");
+    if (isLive) typing = setTimeout(onBox, TYPING_MS, { target });
   });
 
   // Resolves once the address holds every edit so far, and the plots are of that address.
@@ -199,6 +258,7 @@
   }
 
   document.addEventListener("click", ({ target }) => {
+    /** @type {HTMLElement | null} */
     const button = target.closest("[data-edit]");
     if (button) {
       const changes = JSON.parse(button.dataset.edit);
@@ -230,7 +290,7 @@
   });
 
   addEventListener("popstate", () => {
-    document.activeElement.blur();
+    if (document.activeElement instanceof HTMLElement) document.activeElement.blur();
     edits = [];
     cancelled = false;
     send();
@@ -242,7 +302,7 @@
     resizing = setTimeout(() => sentWidth !== width() && send(), 300);
   });
 
-  window.crosstalk = Object.assign(window.crosstalk || {}, { edit, latest, confirmed, prefix, reply: () => last });
+  window.crosstalk = { ...window.crosstalk, edit, latest, confirmed, prefix, reply: () => last };
   window.dash_clientside = Object.assign(window.dash_clientside || {}, {
     crosstalk: { onMenu },
   });

@@ -32,6 +32,7 @@
   function onZoom(plot, event) {
     const { name, zoom } = plot.layout.meta || {};
     const axes = new Map(window.crosstalk.latest("y").map((text) => [text.split(",")[0], text]));
+    /** @type {Record<string, unknown>} */
     const changes = {};
     for (const key of Object.keys(event)) {
       const [, letter, number, kind] = AXIS.exec(key) || [];
@@ -133,11 +134,11 @@
   const sizes = new ResizeObserver((changes) => {
     for (const { target } of changes) {
       if (!target.isConnected) sizes.unobserve(target);
-      else if (graphs.get(target.dataset.graph).drawn) drawIn(target);
+      else if (graphs.get(target.getAttribute("data-graph")).drawn) drawIn(target);
     }
   });
 
-  const holders = () => [...document.querySelectorAll("main [data-graph]")];
+  const holders = () => /** @type {HTMLElement[]} */ ([...document.querySelectorAll("main [data-graph]")]);
   const hasHolder = (name) => holders().some((holder) => holder.dataset.graph === name);
 
   // Resolves once the graphs of these names are on the page, in the holders that Dash has rendered.
@@ -147,5 +148,5 @@
     await Promise.all(holders().filter((holder) => names.includes(holder.dataset.graph)).map(drawIn));
   }
 
-  window.crosstalk = Object.assign(window.crosstalk || {}, { plots: { keep, hasHolder, draw, dropClick } });
+  window.crosstalk = { ...window.crosstalk, plots: { keep, hasHolder, draw, dropClick } };
 })();

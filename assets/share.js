@@ -3,6 +3,7 @@
   "use strict";
 
   const CAPTION_LINES = 4;
+  /** @type {(id: string) => any} */
   const byId = (id) => document.getElementById(id);
   const { prefix } = window.crosstalk;
 
@@ -25,7 +26,7 @@
   }
 
   const copyLink = (button) => window.crosstalk.confirmed().then(() => copy(button, location.href));
-  window.crosstalk = Object.assign(window.crosstalk || {}, { copy });
+  window.crosstalk.copy = copy;
 
   function save(blob, name) {
     const href = URL.createObjectURL(blob);
@@ -64,7 +65,7 @@
     const size = Math.round(0.85 * { ...template.layout.font, ...plot.layout.font }.size);
     const longest = Math.floor((width - 20) / (0.58 * size));
     const { caption } = window.crosstalk.reply();
-    let lines = caption.match(new RegExp(`\\S.{0,${longest - 1}}(?=\\s|$)|\\S{${longest}}`, "g"));
+    let lines = [...caption.match(new RegExp(`\\S.{0,${longest - 1}}(?=\\s|$)|\\S{${longest}}`, "g"))];
     if (lines.length > CAPTION_LINES) lines = [...lines.slice(0, CAPTION_LINES - 1), `… ${lines.at(-1)}`];
     const room = 1.4 * size * lines.length + 10;
     // As the title, which no figure has, and which alone is placed by the picture's own edges.
@@ -72,9 +73,9 @@
       text: lines.map(asText).join("<br>"),
       font: { size, color: `${template.layout.font.color}bf` },
       x: 8 / width,
-      y: (room - 5) / (height + room),
+      y: (room - 4 - size) / (height + room),
       xanchor: "left",
-      yanchor: "top",
+      yanchor: "bottom", // the first line's baseline, however many follow
     };
     const layout = { ...plot.layout, title, margin: { ...margin, b: margin.b + room } };
     return [{ data: plot.data, layout }, { width, height: height + room }];

@@ -115,7 +115,7 @@
     if (current) {
       return set("upload-problem", { children: "Wait for this upload to end, or cancel it." });
     }
-    const upload = (current = {});
+    const upload = (current = { cancelled: false });
     set("upload-problem", { children: "" });
     showProgress("Starting", 0);
     showBusy(true);
