@@ -155,7 +155,7 @@ class Stretches:
     """
 
     def __init__(self, target: Channel, gates: Sequence[Span] = ()) -> None:
-        self.target, rate = target, target.rate
+        self.target, self.gates, rate = target, gates, target.rate
         self.holes = merged([*map(tuple, (find_gaps(target.samples) / rate).tolist()), *gates])
         usable = np.ones(len(target), dtype=bool)
         for first, last in self.holes:
@@ -185,6 +185,8 @@ class Stretches:
             pieces = self.target.samples[first:last], cleaned[index]
             traces = [Trace.of(Channel("", p, self.target.rate), self._grid, 0.0) for p in pieces]
             holes = shifted(clipped(self.holes, start, end), -start)
+            if self.gates:  # or what is gated would reach the lowest bins through the trend
+                traces = [trace.without(trace.sample_ranges(holes)) for trace in traces]
             window = gated(Window(end - start, 2 * _OVERLAP, equal_power=True), holes, traces[0])
             scale = 2 / (window.duration * max(window.mean_square, 1e-12))
             return [scale * np.abs(trace.windowed(window)) ** 2 for trace in traces]
