@@ -19,3 +19,8 @@ def neg_log_p(
     logs = np.asarray(np.minimum(coherence, ceiling))
     np.log1p(np.negative(logs, out=logs), out=logs)  # in place, as inner loops call this
     return (1 - independent_bins) * logs
+
+
+def unbiased(coherence: np.ndarray, independent_bins: np.ndarray | float) -> np.ndarray:
+    """(n rho^2 - 1) / (n - 1): rho squared less the 1 / n that chance gives. It may be negative."""
+    return (coherence * independent_bins - 1) / (independent_bins - 1)

@@ -8,6 +8,7 @@ from scipy import fft, special
 
 from .._base.errors import CrosstalkError
 from .._base.progress import report
+from .._base.statistics import unbiased
 from .._base.types import Floats, Span
 from .._coherence.bands import checked_range
 from .._data.channel import Channel
@@ -133,7 +134,7 @@ def coherence_map(
         power = np.vecdot(a, a).real * np.vecdot(b, b).real
         coherence = np.abs(np.vecdot(b, a)) ** 2 / np.maximum(power, 1e-300)
         independent_bins = pair.shape[1] / evidence.grid.oversampling / slices
-        values[row] = np.clip((coherence * independent_bins - 1) / (independent_bins - 1), 0, 1)
+        values[row] = np.clip(unbiased(coherence, independent_bins), 0, 1)
     values[:, ~open_] = np.nan
     return TimeFrequencyMap(times, evidence.axis.edge(np.array(bounds)), values)
 

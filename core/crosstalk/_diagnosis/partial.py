@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.statistics import neg_log_p
+from .._base.statistics import neg_log_p, unbiased
 from .._base.types import Complexes, Flags, Floats
 from .._coherence.bands import Bands, Gram
 from .delays import fit_delay
@@ -52,7 +52,7 @@ class Shares:
 
         def measure(gram: Gram) -> tuple[np.ndarray, Floats]:
             here = slice(gram.bands.start - within.start, gram.bands.stop - within.start)
-            coherence = (np.abs(gram.between) ** 2 * independent_bins - 1) / (independent_bins - 1)
+            coherence = unbiased(np.abs(gram.between) ** 2, independent_bins)
             plain = np.einsum("b,bjk->jk", weights[here], coherence)
             focused = np.einsum("jb,bjk->jk", focus[gram.members, here], coherence)
             counted = np.full_like(plain, weights[here].sum())
@@ -95,7 +95,7 @@ def _measure(evidence: Evidence, bands: Bands) -> Shares:
         gain, left, couplings = _solved(gram, chosen)
         noise = left / (independent_bins - chosen.sum(axis=1))
         where = (gram.members, gram.bands)
-        found.alone[where] = (chosen * (ordinary * independent_bins - 1) / (independent_bins - 1)).T
+        found.alone[where] = (chosen * unbiased(ordinary, independent_bins)).T
         found.unique[where] = (chosen * (gain - noise[:, None])).T
         found.residual[gram.bands] = noise * independent_bins
         found.direction[where] = np.sign(couplings).T

@@ -13,7 +13,7 @@ from enum import IntEnum
 import numpy as np
 from scipy import fft
 
-from .._base.statistics import neg_log_p
+from .._base.statistics import neg_log_p, unbiased
 from .._base.types import Complexes, Floats
 from .._dsp.trace import Trace
 from .._dsp.window import Window
@@ -169,9 +169,7 @@ class Search:
         independent_bins = self.reference.independent_bins(filled)
         tiles["first"], tiles["last"] = first, np.minimum(first + size, count)
         tiles["correlation"], tiles["margin"] = means, margins
-        tiles["share"] = np.clip(
-            (np.abs(means) ** 2 * independent_bins - 1) / (independent_bins - 1), 0, 1
-        )
+        tiles["share"] = np.clip(unbiased(np.abs(means) ** 2, independent_bins), 0, 1)
         return tiles
 
     def _checked(
