@@ -2,24 +2,31 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+DENO = DENO_NO_UPDATE_CHECK=1 $(BIN)/deno
+PYTEST = $(BIN)/python -m pytest --numprocesses 2 --dist worksteal --quiet
 NEEDS = pyproject.toml constraints.txt
 
 # Compiling every installed module takes minutes, so each is compiled when first used, and kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint bench bench-accuracy system-packages
+.PHONY: run test quick lint bench bench-accuracy system-packages
 
 run: $(VENV)/.run
 	$(BIN)/crosstalk serve $(FLAGS)
 
 test: $(VENV)/.test system-packages lint
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal --durations 8 --quiet $(TESTS)
+	$(PYTEST) --durations 8 $(TESTS)
+
+quick: $(VENV)/.test
+	$(PYTEST) -m "not (slow or browser or recordings)" $(TESTS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/lint-imports --no-logo
 	$(BIN)/mypy
+	$(DENO) lint --quiet
+	$(DENO) check --quiet --no-remote --no-npm assets
 
 bench: $(VENV)/.test system-packages
 	$(BIN)/python -m tests.benchmarks.speed

@@ -1,5 +1,5 @@
 // Sends dropped or chosen files to the server in pieces, straight from the disk.
-// The protocol is described in crosstalk_app/server/routes.py.
+// The protocol is described in crosstalk_app/web/routes.py.
 (() => {
   "use strict";
 

@@ -3,6 +3,7 @@
 import ast
 import doctest
 import inspect
+import re
 from collections import Counter
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +13,7 @@ import pytest
 
 import crosstalk
 from crosstalk import unstable
+from crosstalk_app.page.update import ControlState, PageReply, PageRequest
 
 ROOT = Path(__file__).resolve().parents[1]
 PUBLIC = {
@@ -61,3 +63,13 @@ def test_one_word_names_one_class():
     classes = (n for n in nodes("core") + nodes("app") if isinstance(n, ast.ClassDef))
     counts = Counter(node.name.lstrip("_") for node in classes)
     assert [name for name, count in counts.items() if count > 1] == []
+
+
+@pytest.mark.parametrize("kind", [PageRequest, PageReply, ControlState])
+def test_the_script_and_the_server_describe_the_same_fields(kind):
+    script = (ROOT / "assets" / "page.js").read_text(encoding="utf-8")
+    described = script.split(f"@typedef {{object}} {kind.__name__}")[1].split("*/")[0]
+    fields = re.findall(r"@property \{.*\} (\[?)(\w+)", described)
+    assert {name for _, name in fields} == set(kind.__annotations__)
+    optional = {name for bracket, name in fields if bracket}
+    assert optional == getattr(kind, "__optional_keys__", set())
