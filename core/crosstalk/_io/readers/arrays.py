@@ -12,12 +12,13 @@ import numpy as np
 
 from ..._base.types import Floats
 from ..._data.channel import ChannelInfo
+from ..._data.labels import is_frequency, is_time, words
+from ..._data.stretches import samples_of
+from ..._data.timegrid import TimeAxis, is_even
 from .facts import Facts, inherited, labels_of, rate_of, start_of, text_of, unit_of
 from .file import File, Series
-from .labels import is_frequency, is_time, words
 from .shapes import channels_are_columns
-from .sources import samples_of
-from .timing import TimeAxis, find_axis, is_even, numeric_times
+from .timing import find_axis, numeric_times
 from .tree import Array, Group, Pick
 
 _GENERIC = {"raw", "data", "value", "values", "samples", "y"}

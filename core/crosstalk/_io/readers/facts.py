@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._data.labels import SECONDS_IN, time_unit
+from ..._data.rates import rate_of_step
 from .file import File
-from .labels import time_unit
-from .options import SECONDS_IN
-from .rates import rate_of_step
 from .text.dates import to_gps
 from .timing import epoch_to_gps
 

@@ -8,11 +8,8 @@ from pathlib import Path
 
 from ..._base import wording
 from ..._base.errors import CrosstalkError
-from ..._data.channel import Channel
-from ..._data.channelset import Source
+from ..._data.stretches import Series
 from .options import AmbiguousFileError, LimitError, NoSeriesError, ReadLimits, ReadOptions
-
-Series = Channel | Source
 
 
 @dataclass

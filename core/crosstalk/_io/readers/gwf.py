@@ -11,9 +11,9 @@ import numpy as np
 from ..._base.errors import CrosstalkError
 from ..._base.types import Floats
 from ..._data.channel import ChannelInfo
+from ..._data.rates import rate_of_step
 from .file import File, Series, naming_damage
 from .gwf_headers import Header, channel_headers
-from .rates import rate_of_step
 from .sources import Stored
 
 # By version: the size of the structure that ends a whole file.

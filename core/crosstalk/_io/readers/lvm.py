@@ -7,13 +7,14 @@ from itertools import chain
 import numpy as np
 
 from ..._data.channel import Channel
+from ..._data.timegrid import TimeAxis, Times
 from .file import File, Series
 from .rates import rate_of_written_step, written_precision
 from .text.channels import usable_columns
 from .text.dates import to_gps
 from .text.decode import open_text
 from .text.table import Column, parse_table
-from .timing import TimeAxis, Times, find_axis
+from .timing import find_axis
 
 _END = "***End_of_Header***"
 _X = "X_Value"

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from pymseed import MiniSEEDError, MS3Record, clear_error_messages, get_error_messages
 
-from ..._base.gpstime import unix_to_gps
 from ..._base.types import Floats, Integers
 from ..._data.channel import ChannelInfo
+from ..._data.seed import seed_rate, seed_starts
 from .file import File, Series, naming_damage
-from .rates import rate_of_step
 from .sources import Stored
 
 _TEXT = 0
@@ -69,12 +68,9 @@ def read(file: File) -> list[Series]:
 
 
 def _sources(file: File, name: str, rate: float, rows: Integers) -> list[Series]:
-    if rate == float(np.float32(rate)):  # miniSEED 2 keeps an uneven rate as float32.
-        rate = float(str(np.float32(rate)))
-    rate = rate_of_step(1 / rate)
+    rate = seed_rate(rate)
     offsets, sizes, counts, nanoseconds = rows.T
-    whole, parts = np.divmod(nanoseconds, 10**9)
-    starts = unix_to_gps(whole) + parts / 1e9
+    starts = seed_starts(nanoseconds)
     breaks = np.flatnonzero(np.abs(np.diff(starts) * rate - counts[:-1]) > 0.5) + 1
     stored = Stored.of(file)
     sources: list[Series] = []

@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from ..._base.errors import CrosstalkError
+from ..._data.labels import SECONDS_IN
 
-SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 NO_TIME_COLUMN = "none"
 
 _CHOICES = {

@@ -1,33 +1,9 @@
-"""The rate that a rounded step stands for."""
+"""The rate that a step stands for, if a file writes it with few digits."""
 
-import functools
-import math
-from collections.abc import Iterator
 from decimal import Decimal
 
-import numpy as np
-
+from ..._data.rates import rate_of_step, round_rates, tidy
 from .file import File
-
-
-def round_rates(rate: float) -> Iterator[float]:
-    """Rates near `rate` that an instrument might be set to, the likeliest first."""
-    for digits in range(15):
-        yield float(f"{rate:.{digits}e}")
-        yield 1 / float(f"{1 / rate:.{digits}e}")
-        if digits == 0:
-            yield 2.0 ** round(math.log2(rate))
-    yield rate
-
-
-@functools.lru_cache(maxsize=256, typed=True)
-def rate_of_step(step: float | np.floating) -> float:
-    """The roundest rate whose step is `step`, to the precision of its type."""
-    if not 1e-15 < step < 1e15:
-        raise ValueError(f"its time step is {step}")
-    precision = float(np.finfo(np.float32 if isinstance(step, np.float32) else np.float64).eps)
-    rate = 1 / float(step)
-    return next(tidy(r) for r in round_rates(rate) if abs(r / rate - 1) <= 1.01 * precision)
 
 
 def written_precision(text: str) -> float:
@@ -50,9 +26,3 @@ def rate_of_written_step(file: File, text: str, scale: float = 1.0) -> float:
             f"if the rate is {roundest:g} Hz, use --rate {roundest:g}"
         )
     return literal
-
-
-def tidy(rate: float) -> float:
-    """50000 for 49999.99999999999, which is what 1 / 2e-5 gives."""
-    short = float(f"{rate:.11e}")
-    return short if abs(short / rate - 1) < 5e-16 else rate

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._base.gpstime import utc_to_gps
 from ..._data.channel import ChannelInfo
+from ..._data.rates import rate_of_step
 from .file import File, Series
-from .rates import rate_of_step
 from .sources import RawSource, Stored
 
 _HEADER = 632

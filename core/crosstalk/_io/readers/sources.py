@@ -1,9 +1,8 @@
-"""Samples that load on demand: from bytes in a file, or from stretches with gaps between."""
+"""Samples that load on demand: from the bytes of a file."""
 
-import bisect
 import functools
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.errors import CrosstalkError
-from ..._base.types import Floats, Integers
-from ..._data.channel import Channel, ChannelInfo
+from ..._base.types import Floats
+from ..._data.channel import ChannelInfo
 from ..._data.channelset import ChannelSet
-from .file import File, Series, naming_damage
+from ..._data.stretches import Joined, Scattered, Series, samples_of
+from .file import File, naming_damage
 
 _BLOCK = 2**20
 _STRIP_BYTES = 2**26
-_MOST_MISSING = 2**25
 
 
 @dataclass(frozen=True)
@@ -96,50 +95,6 @@ _strip_lock = threading.Lock()
 _read_strip = functools.lru_cache(maxsize=1)(RawSource.read)
 
 
-@dataclass(frozen=True)
-class Joined:
-    """Stretches laid at `offsets`, in order of both start and end, with NaN between them."""
-
-    info: ChannelInfo
-    parts: Sequence[Series]
-    offsets: Sequence[int]
-
-    def read(self, first: int, last: int) -> Floats:
-        reads = []
-        for number in range(max(0, bisect.bisect(self.offsets, first) - 1), len(self.parts)):
-            part, offset = self.parts[number], self.offsets[number]
-            if offset >= last:
-                break
-            begin, end = max(first, offset), min(last, offset + part.info.length)
-            if begin < end:
-                reads.append((part, offset, begin, end))
-        samples = _gap(self.info, last - first, sum(end - begin for *_, begin, end in reads))
-        for part, offset, begin, end in reads:
-            samples[begin - first : end - first] = samples_of(part, begin - offset, end - offset)
-        return samples
-
-
-@dataclass(frozen=True, eq=False)
-class Scattered:
-    """Values at rising sample numbers, with NaN between them."""
-
-    info: ChannelInfo
-    positions: Integers
-    values: Floats
-
-    def read(self, first: int, last: int) -> Floats:
-        begin, end = np.searchsorted(self.positions, [first, last])
-        samples = _gap(self.info, last - first, int(end - begin))
-        samples[self.positions[begin:end] - first] = self.values[begin:end]
-        return samples
-
-
-def samples_of(series: Series, first: int, last: int) -> Floats:
-    if isinstance(series, Channel):
-        return series.samples[first:last]
-    return np.asarray(series.read(first, last), dtype=np.float64)
-
-
 def stored_blocks(channels: ChannelSet, name: str) -> Iterator[Floats]:
     """A channel's samples in blocks of bounded size, passing over gaps between files or rows."""
     return _blocks(channels._source(name), 0)
@@ -157,12 +112,3 @@ def _blocks(series: Series, first: int) -> Iterator[Floats]:
         length, step = series.info.length, max(_BLOCK, getattr(series, "block", 0))
         for begin in range(first, length, step):
             yield samples_of(series, begin, min(length, begin + step))
-
-
-def _gap(info: ChannelInfo, length: int, present: int) -> Floats:
-    if length - present > max(_MOST_MISSING, 4 * present):
-        raise CrosstalkError(
-            f"{info.name!r} has data for only {present / info.rate:,.6g} s of these "
-            f"{length / info.rate:,.0f} s: choose a span that leaves out the long gaps"
-        )
-    return np.full(length, np.nan)

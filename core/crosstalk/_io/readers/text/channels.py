@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...._data.channel import ChannelInfo
+from ...._data.labels import is_frequency, is_index, is_time, is_time_unit, words
+from ...._data.rates import rate_of_step
+from ...._data.timegrid import TimeAxis, Times, is_even
 from ...writers import spreadsheet_safe
 from ..file import File, Series
-from ..labels import is_frequency, is_index, is_time, is_time_unit, words
 from ..options import NO_TIME_COLUMN
-from ..rates import rate_of_step
-from ..timing import TimeAxis, Times, find_axis, is_even, numeric_times
+from ..timing import find_axis, numeric_times
 from .cells import to_number
 from .clock import column_times, could_be_time, counts_rows, merge_date_and_clock
 from .layout import Kind

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ...._data.timegrid import Times, is_even
 from ..file import File
-from ..timing import Times, is_even, numeric_times
+from ..timing import numeric_times
 from .dates import HAS_CLOCK, HAS_DATE, HAS_ZONE, NO_HOUR
 from .layout import Kind
 from .table import Column

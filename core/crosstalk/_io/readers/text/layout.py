@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from enum import Enum
 from itertools import pairwise
 
+from ...._data.labels import is_time, is_time_unit, is_unit, split_unit
 from ..file import File
-from ..labels import is_time, is_time_unit, is_unit, split_unit
 from .cells import is_missing, is_number, to_number
 from .dates import NO_STAMP, to_stamp
 

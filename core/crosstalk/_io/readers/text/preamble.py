@@ -5,10 +5,9 @@ import re
 from dataclasses import dataclass
 
 from ...._data.channel import ChannelInfo
+from ...._data.labels import SECONDS_IN, time_unit
 from ...writers import CSV_MARK, recorded_series
 from ..file import File
-from ..labels import time_unit
-from ..options import SECONDS_IN
 from ..rates import rate_of_written_step
 from .cells import decimal_evidence, to_number
 from .dates import to_gps

@@ -12,8 +12,8 @@ from itertools import chain, islice
 import numpy as np
 
 from ...._base.types import Floats
+from ...._data.labels import split_unit
 from ..file import File
-from ..labels import split_unit
 from ..shapes import channels_are_columns
 from .cells import decimal_evidence, is_missing, is_number, to_number, usual_unit
 from .dates import to_stamps

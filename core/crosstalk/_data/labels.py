@@ -4,6 +4,9 @@ import functools
 import re
 import unicodedata
 
+# Fixed by the definitions of the units.
+SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
+
 _TIME_UNITS = {
     "s": r"s|secs?|seconds?|sek|sekunden?|secondes?|segundos?|secondi|秒|с",
     "ms": r"ms|msecs?|millis|milliseconds?",

@@ -1,0 +1,47 @@
+"""What a plain count of time counts, and from when."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.gpstime import unix_to_gps
+from .._base.types import Floats
+from .labels import SECONDS_IN
+from .timegrid import Times
+
+EARLIEST_GPS = 1e8  # by judgement: fewer seconds, which are three years, are time elapsed
+_YEAR = 3.2e7  # seconds, rounded up
+
+
+def counted_times(label: str, numbers: Floats, first: float, unit: str | None) -> Times:
+    """Times from numbers whose least is `first`, in a unit of `SECONDS_IN` or else in seconds."""
+    scale = SECONDS_IN[unit or "s"]
+    origin = first * scale if scale >= 1 else first / round(1 / scale)
+    precision = float(np.spacing(np.abs(numbers[np.isfinite(numbers)]).max())) * scale
+    return Times(label, (numbers - first) * scale, origin, False, precision, unit is not None)
+
+
+def implied_unit(said: str, first: float) -> str | None:
+    """The unit of a count that names none, if the words `said` or its size leave only one."""
+    if "mjd" in said or ("date" in said and 2e4 < first < 1e6):
+        return "d"
+    fine = (key for key in ("ms", "us", "ns") if 6e8 < first * SECONDS_IN[key] < 4e9)
+    return next(fine, None)
+
+
+def names_unix(said: str) -> bool:
+    return any(word in said for word in ("unix", "posix", "utc"))
+
+
+def seems_unix(said: str, seconds: float) -> bool:
+    """For a count that names neither scale. As GPS time it would lie over a year ahead."""
+    return "epoch" in said or seconds > float(unix_to_gps(time.time())) + _YEAR
+
+
+def on_gps_scale(times: Times, start: float) -> Times:
+    """Times whose origin is the GPS time `start`. If that moves them, they were Unix times."""
+    seconds = times.seconds
+    if start != times.origin:  # Unix time stands still in a leap second.
+        seconds = seconds + np.round(unix_to_gps(times.origin + seconds) - start - seconds)
+    return replace(times, seconds=seconds, origin=start, absolute=True, unit_known=True)
