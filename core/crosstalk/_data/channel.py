@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -149,6 +150,42 @@ class Channel:
     def with_samples(self, samples: ArrayLike) -> "Channel":
         """A channel with this one's name, rate, start and unit."""
         return Channel(self.name, samples, self.rate, self.start, self.unit)
+
+    def to_gwpy(self) -> Any:
+        """Copy this channel into a gwpy time series.
+
+        Returns
+        -------
+        gwpy.timeseries.TimeSeries
+            The series has this channel's samples, name, rate, start and unit. A unit that gwpy
+            cannot use, such as ``dB(mW)``, is kept as a label that takes no part in arithmetic.
+
+        Raises
+        ------
+        CrosstalkError
+            If gwpy is not installed.
+
+        Examples
+        --------
+        >>> channel = crosstalk.Channel("X1:MIC", np.zeros(64), rate=16, start=1e9, unit="Pa")
+        >>> series = channel.to_gwpy()
+        >>> print(series.name, series.sample_rate, series.t0, series.unit)
+        X1:MIC 16.0 Hz 1000000000.0 s Pa
+        """
+        try:
+            from astropy.units import UnrecognizedUnit
+            from gwpy.detector.units import parse_unit
+            from gwpy.timeseries import TimeSeries
+        except ImportError as error:
+            raise CrosstalkError(
+                "to_gwpy needs gwpy, which cannot be imported: run pip install gwpy"
+            ) from error
+        described = {"name": self.name, "t0": self.start, "sample_rate": self.rate}
+        try:
+            unit = parse_unit(self.unit, parse_strict="silent")
+            return TimeSeries(self.samples, unit=unit, **described)
+        except (TypeError, ValueError):
+            return TimeSeries(self.samples, unit=UnrecognizedUnit(self.unit), **described)
 
 
 def checked_span(span: Span, kind: str = "span") -> Span:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.errors import CrosstalkError
 from .._base.types import Floats, Integers
 from .channel import Channel, ChannelInfo
 from .rates import round_rates, tidy
@@ -48,9 +49,13 @@ class TimeAxis:
 
 
 class Timeline:
-    """The rows that have a time, of which there must be two, in order and on an even grid."""
+    """The rows that have a time, of which there must be two, in order and on an even grid.
 
-    def __init__(self, times: Times) -> None:
+    Steps of 1, 1, 2, 1, 1, 2... may come from rounding or from missing rows. If the times are
+    `literal`, which those in a text file are not, rows are missing.
+    """
+
+    def __init__(self, times: Times, *, literal: bool = False) -> None:
         self.times = times
         rows = np.flatnonzero(np.isfinite(times.seconds))
         seconds, numbered = times.seconds[rows], rows
@@ -60,7 +65,10 @@ class Timeline:
         self.rows = rows
         self.origin, self.seconds = times.origin + float(seconds[0]), seconds - seconds[0]
         self._quantum = max(_quantum(self.seconds, times.precision), times.precision)
-        self._grid = _grid(self.seconds, numbered, self._quantum)
+        if literal and _skips_whole_steps(self.seconds):
+            self._grid = _grid_with_gaps(self.seconds)
+        else:
+            self._grid = _grid(self.seconds, numbered, self._quantum)
         self._none_missing = self._grid is numbered
 
     @property
@@ -93,6 +101,25 @@ class Timeline:
         if missing := int(grid[-1]) + 1 - len(grid):
             notes.append(f"{missing:,} missing rows ({missing / rate:.6g} s) were left as gaps")
         return TimeAxis(rate, start, rows, grid if missing else None), notes
+
+
+def stated_axis(times: Times, remedy: str) -> tuple[TimeAxis, list[str]]:
+    """The axis of times that an object holds, where nobody can be asked; and any remarks."""
+    if np.count_nonzero(np.isfinite(times.seconds)) < 2:
+        raise CrosstalkError(
+            f"{times.label} are fewer than two, so they give no rate: give a longer stretch"
+        )
+    line = Timeline(times, literal=True)
+    if not np.diff(line.seconds).all():
+        raise CrosstalkError(f"{times.label} hold the same time twice: {remedy}")
+    if not line.even:
+        usual, row, odd = line.unevenness()
+        raise CrosstalkError(
+            f"{times.label} are not evenly spaced (most steps are {usual:.4g} s, "
+            f"but the one to position {row} is {odd:.4g} s): {remedy}"
+        )
+    rate, offset = line.fit()
+    return line.axis(rate, line.origin + offset)
 
 
 def is_even(numbers: Floats) -> bool:
@@ -154,8 +181,21 @@ def _grid(seconds: Floats, rows: Integers, quantum: float) -> Integers | None:
         ticks = np.flatnonzero(steps) + 1
         if np.ptp(_line(seconds[ticks], rows[ticks])[1]) < 2 * step:
             return rows
+    return _grid_with_gaps(seconds) if steps.min() > 0 else None
+
+
+def _skips_whole_steps(seconds: Floats) -> bool:
+    """Whether at least half of the steps are the least one, and the others multiples of it."""
+    steps = np.diff(seconds)
     if steps.min() <= 0:
-        return None
+        return False
+    counts = np.round(steps / steps.min())
+    whole = np.allclose(steps / steps.min(), counts, rtol=0.02)
+    return whole and 0.5 <= float(np.mean(counts == 1)) < 1
+
+
+def _grid_with_gaps(seconds: Floats) -> Integers | None:
+    steps = np.diff(seconds)
     usual = np.quantile(steps, 0.4, method="lower")
     near = steps[(steps < 1.7 * usual) & (steps > 0.4 * usual)]
     step = float(near.mean())
