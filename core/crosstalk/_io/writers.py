@@ -1,10 +1,10 @@
-"""Exported files: a series as HDF5 or CSV, and a table as CSV."""
+"""Exported files: series as HDF5 or CSV, and a table as CSV."""
 
 import csv
-import json
+import errno
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -13,17 +13,82 @@ from numpy.typing import ArrayLike
 
 from .._base.errors import CrosstalkError
 from .._base.files import replacing
+from .._base.types import Floats
+from .._data.adapters import as_channel_set
 from .._data.channel import Channel, ChannelInfo
-from .._version import __version__
+from .._data.channelset import ChannelSet
+from .readers.formats import is_plausible
+from .record import (
+    CSV_MARK,
+    TIME_HEADING,
+    column_headings,
+    dataset_attributes,
+    dataset_keys,
+    record_of,
+    spreadsheet_safe,
+)
 
 if TYPE_CHECKING:
     import h5py
 
-FORMAT_VERSION = 1
-CSV_MARK = "# crosstalk: "
-
 _SUFFIXES = {".h5": "hdf5", ".hdf5": "hdf5", ".hdf": "hdf5", ".csv": "csv"}
-_ROWS_AT_ONCE = 50_000
+_CELLS_AT_ONCE = 100_000  # by judgement: it bounds the text that is held in memory
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def write(
+    path: str | os.PathLike[str], channels: Any, *, metadata: Mapping[str, Any] | None = None
+) -> None:
+    """Write channels to an HDF5 or CSV file, from which `read` gives back exactly the same.
+
+    The file takes its name only once it is complete, so a failure leaves any older file as it
+    was. gwpy reads the HDF5 file with ``TimeSeriesDict.read``.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file to write. A name that ends in ``.h5``, ``.hdf5`` or ``.hdf`` gives HDF5, which
+        holds any mixture of channels. A name that ends in ``.csv`` gives a table, whose channels
+        must have the same rate, start and length. A leading ``~`` is your home folder.
+    channels : Channel, ChannelSet, or a list or dict of Channel
+        What to write, in the order given. Series from gwpy, ObsPy and pandas work too.
+    metadata : dict, optional
+        Anything that you want to keep with the data. It is stored as JSON, under ``settings`` in
+        the file's record. A value that JSON cannot hold is stored as its text.
+
+    Returns
+    -------
+    None
+
+    Raises
+    ------
+    CrosstalkError
+        If the format cannot hold these channels, if they were read from this very file, or if
+        the file cannot be written.
+
+    Examples
+    --------
+    >>> mic = crosstalk.Channel("mic", np.arange(512), rate=256, start=1e9, unit="Pa")
+    >>> tilt = crosstalk.Channel("tilt", [0.5, np.nan], rate=1, start=1e9, unit="rad")
+    >>> crosstalk.write("bench.h5", [mic, tilt], metadata={"run": 7})
+    >>> crosstalk.read("bench.h5")["tilt"].samples
+    array([0.5, nan])
+    >>> crosstalk.write("mic.csv", mic)
+    >>> crosstalk.read("mic.csv").info("mic") == mic.info
+    True
+    """
+    _write(path, channels, {} if metadata is None else metadata, None)
+
+
+def write_series(
+    path: str | os.PathLike[str],
+    channel: Channel,
+    metadata: Mapping[str, Any],
+    *,
+    format: str | None = None,
+) -> None:
+    """`write`, for one channel and in a format that need not be the suffix's."""
+    _write(path, channel, metadata, format)
 
 
 def series_format(path: str | os.PathLike[str], format: str | None = None) -> str:
@@ -34,61 +99,105 @@ def series_format(path: str | os.PathLike[str], format: str | None = None) -> st
     return found
 
 
-def write(
-    path: str | os.PathLike[str], channels: Channel, *, metadata: Mapping[str, Any] | None = None
+def _write(
+    path: str | os.PathLike[str], given: Any, metadata: Mapping[str, Any], format: str | None
 ) -> None:
-    """Write a channel in the format that the name ends in."""
-    write_series(path, channels, metadata or {})
+    if not isinstance(path, str | os.PathLike):
+        raise CrosstalkError(
+            f"write takes the name of a file first, not a {type(path).__name__}: "
+            "call it as write(path, channels)"
+        )
+    path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises for an unknown user)
+    kind, channels = series_format(path, format), as_channel_set(given)
+    infos = [channels.info(name) for name in channels]
+    _check_series(path, infos, kind)
+    record = record_of(metadata, infos)
+    try:
+        if path.exists() and any(f.exists() and f.samefile(path) for f in channels.files):
+            raise CrosstalkError(
+                f"{path.name}: these channels were read from this file: choose another name"
+            )
+        with replacing(path) as partial:
+            (_write_hdf5 if kind == "hdf5" else _write_csv)(partial, channels, infos, record)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else " ".join(str(error).split())[:160]
+        remedy = "free some space" if error.errno in _NO_ROOM else "check the name and the disk"
+        raise CrosstalkError(
+            f"{path.name} could not be written ({cause}): {remedy}, or choose another folder"
+        ) from error
 
 
-def write_series(
-    path: str | os.PathLike[str],
-    channel: Channel,
-    metadata: Mapping[str, Any],
-    *,
-    format: str | None = None,
+def _check_series(path: Path, infos: Sequence[ChannelInfo], kind: str) -> None:
+    """Refuse what `read` could not give back."""
+    first = infos[0]
+    for info in infos:
+        if not info.length:
+            raise CrosstalkError(f"{info.name!r} has no samples to write: leave it out")
+        if not is_plausible(info):
+            raise CrosstalkError(
+                f"{info.name!r} has a rate of {info.rate:g} Hz and a start of {info.start:g} s, "
+                "which would be read as damage: give them in Hz and in seconds"
+            )
+        for field in ("rate", "start", "length") if kind == "csv" else ():
+            if (ours := getattr(info, field)) != (theirs := getattr(first, field)):
+                raise CrosstalkError(
+                    f"{path.name}: CSV has one time column, but {first.name!r} and {info.name!r} "
+                    f"differ in {field} ({theirs} and {ours}): end the name in .h5"
+                )
+
+
+def _write_hdf5(
+    path: Path, channels: ChannelSet, infos: Sequence[ChannelInfo], record: str
 ) -> None:
-    """Write one channel, so that `read` gives back exactly the same. gwpy reads the HDF5."""
-    kind = series_format(path, format)
-    with replacing(Path(path)) as partial:
-        if kind == "hdf5":
-            import h5py
+    import h5py
 
-            with h5py.File(partial, "w") as file:
-                create_series(file, channel.info, metadata)[...] = channel.samples
-        else:
-            with partial.open("w", encoding="utf-8", newline="") as stream:
-                write_series_header(stream, channel.info, metadata)
-                write_series_rows(stream, channel.info, 0, channel.samples)
+    # Through Python's own file, a full disk is one plain OSError and leaves nothing open.
+    with path.open("w+b") as stream, h5py.File(stream, "w", track_order=len(infos) > 1) as file:
+        for info, dataset in zip(infos, _create_datasets(file, infos, record), strict=True):
+            dataset[...] = channels[info.name].samples
 
 
 def create_series(
     file: "h5py.File", info: ChannelInfo, metadata: Mapping[str, Any]
 ) -> "h5py.Dataset":
-    """An empty dataset in gwpy's layout, for the caller to fill.
+    """An empty dataset in gwpy's layout, for the caller to fill."""
+    return next(_create_datasets(file, [info], record_of(metadata, [info])))
 
-    gwpy passes every attribute of a dataset to its constructor, so ours go on the file.
-    """
-    name, unit = (text.replace("\0", "") for text in (info.name, info.unit))
-    file.attrs["crosstalk"] = _record(metadata, info)
-    key = name.replace("/", "_") if name.strip(".") else "series"
-    dataset = file.create_dataset(key, (info.length,), np.float64)
-    dataset.attrs.update(name=name, unit=unit, x0=info.start, dx=1 / info.rate, xunit="s")
-    return dataset
+
+def _create_datasets(
+    file: "h5py.File", infos: Sequence[ChannelInfo], record: str
+) -> Iterator["h5py.Dataset"]:
+    file.attrs["crosstalk"] = record
+    labels = zip(infos, dataset_keys(infos), dataset_attributes(infos), strict=True)
+    for info, key, attributes in labels:
+        dataset = file.create_dataset(key, (info.length,), np.float64)
+        dataset.attrs.update(attributes)
+        yield dataset
+
+
+def _write_csv(path: Path, channels: ChannelSet, infos: Sequence[ChannelInfo], record: str) -> None:
+    columns = [channels[info.name].samples for info in infos]
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        _write_header(stream, [TIME_HEADING, *column_headings(infos)], record)
+        _write_rows(stream, infos[0], 0, columns)
 
 
 def write_series_header(stream: TextIO, info: ChannelInfo, metadata: Mapping[str, Any]) -> None:
-    heading = f"{info.name} [{info.unit}]" if info.unit else info.name
-    _write_header(stream, ["time [s]", heading], _record(metadata, info))
+    _write_header(stream, [TIME_HEADING, *column_headings([info])], record_of(metadata, [info]))
 
 
 def write_series_rows(stream: TextIO, info: ChannelInfo, first: int, samples: ArrayLike) -> None:
     """Append the rows of the samples from number `first` on."""
-    values = np.asarray(samples, dtype=np.float64)
-    for begin in range(0, len(values), _ROWS_AT_ONCE):
-        block = values[begin : begin + _ROWS_AT_ONCE]
-        times = info.start + (first + begin + np.arange(len(block))) / info.rate
-        stream.write("".join(map("{!r},{!r}\n".format, times.tolist(), block.tolist())))
+    _write_rows(stream, info, first, [np.asarray(samples, dtype=np.float64)])
+
+
+def _write_rows(stream: TextIO, info: ChannelInfo, first: int, columns: Sequence[Floats]) -> None:
+    row = ",".join(["{!r}"] * (1 + len(columns))) + "\n"
+    count = max(1, _CELLS_AT_ONCE // (1 + len(columns)))
+    for begin in range(0, len(columns[0]), count):
+        block = [column[begin : begin + count].tolist() for column in columns]
+        times = info.start + (first + begin + np.arange(len(block[0]))) / info.rate
+        stream.write("".join(map(row.format, times.tolist(), *block)))
 
 
 def write_table(
@@ -108,42 +217,14 @@ def write_table(
         [spreadsheet_safe(cell) if isinstance(cell, str) else cell for cell in values]
         for values in (np.asarray(column).tolist() for column in columns.values())
     ]
-    _write_header(destination, list(columns), _record(metadata))
+    _write_header(destination, map(spreadsheet_safe, columns), record_of(metadata))
     csv.writer(destination, lineterminator="\n").writerows(zip(*cells, strict=True))
 
 
-def spreadsheet_safe(text: str) -> str:
-    """Text that a spreadsheet will not run as a formula, whether it splits at , or ; or tabs."""
-    text = re.sub(r"[\x00-\x1f]", " ", text)
-    return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", text)
-
-
-def _write_header(stream: TextIO, headings: list[str], record: str) -> None:
+def _write_header(stream: TextIO, headings: Iterable[str], record: str) -> None:
     # Users' text in the record must not be able to start a cell, and so a formula, of its own.
     def escape(string: re.Match[str]) -> str:
         return re.sub(r'[,;=+@]|(?<=^")-', lambda mark: f"\\u{ord(mark[0]):04x}", string[0])
 
     stream.write(CSV_MARK + re.sub(r'"(?:[^"\\]|\\.)*"', escape, record) + "\n")
-    csv.writer(stream, lineterminator="\n").writerow(map(spreadsheet_safe, headings))
-
-
-def _record(metadata: Mapping[str, Any], info: ChannelInfo | None = None) -> str:
-    record: dict[str, Any] = {"format_version": FORMAT_VERSION, "version": __version__}
-    if info is not None:
-        record["series"] = vars(info)
-    return json.dumps({**record, "settings": dict(metadata)}, default=_plain)
-
-
-def recorded_series(record: str) -> ChannelInfo | None:
-    """The series that a file's record describes, unless the record has none or was mangled."""
-    try:
-        series = json.loads(record)["series"]
-        kinds = {"name": str, "rate": float, "start": float, "length": int, "unit": str}
-        info = ChannelInfo(*(kind(series[key]) for key, kind in kinds.items()))
-    except (ValueError, KeyError, TypeError):
-        return None
-    return info if info.rate > 0 else None
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+    csv.writer(stream, lineterminator="\n").writerow(headings)

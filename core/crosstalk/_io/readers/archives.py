@@ -21,8 +21,10 @@ from .file import File
 from .formats import NPZ, SPREADSHEET, Format
 from .options import LimitError
 
+# By judgement: the files in one archive.
 _MOST_MEMBERS = 20_000
-# Samples do not pack this well, so a stream that does is refused long before the size limit.
+# By judgement: samples do not pack this many times smaller, so a stream that does is refused
+# long before the size limit, once it has given this many bytes.
 _BEST_RATIO, _ALWAYS_UNPACKED = 500, 2**28
 _STREAMS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,

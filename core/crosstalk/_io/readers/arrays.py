@@ -23,6 +23,8 @@ from .tree import Array, Group, Pick
 
 _GENERIC = {"raw", "data", "value", "values", "samples", "y"}
 _TRENDS = {"mean", "min", "max", "rms"}
+# By judgement: the values looked at to see whether an array rises like a time or a frequency,
+# and the length below which an array may be settings rather than samples.
 _PEEK = 256
 _FEWEST_SAMPLES = 16
 

@@ -12,8 +12,9 @@ from .file import File, Series
 from .rates import rate_of_written_step
 
 _TYPES = {"float": "f4", "double": "f8"}
-# By subtype: what follows the name for each row of the array. None is a row of times.
 _STATISTICS = (".mean", ".std", ".min", ".max", ".rms")
+# By subtype, as the format numbers them: what follows the name for each row of the array.
+# None is a row of times.
 _ROWS: dict[int, tuple[str | None, ...]] = {
     0: ("",),
     2: ("",),

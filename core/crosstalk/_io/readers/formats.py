@@ -6,9 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..._base.errors import MissingExtraError
+from ..._data.channel import ChannelInfo
 from . import sac
 from .file import File, Series, naming_damage
 
+# By judgement: the bytes that a format is recognised by. HDF5's mark is sought up to byte 2048.
 HEAD_BYTES = 4096
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
@@ -62,6 +64,11 @@ def recognise(head: bytes) -> Format:
     return next((format for format in FORMATS if format.matches(head)), TEXT)
 
 
+def is_plausible(info: ChannelInfo) -> bool:
+    """Whether an instrument could have this rate and start, which damaged bytes seldom give."""
+    return 1e-12 < info.rate < 1e15 and abs(info.start) < 1e15
+
+
 def read_as(format: Format, file: File) -> list[Series]:
     try:
         module = importlib.import_module(f".{format.module}", __package__)
@@ -75,7 +82,7 @@ def read_as(format: Format, file: File) -> list[Series]:
         return []
     for series in found:
         info = series.info
-        if not (1e-12 < info.rate < 1e15 and abs(info.start) < 1e15):
+        if not is_plausible(info):
             raise file.error(
                 f"the file is damaged ({info.name!r} has a rate of {info.rate:g} Hz and a start "
                 f"of {info.start:g} s): export it again"

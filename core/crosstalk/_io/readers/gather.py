@@ -16,6 +16,8 @@ from .formats import HEAD_BYTES, TEXT, Format, read_as, recognise
 from .join import Stretch, join
 from .options import AmbiguousFileError, LimitError, NoSeriesError, ReadLimits, ReadOptions
 
+# By judgement: the levels of archives within archives, and the files that may each give the
+# same note before it is said once for all.
 _DEEPEST_ARCHIVE = 3
 _MOST_ALIKE_NOTES = 3
 _PROSE = re.compile(
@@ -36,25 +38,61 @@ def read(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> ChannelSet:
-    """Read files and folders as one set, whose samples load on demand where the format allows.
+    """Read files and folders as one set of channels.
 
-    Files that follow each other in time are joined, with NaN in the gaps. The set's `notes` say
-    what was skipped or assumed. A file that leaves something open raises a `CrosstalkError`
-    naming the keyword that settles it:
+    Each file's format is recognised by its content. Files that follow each other in time are
+    joined, with NaN in the gaps. Where the format allows it, samples stay in their file until
+    they are asked for. The keywords answer what a file leaves open, and most files need none.
 
-    rate, start
-        Hz and GPS seconds, for files that give none.
-    time_column
-        A table's time column, by heading or by number from 1, or "none".
-    time_unit, epoch
-        What that column counts ("s", "ms", "us", "ns", "min", "h", "d") and from when
-        ("gps", "unix").
-    day_first
-        Whether 01/02/2024 is the first of February.
-    orientation
-        Whether an array's channels are its "columns" or its "rows".
-    encoding, decimal
-        A text file's encoding, and its decimal mark ("point", "comma").
+    Parameters
+    ----------
+    *paths : str or path-like
+        The files, folders and archives to read, or lists of them. A leading ``~`` is your home
+        folder.
+    rate : float, optional
+        The sample rate in Hz, for a file that gives none or whose times are uneven.
+    start : float, optional
+        The time of the first sample in GPS seconds, for a file that gives none.
+    time_column : str or int, optional
+        The column that holds the times. Give its heading, its number counted from 1, or "none".
+    time_unit : {"s", "ms", "us", "ns", "min", "h", "d"}, optional
+        The unit of times that name none.
+    epoch : {"gps", "unix"}, optional
+        Whether a large count of seconds is GPS time or Unix time.
+    day_first : bool, optional
+        Whether a date such as 01/02/2024 is the first of February.
+    orientation : {"columns", "rows"}, optional
+        Whether the channels of a two-dimensional array are its columns or its rows.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1250".
+    decimal : {"point", "comma"}, optional
+        The decimal mark in a text file.
+
+    Returns
+    -------
+    ChannelSet
+        The set maps each name to its `Channel`. Its `notes` say what was skipped or assumed.
+
+    Raises
+    ------
+    AmbiguousFileError
+        If a file leaves something open. The error's `option` is the keyword that settles it.
+    CrosstalkError
+        If a file that you named is missing or damaged, or if no file holds a time series.
+
+    Examples
+    --------
+    >>> rows = [[0.0, 1.5], [0.25, 2.5], [0.5, 0.5], [0.75, 1.0]]
+    >>> np.savetxt("bench.csv", rows, delimiter=",", header="time [s],mic [Pa]")
+    >>> mic = crosstalk.read("bench.csv")["mic"]
+    >>> mic.rate, mic.unit, mic.samples
+    (4.0, 'Pa', array([1.5, 2.5, 0.5, 1. ]))
+
+    A bare array does not say how fast it was sampled, so it needs the rate.
+
+    >>> np.save("tilt.npy", np.zeros(100))
+    >>> crosstalk.read("tilt.npy", rate=50)["tilt"].duration
+    2.0
     """
     column = None if time_column is None else str(time_column)
     options = ReadOptions(

@@ -16,8 +16,9 @@ from .file import File, Series, naming_damage
 from .gwf_headers import Header, channel_headers
 from .sources import Stored
 
-# By version: the size of the structure that ends a whole file.
+# Fixed by the format, for each version: the bytes of the structure that ends a whole file.
 _END_SIZES = {8: 46}
+# By judgement: frames this many seconds apart touch. A GPS time in float64 is good to 2.4e-7 s.
 _ADJACENT = 1e-6
 
 

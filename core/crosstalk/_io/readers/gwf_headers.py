@@ -11,13 +11,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
+# Fixed by the format: the bytes before the first structure.
 _FILE_HEADER = 40
 _CODES = {
     "CHAR": "b", "CHAR_U": "B", "INT_2S": "h", "INT_2U": "H", "INT_4S": "i", "INT_4U": "I",
     "INT_8S": "q", "INT_8U": "Q", "REAL_4": "f", "REAL_8": "d", "PTR_STRUCT": "HI",
 }  # fmt: skip
 _CHANNELS = ("FrAdcData", "FrProcData", "FrSimData")
-_NOT_REAL_TYPES = (6, 7, 8)  # Complex, double complex and string vectors.
+# Fixed by the format: the codes of complex, double complex and string vectors, and those of
+# processed data that are of unknown kind or a time series.
+_NOT_REAL_TYPES = (6, 7, 8)
 _TIME_SERIES_TYPES = (0, 1)
 
 

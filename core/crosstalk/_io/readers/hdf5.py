@@ -1,6 +1,6 @@
 """HDF5 from gwpy, GWOSC and ndscope, and plain datasets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,27 +9,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._data.channel import ChannelInfo
-from ..writers import recorded_series
+from ..record import dataset_attributes, dataset_keys, recorded_series
 from .arrays import tree_series
 from .facts import Facts, fact_key, plain, text_of
 from .file import File, Series, naming_damage
 from .sources import Stored
 from .tree import Array, Group, Opener, Pick, raw_opener
 
+# All by judgement: the levels of nested groups; the compression above which a dataset counts
+# against the limit on unpacking; and the most texts that are read as a list of labels.
 _DEEPEST = 32
 _BEST_RATIO = 100
 _MOST_LABELS = 100_000
 _METADATA_GROUPS = ("meta", "metadata", "header", "info")
 
+Members = dict[str, h5py.Group | h5py.Dataset]
+
 
 def read(file: File) -> list[Series]:
     with open_hdf5(file.path) as handle:
-        root = _group(Walk(file), handle, "", 0)
+        walk, facts = Walk(file), attributes(handle)
+        members = walk.members(handle)
+        exported = _take_exported(walk, members, text_of(facts, "crosstalk"))
+        root = _group(walk, members, Group("", facts), 0)
     for meta in [group for group in root.groups if group.name.lower() in _METADATA_GROUPS]:
         root.facts = {**meta.facts, **root.facts}
     _name_gwosc_strain(file, root)
-    _restore_export(root)
-    return tree_series(file, root)
+    return exported + tree_series(file, root)
 
 
 def open_hdf5(path: Path) -> h5py.File:
@@ -63,7 +69,7 @@ class Walk:
         self._seen: set[Any] = set()
         self._datasets = 0
 
-    def members(self, group: h5py.Group) -> dict[str, h5py.Group | h5py.Dataset]:
+    def members(self, group: h5py.Group) -> Members:
         found = {}
         links: list[str] = []
         outside: list[str] = []
@@ -123,13 +129,33 @@ def attributes(member: h5py.Group | h5py.Dataset) -> Facts:
     return facts
 
 
-def _group(walk: Walk, handle: h5py.Group, name: str, depth: int) -> Group:
+def _take_exported(walk: Walk, members: Members, record: str) -> list[Series]:
+    """The series of one of our own exports, exactly as its record gives them.
+
+    They are taken out of `members`. Datasets that were since added or relabelled stay, and are
+    read like any others.
+    """
+    infos, found = recorded_series(record), []
+    for info, key, written in zip(
+        infos, dataset_keys(infos), dataset_attributes(infos), strict=True
+    ):
+        dataset = members.get(key)
+        if not (isinstance(dataset, h5py.Dataset) and dataset.ndim == 1 and dataset.dtype == "f8"):
+            continue
+        labels = dataset.attrs
+        if all(np.array_equal(labels.get(name), value) for name, value in written.items()):
+            opener = walk.opener(members.pop(key))
+            found.append(opener(replace(info, length=len(dataset)), Pick(0, (0,))))
+    return found
+
+
+def _group(walk: Walk, members: Members, group: Group, depth: int) -> Group:
     if depth > _DEEPEST:
         raise walk.file.error("its groups are nested too deeply: export the series on their own")
-    group = Group(name, attributes(handle))
-    for key, member in walk.members(handle).items():
+    for key, member in members.items():
         if isinstance(member, h5py.Group):
-            group.groups.append(_group(walk, member, key, depth + 1))
+            inner = Group(key, attributes(member))
+            group.groups.append(_group(walk, walk.members(member), inner, depth + 1))
             continue
         facts, is_text = attributes(member), h5py.check_string_dtype(member.dtype) is not None
         if member.shape is None:
@@ -153,14 +179,3 @@ def _name_gwosc_strain(file: File, root: Group) -> None:
     if "quality" in groups:
         root.groups.remove(groups["quality"])
         file.note("left out the data-quality and injection masks")
-
-
-def _restore_export(root: Group) -> None:
-    """Our exports record the exact rate, which 1 / dx may miss by a bit."""
-    if (written := recorded_series(text_of(root.facts, "crosstalk"))) is None:
-        return
-    for array in root.arrays:
-        if array.facts.get("dx") == 1 / written.rate:
-            array.facts["rate"] = written.rate
-        if array.facts.get("name") == written.name.strip():
-            array.facts["name"] = written.name

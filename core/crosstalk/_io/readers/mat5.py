@@ -12,9 +12,11 @@ from .facts import fact_key
 from .file import File, Series
 from .tree import OPAQUE, Group
 
+# All fixed by the format: the header's bytes, and the codes of the types of element.
 _HEADER = 128
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+# The codes of the array classes from text to uint64 and of sparse ones, and the complex flag.
 _PLAIN_CLASSES, _SPARSE, _COMPLEX = range(4, 16), 5, 0x800
 
 

@@ -12,6 +12,8 @@ from .file import File, Series
 from .hdf5 import Walk, attributes, open_hdf5
 from .tree import OPAQUE, Array, Group, Pick
 
+# By judgement, to bound the work on a damaged file: the levels of nesting, the characters in
+# one text, and the cells in the whole file.
 _DEEPEST = 32
 _LONGEST_TEXT = 2**22
 _MOST_CELLS = 200_000

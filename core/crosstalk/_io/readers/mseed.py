@@ -11,7 +11,9 @@ from ..._data.seed import seed_rate, seed_starts
 from .file import File, Series, naming_damage
 from .sources import Stored
 
+# Fixed by the format: the encoding of a record that holds text.
 _TEXT = 0
+# By judgement, a usual miniSEED 2 header. Fewer bytes at the end are a cut, and not damage.
 _FEWEST_HEADER_BYTES = 64
 
 

@@ -98,7 +98,39 @@ class ReadLimits:
 
 
 class AmbiguousFileError(CrosstalkError):
-    """A file can be read once `option` is answered, with one of `choices` or else a number."""
+    """A file can be read in more than one way, and `read` needs an answer to choose.
+
+    Call `read` again with the answer as the keyword that `option` names. The parameters below
+    are also the error's attributes.
+
+    Parameters
+    ----------
+    file : str
+        The name of the file that raised the question.
+    option : str
+        The keyword of `read` that takes the answer, such as "rate" or "time_column".
+    question : str
+        The question, in words that are fit to show to a user.
+    choices : list of (str, str)
+        Each pair holds an answer that `read` accepts, and what that answer means. The list is
+        empty if the answer is a number.
+    preview : str
+        A few lines that show what the file holds, to help in answering.
+
+    Examples
+    --------
+    >>> np.save("tilt.npy", np.zeros(100))
+    >>> try:
+    ...     channels = crosstalk.read("tilt.npy")
+    ... except crosstalk.AmbiguousFileError as error:
+    ...     print(error.file, error.option, error.choices)
+    ...     print(error.question)
+    ...     channels = crosstalk.read("tilt.npy", **{error.option: 50})
+    tilt.npy rate []
+    The file gives no sample rate. What is the rate, in Hz?
+    >>> channels["tilt"].rate
+    50.0
+    """
 
     def __init__(
         self,

@@ -10,11 +10,14 @@ from ..._data.rates import rate_of_step
 from .file import File, Series
 from .sources import RawSource, Stored
 
+# All fixed by the format: the header's bytes, and the value of a field that is not set.
 _HEADER = 632
 _UNSET = -12345
+# Places among the header's floats, among its integers, and of its words in bytes.
 _DELTA, _BEGIN = 0, 5
 _VERSION, _LENGTH, _KIND, _QUANTITY, _EVEN = 6, 9, 15, 16, 35
 _STATION, _LOCATION, _COMPONENT, _NETWORK = 440, 464, 600, 608
+# By the code of the quantity: displacement, velocity, acceleration and volts.
 _UNITS = {6: "nm", 7: "nm/s", 8: "nm/s^2", 50: "V"}
 
 

@@ -16,6 +16,8 @@ from ..._data.channelset import ChannelSet
 from ..._data.stretches import Joined, Scattered, Series, samples_of
 from .file import File, naming_damage
 
+# By judgement, to bound memory: the samples in a block (8 MiB as float64), and the bytes of
+# neighbouring columns that are kept for the next read.
 _BLOCK = 2**20
 _STRIP_BYTES = 2**26
 

@@ -17,6 +17,7 @@ from .options import NoSeriesError
 from .text.channels import table_series
 from .text.table import parse_table
 
+# By judgement: the memory that calamine is taken to need for each cell, even an empty one.
 _BYTES_A_CELL = 32
 _CELL = re.compile(rb"""\sr\s*=\s*["']\$?([A-Za-z]+)\$?(\d+)""")
 

@@ -16,6 +16,7 @@ from .file import File, Series, naming_damage
 from .sources import Stored
 from .tree import Array, Group, Pick, unix_seconds
 
+# Fixed by the format: the bytes that begin each segment, and their flag for the byte order.
 _LEAD_IN = 28
 _BIG_ENDIAN = 0x40
 

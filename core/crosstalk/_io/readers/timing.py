@@ -18,9 +18,12 @@ from ..._data.labels import SECONDS_IN, time_unit, words
 from ..._data.timegrid import TimeAxis, Timeline, Times
 from .file import File
 
-# Steps as short as this rate's are not written in milliseconds, so they need no remark.
+# By judgement, in Hz: steps as short as this rate's are not written in milliseconds, so they
+# need no remark.
 _SURELY_SECONDS = 15
-# Spreadsheets, modified Julian dates and MATLAB: the days of 2000 to 2050, and of the Unix epoch.
+# Day numbers in spreadsheets, modified Julian dates and MATLAB: the first and last that count as
+# dates, then that of the Unix epoch. The epochs are fixed by each calendar. The ranges are by
+# judgement: from 2000, or from 1980 for Julian dates, to 2050.
 _SPREADSHEET_DAYS, _JULIAN_DAYS = (36526, 54789, 25569), (44244, 69807, 40587)
 _MATLAB_DAYS = (730486, 748749, 719529)
 

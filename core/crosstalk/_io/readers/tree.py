@@ -12,6 +12,7 @@ from .facts import Facts, fact_key, plain
 from .file import Series
 from .sources import ColumnSource, RawSource, Stored
 
+# By judgement: with more interleaved columns than this, neighbours share one read of the file.
 _FEW_COLUMNS = 16
 OPAQUE = "MATLAB objects or sparse matrices (save tables and timetables as plain arrays)"
 

@@ -11,6 +11,7 @@ from ..._data.channel import ChannelInfo
 from .file import File, Series
 from .sources import RawSource, Stored
 
+# Fixed by the format: the codes of the kinds of sample, and a size that is given elsewhere.
 _INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _UNKNOWN_SIZE = 0xFFFFFFFF
 

@@ -3,9 +3,13 @@
 from ..file import File, Series
 from .channels import table_series
 from .decode import open_text
+from .export import untouched_export
 from .table import parse_table
 
 
 def read(file: File) -> list[Series]:
     with open_text(file) as lines:
+        if exported := untouched_export(lines):
+            return exported
+        lines.seek(0)
         return table_series(file, parse_table(file, lines))

@@ -23,6 +23,7 @@ _NUMBER = re.compile(
     r"(?P<after>[-)]?) ?(?P<unit>(?![eE][-+]?$)(?:[^\W\d_]|[%°])[^\s,;|]{0,11})?"
 )
 _TYPOGRAPHY = str.maketrans("−–’", "--'")
+# By convention, as spreadsheets count them.
 _LOGICAL = {"true": 1.0, "false": 0.0}
 
 

@@ -9,7 +9,7 @@ from ...._data.channel import ChannelInfo
 from ...._data.labels import is_frequency, is_index, is_time, is_time_unit, words
 from ...._data.rates import rate_of_step
 from ...._data.timegrid import TimeAxis, Times, is_even
-from ...writers import spreadsheet_safe
+from ...record import TIME_HEADING, column_headings
 from ..file import File, Series
 from ..options import NO_TIME_COLUMN
 from ..timing import find_axis, numeric_times
@@ -19,17 +19,18 @@ from .layout import Kind
 from .preamble import Preamble, parse_preamble
 from .table import Column, Table
 
+# By judgement: the share of a column's cells that may be spoilt before the file is refused.
 _MOST_UNREADABLE = 0.2
 
 
 def table_series(file: File, table: Table) -> list[Series]:
     said = parse_preamble(file, table.preamble)
     _name_columns(file, table.columns)
+    if said.exported and (edited := _edited_export(file, table, said.exported)):
+        return edited
     columns = merge_date_and_clock(usable_columns(file, table.columns))
     if not columns or len(columns[0].values) < 2:
         raise file.no_series("it holds fewer than two rows of numbers: give a table of samples")
-    if said.exported and len(columns) == 2:
-        return [_exported_series(file, table, said.exported, *columns)]
     clocks = _time_columns(file, table, said, columns)
     counters = [
         column
@@ -99,22 +100,37 @@ def _name_columns(file: File, columns: list[Column]) -> None:
             column.name += f" #{taken[column.name]}"
 
 
-def _exported_series(
-    file: File, table: Table, written: ChannelInfo, clock: Column, column: Column
-) -> Series:
-    """One of our own exports: exactly what was written, unless it has since been edited."""
-    name, unit, times = column.name, column.unit, clock.values
-    heading = spreadsheet_safe(f"{written.name} [{written.unit}]" if written.unit else written.name)
-    if column.heading in (heading.strip(), heading.strip().removeprefix("'")):
-        name, unit = written.name, written.unit
-    if np.array_equal(times, written.start + np.arange(len(times)) / written.rate):
-        axis = TimeAxis(written.rate, written.start)
+def _edited_export(file: File, table: Table, written: list[ChannelInfo]) -> list[Series]:
+    """One of our own exports that was saved again: as it was written, where it still agrees."""
+    clock = next((c for c in table.columns if c.heading.lower() == TIME_HEADING), None)
+    if clock is None and len(table.columns) == len(written) + 1 == 2:
+        clock = table.columns[0]
+    if clock is None or clock.kind is not Kind.NUMBER:
+        return []
+    headings = [heading.strip() for heading in column_headings(written)]
+    known = {h.removeprefix("'"): info for h, info in zip(headings, written, strict=True)}
+    known |= dict(zip(headings, written, strict=True))
+    data, others = [], []
+    for column in table.columns:
+        info = None if column is clock else known.pop(column.heading, None)
+        if info:
+            column.name, column.unit = info.name, info.unit
+        # In our own columns, infinity and a whole column of NaN are samples like any others.
+        if info and column.kind in (Kind.NUMBER, Kind.EMPTY) and not column.unreadable:
+            data.append(column)
+        elif column is not clock and not (not column.heading and counts_rows(column)):
+            others.append(column)
+    data += [column for column in usable_columns(file, others) if column.kind is not Kind.DATE]
+    data = [column for column in table.columns if _among(column, data)]
+    rate, start, length = written[0].rate, written[0].start, written[0].length
+    if np.array_equal(clock.values, start + np.arange(len(clock.values)) / rate):
+        axis = TimeAxis(rate, start)
     else:
-        edited = numeric_times(file, "GPS time", "s", times, table.preview)
-        axis = find_axis(file, edited, table.preview, written.rate)
-    if len(times) < written.length:
-        file.note(f"it is truncated or edited: {len(times):,} of {written.length:,} rows are left")
-    return axis.series(name, column.values, unit)
+        times = numeric_times(file, "GPS time", "s", clock.values, table.preview)
+        axis = find_axis(file, _without_repeats(file, times, data), table.preview, rate)
+    if len(clock.values) < length:
+        file.note(f"it is truncated or edited: {len(clock.values):,} of {length:,} rows are left")
+    return [axis.series(column.name, column.values, column.unit) for column in data]
 
 
 def _time_columns(file: File, table: Table, said: Preamble, columns: list[Column]) -> list[Column]:
@@ -189,11 +205,7 @@ def _axis_of_times(
 ) -> TimeAxis:
     candidates = [column_times(file, clock, table.preview) for clock in clocks]
     times = candidates[0] if len(clocks) == 1 else _best_times(file, table, clocks, candidates)
-    times, repeats = _without_repeats(times, data)
-    if repeats.any():
-        file.note(f"left out {np.count_nonzero(repeats):,} rows that repeat the row before")
-        for column in data:
-            column.values = column.values[~repeats]
+    times = _without_repeats(file, times, data)
     labels = [column.name for column in table.columns if column.alternates]
     if labels and np.mean(np.diff(times.seconds) == 0) > 0.4:
         raise file.error(
@@ -223,16 +235,19 @@ def _best_times(file: File, table: Table, clocks: list[Column], candidates: list
     return replace(finest, origin=origin, absolute=True, unit_known=True)
 
 
-def _without_repeats(times: Times, data: list[Column]) -> tuple[Times, np.ndarray]:
+def _without_repeats(file: File, times: Times, data: list[Column]) -> Times:
     """A row pasted twice is dropped, unless equal times are the rule, as when they are coarse."""
     repeats = np.concatenate([[False], np.diff(times.seconds) == 0])
     tied = np.count_nonzero(repeats)
     for column in data if tied else []:
         now, before = column.values[1:], column.values[:-1]
         repeats[1:] &= (now == before) | (np.isnan(now) & np.isnan(before))
-    if np.count_nonzero(repeats) < tied or tied > max(1, len(repeats) // 20):
-        repeats[:] = False
-    return replace(times, seconds=times.seconds[~repeats]), repeats
+    if not tied or np.count_nonzero(repeats) < tied or tied > max(1, len(repeats) // 20):
+        return times
+    file.note(f"left out {tied:,} rows that repeat the row before")
+    for column in data:
+        column.values = column.values[~repeats]
+    return replace(times, seconds=times.seconds[~repeats])
 
 
 def _axis_without_times(

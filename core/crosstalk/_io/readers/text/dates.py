@@ -12,6 +12,7 @@ from ...._base.gpstime import unix_to_gps, utc_to_gps
 from ...._base.types import Floats
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
+# Hours ahead of UTC, fixed by each zone's definition.
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "jst": 9, "kst": 9}
 _ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _STAMP = re.compile(
@@ -28,6 +29,7 @@ _ISO = re.compile(r"(19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?Z?")
 
 # A stamp is the GPS time of its minute read day first and month first, then seconds and flags.
 Stamp = tuple[float, float, float, int]
+# The flags are one bit each, in an arbitrary order.
 HAS_DATE, HAS_CLOCK, HAS_ZONE, NO_HOUR = 1, 2, 4, 8
 NO_STAMP: Stamp = (math.nan, math.nan, math.nan, 0)
 

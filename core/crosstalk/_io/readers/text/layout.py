@@ -15,6 +15,7 @@ from .dates import NO_STAMP, to_stamp
 SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _COMMENT = re.compile(r"\s*\"?(#(?!(N/A|NV|\w+(/0)?[!?]))|%|//|```|!|\x1a)+")
+# By judgement: how much text the layout is guessed from, and how many rows may be headings.
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 30_000
 _HEADER_ROWS = 4
 

@@ -2,15 +2,16 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...._data.channel import ChannelInfo
 from ...._data.labels import SECONDS_IN, time_unit
-from ...writers import CSV_MARK, recorded_series
+from ...record import CSV_MARK
 from ..file import File
 from ..rates import rate_of_written_step
 from .cells import decimal_evidence, to_number
 from .dates import to_gps
+from .export import described_series
 
 _KEY = r"(?i)^[\W_]*(?:{})\b *(?:[\[(](?P<unit>[^\])]*)[\])])?[\s:=,;\"]+"
 _VALUE = r"(?P<number>\d+(?:[.,]\d+)*(?:e[-+]?\d+)?) *(?P<after>[a-zµμ/]*)"
@@ -33,14 +34,14 @@ class Preamble:
     start: float | None = None
     zoneless: bool = False
     # The description of the series in one of our own exports.
-    exported: ChannelInfo | None = None
+    exported: list[ChannelInfo] = field(default_factory=list)
 
 
 def parse_preamble(file: File, lines: list[str]) -> Preamble:
     said = Preamble()
     for line in lines:
-        if line.startswith(CSV_MARK):
-            said.exported = recorded_series(line.removeprefix(CSV_MARK))
+        if line.lstrip('"').startswith(CSV_MARK):
+            said.exported = said.exported or described_series(line)
         elif found := _RATE.match(line):
             unit = re.fullmatch(r"([kKMGm]?)(?i:hz|sa?/s|sps|samples/s\w*)|", _unit(found))
             if unit and (value := _value(found)):

@@ -29,6 +29,7 @@ from .layout import (
     split,
 )
 
+# By judgement: the lines within which the table must begin, and the cells parsed in one block.
 _HEAD_LINES = 1000
 _CELLS_AT_ONCE = 200_000
 _begins_number = re.compile(r"[-+]?\d").match
