@@ -16,6 +16,7 @@ from ._coherence.cautions import Caution
 from ._coherence.coherence import Coherence, JointCoherence
 from ._coherence.couplings import Use
 from ._coherence.strongest import Strength
+from ._data.adapters import as_channel_set
 from ._data.channel import Channel, ChannelInfo
 from ._data.channelset import ChannelSet
 from ._diagnosis.diagnosis import Diagnosis, diagnose
@@ -56,6 +57,7 @@ __all__ = [
     "Summary",
     "Use",
     "__version__",
+    "as_channel_set",
     "asd",
     "bandpass",
     "clean",

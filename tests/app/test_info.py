@@ -3,8 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from crosstalk import Channel
-from crosstalk._io.writers import write_series
+from crosstalk import Channel, write
 from crosstalk_app.cli import main
 
 
@@ -17,7 +16,7 @@ def info(capsys, *arguments):
 def test_statistics_over_several_blocks_leave_out_gaps(tmp_path, capsys, scale):
     values = np.random.default_rng(0).normal(size=1_200_000) + np.linspace(0, 9, 1_200_000)
     values[1000:3000] = np.nan
-    write_series(tmp_path / "x.h5", Channel("a", values * scale, 9868.42, 1e9, "m"), {})
+    write(tmp_path / "x.h5", Channel("a", values * scale, 9868.42, 1e9, "m"))
     status, out, err = info(capsys, tmp_path / "x.h5", "--json")
     assert (status, err) == (0, "")
     assert json.loads(out) == [
@@ -36,7 +35,7 @@ def test_statistics_over_several_blocks_leave_out_gaps(tmp_path, capsys, scale):
 
 
 def test_a_channel_of_gaps_has_null_statistics(tmp_path, capsys):
-    write_series(tmp_path / "x.h5", Channel("a", [np.nan, np.inf], 1), {})
+    write(tmp_path / "x.h5", Channel("a", [np.nan, np.inf], 1))
     (row,) = json.loads(info(capsys, tmp_path / "x.h5", "--json")[1])
     assert (row["mean"], row["rms"], row["missing"]) == (None, None, 2)
 

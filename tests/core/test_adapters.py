@@ -1,5 +1,6 @@
 """Objects from gwpy, ObsPy and pandas, wherever channels are asked for."""
 
+import importlib
 import io
 import subprocess
 import sys
@@ -54,7 +55,7 @@ def assert_refused(given, message):
 
 @pytest.fixture
 def obspy():
-    return pytest.importorskip("obspy")
+    return importlib.import_module("obspy")  # slow, so only for the tests that need it
 
 
 @pytest.fixture
@@ -75,7 +76,6 @@ def test_a_stream_is_what_its_files_are(obspy, recordings, pattern):
 
 @pytest.mark.parametrize("station", ["A", "B"])
 def test_a_stream_with_gaps_is_what_its_file_is(obspy, trace, tmp_path, station):
-    pytest.importorskip("pymseed")
     other = trace(station=station, channel="HHN" if station == "A" else "HHZ", sampling_rate=19.99)
     other.stats.starttime += 0.000123
     obspy.Stream([trace(0, 300), trace(500), other]).write(tmp_path / "x.mseed", "MSEED")
@@ -86,7 +86,6 @@ def test_a_stream_with_gaps_is_what_its_file_is(obspy, trace, tmp_path, station)
 
 @pytest.mark.parametrize("codes", [["HZ", "N"], ["HZ", "N", ""], ["Z", "Z"]])
 def test_short_codes_are_named_as_in_their_file(obspy, trace, tmp_path, codes):
-    pytest.importorskip("pymseed")
     stream = obspy.Stream([trace(channel=code, location=f"0{n}") for n, code in enumerate(codes)])
     stream.write(path := tmp_path / "x.mseed", "MSEED")
     assert_same_sets(as_channel_set(obspy.read(path)), crosstalk.read(path))
@@ -323,3 +322,16 @@ def test_other_libraries_are_not_imported_for_our_own_channels(tmp_path):
         "assert not {'astropy', 'gwpy', 'obspy', 'pandas'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, tmp_path / "x.h5"], check=True)
+
+
+def test_a_trace_may_be_named_by_its_component_or_by_its_whole_id(obspy):
+    own, pressure = np.random.default_rng(0).standard_normal((2, 4096))
+    stream = obspy.Stream(
+        [
+            obspy.Trace(samples, {"network": "XX", "station": "A", "channel": code})
+            for code, samples in (("BHZ", own + 3 * pressure), ("BDH", pressure))
+        ]
+    )
+    short, whole = crosstalk.fit(stream, "BHZ"), crosstalk.fit(stream, "XX.A..BHZ", "*.BDH")
+    assert (short.witnesses, whole.witnesses) == (("BDH",), ("XX.A..BDH",))
+    np.testing.assert_array_equal(short.apply(stream).samples, whole.apply(stream).samples)

@@ -192,7 +192,7 @@ def test_bad_arguments(tmp_path):
 def test_a_set_does_not_overwrite_its_own_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write("x.h5", BENCH)
-    with pytest.raises(CrosstalkError, match="read from this file"):
+    with pytest.raises(CrosstalkError, match="would overwrite an input"):
         write("./x.h5", read(tmp_path).subset(["mic"]))
     assert_holds("x.h5", BENCH)
 

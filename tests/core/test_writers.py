@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from crosstalk import Channel, CrosstalkError, __version__, read
-from crosstalk._io.writers import CSV_MARK, write_series, write_table
+from crosstalk._io.writers import CSV_MARK, write, write_table
 
 SAMPLES = np.random.default_rng(0).normal(size=300) * 1e-23
 SAMPLES[[0, 100, 101, -1]] = np.nan
@@ -28,7 +28,7 @@ CHANNELS = [
 @pytest.mark.parametrize("suffix", [".h5", ".csv"])
 @pytest.mark.parametrize("channel", CHANNELS, ids=lambda channel: ascii(channel.name))
 def test_we_read_back_exactly_what_we_wrote(tmp_path, channel, suffix):
-    write_series(tmp_path / f"x{suffix}", channel, {"witnesses": [channel.name]})
+    write(tmp_path / f"x{suffix}", channel, metadata={"witnesses": [channel.name]})
     channels = read(tmp_path / f"x{suffix}")
     assert [channels.info(name) for name in channels] == [channel.info]
     assert_array_equal(channels[channel.name].samples, channel.samples)
@@ -42,7 +42,7 @@ def test_gwpy_reads_the_hdf5(tmp_path, channel):
     iers.conf.auto_download = False
     from gwpy.timeseries import TimeSeries
 
-    write_series(tmp_path / "x.h5", channel, {"bins": 128})
+    write(tmp_path / "x.h5", channel, metadata={"bins": 128})
     with warnings.catch_warnings(action="ignore"):  # gwpy warns of units that it does not know.
         series = TimeSeries.read(tmp_path / "x.h5")
     assert (series.name, series.t0.value) == (channel.name, channel.start)
@@ -67,7 +67,7 @@ def test_we_read_what_gwpy_writes(tmp_path):
 
 def test_files_record_the_settings_and_versions(tmp_path):
     for name in ("x.h5", "x.csv"):
-        write_series(tmp_path / name, CHANNELS[0], {"bins": np.int64(128), "target": "a,=b"})
+        write(tmp_path / name, CHANNELS[0], metadata={"bins": np.int64(128), "target": "a,=b"})
     with h5py.File(tmp_path / "x.h5") as file:
         record = json.loads(file.attrs["crosstalk"])
     first_line = (tmp_path / "x.csv").read_text().splitlines()[0]
@@ -86,7 +86,7 @@ def test_a_first_version_csv_still_opens(tmp_path):
 
 
 def test_a_cropped_export_says_so_and_keeps_its_times(tmp_path):
-    write_series(tmp_path / "x.csv", CHANNELS[3], {})
+    write(tmp_path / "x.csv", CHANNELS[3])
     lines = (tmp_path / "x.csv").read_text().splitlines(keepends=True)
     (tmp_path / "x.csv").write_text("".join(lines[:2] + lines[51:200]))
     channels = read(tmp_path / "x.csv")
@@ -121,4 +121,4 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 @pytest.mark.parametrize(("name", "message"), [("x.wav", r"\.h5"), ("no/x.h5", "no folder")])
 def test_bad_destinations(tmp_path, name, message):
     with pytest.raises(CrosstalkError, match=message):
-        write_series(tmp_path / name, CHANNELS[0], {})
+        write(tmp_path / name, CHANNELS[0])

@@ -96,7 +96,7 @@ class Model:
         span : (start, end), optional
             The time to clean, as in `clean`. It may have any length.
         """
-        application = Application(self._contents, as_channel_set(channels), span)
+        application = Application(self._contents, as_channel_set(channels, self.target), span)
         for caution in application.warnings:
             if caution.kind == "unit":
                 warnings.warn(caution.text.removesuffix("."), stacklevel=2)
@@ -121,7 +121,7 @@ class Model:
         >>> print(done.fitted, f"{done.held_out().reduction().factor:.0f}")
         (0.0, 32.0) 3
         """
-        channel_set, contents = as_channel_set(channels), self._contents
+        channel_set, contents = as_channel_set(channels, self.target), self._contents
         stretches = resolved_gates(needed_infos(contents, channel_set)[0], gates)
         fitted = fitted_time(contents, channel_set)
         return Application(contents, channel_set, span, stretches, fitted)

@@ -114,7 +114,7 @@ def spectra_of(
     gates: Iterable[Span] = (),
 ) -> Spectra:
     check_taper(taper)
-    channel_set = as_channel_set(channels)
+    channel_set = as_channel_set(channels, target)
     stretches = resolved_gates(channel_set.info(target), gates)
     names = witness_names(channel_set, target, witnesses, exclude)
     with single_threaded_blas():

@@ -26,15 +26,32 @@ _BY_LIBRARY = {
 }
 
 
-def as_channel_set(channels: Any) -> ChannelSet:
-    """Accept a set, a DataFrame, a Stream, one series, or an iterable or a mapping of series."""
+def as_channel_set(channels: Any, target: str | None = None) -> ChannelSet:
+    """What every call makes of its `channels`. Call it yourself to see the names and the `notes`.
+
+    Parameters
+    ----------
+    channels
+        A `ChannelSet`, an ObsPy Stream or a pandas DataFrame with a time index; or one, a list or
+        a dict of `Channel`, gwpy TimeSeries, ObsPy Trace or pandas Series.
+    target : str, optional
+        ObsPy traces are named by their component, such as "BHZ", as `read` names them. If
+        `target` is a trace's whole id, they all keep their ids instead.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> times = pd.date_range("2020-01-01", periods=4, freq="100ms", tz="UTC")
+    >>> crosstalk.as_channel_set(pd.DataFrame({"tilt": [1, 2, 3, 4]}, times)).info("tilt")
+    ChannelInfo(name='tilt', rate=10.0, start=1261872018.0, length=4, unit='')
+    """
     notes: list[str] = []
     if isinstance(channels, ChannelSet):
         found = channels
     elif _is(channels, "pandas", "DataFrame"):
         found = ChannelSet(frame_series(channels, notes), dict.fromkeys(notes))
     else:
-        found = ChannelSet(_converted(_members(channels), notes), dict.fromkeys(notes))
+        found = ChannelSet(_converted(_members(channels), target, notes), dict.fromkeys(notes))
     if not found:
         left_out = (note for note in notes if note.startswith("left out"))
         why = next(left_out, f"the {type(channels).__name__} is empty")
@@ -55,7 +72,9 @@ def _members(channels: Any) -> list[tuple[str | None, Any]]:
     return [(None, series) for series in channels]
 
 
-def _converted(members: list[tuple[str | None, Any]], notes: list[str]) -> list[Series]:
+def _converted(
+    members: list[tuple[str | None, Any]], target: str | None, notes: list[str]
+) -> list[Series]:
     # Traces with one id are stretches of one channel, which takes the place of the first.
     places: list[Series | str] = []
     traces: dict[str, list[Any]] = {}
@@ -69,6 +88,8 @@ def _converted(members: list[tuple[str | None, Any]], notes: list[str]) -> list[
             places += [] if key in traces else [key]
             traces.setdefault(key, []).append(series)
     names = trace_names(traces, [p.info.name for p in places if not isinstance(p, str)])
+    if target in list(traces):
+        names = {key: key for key in traces}
     return [
         series
         for place in places

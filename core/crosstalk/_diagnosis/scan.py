@@ -259,7 +259,7 @@ def scan(
     docs/diagnosis.md describes the search.
     """
     check_threshold(None, false_alarm)
-    channel_set = as_channel_set(channels)
+    channel_set = as_channel_set(channels, target)
     names = witness_names(channel_set, target, witnesses)
     info = channel_set.info(target)
     checked_range(frequencies, info.rate / 2)

@@ -30,7 +30,7 @@ def describe(channels: Any, name: str) -> dict[str, Any]:
     >>> facts["mean"], facts["rms"], facts["missing"]
     (3.0, 5.0, 1)
     """
-    channels = as_channel_set(channels)
+    channels = as_channel_set(channels, name)
     count, mean, std = 0, 0.0, 0.0
     for block in stored_blocks(channels, name):
         finite = block[np.isfinite(block)]

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.errors import CrosstalkError
-from .._base.files import replacing
+from .._base.files import check_outputs, replacing
 from .._base.types import Floats
 from .._data.adapters import as_channel_set
-from .._data.channel import Channel, ChannelInfo
+from .._data.channel import ChannelInfo
 from .._data.channelset import ChannelSet
 from .readers.formats import is_plausible
 from .record import (
@@ -56,10 +56,6 @@ def write(
         Anything that you want to keep with the data. It is stored as JSON, under ``settings`` in
         the file's record. A value that JSON cannot hold is stored as its text.
 
-    Returns
-    -------
-    None
-
     Raises
     ------
     CrosstalkError
@@ -77,46 +73,18 @@ def write(
     >>> crosstalk.read("mic.csv").info("mic") == mic.info
     True
     """
-    _write(path, channels, {} if metadata is None else metadata, None)
-
-
-def write_series(
-    path: str | os.PathLike[str],
-    channel: Channel,
-    metadata: Mapping[str, Any],
-    *,
-    format: str | None = None,
-) -> None:
-    """`write`, for one channel and in a format that need not be the suffix's."""
-    _write(path, channel, metadata, format)
-
-
-def series_format(path: str | os.PathLike[str], format: str | None = None) -> str:
-    """The format that was asked for, or else the suffix's: hdf5 or csv."""
-    found = _SUFFIXES.get(f".{format}".lower() if format else Path(path).suffix.lower())
-    if found is None:
-        raise CrosstalkError(f"{Path(path).name}: end the name in .h5 for HDF5 or .csv for text")
-    return found
-
-
-def _write(
-    path: str | os.PathLike[str], given: Any, metadata: Mapping[str, Any], format: str | None
-) -> None:
     if not isinstance(path, str | os.PathLike):
         raise CrosstalkError(
             f"write takes the name of a file first, not a {type(path).__name__}: "
             "call it as write(path, channels)"
         )
     path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises for an unknown user)
-    kind, channels = series_format(path, format), as_channel_set(given)
+    kind, channels = series_format(path), as_channel_set(channels)
     infos = [channels.info(name) for name in channels]
     _check_series(path, infos, kind)
-    record = record_of(metadata, infos)
+    record = record_of(metadata or {}, infos)
     try:
-        if path.exists() and any(f.exists() and f.samefile(path) for f in channels.files):
-            raise CrosstalkError(
-                f"{path.name}: these channels were read from this file: choose another name"
-            )
+        check_outputs([path], channels.files)
         with replacing(path) as partial:
             (_write_hdf5 if kind == "hdf5" else _write_csv)(partial, channels, infos, record)
     except OSError as error:
@@ -125,6 +93,13 @@ def _write(
         raise CrosstalkError(
             f"{path.name} could not be written ({cause}): {remedy}, or choose another folder"
         ) from error
+
+
+def series_format(path: Path) -> str:
+    """hdf5 or csv, by the suffix."""
+    if (found := _SUFFIXES.get(path.suffix.lower())) is None:
+        raise CrosstalkError(f"{path.name}: end the name in .h5 for HDF5 or .csv for text")
+    return found
 
 
 def _check_series(path: Path, infos: Sequence[ChannelInfo], kind: str) -> None:

@@ -16,7 +16,7 @@ from .._cleaning.result import Result
 from .._data.channel import Channel
 from .._data.channelset import ChannelSet
 from .._dsp.comparison import Comparison
-from .._io.writers import write_series
+from .._io.writers import write
 from .plan import Extent, Plan, Refit
 from .run import Run
 from .summary import LEFT_OUT, UNSEEN_BY_MODEL, Remarks, Summary, joined, summary_of
@@ -104,7 +104,7 @@ class FileJob:
 
     def _write_series(self, cleaned: Channel) -> None:
         if self.output:
-            write_series(self.output, cleaned, self.metadata)
+            write(self.output, cleaned, metadata=self.metadata)
 
     def _in_segments(self, cleaner: Refit | Model) -> Run | None:
         """The run in segments, if one is called for. A scheduler alone never changes the result."""

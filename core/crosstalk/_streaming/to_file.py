@@ -109,7 +109,7 @@ def clean_to_file(
     B. Allen, W. Hua and A. Ottewill, "Automatic cross-talk removal from multi-channel data"
     (1999), arXiv:gr-qc/9909083.
     """
-    channel_set = as_channel_set(channels)
+    channel_set = as_channel_set(channels, target)
     paths = [Path(name).expanduser() if name else None for name in (output, save_model, couplings)]
     series_path, model_path, couplings_path = paths
     if not any(paths):
