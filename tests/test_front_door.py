@@ -46,6 +46,7 @@ def test_a_public_name_is_explained_and_its_examples_run(name, tmp_path, monkeyp
     assert not said, "".join(said)
 
 
+@pytest.mark.slow
 def test_the_app_imports_only_listed_names_and_few_unstable_ones():
     doors = {it.__name__: it for it in (crosstalk, crosstalk.diagnosis, crosstalk.typing, unstable)}
     imported = {
@@ -59,6 +60,7 @@ def test_the_app_imports_only_listed_names_and_few_unstable_ones():
     assert len(unstable.__all__) < 25
 
 
+@pytest.mark.slow
 def test_one_word_names_one_class():
     classes = (n for n in nodes("core") + nodes("app") if isinstance(n, ast.ClassDef))
     counts = Counter(node.name.lstrip("_") for node in classes)

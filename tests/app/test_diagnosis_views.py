@@ -51,6 +51,7 @@ def open_set(make_services, tmp_path):
     return opened
 
 
+@pytest.mark.slow
 def test_every_view_is_a_valid_small_figure_in_which_names_stay_text(open_set):
     own, seen, other = noise(3)
     hum = np.sin(2 * np.pi * 50.2 * np.arange(len(own)) / 256)
@@ -65,6 +66,7 @@ def test_every_view_is_a_valid_small_figure_in_which_names_stay_text(open_set):
             assert "<b>it" not in json.dumps(figure)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zoom", ["", "0,1e-9", "50,50.0001", "127.9,", "500,600"])
 def test_no_view_fails_on_a_short_gappy_set_at_any_zoom(open_set, zoom):
     own, seen = noise(2, 1500)
@@ -75,6 +77,7 @@ def test_no_view_fails_on_a_short_gappy_set_at_any_zoom(open_set, zoom):
         assert "unexpectedly" not in json.dumps(visitor.regions), view
 
 
+@pytest.mark.slow
 def test_the_scan_pages_sorts_and_suggests_beyond_the_ticked_witnesses(open_set):
     own, *rows = noise(61, 4096)
     series = {f"w{i:02}": row for i, row in enumerate(rows)}
@@ -94,6 +97,7 @@ def test_the_scan_pages_sorts_and_suggests_beyond_the_ticked_witnesses(open_set)
     assert (visitor.query["exclude"], shown()[0]) == (["w5*"], "w41")
 
 
+@pytest.mark.slow
 def test_a_pin_is_the_spectrum_of_its_own_settings_in_any_set(visit):
     visitor = visit(f"{BENCH}&tab=share")
     pinned = trace(visitor.figures()[0], "After")[1]
@@ -112,6 +116,7 @@ def test_a_pin_of_missing_data_says_so_and_spoils_nothing(visit):
     assert visitor.figures()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "query",
     [
@@ -146,6 +151,7 @@ def test_the_python_and_the_commands_give_what_the_page_shows(
     assert json.loads(run(reproduce.scan_command(analysis, zoom), "--json"))["ranking"] == ranking
 
 
+@pytest.mark.slow
 def test_saving_refuses_clearly_and_the_report_keeps_text_as_text(make_app, tmp_path):
     own, seen = noise(2)
     folder = write_set(tmp_path / "data" / "set.h5", {"x": own + seen, MARKUP: seen})

@@ -32,6 +32,7 @@ def fetch(app, path):
         return response
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["cleaned.h5", "cleaned.csv"])
 def test_the_cleaned_series_reads_back_exactly(app, expected, tmp_path, kind):
     response = fetch(app, f"/lab/export/{kind}?{QUERY}")
@@ -61,6 +62,7 @@ def test_the_couplings_table_holds_the_result(app, expected):
     assert [float(row["rho squared"]) for row in rows] == expected.coherence["X1:PEM-MIC"].tolist()
 
 
+@pytest.mark.slow
 def test_a_downloaded_model_cleans_another_span_after_a_restart(app, expected, make_app):
     saved = fetch(app, f"/lab/export/model.npz?{QUERY}").data
     reply = app.test_client().post("/lab/models", data=saved).json

@@ -29,6 +29,7 @@ VIEWS = [
 ]
 
 
+@pytest.mark.slow
 def test_every_view_is_a_valid_figure_under_a_megabyte(services):
     updater = Updater(services)
     for view in VIEWS:
@@ -39,6 +40,7 @@ def test_every_view_is_a_valid_figure_under_a_megabyte(services):
             go.Figure(figure)
 
 
+@pytest.mark.slow
 def test_names_and_units_stay_text(make_services, tmp_path):
     names = ["<b>x</b>", "$a$", "%{y}", "a&lt;b"]
     rows = noise(4)
@@ -58,6 +60,7 @@ def test_names_and_units_stay_text(make_services, tmp_path):
         assert "&lt;b&gt;x&lt;/b&gt;" in json.dumps(visitor.figures())
 
 
+@pytest.mark.slow
 @given(st.integers(0, 199_999), st.sampled_from([None, (0.02, 1990)]))
 def test_no_line_of_one_bin_is_lost(index, zoom):
     frequencies, amplitude = np.arange(3, 200_003) / 101, np.ones(200_000)

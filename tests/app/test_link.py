@@ -90,6 +90,7 @@ def test_any_state_survives_its_link(chosen, times):
     assert (link.settings, link[TIMES], link.problems) == (chosen, times, ())
 
 
+@pytest.mark.slow
 @settings(max_examples=250)
 @given(pairs)
 def test_any_query_gives_usable_settings_or_names_the_bad_field(given_pairs):

@@ -26,6 +26,7 @@ def carry_out(services, run, model=None):
     return finish(services, "client", run.result)
 
 
+@pytest.mark.slow
 def test_a_finished_run_outlasts_a_restart_and_only_its_files_are_served(make_app, services):
     run = long_run(services)
     figure = carry_out(services, run).held_out.reduction()
@@ -40,6 +41,7 @@ def test_a_finished_run_outlasts_a_restart_and_only_its_files_are_served(make_ap
         assert browser.get(f"/long/{path}").status_code == 404
 
 
+@pytest.mark.slow
 def test_a_run_whose_files_are_gone_is_done_again(services):
     run = long_run(services)
     carry_out(services, run)
@@ -48,6 +50,7 @@ def test_a_run_whose_files_are_gone_is_done_again(services):
     assert run.is_finished
 
 
+@pytest.mark.slow
 def test_old_runs_make_room_and_recent_ones_stay(make_services):
     services = make_services(limits={"unpacked_bytes": 1000})
     old, recent, new = (long_run(services, bins=bins) for bins in (16, 32, 64))

@@ -64,6 +64,7 @@ def test_a_range_outside_the_spectrum_gets_no_figure(visit):
         assert "outside" in visit(f"{BENCH}&method=none&f={band}").settle().text("headline-range")
 
 
+@pytest.mark.slow
 def test_a_new_f_or_threshold_repeats_no_transform_of_the_inputs(visit, monkeypatch):
     visitor = visit(f"{MIXED}&method=matrix").settle()
     repeated = []
@@ -79,6 +80,7 @@ def test_a_new_f_or_threshold_repeats_no_transform_of_the_inputs(visit, monkeypa
     assert not np.array_equal(trace(visitor.figures()[0], "After")[1], before)
 
 
+@pytest.mark.slow
 def test_ten_clients_with_different_settings_each_get_their_own_answer(visit, services):
     channels = services.catalog.open("sample-bench-v1").channels
     methods = ["matrix", "channel", "eigen", "joint", "none"] * 2
@@ -124,6 +126,7 @@ def until_fitting(visitor):
     return visitor
 
 
+@pytest.mark.slow
 def test_the_grid_is_drawn_before_the_cleaning_and_a_newer_request_cancels_that(visit, endless_fit):
     visitor = until_fitting(visit(f"{BENCH}&tab=coherence&method=joint"))
     assert visitor.reply["progress"]["fraction"] == 0.5
@@ -133,6 +136,7 @@ def test_the_grid_is_drawn_before_the_cleaning_and_a_newer_request_cancels_that(
     assert endless_fit[1].wait(30)
 
 
+@pytest.mark.slow
 def test_cancel_spares_work_that_another_client_waits_for(visit, endless_fit):
     first, second = (until_fitting(visit(f"{BENCH}&tab=series")) for _ in range(2))
     first.ask(cancelled=True)
@@ -230,6 +234,7 @@ def test_frequencies_made_worse_are_marked(visit_set):
     assert figure_in(visitor.text("headline-whole")) < 1
 
 
+@pytest.mark.slow
 def test_auto_shows_what_it_chose(visit):
     visitor = visit(f"{BENCH}&bins=auto&tab=spectra&witness=table_accel").settle()
     chosen = trace(visitor.figures()[0], "F that auto chose")[1]
@@ -274,6 +279,7 @@ def test_a_long_set_of_frames_opens_on_its_start_and_takes_a_gps_span(
     assert not visitor.text("notices")
 
 
+@pytest.mark.slow
 def test_a_set_of_many_channels_opens_on_a_few_and_pages_its_table(visit_set):
     rows = noise(210, 2048)
     series = {f"H1:PEM-{n:04}": (n + 1) * row for n, row in enumerate(rows)}
@@ -296,6 +302,7 @@ zooms = st.dictionaries(
 singles = st.dictionaries(st.sampled_from(["at", "fft"]), numbers, max_size=1)
 
 
+@pytest.mark.slow
 @settings(max_examples=80, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from(TABS[:-1]), zooms, singles)
 def test_no_zoom_however_odd_breaks_a_view(visit, caplog, tab, zoom, single):

@@ -313,6 +313,7 @@ def test_to_gwpy_says_how_to_get_gwpy(monkeypatch):
         Channel("x", X, 1).to_gwpy()
 
 
+@pytest.mark.slow
 def test_other_libraries_are_not_imported_for_our_own_channels(tmp_path):
     script = (
         "import crosstalk, sys\n"

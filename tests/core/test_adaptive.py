@@ -105,6 +105,7 @@ def test_a_spike_in_an_idle_witness_does_not_take_a_coincident_signal(parts):
     assert rms(result.cleaned.samples - own) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("missing", [np.nan, np.inf, 0.0])
 def test_gaps_cost_only_their_own_stretch(parts, method, missing):

@@ -100,6 +100,7 @@ def test_a_gwpy_dict_works_as_it_is():
     assert rms(cleaned.samples - X) < 0.2
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(
     length=st.integers(8, 3000),
@@ -127,6 +128,7 @@ def test_any_small_set_gives_a_finite_series_or_a_clear_error(
         assert ": " in str(error)  # noqa: PT017
 
 
+@pytest.mark.slow
 def test_the_core_imports_nothing_of_the_page():
     script = (
         "import crosstalk, importlib, pkgutil, sys\n"

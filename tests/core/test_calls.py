@@ -105,6 +105,7 @@ def copied(it):
     return pickle.loads(pickle.dumps(it))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"bins": "auto"}, {"method": "matrix"}])
 def test_a_pickled_result_and_its_model_can_do_all_that_they_could(data, settings):
     result = crosstalk.clean(data, "x", **settings)

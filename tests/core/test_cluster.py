@@ -22,6 +22,8 @@ from crosstalk_app.cli import main
 from tests.cluster import Assassin, cluster_of
 from tests.trials.lasting import TARGET, write_recording
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def client():

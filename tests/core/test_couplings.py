@@ -13,6 +13,7 @@ def response(f):
     return 3 * np.exp(-2j * np.pi * f * 0.002) / (1 + 1j * f / 200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["adaptive", "matrix"])
 @pytest.mark.parametrize(
     ("rate", "witness_rate", "offset"),

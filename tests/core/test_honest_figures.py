@@ -9,6 +9,7 @@ from crosstalk._dsp.comparison import compare
 from tests.core.planted import METHODS, RATE, blip, channels, noise, through
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 3])
 @pytest.mark.parametrize("method", METHODS)
 def test_pure_noise_shows_no_held_out_gain(method, seed):

@@ -83,6 +83,7 @@ def test_segments_that_differ_meet_without_a_step_and_lose_their_ends():
     assert np.abs(np.diff(output)).max() < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["laboratory", "strain", "delayed"])
 def test_a_run_scores_as_its_segments_do_alone(stream, name):
     """Mixed rates, steep spectra and a long delay all make the ends of a fit hard."""
@@ -188,6 +189,7 @@ def test_on_noise_the_held_out_figure_shows_no_gain(stream):
     assert summary.held_out.worse
 
 
+@pytest.mark.slow
 def test_the_figures_are_those_of_the_whole_output(stream):
     """One loud minute among quiet segments rules the rms."""
     series, _ = simulated(400, witnesses=1)
@@ -200,6 +202,7 @@ def test_the_figures_are_those_of_the_whole_output(stream):
     assert density * RATE / 2 == pytest.approx(series[TARGET].var(), rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_model_in_segments_gives_what_it_gives_in_one_piece(stream):
     series, truth = simulated(300, witnesses=3)
     channels = as_set(series)
@@ -213,6 +216,7 @@ def test_a_model_in_segments_gives_what_it_gives_in_one_piece(stream):
     assert 0.95 * limit < summary.held_out.reduction().factor < limit
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_length(tmp_path):
     def peak(seconds):
         write_recording(tmp_path / "in.h5", seconds, RATE, witnesses=2)
@@ -246,6 +250,7 @@ class TestResuming:
 
         return interrupt
 
+    @pytest.mark.slow
     @pytest.mark.parametrize("at", [0.4, 0.97], ids=["while cleaning", "while writing"])
     def test_only_what_is_missing_is_done(self, stream, source, interrupt, monkeypatch, at):
         whole, _ = stream(crosstalk.read(source), QUICK, ".whole.h5")
@@ -260,6 +265,7 @@ class TestResuming:
         np.testing.assert_array_equal(resumed.samples, whole.samples)
         assert {path.name for path in source.parent.iterdir()} == {"in.h5", "out.h5", ".whole.h5"}
 
+    @pytest.mark.slow
     @pytest.mark.parametrize(
         "change",
         [

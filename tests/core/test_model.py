@@ -23,6 +23,7 @@ def drifting(seed, seconds=64):
     return recording(seed, seconds, gain=lambda t: 1 + (t - 33) / 64)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("taper", [0, 0.1])
 @pytest.mark.parametrize("method", METHODS)
 def test_fit_then_apply_is_clean(method, taper):
@@ -101,6 +102,7 @@ def rewritten(path, member, array):
 NEWER = json.dumps({"format": "crosstalk-model", "format_version": 99}).encode()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [

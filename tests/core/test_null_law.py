@@ -8,6 +8,7 @@ from crosstalk import Use
 from tests.core.planted import channels, noise, through
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("taper", "share"), [(0, 1), (0.1, 0.95), (1, 0.5)])
 def test_mean_and_tail(taper, share):
     x, y = noise(1, 2, seconds=4096)
@@ -19,6 +20,7 @@ def test_mean_and_tail(taper, share):
         assert np.mean(coherence > level) == pytest.approx((1 - level) ** (bins - 1), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("taper", [0, 0.1, 1])
 @pytest.mark.parametrize(("method", "count"), [("matrix", 1), ("joint", 4)])
 def test_the_false_alarm_probability_is_the_share_of_bands_touched(method, count, taper):

@@ -39,6 +39,7 @@ def change_in_output(method, change, seed, taper):
     return rms(cleaned(CHANGES[change](a, b, c, idle)) - cleaned([a, b, c]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES)
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("taper", "rounding"), [(0, 1e-6), (0.1, 2e-3)])

@@ -7,6 +7,8 @@ from tests.trials.harder import HARDER, channels, score
 from tests.trials.limits import HARDER_AUTO, MATRIX_ON_SEED_1, misses
 from tests.trials.scenarios import SCENARIOS, excess_db
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_matrix_is_level_with_the_reference(name):

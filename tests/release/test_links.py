@@ -20,6 +20,8 @@ from tests.release.surface import (
     stored_series,
 )
 
+pytestmark = pytest.mark.slow
+
 every_release = pytest.mark.parametrize("release", RELEASES, ids=case_id)
 
 

@@ -31,6 +31,7 @@ def test_nothing_public_is_lost(release, kind):
     assert lost(old, new) + newly_required(old, new) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "name"), cases("commands"), ids=case_id)
 def test_a_command_prints_the_same_keys(release, name, stored, tmp_path):
     for file in (stored["upload"]["file"], "model.npz"):

@@ -55,6 +55,7 @@ def output():
     return crosstalk.read("out.h5")[TARGET]
 
 
+@pytest.mark.slow
 def test_by_default_it_is_the_librarys_clean_with_an_honest_figure(clean):
     summary, result = clean(), crosstalk.clean(crosstalk.read("in.h5"), TARGET)
     np.testing.assert_array_equal(output().samples, result.cleaned.samples)
@@ -67,6 +68,7 @@ def test_by_default_it_is_the_librarys_clean_with_an_honest_figure(clean):
     assert (record["settings"]["method"], record["settings"]["files"]) == ("adaptive", ["in.h5"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "arguments"),
     [
@@ -138,6 +140,7 @@ def test_a_saved_model_cleans_another_span_as_the_fit_span_does(clean, truth):
     assert streamed["held_out"]["factor"] == pytest.approx(saved["held_out"]["factor"], rel=0.02)
 
 
+@pytest.mark.slow
 def test_data_that_the_fit_saw_is_never_called_held_out(clean):
     refitted = clean("--fit-span 0 120 --save-model model.npz")
     assert "refit" in refitted["held_out_on"]
@@ -162,6 +165,7 @@ def test_a_span_too_long_for_memory_runs_in_segments_and_says_so(clean, truth):
     assert (output().samples - truth).std() < 0.3
 
 
+@pytest.mark.slow
 def test_a_killed_command_leaves_no_output_and_resumes(clean):
     write_recording("in.h5", seconds=500, rate=RATE, witnesses=2)
     flags = "--method matrix --segment 30 --no-held-out"

@@ -36,6 +36,7 @@ def opened(monkeypatch):
         services.close()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "target"),
     [
@@ -54,6 +55,7 @@ def test_the_page_opens_on_the_files_and_its_link_outlasts_a_restart(opened, wor
     assert again.text("headline-whole") == visitor.text("headline-whole")
 
 
+@pytest.mark.slow
 def test_their_neighbours_are_not_offered_and_other_links_still_open(opened):
     services = opened("run/mic.h5")
     assert [it.label for it in services.catalog.entries() if it.kind == "data"] == ["mic.h5"]
@@ -66,6 +68,7 @@ def test_an_open_question_is_asked_on_the_page(opened):
     assert "Waiting for your answer" in Visitor(Updater(opened("bare.csv"))).settle().text("view")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [

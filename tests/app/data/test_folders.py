@@ -57,6 +57,7 @@ def test_folders_and_single_files_are_offered_and_prose_is_not(offer):
     }
 
 
+@pytest.mark.slow
 def test_hundreds_of_frames_are_one_set_in_which_a_bad_one_is_a_gap(offer):
     files = frames("early", range(100)) | frames("late", range(100, 200))
     files[f"late/X-X1_R-{GPS + 150}-1.h5"] = files[f"late/X-X1_R-{GPS + 150}-1.h5"][:900]
@@ -161,6 +162,7 @@ def test_a_bad_id_gets_a_clear_error(services, text):
 words = st.text("aZ09 &=+%~./_-\né中", min_size=1, max_size=12)
 
 
+@pytest.mark.slow
 @given(st.dictionaries(words, words, max_size=3), st.integers(0, 60), words)
 def test_an_id_is_safe_in_a_url_and_parses_back_or_fails_clearly(answers, cut, noise):
     wanted = DatasetId("data-run-0123456789", "0a1b2c3d").answered(answers)

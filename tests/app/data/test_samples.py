@@ -59,6 +59,7 @@ def test_the_small_samples_give_back_their_planted_gains_and_delays(services):
         assert abs(result.transfer[witness][band] / expected - 1) < 0.12
 
 
+@pytest.mark.slow
 def test_the_40_m_sample_follows_the_paper(services):
     dataset = services.catalog.open("sample-40m-v1")
     channels = dataset.channels
@@ -89,6 +90,7 @@ def test_the_40_m_sample_follows_the_paper(services):
     assert raw.samples[[0, 10**6, -1]].tolist() == [-46, -8, 43]  # links rely on these very samples
 
 
+@pytest.mark.slow
 def test_the_detector_has_a_realistic_range_and_a_buried_chirp():
     recording = detector.simulate()
     strain = recording.channels[0]
@@ -108,6 +110,7 @@ def test_the_detector_has_a_realistic_range_and_a_buried_chirp():
     )  # links rely on these
 
 
+@pytest.mark.slow
 def test_a_sample_is_generated_once_and_again_when_the_cache_is_emptied(services):
     catalog = services.catalog
     with ThreadPoolExecutor(3) as pool:

@@ -105,6 +105,7 @@ def test_a_newer_or_damaged_record_is_named_and_hides_no_other(services, make_se
         make_services()
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_step_leaves_the_whole_set_or_none(tmp_path, make_services):
     earlier = store_files(make_services(), {"earlier.csv": table()})
     outcomes = []
@@ -150,6 +151,7 @@ def test_a_full_disk_at_any_step_says_so_and_leaves_the_whole_set_or_none(servic
     assert all("disk is full" in refusal for refusal in refusals)
 
 
+@pytest.mark.slow
 def test_a_write_that_the_system_cuts_short_stores_nothing(tmp_path):
     def upload_past_quota():
         services = Services(Config(store=tmp_path))

@@ -11,6 +11,7 @@ from tests.core.diagnosis.planting import Plant
 SEEDS = range(3)
 
 
+@pytest.mark.slow
 def test_unrelated_channels_yield_no_finding():
     quiet = 0
     for seed in range(20):
@@ -34,6 +35,7 @@ def test_a_finding_states_range_share_delay_and_steadiness(seed):
     assert f"with a delay of {duration(found.delay.seconds)}. It is steady." in str(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("delay", [0.0015, 0.03, 1.7])
 def test_a_planted_delay_is_read_within_five_percent(seed, delay):
@@ -65,6 +67,7 @@ def test_a_witness_that_follows_the_target_gets_a_warning(seed):
     assert "feedback or an unsafe channel" in str(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_drifting_gain_is_not_steady(seed):
     p = Plant(seed)
@@ -91,6 +94,7 @@ def test_a_line_in_common_is_never_a_sure_finding():
     assert "at 60 and 120 Hz. Unconfirmed" in str(found)
 
 
+@pytest.mark.slow
 def test_the_seafloor_names_the_pressure_channel(recordings):
     first = findings(Evidence(spectra_of(crosstalk.read(recordings / "seafloor"), "BHZ")))[0]
     assert (first.witness, first.sure) == ("BDH", True)

@@ -21,6 +21,7 @@ def standings(evidence, frequencies=None):
     return {s.witness: s for s in directness(evidence, 128, frequencies).standings}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_budget_adds_up_to_the_targets_power_and_counts_nothing_twice(seed):
     p = Plant(seed)
@@ -56,6 +57,7 @@ def test_the_budget_of_many_idle_witnesses_is_all_residual():
     assert not found.unique
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_in_a_chain_the_first_link_is_indirect(seed):
     p = Plant(seed)

@@ -22,6 +22,7 @@ class Idle:
         return (noise.cumsum() if self.seed[1] % 3 == 0 else noise)[first:last]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_couplings_of_every_kind_rank_first_among_a_thousand(seed):
     p = Plant(seed, seconds=64)
@@ -44,6 +45,7 @@ def test_couplings_of_every_kind_rank_first_among_a_thousand(seed):
     assert found.at(91.3)[0].peak_share == pytest.approx(0.9, abs=0.08)
 
 
+@pytest.mark.slow
 def test_the_false_alarm_probability_holds_over_all_trials():
     alarms = 0
     for seed in range(40):
@@ -145,6 +147,7 @@ def test_any_rate_start_or_gap_is_scanned_and_the_rest_skipped_with_a_reason():
         assert reason in found.skipped[name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_suggestions_leave_out_copies_and_keep_what_adds(seed):
     p = Plant(seed)

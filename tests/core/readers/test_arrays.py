@@ -215,6 +215,7 @@ def test_listing_reads_no_samples_and_a_span_only_its_own(write_hdf5, noise, mon
     assert reads == [(100, 150)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("storage", [{}, {"compression": "gzip"}])
 def test_many_channels_from_threads(write_hdf5, storage):
     values = np.random.default_rng(1).normal(size=(100, 500)).astype(np.float32)

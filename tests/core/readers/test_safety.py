@@ -127,6 +127,7 @@ def test_a_mat_file_that_would_crash_scipy(tmp_path, noise, save):
         read(save(bytes(content)))
 
 
+@pytest.mark.slow
 def test_a_stray_cell_does_not_blow_up_a_sheet(tmp_path):
     from openpyxl import Workbook
 

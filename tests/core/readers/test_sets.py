@@ -180,6 +180,7 @@ def test_a_missing_extra_gives_the_command(tmp_path, monkeypatch):
         read(tmp_path)
 
 
+@pytest.mark.slow
 def test_importing_loads_no_formats_library():
     heavy = "{'pandas', 'h5py', 'gwframe', 'pymseed', 'nptdms', 'python_calamine'}"
     code = f"import sys, crosstalk; print(*{heavy} & set(sys.modules))"

@@ -103,6 +103,7 @@ SAME_AS_CLEAN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAME_AS_CLEAN)
 def test_the_same_channels_as_a_clean_file(save, name):
     channels = read(save(SAME_AS_CLEAN[name]))

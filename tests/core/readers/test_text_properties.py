@@ -1,6 +1,7 @@
 """However a table is saved, it gives the right values or a clear error."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -50,6 +51,7 @@ def tables(draw):
     return text.encode(encoding), dict(zip(names, values, strict=True)), rate, start
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(tables())
 def test_ordinary_tables_are_read_right(tmp_path_factory, table):
@@ -64,6 +66,7 @@ def test_ordinary_tables_are_read_right(tmp_path_factory, table):
         assert abs(channel.rate / rate - 1) * len(channel) < 0.5
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(
     tables(), st.floats(0, 1), st.integers(0, 30), st.text('0123456789.,;e-"\n\t #:é\0', max_size=6)
