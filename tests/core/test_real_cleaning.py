@@ -41,7 +41,7 @@ def test_livingston_does_not_clean_hanford(recordings, method, bins):
     assert result.dominated[np.abs(result.frequencies - 60) < 3].all()
 
 
-@pytest.mark.parametrize("seed", range(1, 6))
+@pytest.mark.parametrize("seed", range(101, 106))
 @pytest.mark.parametrize(("bins", "most"), [("auto", 1.03), (128, 1.05)])
 def test_gw150914_is_restored(recordings, bins, most, seed):
     """The aim is 3 %. F = 128 misses it upwards on two seeds, as docs/accuracy.md reports."""
