@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 
-_MOST_ROWS = 12  # with the facts, about one screen of a notebook
+_MOST_ROWS = 12  # by judgement: with the facts, about one screen of a notebook
 
 
 def html_summary(

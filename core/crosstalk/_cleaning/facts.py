@@ -4,7 +4,7 @@ from .._base.wording import listed
 from .._data.channel import ChannelInfo
 from .._dsp.comparison import Comparison
 
-MOST_NAMED = 8  # witnesses, or ranges of frequency, on one line
+MOST_NAMED = 8  # witnesses, or ranges of frequency, on one line; by judgement
 
 
 def span_text(series: ChannelInfo) -> str:

@@ -20,7 +20,7 @@ from .._version import __version__
 FORMAT = "crosstalk-model"
 FORMAT_VERSION = 1
 PROBES = 1024  # samples kept of each channel; fixed by the format
-_LARGEST_EXPANSION = 4  # members are stored plain, so more than this is not one of ours
+_LARGEST_EXPANSION = 4  # by judgement: we store members plain, so this is not one of ours
 
 
 @dataclass(frozen=True, eq=False)

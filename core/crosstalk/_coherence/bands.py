@@ -21,6 +21,7 @@ Output = TypeVar("Output")
 
 DEFAULT_BINS = 128  # the F of the paper's example
 FEWEST_BINS = 4  # by judgement: under a taper, fewer leave a fit hardly any freedom
+# By judgement:
 RANK_TOLERANCE = 1e-11  # an eigenvalue of unit-diagonal witnesses below this is rounding
 _CHUNK = 1 << 17  # complex numbers that stay in cache
 

@@ -18,7 +18,7 @@ from .._dsp.window import Window
 from .significance import is_number
 
 DEFAULT_TAPER = 0.1  # fixed by released links
-PADDING = 0.05  # of the fitted span: room for the couplings' impulse responses
+PADDING = 0.05  # of the fitted span, by judgement: room for the couplings' impulse responses
 _LEAST_EFFICIENCY = 0.02  # by judgement: a band of 128 bins then has under 3 independent ones
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._base.types import Flags, Span
 from .bands import Bands
 
-_HIGHEST = 1 - 1e-6  # so that an exact copy has a finite figure
+_HIGHEST = 1 - 1e-6  # by judgement, so that an exact copy has a finite figure
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._base.errors import CrosstalkError
 from .._base.types import Floats, Span
 
-# A GPS time in float64 is good to 2.4e-7 s, so a boundary that close to a sample is on it.
+# Derived: a GPS time in float64 is good to 2.4e-7 s, so a boundary that near a sample is on it.
 _TIME_ROUNDING = 5e-7
 
 

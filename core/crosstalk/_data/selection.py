@@ -14,7 +14,7 @@ from .gaps import why_unusable
 BYTES_PER_SAMPLE = 5 * 8
 
 _FEWEST_SAMPLES = 16  # by judgement: two bands at the smallest F
-_ALMOST_A_SAMPLE = 0.995  # a whole sample, less the rounding of GPS times
+_ALMOST_A_SAMPLE = 0.995  # a whole sample less, by judgement, the rounding of GPS times
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from .._base.types import Floats
 from .._data.channel import ChannelInfo
 from .._dsp.comparison import Comparison
 
-LOWEST = 10.0  # Hz; calibration is seldom valid below it
+LOWEST = 10.0  # Hz, by convention: calibration is seldom valid below it
 
 _SOLAR_SECONDS = 1.3271244e20 / constants.c**3  # G M / c^3, with the IAU's nominal G M
 # The masses, the SNR and the sky average are those of the usual "SenseMon" range.

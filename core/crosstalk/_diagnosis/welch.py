@@ -19,7 +19,7 @@ from .._dsp.trace import Trace
 
 ShortWindow = Literal["boxcar", "hann"]
 
-_CHUNK = 1 << 20  # samples that are transformed together, to bound the memory
+_CHUNK = 1 << 20  # samples that are transformed together; by judgement, to bound the memory
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,8 @@ from .trace import Trace
 from .window import Window
 
 STRETCHES = 8  # by judgement: enough for an error, and each still resolves low frequencies
-_OVERLAP = 0.2  # of a stretch, shared with the next under ramps, so that every moment counts once
+# By judgement, this much of a stretch is shared with the next, so that every moment counts once.
+_OVERLAP = 0.2
 _ERRORS = 3.0  # standard errors; the folds share data, so the jackknife's one is too small
 # By judgement, a range is worse if it rises by _WORSE_DB at _WORSE_T standard errors, or by
 # _PLAINLY_WORSE_DB in any way.

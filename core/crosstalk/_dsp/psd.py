@@ -16,7 +16,9 @@ from .._data.channel import Channel
 from .._data.gaps import find_gaps
 from .window import kaiser
 
-_KAISER_BETA = 21.0  # sidelobes lie 163 dB down, which holds eight decades of amplitude
+_KAISER_BETA = 21.0  # derived: sidelobes lie 163 dB down, which holds eight decades of amplitude
+
+# By judgement:
 _STEP = 0.25  # of a segment: so narrow a window needs this much overlap to see every sample
 FIRST_CLEAN_BIN = 3  # those below hold what removing the trend leaves
 # By judgement, for a plot that is neither ragged nor coarse:
