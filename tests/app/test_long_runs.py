@@ -68,7 +68,7 @@ def test_a_fit_span_cleans_the_whole_with_one_model(services):
     half = (0.0, dataset.channels.info(dataset.default_target).duration / 2)
     model = crosstalk.fit(dataset.channels, dataset.default_target, span=half)
     found = carry_out(services, long_run(services, fit_span=half), model)
-    assert "outside the span" in found.record["held_out_on"]
+    assert "was not fitted on" in found.record["held_out_on"]
     assert found.held_out.reduction().factor > 1.1
 
 

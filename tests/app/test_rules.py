@@ -62,11 +62,12 @@ def test_an_open_span_counts_from_the_start_everywhere(recording, page, command)
     assert (series["start"], series["length"]) == (START + 10, 54 * 256)
 
 
-def test_an_open_gate_leaves_out_only_the_end(recording, command):
+def test_an_open_gate_leaves_out_only_the_end(recording, page, command):
     wanted = [(START + 50, START + 64)]
     assert (
         crosstalk.clean(crosstalk.read(recording), "target", gates=[(50, math.inf)]).gates == wanted
     )
+    assert page("gate=50,", "result").gates == page("gate=50,inf", "result").gates == wanted
     summary = command("clean", "--gate 50 inf --no-held-out")
     assert [tuple(gate) for gate in summary["gates"]] == wanted
     assert summary["settings"]["gates"] == [[50, None]]

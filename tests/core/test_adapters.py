@@ -297,7 +297,7 @@ def test_anything_else_is_refused_with_the_remedy(case):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("unit", ["", "m / s2", "dB(mW)", "m, s", "V/√Hz"])
+@pytest.mark.parametrize("unit", ["", "m / s2", "dB(mW)", "m, s", "V/√Hz", "V rms"])
 def test_to_gwpy(unit):
     channel = Channel("X1:A/B", with_gaps(X, 3), 9868.42, 1126259446.0001, unit)
     series = channel.to_gwpy()
@@ -305,6 +305,25 @@ def test_to_gwpy(unit):
     assert series.sample_rate.value == pytest.approx(channel.rate, rel=3e-16)
     assert_array_equal(series.value, channel.samples)
     assert not np.shares_memory(series.value, channel.samples)
+
+
+def test_to_gwpy_never_turns_a_unit_into_another():
+    def kind(unit):
+        return str(Channel("x", X, 1, unit=unit).to_gwpy().unit.physical_type)
+
+    assert [kind(unit) for unit in ("m/s", "Pa", "V")] == [
+        "speed/velocity",
+        "energy density/pressure/stress",
+        "electrical potential",
+    ]
+    for unit in ("M/S", "PA", "NM/S**2"):
+        assert type(Channel("x", X, 1, unit=unit).to_gwpy().unit).__name__ == "UnrecognizedUnit"
+
+
+def test_months_are_refused_as_dates_too():
+    frame = pd.DataFrame({"x": np.arange(40.0)}, pd.date_range("2020", periods=40, freq="MS"))
+    with pytest.raises(CrosstalkError, match="differ in length"):
+        crosstalk.as_channel_set(frame)
 
 
 def test_to_gwpy_says_how_to_get_gwpy(monkeypatch):
@@ -336,3 +355,20 @@ def test_a_trace_may_be_named_by_its_component_or_by_its_whole_id(obspy):
     short, whole = crosstalk.fit(stream, "BHZ"), crosstalk.fit(stream, "XX.A..BHZ", "*.BDH")
     assert (short.witnesses, whole.witnesses) == (("BDH",), ("XX.A..BDH",))
     np.testing.assert_array_equal(short.apply(stream).samples, whole.apply(stream).samples)
+    for target, excluded in [("BHZ", "XX.A..BDH"), ("BHZ", "*.BD?"), ("XX.A..BHZ", "BDH")]:
+        with pytest.raises(CrosstalkError, match="there is no witness"):
+            crosstalk.fit(stream, target, exclude=excluded)
+
+
+def test_obspys_times_serve_as_spans_and_gates(obspy):
+    start = obspy.UTCDateTime("2020-01-01")
+    rows = np.random.default_rng(0).standard_normal((2, 4096))
+    stream = [
+        obspy.Trace(x, {"channel": c, "starttime": start}) for c, x in zip("ZN", rows, strict=True)
+    ]
+    span, gate = (start + 100, start + 3000), (start + 500, (start + 600).datetime)
+    prepared = crosstalk.prepare(stream, "Z", span=span, gates=[gate])
+    assert (prepared.original.start, prepared.gates) == (1261872118, [(1261872518, 1261872618)])
+    np.testing.assert_array_equal(
+        crosstalk.asd(stream[0]).amplitude, crosstalk.asd(Channel("Z", rows[0], 1)).amplitude
+    )

@@ -92,6 +92,12 @@ def test_a_diagnosis_finds_the_planted_path(diagnosis):
         ),
         (lambda _, data: inject(crosstalk.clean(data, "x"), "burst"), "'chirp' or a 'tone'"),
         (lambda _, data: spectrograms(data[0], data[0].crop((0, 9))), "crop them alike"),
+        (lambda _, data: crosstalk.asd(data[0].samples), "wrap the samples"),
+        (lambda _, data: crosstalk.asd(data[0], gates=(1, 2)), "a gate is a start"),
+        (lambda _, data: crosstalk.bandpass(data[0], None, 9), "low to high"),
+        (lambda it, _: inject(it), "what clean returns"),
+        (lambda it, _: short_ffts(it, "echo"), "result.bands"),
+        (lambda it, _: crosstalk.diagnosis.inspiral_range(it), "held_out"),
         (lambda _, data: crosstalk.asd(data[0], -1), "above 0"),
         (lambda _, data: crosstalk.bandpass(data[0], 9, 3), "low to high"),
     ],
@@ -99,6 +105,19 @@ def test_a_diagnosis_finds_the_planted_path(diagnosis):
 def test_bad_arguments_name_the_cause(diagnosis, data, call, message):
     with pytest.raises(CrosstalkError, match=message):
         call(diagnosis, data)
+
+
+def test_a_spectrums_gates_may_count_from_the_start():
+    samples = noise(2)[0]
+    samples[int(10 * RATE)] = 1e4
+    density = crosstalk.asd(Channel("x", samples, RATE, 1e9), gates=[(9, 12)])
+    assert density.amplitude.mean() == pytest.approx(np.sqrt(2 / RATE), rel=0.03)
+
+
+def test_a_coarsely_quantised_witness_does_no_harm():
+    own, w = noise(0, 2)
+    result = crosstalk.clean(channels(own + 3 * w, w=np.round(w / 2)), "x")
+    assert result.cleaned.samples.std() <= result.original.samples.std()
 
 
 def copied(it):

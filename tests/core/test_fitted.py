@@ -6,6 +6,7 @@ import pytest
 import crosstalk
 from crosstalk import Channel, Model
 from tests.core.planted import RATE, channels, noise
+from tests.trials.scenarios import SCENARIOS
 
 
 def recording(seed, start=0.0, signal=0.0):
@@ -20,18 +21,25 @@ def model(tmp_path_factory):
     return Model.load(path)
 
 
-def as_float32(data):
-    return [it.with_samples(it.samples.astype(np.float32)) for it in data]
+def processed(change):
+    return [it.with_samples(change(it.samples)) for it in recording(1)]
 
 
 @pytest.mark.parametrize(
     ("data", "fitted"),
     [
         pytest.param(recording(1), (8, 40), id="the same"),
-        pytest.param(as_float32(recording(1)), (8, 40), id="rounded"),
+        pytest.param(processed(np.float32), (8, 40), id="rounded"),
         pytest.param([it.crop((30, 64)) for it in recording(1)], (30, 40), id="cropped"),
         pytest.param(recording(1, start=1e9), (1e9 + 8, 1e9 + 40), id="with another start"),
         pytest.param(recording(1, signal=np.sin(np.arange(64 * RATE))), (8, 40), id="injected"),
+        pytest.param(processed(lambda x: 5 - 3 * x + np.arange(len(x))), (8, 40), id="scaled"),
+        pytest.param(processed(lambda x: np.cumsum(x)), (8, 40), id="integrated"),
+        pytest.param(
+            [crosstalk.bandpass(it, 5, 90) for it in recording(1)], (8, 40), id="filtered"
+        ),
+        pytest.param([crosstalk.bandpass(it, 9, 11) for it in recording(1)], (8, 40), id="narrow"),
+        pytest.param(processed(lambda x: 1 + 2 * x[int(20 * RATE) :]), (0, 20), id="cut and moved"),
         pytest.param(recording(2), None, id="another at the same times"),
         pytest.param(recording(2, start=1e9), None, id="another at other times"),
     ],
@@ -42,6 +50,36 @@ def test_a_model_knows_its_data_by_their_samples(model, data, fitted):
     assert (done.in_sample() is None) == (fitted is None)
     assert done.held_out().held_out
     np.testing.assert_array_equal(done.cleaned.samples, model.apply(data).samples)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_recordings_that_share_only_their_lines_and_their_spectrum_are_told_apart(name):
+    def simulated(seed):
+        found = SCENARIOS[name](seed)
+        witness = next(iter(found.witnesses.values()))
+        return [Channel("x", found.target, found.rate), Channel("w", *witness)]
+
+    model = crosstalk.fit(simulated(1), "x", method="channel", span=(0, 64))
+    assert model.clean(simulated(1), (0, 64)).fitted == (0, 64)
+    assert model.clean(simulated(2), (0, 64)).fitted is None
+
+
+@pytest.mark.parametrize("folder", ["quake", "seafloor", "tilt"])
+def test_a_real_recording_is_known_after_processing_and_told_from_its_other_half(
+    recordings, folder
+):
+    whole = crosstalk.read(recordings / folder)
+    first, second = (
+        [Channel(n, np.array_split(whole[n].samples, 2)[half], whole[n].rate) for n in whole]
+        for half in (0, 1)
+    )
+    model = crosstalk.fit(first, list(whole)[-1], method="channel")
+    nyquist = first[0].rate / 2
+    for low, high in [(nyquist / 1000, nyquist), (nyquist / 200, nyquist / 20)]:
+        filtered = [crosstalk.bandpass(it, low, high) for it in first]
+        assert model.clean(filtered).held_out() is None
+    assert model.clean(second).fitted is None
 
 
 def test_the_held_out_figure_leaves_out_the_fitted_time_and_the_gates(model):
@@ -55,11 +93,11 @@ def test_the_held_out_figure_leaves_out_the_fitted_time_and_the_gates(model):
     assert model.clean(data, span=(9, 41)).held_out() is None
 
 
-def test_a_model_without_samples_counts_its_times_as_fitted(model, tmp_path):
+def test_a_model_without_excerpts_counts_its_times_as_fitted(model, tmp_path):
     """The first release saved such files."""
     model.save(tmp_path / "new.npz")
     with np.load(tmp_path / "new.npz") as arrays:
-        np.savez(tmp_path / "old.npz", **{k: arrays[k] for k in arrays if k != "fitted_samples"})
+        np.savez(tmp_path / "old.npz", **{k: arrays[k] for k in arrays if k != "excerpts"})
     Model.load(tmp_path / "old.npz").save(tmp_path / "again.npz")
     old = Model.load(tmp_path / "again.npz")
     assert old.clean(recording(2)).fitted == (8, 40)

@@ -13,6 +13,7 @@ T = TypeVar("T")
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _RANGE = re.compile(rf"({_NUMBER})?\s*(,|to|–|-|\s)\s*({_NUMBER})?", re.ASCII)
+_INFINITE_END = re.compile(r"^-inf\s*(,|to|\s)|(,|to|\s)\s*inf$")  # as the command spells it
 _LARGEST = 1e100  # beyond this, squares and products overflow
 _LONGEST = 2000  # characters of one value
 
@@ -89,7 +90,7 @@ def interval(
     """Reads `10,50`, `10-50` or `10 to 50`. In `,50` or `10,` an end is `lowest`, or infinite."""
 
     def parse(text: str) -> Span:
-        if match := _RANGE.fullmatch(text.strip()):
+        if match := _RANGE.fullmatch(_INFINITE_END.sub(",", text.strip())):
             given = [float(end) for end in match.group(1, 3) if end]
             first, last = float(match[1] or lowest), float(match[3] or math.inf)
             enough = len(given) >= (1 if open_ends and match[2] == "," else 2)

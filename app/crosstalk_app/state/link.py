@@ -68,7 +68,7 @@ SETTINGS: dict[str, Field[Any]] = {
         "false_alarm", None, number(1e-300, 1, "a probability above 0 and up to 1"), number_text
     ),
     "taper": Field("taper", Settings.taper, number(0, 1), number_text),
-    "gates": Field("gate", (), interval(_TIMES, open_ends=False), interval_text, many=True),
+    "gates": Field("gate", (), interval(_TIMES), interval_text, many=True),
     "gating": switch("gating", True),
     "fit_span": range_field("fit", _TIMES),
     "model": Field("model", "", _model_id),

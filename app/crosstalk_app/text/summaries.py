@@ -34,7 +34,7 @@ def summary_record(summary: Summary, settings: Settings, band: Span | None) -> d
         "series": asdict(summary.series),
         "witnesses": summary.witnesses,
         "held_out": figures(summary.held_out),
-        "held_out_on": summary.held_out_on if summary.held_out else None,
+        "held_out_on": summary.held_out_on,
         "in_sample": figures(summary.in_sample),
         "worse": summary.held_out.worse if summary.held_out else None,
         "warnings": summary.warnings,

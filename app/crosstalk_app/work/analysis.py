@@ -26,7 +26,7 @@ from crosstalk import (
     prepare,
 )
 from crosstalk.typing import Span
-from crosstalk.unstable import report
+from crosstalk.unstable import clipped, report
 
 from ..data.catalog import Dataset
 from ..state.settings import Settings, cache_key
@@ -74,7 +74,8 @@ class Analysis:
         self.target = self.channels.info(settings.target)
         self.span = settings.span and self.target.resolve(settings.span)
         self.fit_span = self.target.resolve(settings.fit_span) if settings.fit_span else self.span
-        self.gates = [self.target.resolve(gate) for gate in settings.gates]
+        gates = map(self.target.resolve, settings.gates)
+        self.gates = clipped(gates, self.target.start, self.target.end)
         self.applies = bool(settings.model or settings.fit_span)
 
     @cached_property
@@ -201,14 +202,14 @@ class Analysis:
 
         def estimate(cleaning: Cleaning) -> Density:
             series = cleaning.removed if which == "removed" else cleaning.cleaned
-            return asd(series, seconds, self.gates, like=cleaning.original)
+            return asd(series, seconds, self._gates_in(series), like=cleaning.original)
 
         return Task(cache_key(which, self.cleaning.key, seconds), estimate, (self.cleaning,))
 
     def density_of(self, channel: Channel, seconds: float) -> Task[Density]:
         """The spectrum of a channel as it was recorded."""
         key = cache_key("density", self.dataset.fingerprint, channel.info, seconds, self.gates)
-        return Task(key, lambda: asd(channel, seconds, self.gates))
+        return Task(key, lambda: asd(channel, seconds, self._gates_in(channel)))
 
     def series(self, name: str, span: Span, band: Span | None) -> Task[Channel]:
         """A channel as it was recorded, through a band-pass if one is given."""
@@ -223,6 +224,10 @@ class Analysis:
             (self.cleaning,),
             _series_size,
         )
+
+    def _gates_in(self, channel: Channel) -> list[Span]:
+        """An earlier gate would be taken to count from the start of this cut channel."""
+        return clipped(self.gates, channel.start, channel.end)
 
     def _apply(self, model: Model) -> Application:
         self._check_size([name for name in model.witnesses if name in self.channels], self.span)

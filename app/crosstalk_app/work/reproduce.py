@@ -35,11 +35,13 @@ def python(analysis: Analysis, frequencies: Span | None) -> str:
     else:
         call = "model = crosstalk.fit" if analysis.applies else "result = crosstalk.clean"
         lines.append(_call(call, arguments, options | selection))
+    ends = ", ".join(map(repr, band or ()))
     if analysis.applies:
-        span = {"span": analysis.span} if analysis.span else {}
-        lines.append(_call("cleaned = model.apply", arguments[:1], span))
+        where = {name: it for name in ("span", "gates") if (it := getattr(analysis, name))}
+        lines.append(_call("result = model.clean", arguments[:1], where))
+        lines += ["cleaned = result.cleaned", "if held_out := result.held_out():"]
+        lines.append(f"    print(held_out.reduction({ends}))")
     else:
-        ends = ", ".join(map(repr, band or ()))
         lines += ["cleaned = result.cleaned", f"print(result.held_out().reduction({ends}))"]
     ranking = {"exclude": list(settings.excluded), "frequencies": band}
     ranking = {name: value for name, value in ranking.items() if value}
@@ -52,6 +54,7 @@ def clean_command(analysis: Analysis, frequencies: Span | None) -> str:
     flags = settings.flags(analysis.target)
     if settings.model:
         flags = ["--model", MODEL, *_pairs("--span", [analysis.span])]
+        flags += _pairs("--gate", analysis.gates)
     flags += _pairs("--band", [_band(analysis, frequencies)])
     return _command("clean", analysis, [*flags, "-o", OUTPUT])
 

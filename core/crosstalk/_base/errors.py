@@ -17,3 +17,10 @@ class MissingExtraError(CrosstalkError):
             f"{self.purpose} needs the '{self.extra}' extra: "
             f"run pip install '.[{self.extra}]' in Crosstalk's checkout"
         )
+
+
+def check_type(value: object, wanted: type, remedy: str) -> None:
+    if not isinstance(value, wanted):
+        raise CrosstalkError(
+            f"a {wanted.__name__} is needed here, not this {type(value).__name__}: {remedy}"
+        )

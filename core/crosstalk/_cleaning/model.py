@@ -11,13 +11,14 @@ from .._base.wording import duration, listed
 from .._coherence.spectra import Spectra
 from .._data.adapters import as_channel_set
 from .._data.channel import Channel
+from .._data.channelset import common_span
 from .._data.selection import resolved_gates
 from .._estimators.options import Options
 from .._subtraction.filters import CouplingFilter
 from . import modelfile
 from .application import Application, needed_infos
 from .facts import MOST_NAMED, span_text
-from .fitted import fitted_time, probes_of
+from .fitted import excerpts_of, fitted_time, probes_of
 from .modelfile import ModelContents
 
 
@@ -109,8 +110,8 @@ class Model:
     ) -> Application:
         """`apply`, with the figures that say how well it did.
 
-        The model knows the data that it was fitted on by their samples. All other data are held
-        out. `gates` are stretches, given like `span`, that the figures leave out.
+        The model knows the data that it was fitted on by short excerpts of them. Other data are
+        held out. `gates` are stretches, given like `span`, that the figures leave out.
 
         Examples
         --------
@@ -122,8 +123,9 @@ class Model:
         (0.0, 32.0) 3
         """
         channel_set, contents = as_channel_set(channels, self.target), self._contents
-        stretches = resolved_gates(needed_infos(contents, channel_set)[0], gates)
-        fitted = fitted_time(contents, channel_set)
+        target = needed_infos(contents, channel_set)[0]
+        stretches = resolved_gates(target, gates)
+        fitted = fitted_time(contents, channel_set, common_span([target], span))
         return Application(contents, channel_set, span, stretches, fitted)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -150,8 +152,7 @@ def model_of(spectra: Spectra, options: Options, filters: list[CouplingFilter]) 
         "gating": bool(options.gating),
         "taper": spectra.taper,
     }
-    probes = {channel.name: probes_of(channel) for channel in [target, *used]}
-    start = spectra.selection.recording_start
-    start = target.start if start is None else start
+    drifting = {coupling.regressor.witness for coupling in filters if coupling.regressor.drift}
+    probes = {witness.name: probes_of(witness) for witness in used if witness.name in drifting}
     infos = [witness.info for witness in used]
-    return Model(ModelContents(target.info, infos, filters, probes, start, settings))
+    return Model(ModelContents(target.info, infos, filters, probes, excerpts_of(target), settings))

@@ -19,7 +19,10 @@ from .._version import __version__
 
 FORMAT = "crosstalk-model"
 FORMAT_VERSION = 1
-PROBES = 1024  # samples kept of each channel; fixed by the format
+# Fixed by the format:
+PROBES = 1024  # samples kept of a drifting witness
+MOST_EXCERPTS, EXCERPT = 64, 128  # stretches kept of the target, and the samples in each
+
 _LARGEST_EXPANSION = 4  # by judgement: we store members plain, so this is not one of ours
 
 
@@ -28,8 +31,8 @@ class ModelContents:
     target: ChannelInfo  # cut to the fitted span, like the witnesses
     witnesses: list[ChannelInfo]
     filters: list[CouplingFilter]
-    probes: dict[str, Floats]  # samples that identify the fitted recording: see fitted.py
-    recording_start: float  # of the target, before it was cut to the fitted span
+    probes: dict[str, Floats]  # samples that identify the recording which a drift belongs to
+    excerpts: Floats  # of the target, to know it again; none in the first release's files
     settings: dict[str, Any]
 
 
@@ -44,16 +47,14 @@ def save(contents: ModelContents, path: str | os.PathLike[str]) -> None:
             drift["coefficients"] = drift["coefficients"].tolist()
             arrays[f"probes_{index}"] = contents.probes[entry.regressor.witness]
         routes.append(route)
-    names = [info.name for info in (contents.target, *contents.witnesses)]
-    if contents.probes.keys() >= set(names):  # an older file has those of drifting witnesses only
-        arrays["fitted_samples"] = np.stack([contents.probes[name] for name in names])
+    if len(contents.excerpts):
+        arrays["excerpts"] = contents.excerpts
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "crosstalk_version": __version__,
         "target": asdict(contents.target),
         "witnesses": [asdict(info) for info in contents.witnesses],
-        "recording_start": contents.recording_start,
         "settings": contents.settings,
         "routes": routes,
     }
@@ -110,10 +111,7 @@ def _contents(header: dict[str, Any], arrays: Any) -> ModelContents:
     keys = ("method", "bins", "threshold", "false_alarm", "gating", "taper")
     settings = {key: header["settings"][key] for key in keys}
     target = ChannelInfo(**header["target"])
-    if "fitted_samples" in arrays:
-        names = [info.name for info in (target, *witnesses)]
-        probes |= dict(zip(names, arrays["fitted_samples"].astype(float), strict=True))
-    if any(some.shape != (PROBES,) for some in probes.values()):
-        raise ValueError("the samples that identify its recording are incomplete")
-    start = float(header.get("recording_start", target.start))
-    return ModelContents(target, witnesses, filters, probes, start, settings)
+    excerpts = arrays["excerpts"].astype(float) if "excerpts" in arrays else np.empty((0, EXCERPT))
+    if len(excerpts) and excerpts.shape != (min(MOST_EXCERPTS, target.length // EXCERPT), EXCERPT):
+        raise ValueError("its excerpts do not match its target")
+    return ModelContents(target, witnesses, filters, probes, excerpts, settings)

@@ -51,7 +51,8 @@ def as_channel_set(channels: Any, target: str | None = None) -> ChannelSet:
     elif _is(channels, "pandas", "DataFrame"):
         found = ChannelSet(frame_series(channels, notes), dict.fromkeys(notes))
     else:
-        found = ChannelSet(_converted(_members(channels), target, notes), dict.fromkeys(notes))
+        series, aliases = _converted(_members(channels), target, notes)
+        found = ChannelSet(series, dict.fromkeys(notes), aliases=aliases)
     if not found:
         left_out = (note for note in notes if note.startswith("left out"))
         why = next(left_out, f"the {type(channels).__name__} is empty")
@@ -74,7 +75,7 @@ def _members(channels: Any) -> list[tuple[str | None, Any]]:
 
 def _converted(
     members: list[tuple[str | None, Any]], target: str | None, notes: list[str]
-) -> list[Series]:
+) -> tuple[list[Series], dict[str, str]]:
     # Traces with one id are stretches of one channel, which takes the place of the first.
     places: list[Series | str] = []
     traces: dict[str, list[Any]] = {}
@@ -90,13 +91,26 @@ def _converted(
     names = trace_names(traces, [p.info.name for p in places if not isinstance(p, str)])
     if target in list(traces):
         names = {key: key for key in traces}
-    return [
+    # An exclusion must not miss a trace for spelling it the other way.
+    aliases = {n: key if n != key else key.rpartition(".")[2] for key, n in names.items()}
+    found = [
         series
         for place in places
         for series in (
             joined_traces(names[place], traces[place], notes) if isinstance(place, str) else [place]
         )
     ]
+    return found, aliases
+
+
+def as_channel(series: Any) -> Channel:
+    """One series, of any kind that `as_channel_set` takes. It needs no name."""
+    if isinstance(series, Channel):
+        return series
+    if not _is_series(series):
+        raise _refusal(series, None)
+    name = str(getattr(series, "name", None) or getattr(series, "id", "series"))
+    return as_channel_set({name: series})[name]
 
 
 def _as_series(series: Any, name: str | None, notes: list[str]) -> Series:

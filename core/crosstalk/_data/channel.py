@@ -1,17 +1,22 @@
 """One evenly sampled series, and its description."""
 
 import math
+import re
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.errors import CrosstalkError
+from .._base.gpstime import utc_to_gps
 from .._base.types import Floats, Span
 
 # Derived: a GPS time in float64 is good to 2.4e-7 s, so a boundary that near a sample is on it.
 _TIME_ROUNDING = 5e-7
+# Seismic metadata spell units in capitals. astropy would read PA as peta-amperes, and S as siemens.
+_CAPITALS = re.compile(r"\b([A-Z]{2,}|[MS])\b")
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,7 @@ class ChannelInfo:
 
         Times count from the channel's start if they all lie between zero and that start, and
         the span then begins within the data. An infinite end stands for the channel's own.
+        A datetime, or ObsPy's UTCDateTime, becomes GPS time; without a zone it is in UTC.
         Every call that takes a `span` or `gates` reads them so, against the target.
 
         Examples
@@ -158,7 +164,7 @@ class Channel:
         -------
         gwpy.timeseries.TimeSeries
             The series has this channel's samples, name, rate, start and unit. A unit that gwpy
-            cannot use, such as ``dB(mW)``, is kept as a label that takes no part in arithmetic.
+            cannot use or would misread, such as ``dB(mW)`` or ``M/S``, is kept as a plain label.
 
         Raises
         ------
@@ -173,8 +179,7 @@ class Channel:
         X1:MIC 16.0 Hz 1000000000.0 s Pa
         """
         try:
-            from astropy.units import UnrecognizedUnit
-            from gwpy.detector.units import parse_unit
+            from astropy.units import Unit, UnrecognizedUnit
             from gwpy.timeseries import TimeSeries
         except ImportError as error:
             raise CrosstalkError(
@@ -182,20 +187,27 @@ class Channel:
             ) from error
         described = {"name": self.name, "t0": self.start, "sample_rate": self.rate}
         try:
-            unit = parse_unit(self.unit, parse_strict="silent")
-            return TimeSeries(self.samples, unit=unit, **described)
+            if not _CAPITALS.search(self.unit):
+                return TimeSeries(self.samples, unit=Unit(self.unit), **described)
         except (TypeError, ValueError):
-            return TimeSeries(self.samples, unit=UnrecognizedUnit(self.unit), **described)
+            pass
+        return TimeSeries(self.samples, unit=UnrecognizedUnit(self.unit), **described)
 
 
 def checked_span(span: Span, kind: str = "span") -> Span:
     try:
-        first, last = (float(time) for time in span)
+        first, last = map(_seconds, span)
     except (TypeError, ValueError):
         first = last = math.nan
     if not first < last:
         raise CrosstalkError(f"a {kind} is a start and a later end, in seconds, not {span!r}")
     return first, last
+
+
+def _seconds(time: Any) -> float:
+    # ObsPy's time would pass for a number, but it counts Unix seconds.
+    moment = time.datetime if type(time).__name__ == "UTCDateTime" else time
+    return utc_to_gps(moment) if isinstance(moment, datetime) else float(moment)
 
 
 def _as_samples(name: str, samples: ArrayLike) -> Floats:

@@ -15,7 +15,7 @@ from .._base.display import html_summary
 from .._base.errors import CrosstalkError
 from .._base.types import Span
 from .._base.wording import listed
-from .channel import Channel, ChannelInfo
+from .channel import Channel, ChannelInfo, checked_span
 
 
 @runtime_checkable
@@ -40,6 +40,8 @@ class ChannelSet(Mapping[str, Channel]):
         What reading skipped or assumed.
     files : iterable of Path
         The files that the set was read from.
+    aliases : dict, optional
+        Another name for some of the channels. `match` tries those if no true name matches.
 
     Examples
     --------
@@ -54,8 +56,10 @@ class ChannelSet(Mapping[str, Channel]):
         notes: Iterable[str] = (),
         *,
         files: Iterable[Path] = (),
+        aliases: Mapping[str, str] | None = None,
     ) -> None:
         self.notes, self.files = tuple(notes), tuple(files)
+        self._aliases = dict(aliases or {})
         self._sources: dict[str, Channel | Source] = {}
         for channel in channels:
             name = channel.info.name
@@ -119,7 +123,10 @@ class ChannelSet(Mapping[str, Channel]):
             if pattern in self:
                 found = [pattern]
             else:
-                found = list(filter(re.compile(translate(pattern)).match, self))
+                matches = re.compile(translate(pattern)).match
+                found = list(filter(matches, self)) or [
+                    name for name in self if name in self._aliases and matches(self._aliases[name])
+                ]
             if required and not found:
                 raise CrosstalkError(
                     f"no channel matches {pattern!r}: {_suggestion(pattern, list(self))}"
@@ -144,7 +151,7 @@ class ChannelSet(Mapping[str, Channel]):
     def subset(self, names: Iterable[str]) -> "ChannelSet":
         """A set of only these channels. Reads no samples."""
         sources = map(self._source, dict.fromkeys(names))
-        return ChannelSet(sources, self.notes, files=self.files)
+        return ChannelSet(sources, self.notes, files=self.files, aliases=self._aliases)
 
     def _source(self, name: str) -> Channel | Source:
         if name not in self._sources:
@@ -163,10 +170,11 @@ def common_span(infos: Sequence[ChannelInfo], span: Span | None = None) -> Span:
         )
     if span is None:
         return start, end
-    first, last = infos[0].resolve(span)
+    asked = checked_span(span)
+    first, last = infos[0].resolve(asked)
     if last <= start or first >= end:
         raise CrosstalkError(
-            f"the span {span[0]:.10g} to {span[1]:.10g} s holds no data: "
+            f"the span {asked[0]:.10g} to {asked[1]:.10g} s holds no data: "
             f"choose one within {start:.10g} to {end:.10g} s"
         )
     return max(start, first), min(end, last)

@@ -80,6 +80,12 @@ def _repeats(index: Any, columns: list[Floats]) -> np.ndarray:
 
 def _index_times(index: Any, notes: list[str]) -> Times:
     kind = type(index).__name__
+    if kind == "DatetimeIndex" and (index.freqstr or "").lstrip("0123456789")[:1] in (
+        "M",
+        "Q",
+        "Y",
+    ):
+        index, kind = index.to_period("M"), "PeriodIndex"  # months are uneven, as dates too
     if kind == "PeriodIndex":
         periods = index.dropna()
         if ((periods + 1).to_timestamp() - periods.to_timestamp()).nunique() > 1:

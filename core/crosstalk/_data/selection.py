@@ -23,7 +23,6 @@ class Selection:
     witnesses: tuple[Channel, ...]
     skipped: dict[str, str]  # name -> reason
     shortened_by: tuple[str, ...] = ()  # witnesses that cover less time than was asked for
-    recording_start: float | None = None  # of the whole target, before it was cut
 
 
 def witness_names(
@@ -89,13 +88,7 @@ def select(channels: ChannelSet, target: str, names: Sequence[str], span: Span |
             f"the target {target!r} cannot be cleaned, as {reason}: choose another"
         )
     short = [i.name for i in infos if shared_span(channels.info(target), [i], asked) != asked]
-    return Selection(
-        cut,
-        tuple(w.crop(shared) for w in usable),
-        skipped,
-        tuple(short),
-        channels.info(target).start,
-    )
+    return Selection(cut, tuple(w.crop(shared) for w in usable), skipped, tuple(short))
 
 
 def why_skipped(witness: Channel, whole: ChannelInfo, span: Span) -> str | None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from .._base.display import html_summary
-from .._base.errors import CrosstalkError
+from .._base.errors import CrosstalkError, check_type
 from .._base.progress import report, stage
 from .._base.threads import single_threaded_blas
 from .._base.types import Bins, Patterns, Span
@@ -44,8 +44,7 @@ class Diagnosis:
     def __init__(
         self, prepared: Prepared, *, bins: Bins = DEFAULT_BINS, gating: bool = True
     ) -> None:
-        if not isinstance(prepared, Prepared):
-            raise CrosstalkError("a Diagnosis is made from what prepare returns: or call diagnose")
+        check_type(prepared, Prepared, "give what prepare returns, or call diagnose")
         self.bins: int = _whole_bins(bins)
         with single_threaded_blas():
             self._evidence = Evidence(prepared._spectra, gating=gating)

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 import numpy as np
 from scipy import fft
 
-from .._base.errors import CrosstalkError
+from .._base.errors import CrosstalkError, check_type
 from .._base.progress import report, stage
 from .._base.types import Complexes, Floats, Span
 from .._cleaning.result import Result, analyse
@@ -79,6 +79,7 @@ def inject(
     >>> crosstalk.diagnosis.inject(crosstalk.clean(channels, "darm"), "chirp").survived > 0.95
     True
     """
+    check_type(result, Result, "give what clean returns")
     if kind not in get_args(InjectionKind):
         raise CrosstalkError(f"an injection is a 'chirp' or a 'tone', not {kind!r}")
     if not 0 < snr < np.inf:

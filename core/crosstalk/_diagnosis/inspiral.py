@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import constants
 
+from .._base.errors import check_type
 from .._base.types import Floats
 from .._data.channel import ChannelInfo
 from .._dsp.comparison import Comparison
@@ -89,6 +90,7 @@ def inspiral_range(comparison: Comparison) -> InspiralRange:
     ----------
     L. S. Finn and D. F. Chernoff, Phys. Rev. D 47, 2198 (1993). It equals gwpy's `sensemon_range`.
     """
+    check_type(comparison, Comparison, "give result.held_out()")
     count = len(comparison.frequencies) // _AVERAGED
 
     def averaged(values: Floats) -> Floats:

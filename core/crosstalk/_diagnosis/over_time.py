@@ -11,6 +11,7 @@ from .._base.progress import report
 from .._base.statistics import unbiased
 from .._base.types import Floats, Span
 from .._coherence.bands import checked_range
+from .._data.adapters import as_channel
 from .._data.channel import Channel
 from .._dsp.window import kaiser
 from .cells import CELL
@@ -194,6 +195,7 @@ def spectrograms(
     >>> round(np.median(before.values - after.values))
     10
     """
+    before, after = as_channel(before), as_channel(after)
     if (len(before), before.rate) != (len(after), after.rate):
         raise CrosstalkError("the two channels differ in length or rate: crop them alike")
     frequencies = checked_range(frequencies, before.rate / 2)

@@ -9,7 +9,7 @@ from typing import Literal, get_args
 import numpy as np
 from scipy import fft
 
-from .._base.errors import CrosstalkError
+from .._base.errors import CrosstalkError, check_type
 from .._base.progress import report
 from .._base.threads import chunks
 from .._base.types import Complexes, Floats
@@ -62,6 +62,7 @@ def short_ffts(
     B. Allen, W. Hua and A. Ottewill, "Automatic cross-talk removal from multi-channel data"
     (1999), arXiv:gr-qc/9909083.
     """
+    check_type(coherence, Coherence, "give result.bands, or prepared.coherence()")
     if witness not in coherence:
         raise CrosstalkError(f"{witness!r} is not a witness here: choose one of `witnesses`")
     if window not in get_args(ShortWindow):

@@ -24,7 +24,7 @@ def error_filter(stretches: list[Floats], order: int = ORDER) -> Floats:
     """
     length = max(map(len, stretches))
     usable = [s for s in stretches if 2 * len(s) > length]
-    length = min(map(len, usable))
+    length = min(map(len, usable), default=0)
     forward = np.stack([s[:length] for s in usable], axis=1) if length else np.zeros((0, 1))
     scale = np.abs(forward).max(initial=0)
     taps = np.ones(1)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,8 +13,10 @@ from .._base.errors import CrosstalkError
 from .._base.intervals import runs
 from .._base.threads import chunks, in_parallel
 from .._base.types import Floats, Span
+from .._data.adapters import as_channel
 from .._data.channel import Channel
 from .._data.gaps import find_gaps
+from .._data.selection import resolved_gates
 from .window import kaiser
 
 _KAISER_BETA = 21.0  # derived: sidelobes lie 163 dB down, which holds eight decades of amplitude
@@ -84,7 +87,7 @@ def asd(
         The length of a segment; about a 32nd of the channel by default. Segments are made
         shorter if most of the data would fit in none.
     gates : sequence of (start, end)
-        Stretches to leave out, on the channel's own time axis.
+        Stretches to leave out, as in `clean`.
     like : Channel, optional
         Use the segments of this channel, so that two spectra can be compared bin by bin.
 
@@ -98,9 +101,11 @@ def asd(
     ----------
     P. D. Welch, IEEE Trans. Audio Electroacoust. 15, 70 (1967).
     """
+    channel, like = as_channel(channel), None if like is None else as_channel(like)
+    gates = resolved_gates(channel.info, gates)
     if seconds is None:
         seconds = segment_choices(max(channel.duration, 1 / channel.rate))[0]
-    if not 0 < seconds < math.inf:
+    if not (isinstance(seconds, Real) and 0 < seconds < math.inf):
         raise CrosstalkError(f"a segment's length is in seconds: give one above 0, not {seconds!r}")
     if like is not None and len(like) != len(channel):
         raise CrosstalkError(

@@ -110,7 +110,7 @@ class Run:
             return
         cleaner, fitted = self.cleaner, None
         if isinstance(cleaner, Model):
-            fitted = fitted_time(cleaner._contents, self.channels)
+            fitted = fitted_time(cleaner._contents, self.channels, self.plan.extent.span)
         whole = SegmentTask(self.plan, 0, self.channels, cleaner, self.gates, self.held_out, fitted)
         tasks = [replace(whole, index=index) for index in indices]
         tasks = [task.for_travel() for task in tasks] if scheduler else tasks

@@ -17,7 +17,7 @@ from .._dsp.comparison import Comparison
 from .plan import Plan
 
 LEFT_OUT = "each stretch of time, cleaned by a refit that left it out"
-UNSEEN_BY_MODEL = "the time outside the span that the model was fitted on"
+UNSEEN_BY_MODEL = "the data that the model was not fitted on"
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Summary:
         Those that took part.
     held_out, in_sample : Comparison or None
         None if it was not asked for, or if there are too few data for it.
-    held_out_on : str
+    held_out_on : str or None
         The data that the held-out figure was measured on, in words.
     warnings : list of str
     skipped, gates, gaps, repairs
@@ -90,7 +90,7 @@ class Summary:
     witnesses: list[str]
     in_sample: Comparison | None
     held_out: Comparison | None
-    held_out_on: str
+    held_out_on: str | None
     warnings: list[str]
     skipped: dict[str, str]
     gates: list[Span]
@@ -118,7 +118,8 @@ def summary_of(
 ) -> Summary:
     witnesses = [name for name in candidates if name not in remarks.skipped]
     said = remarks.warnings, remarks.skipped, remarks.gates, remarks.gaps, remarks.repairs
-    return Summary(series, witnesses, in_sample, held_out, held_out_on, *said, segments)
+    tested_on = held_out_on if held_out else None
+    return Summary(series, witnesses, in_sample, held_out, tested_on, *said, segments)
 
 
 def joined(parts: Sequence[Remarks], plan: Plan) -> Remarks:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from .._base.errors import CrosstalkError
+from .._base.errors import CrosstalkError, check_type
 from .._base.files import check_outputs
 from .._base.intervals import clipped
 from .._base.types import Bins, Patterns, Span
@@ -199,8 +199,7 @@ def _refit(
 
 
 def _check_model(model: Model, target: str, contradictions: list[str]) -> None:
-    if not isinstance(model, Model):
-        raise CrosstalkError("model must be a Model: open a saved one with Model.load(path)")
+    check_type(model, Model, "open a saved one with Model.load(path)")
     if model.target != target:
         raise CrosstalkError(f"the model cleans {model.target!r}: make that the target")
     if contradictions:
