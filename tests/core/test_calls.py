@@ -54,7 +54,7 @@ def test_a_new_f_needs_no_new_transform_and_gives_the_planted_coherence(data, mo
     assert coherence.joint().multiple.mean() == pytest.approx(0.9, abs=0.01)
     assert [it.name for it in coherence.strongest()] == [MARKUP, "echo", "idle"]
     assert (1 - coherence.threshold) ** (coherence.independent_bins - 1) == pytest.approx(1e-3)
-    assert coherence.between_witnesses()[0, 1] == pytest.approx(0.5, abs=0.02)
+    assert coherence.witness_coherence()[0, 1] == pytest.approx(0.5, abs=0.02)
 
 
 def test_a_diagnosis_finds_the_planted_path(diagnosis):

@@ -1,4 +1,4 @@
-"""Type names shared across the core."""
+"""Type names shared across the core, and what counts as a number."""
 
 from collections.abc import Iterable
 from typing import Literal
@@ -13,3 +13,7 @@ Flags = NDArray[np.bool_]
 Span = tuple[float, float]  # a start and an end, in seconds or in Hz
 Patterns = str | Iterable[str]  # names of channels, or globs
 Bins = int | Literal["auto"]  # the paper's F
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)

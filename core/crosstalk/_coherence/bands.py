@@ -13,8 +13,8 @@ from scipy import fft
 
 from .._base.errors import CrosstalkError
 from .._base.threads import chunks, in_parallel
-from .._base.types import Bins, Complexes, Flags, Floats, Integers, Span
-from .significance import Threshold, is_number
+from .._base.types import Bins, Complexes, Flags, Floats, Integers, Span, is_number
+from .significance import Threshold
 from .spectra import Spectra
 
 Output = TypeVar("Output")

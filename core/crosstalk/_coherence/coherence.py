@@ -145,9 +145,9 @@ class Coherence(Mapping[str, Floats]):
         """
         return strongest(self._bands, self.threshold, frequencies)
 
-    def between_witnesses(self, frequencies: Span | None = None) -> Floats:
-        """The matrix of rho squared between the witnesses, averaged over a range of bands."""
-        return self._bands.witness_coherence(frequencies)
+    def witness_coherence(self, low: float = 0.0, high: float = np.inf) -> Floats:
+        """The matrix of rho squared between the witnesses, averaged from `low` to `high` Hz."""
+        return self._bands.witness_coherence((low, high))
 
     def joint(self) -> JointCoherence:
         """All the witnesses together. The first call takes about as long as a fit."""

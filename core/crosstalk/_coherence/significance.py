@@ -8,7 +8,7 @@ from scipy import special
 
 from .._base.errors import CrosstalkError
 from .._base.statistics import neg_log_p
-from .._base.types import Floats, Integers
+from .._base.types import Floats, Integers, is_number
 
 _HIGHEST_DEFAULT = 0.99  # by judgement: 10 / F reaches 1 at F = 10, and nothing could pass
 
@@ -68,7 +68,3 @@ def check_threshold(threshold: float | None, false_alarm: float | None) -> None:
         raise CrosstalkError(
             f"false_alarm is a probability: give a number above 0 and up to 1, not {false_alarm!r}"
         )
-
-
-def is_number(value: object) -> bool:
-    return isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)

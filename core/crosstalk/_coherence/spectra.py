@@ -8,14 +8,13 @@ from .._base.intervals import clipped, merged, shifted
 from .._base.memo import Memo
 from .._base.progress import stage
 from .._base.threads import in_parallel, single_threaded_blas
-from .._base.types import Complexes, Patterns, Span
+from .._base.types import Complexes, Patterns, Span, is_number
 from .._data.adapters import as_channel_set
 from .._data.selection import Selection, resolved_gates, select, witness_names
 from .._dsp.grid import Grid
 from .._dsp.holes import gap_holes, gated
 from .._dsp.trace import Trace
 from .._dsp.window import Window
-from .significance import is_number
 
 DEFAULT_TAPER = 0.1  # fixed by released links
 PADDING = 0.05  # of the fitted span, by judgement: room for the couplings' impulse responses

@@ -125,7 +125,7 @@ class ChannelSet(Mapping[str, Channel]):
             else:
                 matches = re.compile(translate(pattern)).match
                 found = list(filter(matches, self)) or [
-                    name for name in self if name in self._aliases and matches(self._aliases[name])
+                    name for name, alias in self._aliases.items() if name in self and matches(alias)
                 ]
             if required and not found:
                 raise CrosstalkError(

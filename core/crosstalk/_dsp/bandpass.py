@@ -1,12 +1,10 @@
 """A band-pass filter for display, which moves nothing in time."""
 
-from numbers import Real
-
 import numpy as np
 
 from .._base.errors import CrosstalkError
 from .._base.intervals import runs
-from .._base.types import Floats
+from .._base.types import Floats, is_number
 from .._data.adapters import as_channel
 from .._data.channel import Channel
 from .._data.gaps import find_gaps
@@ -42,7 +40,7 @@ def bandpass(channel: Channel, low: float, high: float) -> Channel:
 
     channel = as_channel(channel)
     nyquist = channel.rate / 2
-    if not (isinstance(low, Real) and isinstance(high, Real) and low < high):
+    if not (is_number(low) and is_number(high) and low < high):
         raise CrosstalkError(f"a band runs from low to high, not {low} to {high} Hz")
     if low >= nyquist:
         raise CrosstalkError(

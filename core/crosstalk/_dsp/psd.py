@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,7 +11,7 @@ from scipy import fft
 from .._base.errors import CrosstalkError
 from .._base.intervals import runs
 from .._base.threads import chunks, in_parallel
-from .._base.types import Floats, Span
+from .._base.types import Floats, Span, is_number
 from .._data.adapters import as_channel
 from .._data.channel import Channel
 from .._data.gaps import find_gaps
@@ -105,7 +104,7 @@ def asd(
     gates = resolved_gates(channel.info, gates)
     if seconds is None:
         seconds = segment_choices(max(channel.duration, 1 / channel.rate))[0]
-    if not (isinstance(seconds, Real) and 0 < seconds < math.inf):
+    if not (is_number(seconds) and 0 < seconds < math.inf):
         raise CrosstalkError(f"a segment's length is in seconds: give one above 0, not {seconds!r}")
     if like is not None and len(like) != len(channel):
         raise CrosstalkError(

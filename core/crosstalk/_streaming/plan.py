@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from .._base.errors import CrosstalkError
-from .._base.types import Span
+from .._base.types import Span, is_number
 from .._cleaning.application import needed_infos
 from .._cleaning.model import Model
-from .._coherence.significance import is_number
 from .._coherence.spectra import DEFAULT_TAPER, PADDING
 from .._data.channel import ChannelInfo
 from .._data.channelset import ChannelSet, common_span
@@ -85,9 +84,8 @@ class Extent:
 
     def times(self, sample_range: SampleRange) -> Span:
         target = self.infos[0]
-        return target.start + sample_range[0] / target.rate, target.start + sample_range[
-            1
-        ] / target.rate
+        first, last = sample_range
+        return target.start + first / target.rate, target.start + last / target.rate
 
 
 @dataclass(frozen=True)

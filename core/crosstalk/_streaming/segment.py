@@ -121,12 +121,12 @@ def _refitted(task: SegmentTask, refit: Refit, target: Channel, gaps: np.ndarray
             raise  # the settings are at fault, and would be in every segment
         return uncleaned("gaps and gates leave too little to fit on")
     samples = target.samples.copy()
-    first, last = max(sample_range[0], window[0]), min(sample_range[1], window[1])
-    samples[first - sample_range[0] : last - sample_range[0]] = result.cleaned.samples[
-        first - window[0] : last - window[0]
-    ]
+    (begin, end), (fit_begin, fit_end) = sample_range, window
+    first, last = max(begin, fit_begin), min(end, fit_end)
+    cleaned = result.cleaned.samples[first - fit_begin : last - fit_begin]
+    samples[first - begin : last - begin] = cleaned
     remarks, in_sample = Remarks.of_result(result), _measured(result.in_sample)
-    del result  # it would add to the memory of the refits
+    del result, cleaned  # they would add to the memory of the refits
     # Every segment is tested: a sample of them can miss the one earthquake that rules the rms.
     test = partial(cross_validate, spectra, refit.options)
     return samples, remarks, _measured(test) if task.held_out else None, in_sample

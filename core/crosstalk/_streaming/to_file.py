@@ -8,11 +8,10 @@ from typing import Any, Literal, NamedTuple
 from .._base.errors import CrosstalkError, check_type
 from .._base.files import check_outputs
 from .._base.intervals import clipped
-from .._base.types import Bins, Patterns, Span
+from .._base.types import Bins, Patterns, Span, is_number
 from .._cleaning.application import needed_infos
 from .._cleaning.model import Model
 from .._coherence.bands import DEFAULT_BINS
-from .._coherence.significance import is_number
 from .._coherence.spectra import DEFAULT_TAPER
 from .._data.adapters import as_channel_set
 from .._data.channel import ChannelInfo, checked_span
