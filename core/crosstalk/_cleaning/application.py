@@ -19,9 +19,8 @@ from .._data.channelset import ChannelSet, common_span
 from .._data.gaps import why_unusable
 from .._data.selection import Selection, shared_span
 from .._dsp.comparison import Comparison, compare
-from .._subtraction.filtering import Sources, subtracted
+from .._estimators.estimate import cleaned_by
 from .._subtraction.filters import CouplingFilter
-from .._subtraction.transients import judge_events
 from .facts import figure_facts, span_text
 from .fitted import holds_probes, left_out
 from .modelfile import ModelContents
@@ -113,12 +112,9 @@ class Application:
         # With no taper, the paper's own circular subtraction holds for a span as long as the fit's.
         circular = not settings["taper"] and len(target) == contents.target.length
         traces = Traces(selection, 0.0 if circular else PADDING * contents.target.duration)
-        filters, sources = _filters_for(contents, selection), Sources(traces)
-        if settings["method"] == "adaptive" and settings["gating"]:
-            verdict = judge_events(traces, filters)
-            sources = Sources(traces, verdict.repaired)
-            self.repairs = on_own_axis(verdict.alone, target)
-        self.cleaned = target.with_samples(subtracted(sources, filters))
+        filters, loud = (_filters_for(it, contents, selection) for it in (contents.filters, contents.loud))
+        done = cleaned_by(traces, filters, loud, settings["method"], settings["gating"])
+        self.cleaned, self.repairs = target.with_samples(done.samples), on_own_axis(done.repairs, target)
         self.gaps, self.skipped = gaps_of(traces), selection.skipped
 
 
@@ -165,13 +161,13 @@ def _matching(
     return Selection(target, tuple(w for w in witnesses if w.name not in skipped), skipped), units
 
 
-def _filters_for(contents: ModelContents, selection: Selection) -> list[CouplingFilter]:
+def _filters_for(stored: list[CouplingFilter], contents: ModelContents, selection: Selection) -> list[CouplingFilter]:
     """The filters on this span's clock, without the drifts that belong to other data."""
     witnesses = {witness.name: witness for witness in selection.witnesses}
     fitted = {info.name: info for info in contents.witnesses}
     shift = contents.target.start - selection.target.start
     filters = []
-    for coupling in contents.filters:
+    for coupling in stored:
         name, drift = coupling.regressor.witness, coupling.regressor.drift
         if name not in witnesses:
             continue

@@ -10,9 +10,8 @@ from .._coherence.spectra import Spectra
 from .._dsp.comparison import Comparison, compare
 from .._dsp.holes import gated
 from .._dsp.window import ramp
-from .._estimators.estimate import estimate
+from .._estimators.estimate import cleaned_by, estimate
 from .._estimators.options import Options
-from .._subtraction.filtering import subtracted
 
 FOLDS = 4  # by judgement: each fit still sees three quarters of the data
 # Pieces in each fold. The most was tuned on the seafloor recording, whose burst of glitches fell
@@ -49,7 +48,7 @@ def _cleaned_blind(spectra: Spectra, options: Options, hidden: list[tuple[float,
     with stage(0.15, 0.9):
         found = estimate(blind, options)
     with stage(0.9, 1):
-        return subtracted(found.sources, found.filters)
+        return cleaned_by(spectra.traces, found.filters, found.loud, options.method, options.gating).samples
 
 
 def _pieces(spectra: Spectra) -> tuple[Floats, float]:

@@ -141,8 +141,8 @@ class Model:
         return cls(modelfile.load(path))
 
 
-def model_of(spectra: Spectra, options: Options, filters: list[CouplingFilter]) -> Model:
-    names = {coupling.regressor.witness for coupling in filters}
+def model_of(spectra: Spectra, options: Options, filters: list[CouplingFilter], loud: list[CouplingFilter]) -> Model:
+    names = {coupling.regressor.witness for coupling in filters + loud}
     target, used = spectra.target.channel, [w.channel for w in spectra.witnesses if w.name in names]
     settings = {
         "method": options.method,
@@ -152,7 +152,7 @@ def model_of(spectra: Spectra, options: Options, filters: list[CouplingFilter]) 
         "gating": bool(options.gating),
         "taper": spectra.taper,
     }
-    drifting = {coupling.regressor.witness for coupling in filters if coupling.regressor.drift}
+    drifting = {coupling.regressor.witness for coupling in filters + loud if coupling.regressor.drift}
     probes = {witness.name: probes_of(witness) for witness in used if witness.name in drifting}
     infos = [witness.info for witness in used]
-    return Model(ModelContents(target.info, infos, filters, probes, excerpts_of(target), settings))
+    return Model(ModelContents(target.info, infos, filters, probes, excerpts_of(target), settings, loud))

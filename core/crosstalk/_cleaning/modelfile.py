@@ -34,6 +34,7 @@ class ModelContents:
     probes: dict[str, Floats]  # samples that identify the recording which a drift belongs to
     excerpts: Floats  # of the target, to know it again; none in the first release's files
     settings: dict[str, Any]
+    loud: list[CouplingFilter]
 
 
 def save(contents: ModelContents, path: str | os.PathLike[str]) -> None:
@@ -114,4 +115,4 @@ def _contents(header: dict[str, Any], arrays: Any) -> ModelContents:
     excerpts = arrays["excerpts"].astype(float) if "excerpts" in arrays else np.empty((0, EXCERPT))
     if len(excerpts) and excerpts.shape != (min(MOST_EXCERPTS, target.length // EXCERPT), EXCERPT):
         raise ValueError("its excerpts do not match its target")
-    return ModelContents(target, witnesses, filters, probes, excerpts, settings)
+    return ModelContents(target, witnesses, filters, probes, excerpts, settings, [])

@@ -95,7 +95,8 @@ class Prepared:
         """What `crosstalk.fit` gives with these arguments."""
         options = Options(method, bins, threshold, false_alarm, gating)
         with single_threaded_blas():
-            return model_of(self._spectra, options, estimate(self._spectra, options).filters)
+            found = estimate(self._spectra, options)
+            return model_of(self._spectra, options, found.filters, found.loud)
 
 
 def prepare(

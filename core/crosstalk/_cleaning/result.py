@@ -22,10 +22,9 @@ from .._coherence.spectra import Spectra
 from .._coherence.strongest import Strength, strongest
 from .._data.channel import Channel
 from .._dsp.comparison import Comparison, compare
-from .._estimators.estimate import Estimate, estimate
+from .._estimators.estimate import Estimate, cleaned_by, estimate
 from .._estimators.options import Options
 from .._io.writers import write_table
-from .._subtraction.filtering import subtracted
 from .application import gaps_of, on_own_axis
 from .facts import MOST_NAMED, figure_facts, span_text
 from .heldout import cross_validate
@@ -54,7 +53,8 @@ class Result:
         The F that was used in each band. It varies only with ``bins="auto"``.
     """
 
-    def __init__(self, estimate: Estimate, options: Options, cleaned: Channel) -> None:
+    def __init__(self, estimate: Estimate, options: Options, cleaned: Channel, repairs) -> None:
+        self._repairs = repairs
         self._estimate, self._options, self._bands = estimate, options, estimate.bands
         self._spectra, self._memo = estimate.bands.spectra, Memo()
         self.original: Channel = self._spectra.target.channel
@@ -103,7 +103,7 @@ class Result:
     @cached_property
     def model(self) -> Model:
         """The filters that were subtracted, to save or to apply to other data."""
-        return model_of(self._spectra, self._options, self._estimate.filters)
+        return model_of(self._spectra, self._options, self._estimate.filters, self._estimate.loud)
 
     @property
     def bands(self) -> Coherence:
@@ -168,7 +168,7 @@ class Result:
     @property
     def repairs(self) -> dict[str, list[Span]]:
         """Transients taken out of a witness, because they never reached the target."""
-        return on_own_axis(self._estimate.repairs, self.original)
+        return on_own_axis(self._repairs, self.original)
 
     @cached_property
     def warnings(self) -> list[Caution]:
@@ -232,5 +232,5 @@ def analyse(spectra: Spectra, options: Options) -> Result:
         with stage(0, 0.85):
             found = estimate(spectra, options)
         with stage(0.85, 1):
-            samples = subtracted(found.sources, found.filters)
-    return Result(found, options, spectra.target.channel.with_samples(samples))
+            done = cleaned_by(spectra.traces, found.filters, found.loud, options.method, options.gating)
+    return Result(found, options, spectra.target.channel.with_samples(done.samples), done.repairs)

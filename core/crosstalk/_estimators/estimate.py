@@ -1,6 +1,7 @@
 """Run the chosen estimator, and give its answer one shape."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -8,12 +9,13 @@ from .._base.types import Floats, Span
 from .._coherence.bands import Bands
 from .._coherence.couplings import Couplings, Use
 from .._coherence.significance import Threshold
-from .._coherence.spectra import Spectra
+from .._coherence.spectra import Spectra, Traces
+from .._subtraction.blend import Blended, blended
 from .._subtraction.deadbands import without_dead_bands
 from .._subtraction.filtering import Sources
 from .._subtraction.filters import CouplingFilter, Regressor, Response
 from . import paper
-from .adaptive import AdaptiveFit, fit_adaptive
+from .adaptive import AdaptiveFit, fit_adaptive, stand_in
 from .options import Options
 
 
@@ -24,11 +26,10 @@ class Estimate:
     bands: Bands
     threshold: Threshold
     filters: list[CouplingFilter]
-    sources: Sources
+    loud: list[CouplingFilter]
     solution: AdaptiveFit | Couplings
     resolution: Floats
     transients: list[Span]
-    repairs: dict[str, list[Span]]
 
     def couplings(self) -> Couplings:
         """In the paper's bands. The adaptive fit has to work them out, which takes time."""
@@ -42,18 +43,11 @@ def estimate(spectra: Spectra, options: Options) -> Estimate:
     threshold = bands.threshold(options.threshold, options.false_alarm)
     if options.method == "adaptive":
         fit = fit_adaptive(bands, threshold, auto=options.bins == "auto", gating=options.gating)
-        survey = fit.survey
-        fit = replace(fit, filters=without_dead_bands(spectra, survey.sources, fit.filters))
-        return Estimate(
-            bands,
-            threshold,
-            fit.filters,
-            survey.sources,
-            fit,
-            fit.resolution,
-            survey.gates,
-            survey.repairs,
+        filters, loud = (
+            without_dead_bands(spectra, Sources(spectra.traces), it) for it in (fit.filters, fit.loud)
         )
+        fit = replace(fit, filters=filters)
+        return Estimate(bands, threshold, filters, loud, fit, fit.resolution, fit.survey.gates)
     couplings = paper.solve(bands, options.method, threshold)
     resolution = np.full(bands.count, float(bands.bins))
     sources = Sources(spectra.traces)
@@ -62,7 +56,7 @@ def estimate(spectra: Spectra, options: Options) -> Estimate:
         row, kept = bands.names.index(coupling.regressor.witness), coupling.response.coefficients[0]
         dead = np.flatnonzero(couplings.applied[row, : len(kept)] != kept)
         couplings.applied[row, dead], couplings.use[row, dead] = 0, Use.WOULD_ADD_POWER
-    return Estimate(bands, threshold, filters, sources, couplings, resolution, [], {})
+    return Estimate(bands, threshold, filters, [], couplings, resolution, [])
 
 
 def _steps(bands: Bands, couplings: Couplings) -> list[CouplingFilter]:
@@ -75,3 +69,9 @@ def _steps(bands: Bands, couplings: Couplings) -> list[CouplingFilter]:
             edges = (np.append(bands.bounds[:reach], len(y)) - 0.5) * spectra.grid.step
             filters.append(CouplingFilter(Regressor(name), Response(edges, applied[None, :reach])))
     return filters
+
+
+def cleaned_by(traces: Traces, filters, loud, method: str, gating: bool) -> Blended:
+    if method != "adaptive":
+        return blended(traces, filters, gating=False)
+    return blended(traces, filters, loud, gating=gating, stand_in=partial(stand_in, traces))

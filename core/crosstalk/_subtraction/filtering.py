@@ -5,25 +5,34 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .._base.threads import chunks, in_parallel
-from .._base.types import Complexes, Floats
+from .._base.types import Complexes, Floats, Span
 from .._coherence.spectra import Traces
-from .._dsp import prediction
 from .._dsp.grid import Grid
+from .._dsp.plane import Plane
+from .._dsp.spikes import find_spikes
 from .._dsp.trace import Trace
-from .._dsp.window import ramp
 from .filters import CouplingFilter, Regressor
 
-# By judgement:
-_CHUNK = 1 << 15  # bins or samples that stay in cache
-_SHORTEST_JUDGED = 4 * prediction.ORDER  # samples: the fewest that give a predictor its full order
-_FADES = 10  # a withheld subtraction fades over one part in this many, at each end of the gap
+_CHUNK = 1 << 15  # bins or samples that stay in cache; by judgement
+
+
+def plane_of(traces: Traces) -> Plane:
+    return traces.once("plane", lambda: Plane(traces.grid))
+
+
+def spikes_of(traces: Traces, trace: Trace) -> list[Span]:
+    return traces.once(("spikes", trace), lambda: trace.times(find_spikes(trace)))
 
 
 class Sources:
-    """The extended spectrum of each regressor, from witnesses that may be repaired."""
+    """The extended spectrum of each regressor, with some stretches of the witnesses bridged."""
 
-    def __init__(self, traces: Traces, repaired: Mapping[str, Trace] | None = None) -> None:
-        self.traces, self.repaired = traces, dict(repaired or {})
+    def __init__(self, traces: Traces, cuts: Mapping[str, Sequence[Span]] | None = None) -> None:
+        self.traces, self.repaired = traces, {}
+        for name, spans in (cuts or {}).items():
+            if spans:
+                trace = traces.by_name[name]
+                self.repaired[name] = trace.without(trace.sample_ranges(spans))
         self._kept: dict[object, Complexes] = {}
 
     def trace(self, name: str) -> Trace:
@@ -77,21 +86,14 @@ def filtered(
     return total
 
 
-def subtracted(sources: Sources, filters: Sequence[CouplingFilter]) -> Floats:
-    """The target without what the filters predict. Its gaps stay as they were."""
+def subtracted(sources: Sources, filters: Sequence[CouplingFilter], predicted: Complexes) -> Floats:
+    """The target without a prediction, which is used up. Its gaps stay as they were."""
     target = sources.traces.target
-    samples = target.channel.samples
-    if not filters:
-        return samples.copy()
-    removed = target.grid.series(sources.predicted(filters), overwrite=True)
+    removed = target.grid.series(predicted, overwrite=True)
     _add_trend(removed, sources, filters)
-    for name in {coupling.regressor.witness for coupling in filters}:
-        witness = sources.trace(name)
-        for first, last in target.sample_ranges(witness.times(witness.gaps)):
-            _withhold_if_harmful(removed[first:last], samples[first:last])
     for first, last in target.gaps:
         removed[first:last] = 0
-    return np.subtract(samples, removed, out=removed)
+    return np.subtract(target.channel.samples, removed, out=removed)
 
 
 def _add_trend(removed: Floats, sources: Sources, filters: Sequence[CouplingFilter]) -> None:
@@ -109,14 +111,3 @@ def _add_trend(removed: Floats, sources: Sources, filters: Sequence[CouplingFilt
             removed[part] += slope * (np.arange(part.start, part.stop) - (len(removed) - 1) / 2)
 
 
-def _withhold_if_harmful(removed: Floats, target: Floats) -> None:
-    """In a witness's gap, a partner that only cancelled that witness's noise now adds its own."""
-    if len(removed) < _SHORTEST_JUDGED:
-        return
-    middle = slice(max(0, len(removed) // 2 - _CHUNK), len(removed) // 2 + _CHUNK)
-    before, after = target[middle], target[middle] - removed[middle]
-    if np.isfinite(before).all():
-        taps = prediction.error_filter([before - before.mean()])
-        if np.convolve(after, taps, "valid").var() > np.convolve(before, taps, "valid").var():
-            position = (np.arange(len(removed)) + 0.5) / len(removed)
-            removed *= 1 - ramp(_FADES * position) * ramp(_FADES * (1 - position))

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base.progress import stage
-from ..._base.types import Floats
+from ..._base.types import Complexes, Floats
 from ..._coherence.bands import Bands, Gram
 from ..._coherence.couplings import Couplings, Use
 from ..._coherence.significance import Threshold
+from ..._base.errors import CrosstalkError
+from ..._coherence.spectra import Spectra, Traces
+from ..._data.selection import Selection
 from ..._subtraction.filters import CouplingFilter
 from .layer import fit_layer
 from .resolution import Partition, choose_resolution
-from .survey import PILOT_BINS, Survey, restricted, survey
+from .survey import PILOT_BINS, Survey, Weighed, restricted, survey
 from .terms import Admission
 
 __all__ = ["PILOT_BINS", "AdaptiveFit", "fit_adaptive"]
@@ -25,6 +28,7 @@ _LOOSE = 1e-3
 class AdaptiveFit:
     survey: Survey
     filters: list[CouplingFilter]
+    loud: list[CouplingFilter]
     variance: Floats  # [witness, band]
     resolution: Floats  # [band]: the F that was used there
 
@@ -59,27 +63,49 @@ def fit_adaptive(bands: Bands, threshold: Threshold, *, auto: bool, gating: bool
     surveying = 0.3 if auto else 0.7  # a rough share of the time, for the progress bar
     with stage(0, surveying):
         found = survey(bands.spectra, gating=gating)
-    regression = found.regression
+    least = threshold.level if auto and threshold.given_as_level else 0.0
+    admission, loose = Admission(threshold.neg_log_p, least), threshold.false_alarm > _LOOSE
+
+    def fitted(weighed: Weighed | None) -> Partition | None:
+        if weighed is None or not (loose or weighed.live):
+            return None
+        regression = weighed.regression if loose else restricted(weighed.regression, weighed.live)
+        if auto:
+            return choose_resolution(regression, admission)
+        return Partition.of(fit_layer(regression, regression.hop(bands.bins), admission, "Fitting couplings"))
+
+    with stage(surveying, 1):
+        partition, loud = fitted(found.usual), fitted(found.loud)
     variance = np.zeros((len(bands.names), bands.count))
     resolution = np.full(bands.count, float(bands.bins))
-    loose = threshold.false_alarm > _LOOSE
-    tried = range(len(regression.regressors)) if loose else found.live
-    if not tried:
-        return AdaptiveFit(found, [], variance, resolution)
-    regression = restricted(regression, tried)
-    with stage(surveying, 1):
-        if auto:
-            least = threshold.level if threshold.given_as_level else 0.0
-            partition = choose_resolution(regression, Admission(threshold.neg_log_p, least))
-        else:
-            admission = Admission(threshold.neg_log_p)
-            partition = Partition.of(
-                fit_layer(regression, regression.hop(bands.bins), admission, "Fitting couplings")
-            )
+    louds = loud.filters() if loud else []
+    if not partition:
+        return AdaptiveFit(found, [], louds, variance, resolution)
+    regression = partition.layers[0].regression
     piece = np.searchsorted(partition.edges[1:-1], bands.frequencies, "right")
     for j, regressor in enumerate(regression.regressors):
         if not regressor.drift:
             variance[bands.names.index(regressor.witness)] += partition.variance(j)[piece]
     if auto:
         resolution = np.round(2 * partition.hops[piece] / regression.grid.oversampling)
-    return AdaptiveFit(found, partition.filters(), variance, resolution)
+    return AdaptiveFit(found, partition.filters(), louds, variance, resolution)
+
+
+def stand_in(traces: Traces, names: frozenset[str], share: Complexes) -> list[CouplingFilter]:
+    """The other witnesses' filters for the share that these have in a prediction."""
+    others = [witness for witness in traces.witnesses if witness.name not in names]
+    if not others:
+        return []
+    samples = traces.grid.series(share)
+    for name in names:
+        witness = traces.by_name[name]
+        for first, last in traces.target.sample_ranges(witness.times(witness.gaps)):
+            samples[first:last] = np.nan
+    target = traces.target.channel.with_samples(samples)
+    try:
+        spectra = Spectra(Selection(target, tuple(w.channel for w in others), {}))
+    except CrosstalkError:
+        return []
+    usual = survey(spectra, gating=True, trials=False).usual
+    live = {usual.regression.regressors[j] for j in usual.live}
+    return [coupling for coupling in usual.pilot if coupling.regressor in live]

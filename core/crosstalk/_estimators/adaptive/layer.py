@@ -1,7 +1,7 @@
 """A fit at one resolution: bands that overlap by half, blended into smooth responses."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from itertools import pairwise
 
@@ -13,6 +13,7 @@ from ..._base.threads import chunks, in_parallel
 from ..._base.types import Complexes, Floats, Integers
 from ..._dsp.grid import Grid
 from ..._dsp.window import Window
+from ..._subtraction.filtering import filtered
 from ..._subtraction.filters import CouplingFilter, Regressor, Response
 from .products import ORDERS, Products, bands_at_once, blocks_of, products
 from .terms import Admission, select_terms
@@ -37,12 +38,20 @@ class Regression:
     ys: Sequence[Complexes]
     weights: Floats
     tie_break: Floats  # [regressor]: taken off its -log p where terms are compared
+    # At some bins, the share of the window's independent bins that the weights in time leave:
+    efficiency: tuple[Integers, Floats]
 
     @cached_property
     def parents(self) -> Integers:
         """For each regressor, the steady one that has the same witness and delay."""
         steady = {(r.witness, r.delay): j for j, r in enumerate(self.regressors) if not r.drift}
         return np.array([steady[r.witness, r.delay] for r in self.regressors])
+
+    def predicted(self, filters: Sequence[CouplingFilter]) -> Complexes:
+        """What filters on its regressors make of them. Their spectra hold their delays already."""
+        ys = [self.ys[self.regressors.index(coupling.regressor)] for coupling in filters]
+        plain = [replace(it, regressor=Regressor(it.regressor.witness)) for it in filters]
+        return filtered(self.grid, plain, ys)
 
     def hop(self, bins: float) -> int:
         """Half a band of `bins`, in grid bins."""
@@ -143,6 +152,7 @@ def fit_layer(
             [regression.x, *(regression.ys[j] for j in members)], regression.weights, bands, hop
         )
         independent_bins = per_bin * np.minimum(len(regression.x) - bands * hop, 2 * hop)
+        independent_bins *= np.interp((bands + 1) * hop, *regression.efficiency)
         parents = np.searchsorted(members, regression.parents[members])
         regressors = [regression.regressors[j] for j in members]
         tie_break = regression.tie_break[members]

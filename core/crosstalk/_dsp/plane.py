@@ -1,0 +1,205 @@
+"""A spectrum as a plane of time and frequency, in which single moments can be measured and scaled.
+
+The spectrum is cut into overlapping half-octaves, and each is transformed back to a short series
+in time. Their windows' squares add up to one, so the series add up to the spectrum again. Nothing
+that is done in one half-octave reaches beyond its neighbours, however steep the spectrum is.
+
+A *moment* is a few samples of one such series. A *map* is one array, with a value for each moment
+of each half-octave in turn.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import fft, ndimage, special
+
+from .._base.intervals import merged, runs
+from .._base.threads import in_parallel
+from .._base.types import Complexes, Flags, Floats, Span
+from .grid import Grid
+from .window import Window, ramp
+
+# By judgement:
+_GROWTH = 2**0.5  # from the centre of one band to the next
+_NARROWEST = 24  # bins between centres, which leaves the lowest bands a dozen moments
+_SAMPLES = 4  # to a moment
+_SMOOTHING = 3  # moments under each value of a power
+_LASTING = 17  # moments over which a slight rise is averaged
+_ORDINARY = 0.25  # the quantile of power that sets the level: three quarters of a span may be bad
+_NOTABLE = 0.05  # of the frequencies
+
+# Derived: the windows leave 0.6 of the samples independent.
+INDEPENDENT = 7.0  # complex values under each value of a power
+LASTING_INDEPENDENT = INDEPENDENT * _LASTING / _SMOOTHING
+LOUD = 5.0  # times the level. Derived: noise passes it in one moment of 1e9
+_LASTING_LOUD = 2.0  # and this over the longer average, as seldom
+_ORDINARY_POWER = special.gammaincinv(INDEPENDENT, _ORDINARY) / INDEPENDENT
+
+
+@dataclass(frozen=True, eq=False)
+class _Band:
+    first: int  # bin; the two end bands reach past zero and past Nyquist, into the mirror image
+    rise: Floats
+    fall: Floats
+    samples: int  # to a moment
+    moments: slice  # of a map
+
+    @property
+    def last(self) -> int:
+        return self.first + len(self.rise) + len(self.fall)
+
+    @property
+    def count(self) -> int:
+        return self.moments.stop - self.moments.start
+
+    def taper(self, bins: Complexes) -> None:
+        bins[: len(self.rise)] *= self.rise
+        bins[len(self.rise) : self.last - self.first] *= self.fall
+
+
+class Plane:
+    def __init__(self, grid: Grid) -> None:
+        self.grid, centres = grid, [0]
+        while (step := max(_NARROWEST, int(centres[-1] * (_GROWTH - 1)))) * 3 < 2 * (
+            grid.size - centres[-1]
+        ):
+            centres.append(centres[-1] + step)
+        centres.append(grid.size)
+        rises = [
+            np.sin(np.pi / 2 * ramp((np.arange(b - a) + 0.5) / (b - a)))
+            for a, b in pairwise(centres)
+        ]
+        self.centres = np.array(centres)
+        self.bands: list[_Band] = []
+        self.size = 0
+        for index, centre in enumerate(centres):
+            rise, fall = rises[max(index - 1, 0)], rises[min(index, len(rises) - 1)][::-1]
+            samples = _SAMPLES * (1 if 0 < centre < grid.size else 2)  # half are mirrored
+            count = fft.next_fast_len(-(-(len(rise) + len(fall)) // samples))
+            moments = slice(self.size, self.size + count)
+            self.bands.append(_Band(centre - len(rise), rise, fall, samples, moments))
+            self.size += count
+
+    def each(self, values: np.ndarray) -> Iterator[np.ndarray]:
+        """A map's part in each band, as a view."""
+        return (values[band.moments] for band in self.bands)
+
+    def spread(self, by_band: Iterable[float]) -> Floats:
+        """A map that is constant in each band."""
+        return np.repeat(list(by_band), [band.count for band in self.bands])
+
+    def _series(self, spectrum: Complexes, band: _Band) -> Complexes:
+        bins = np.zeros(band.count * band.samples, dtype=complex)
+        inside = spectrum[max(band.first, 0) : band.last]
+        bins[max(-band.first, 0) :][: len(inside)] = inside
+        if band.first < 0:
+            below = spectrum[1 : 1 - band.first].conj()
+            bins[-band.first - len(below) : -band.first] = below[::-1]
+        if band.last > len(spectrum) == self.grid.size:
+            mirrored = self.grid.padded - np.arange(len(spectrum), band.last)
+            bins[len(spectrum) - band.first : band.last - band.first] = spectrum[mirrored].conj()
+        band.taper(bins)
+        return fft.ifft(bins, overwrite_x=True)
+
+    def power(
+        self, spectrum: Complexes, seen: Flags | None = None, near: Flags | None = None
+    ) -> Floats:
+        """The map of the local power, from the `seen` moments; only in bands with any `near`."""
+        power = np.zeros(self.size)
+
+        def measure(band: _Band) -> None:
+            parts = self._series(spectrum, band).view(np.float64).reshape(band.count, -1)
+            sums = np.einsum("ij,ij->i", parts, parts)
+            if seen is not None:
+                sums *= seen[band.moments]
+            # Not a running sum, which would carry a loud moment's rounding into the quiet ones.
+            power[band.moments] = ndimage.convolve1d(sums, np.ones(_SMOOTHING), mode="wrap")
+
+        in_parallel(measure, self._reached(spectrum, near))
+        return power
+
+    def part(self, spectrum: Complexes, shares: Floats) -> Complexes:
+        """The spectrum with each moment's amplitude scaled by its share."""
+
+        def scaled(band: _Band) -> Complexes:
+            series, here = self._series(spectrum, band), shares[band.moments]
+            position = (np.arange(band.samples) + 0.5) / band.samples - 0.5
+            blend = np.maximum([-position, 1 - np.abs(position), position], 0)
+            series *= (np.stack([np.roll(here, 1), here, np.roll(here, -1)], 1) @ blend).ravel()
+            bins = fft.fft(series, overwrite_x=True)
+            band.taper(bins)
+            return bins[max(-band.first, 0) : min(band.last, len(spectrum)) - band.first]
+
+        bands, total = self._reached(spectrum, shares), np.zeros(len(spectrum), dtype=complex)
+        for band, bins in zip(bands, in_parallel(scaled, bands), strict=True):
+            total[max(band.first, 0) :][: len(bins)] += bins
+        return total
+
+    def weighed(self, spectrum: Complexes, gains: Floats) -> Complexes:
+        """`part`, at no cost in the bands whose gains are all 1."""
+        return spectrum if gains.min() == 1 else spectrum - self.part(spectrum, 1 - gains)
+
+    def _reached(self, spectrum: Complexes, wanted: np.ndarray | None) -> list[_Band]:
+        """The widest first, so that threads finish together."""
+        return [
+            band
+            for band in reversed(self.bands)
+            if band.first < len(spectrum) and (wanted is None or wanted[band.moments].any())
+        ]
+
+    def level(self, power: Floats, seen: Flags) -> Floats:
+        """Each band's ordinary power, as a map."""
+
+        def ordinary(values: Floats, where: Flags) -> float:
+            stride = max(1, len(values) // 4096)  # more add nothing
+            some = values[::stride][where[::stride]]
+            return float(np.quantile(some if len(some) else values, _ORDINARY)) / _ORDINARY_POWER
+
+        levels = map(ordinary, self.each(power), self.each(seen))
+        # A channel that is silent between its bursts has only rounding for a level.
+        floors = (1e-20 * values.max() + 1e-300 for values in self.each(power))
+        return self.spread(map(max, levels, floors))
+
+    def lasting(self, values: Floats) -> Floats:
+        """A map of bounded values, averaged over a longer time."""
+        means = (ndimage.uniform_filter1d(v, _LASTING, mode="nearest") for v in self.each(values))
+        return np.concatenate(list(means))
+
+    def loudness(self, relative: Floats) -> Floats:
+        """Power over the level, in units of what noise never reaches, briefly or for longer."""
+        lasting = self.lasting(np.minimum(relative, LOUD)) / _LASTING_LOUD
+        return np.maximum(np.maximum(relative / LOUD, lasting), 1)
+
+    def during(self, spans: Sequence[Span], margin: float = 0.0) -> Flags:
+        """The moments whose middles lie in these times, or within `margin` moments of them."""
+        flags, times = np.zeros(self.size, dtype=bool), np.reshape(spans, (-1, 2))
+        for band in self.bands if len(times) else ():
+            exact = times * band.count / self.grid.period - 0.5 + [-margin, margin]
+            firsts, lasts = np.clip(np.ceil(exact), 0, band.count).astype(int).T
+            steps = np.bincount(firsts, minlength=band.count + 1)
+            steps -= np.bincount(lasts, minlength=band.count + 1)
+            flags[band.moments] = np.cumsum(steps)[:-1] > 0
+        return flags
+
+    def sampled(self, window: Window) -> Floats:
+        rates = (band.count / self.grid.period for band in self.bands)
+        pairs = zip(self.bands, rates, strict=True)
+        return np.concatenate([window.sampled(b.count, rate, 0.5 / rate) for b, rate in pairs])
+
+    def profile(self, values: np.ndarray, count: int) -> Floats:
+        """A map's mean over frequency, at `count` times across the grid's period."""
+        total = np.zeros(count)
+        for band, part in zip(self.bands, self.each(values), strict=True):
+            if part.any():
+                sums = np.concatenate([[0], np.cumsum(part)])
+                at = np.interp(np.linspace(0, band.count, count + 1), np.arange(len(sums)), sums)
+                total += np.diff(at) * count
+        return total / self.size
+
+    def spans(self, flags: Flags) -> list[Span]:
+        """The times at which a notable share of the frequencies is flagged."""
+        count = max(band.count for band in self.bands)
+        rows = runs(self.profile(flags, count) > _NOTABLE) * self.grid.period / count
+        return merged((a, min(b, self.grid.duration)) for a, b in rows.tolist() if a < self.grid.duration)
