@@ -13,12 +13,13 @@ from .._base.memo import Memo
 from .._base.threads import single_threaded_blas
 from .._base.types import Span
 from .._coherence.cautions import Caution, skip_caution
-from .._coherence.spectra import PADDING, Traces
+from .._coherence.spectra import PADDING, Spectra, Traces
 from .._data.channel import Channel, ChannelInfo
 from .._data.channelset import ChannelSet, common_span
 from .._data.gaps import why_unusable
 from .._data.selection import Selection, shared_span
 from .._dsp.comparison import Comparison, compare
+from .._estimators.adaptive import StandIns
 from .._estimators.estimate import cleaned_by
 from .._subtraction.filters import CouplingFilter
 from .facts import figure_facts, span_text
@@ -113,7 +114,7 @@ class Application:
         circular = not settings["taper"] and len(target) == contents.target.length
         traces = Traces(selection, 0.0 if circular else PADDING * contents.target.duration)
         filters, loud = (_filters_for(it, contents, selection) for it in (contents.filters, contents.loud))
-        done = cleaned_by(traces, filters, loud, settings["method"], settings["gating"])
+        done = cleaned_by(traces, filters, loud, settings["method"], settings["gating"], StandIns(lambda: Spectra(selection, settings["taper"], (), traces)))
         self.cleaned, self.repairs = target.with_samples(done.samples), on_own_axis(done.repairs, target)
         self.gaps, self.skipped = gaps_of(traces), selection.skipped
 

@@ -48,7 +48,7 @@ def _cleaned_blind(spectra: Spectra, options: Options, hidden: list[tuple[float,
     with stage(0.15, 0.9):
         found = estimate(blind, options)
     with stage(0.9, 1):
-        return cleaned_by(spectra.traces, found.filters, found.loud, options.method, options.gating).samples
+        return cleaned_by(spectra.traces, found.filters, found.loud, options.method, options.gating, None).samples
 
 
 def _pieces(spectra: Spectra) -> tuple[Floats, float]:

@@ -22,6 +22,7 @@ from .._coherence.spectra import Spectra
 from .._coherence.strongest import Strength, strongest
 from .._data.channel import Channel
 from .._dsp.comparison import Comparison, compare
+from .._estimators.adaptive import StandIns
 from .._estimators.estimate import Estimate, cleaned_by, estimate
 from .._estimators.options import Options
 from .._io.writers import write_table
@@ -232,5 +233,5 @@ def analyse(spectra: Spectra, options: Options) -> Result:
         with stage(0, 0.85):
             found = estimate(spectra, options)
         with stage(0.85, 1):
-            done = cleaned_by(spectra.traces, found.filters, found.loud, options.method, options.gating)
+            done = cleaned_by(spectra.traces, found.filters, found.loud, options.method, options.gating, StandIns(lambda: spectra))
     return Result(found, options, spectra.target.channel.with_samples(done.samples), done.repairs)

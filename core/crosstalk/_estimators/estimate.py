@@ -15,7 +15,7 @@ from .._subtraction.deadbands import without_dead_bands
 from .._subtraction.filtering import Sources
 from .._subtraction.filters import CouplingFilter, Regressor, Response
 from . import paper
-from .adaptive import AdaptiveFit, fit_adaptive, stand_in
+from .adaptive import AdaptiveFit, StandIns, fit_adaptive
 from .options import Options
 
 
@@ -71,7 +71,7 @@ def _steps(bands: Bands, couplings: Couplings) -> list[CouplingFilter]:
     return filters
 
 
-def cleaned_by(traces: Traces, filters, loud, method: str, gating: bool) -> Blended:
+def cleaned_by(traces: Traces, filters, loud, method: str, gating: bool, stand_ins: StandIns) -> Blended:
     if method != "adaptive":
         return blended(traces, filters, gating=False)
-    return blended(traces, filters, loud, gating=gating, stand_in=partial(stand_in, traces))
+    return blended(traces, filters, loud, gating=gating, stand_in=stand_ins)

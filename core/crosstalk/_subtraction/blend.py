@@ -22,7 +22,7 @@ from .filters import CouplingFilter
 
 Filters = Sequence[CouplingFilter]
 # From some witnesses' names and their share of the prediction, the others' filters for that share.
-StandIn = Callable[[frozenset[str], Complexes], Filters]
+StandIn = Callable[[frozenset[str], Complexes, Flags], Filters]
 
 # By judgement. The evidence is a log likelihood ratio, which chance takes past x once in e^x.
 _IF_SUSPECT, _OTHERWISE = 2.0, 14.0  # the evidence from which another prediction takes over
@@ -30,6 +30,7 @@ _FADE = 4.0  # more of it completes that
 _SLIGHT = 0.5  # the most that one moment's log ratio of powers counts for over a longer time
 _NEEDED = 2.0  # the residual's power would rise this much without a witness that is sound
 _NEGLIGIBLE = 8.0  # a part of the prediction this far under a power is not to blame for it
+_RISEN = 2.5  # times its level, from which the prediction for loud moments is in its element
 _MOST_STAND_INS = 6  # each is a fit
 
 
@@ -73,7 +74,7 @@ def blended(
     if gating and (loud or blend.troubled().any()):
         blend.bridge_spikes()
         if loud:
-            blend.offer(whole.predicted(loud), blend.troubled())
+            blend.offer_loud(whole.predicted(loud))
     blend.leave_out(stand_in)
     predicted = np.subtract(traces.extended_target(), blend.residual, out=blend.residual)
     repairs = {name: merged(spans) for name, spans in blend.repairs.items() if spans}
@@ -113,6 +114,10 @@ class _Blend:
             self.power = self.plane.power(self.residual, self.seen)
         return shares
 
+    def offer_loud(self, predicted: Complexes) -> None:
+        power = self.plane.power(predicted, self.seen)
+        self.offer(predicted, power > _RISEN * self.plane.level(power, self.seen))
+
     def bridge_spikes(self) -> None:
         """A spike is taken for the witness's own, until the target shows that it coupled."""
         found = in_parallel(lambda n: spikes_of(self.traces, self.whole.trace(n)), self.own)
@@ -137,7 +142,7 @@ class _Blend:
         blame = self._blame()
         for names, where in _sets(blame, self.power):
             share = self.sources.predicted([f for name in names for f in self.own[name]])
-            others = stand_in(names, share) if stand_in else []
+            others = stand_in(names, share, where) if stand_in else []
             predicted = self.sources.predicted([*self.filters, *others]) - share
             self._note(blame, names, self.offer(predicted, where) * where)
         if blame:

@@ -15,10 +15,12 @@ from ..._data.selection import Selection
 from ..._subtraction.filters import CouplingFilter
 from .layer import fit_layer
 from .resolution import Partition, choose_resolution
-from .survey import PILOT_BINS, Survey, Weighed, restricted, survey
+from .pilot import PILOT_BINS
+from .standins import StandIns
+from .survey import Survey, survey
 from .terms import Admission
 
-__all__ = ["PILOT_BINS", "AdaptiveFit", "fit_adaptive"]
+__all__ = ["PILOT_BINS", "AdaptiveFit", "StandIns", "fit_adaptive"]
 
 # By judgement: a false-alarm probability above this asks for idle witnesses to be tried too.
 _LOOSE = 1e-3
@@ -66,16 +68,17 @@ def fit_adaptive(bands: Bands, threshold: Threshold, *, auto: bool, gating: bool
     least = threshold.level if auto and threshold.given_as_level else 0.0
     admission, loose = Admission(threshold.neg_log_p, least), threshold.false_alarm > _LOOSE
 
-    def fitted(weighed: Weighed | None) -> Partition | None:
-        if weighed is None or not (loose or weighed.live):
-            return None
-        regression = weighed.regression if loose else restricted(weighed.regression, weighed.live)
-        if auto:
-            return choose_resolution(regression, admission)
-        return Partition.of(fit_layer(regression, regression.hop(bands.bins), admission, "Fitting couplings"))
-
+    regression = found.regression if loose else found.regression.of(found.live)
+    partition = loud = None
     with stage(surveying, 1):
-        partition, loud = fitted(found.usual), fitted(found.loud)
+        if regression.ys and auto:
+            partition = choose_resolution(regression, admission)
+        elif regression.ys:
+            hop = regression.hop(bands.bins)
+            partition = Partition.of(fit_layer(regression, hop, admission, "Fitting couplings"))
+    if found.loud:
+        with stage(1, 1):
+            loud = choose_resolution(found.loud, admission, PILOT_BINS)
     variance = np.zeros((len(bands.names), bands.count))
     resolution = np.full(bands.count, float(bands.bins))
     louds = loud.filters() if loud else []
@@ -91,21 +94,3 @@ def fit_adaptive(bands: Bands, threshold: Threshold, *, auto: bool, gating: bool
     return AdaptiveFit(found, partition.filters(), louds, variance, resolution)
 
 
-def stand_in(traces: Traces, names: frozenset[str], share: Complexes) -> list[CouplingFilter]:
-    """The other witnesses' filters for the share that these have in a prediction."""
-    others = [witness for witness in traces.witnesses if witness.name not in names]
-    if not others:
-        return []
-    samples = traces.grid.series(share)
-    for name in names:
-        witness = traces.by_name[name]
-        for first, last in traces.target.sample_ranges(witness.times(witness.gaps)):
-            samples[first:last] = np.nan
-    target = traces.target.channel.with_samples(samples)
-    try:
-        spectra = Spectra(Selection(target, tuple(w.channel for w in others), {}))
-    except CrosstalkError:
-        return []
-    usual = survey(spectra, gating=True, trials=False).usual
-    live = {usual.regression.regressors[j] for j in usual.live}
-    return [coupling for coupling in usual.pilot if coupling.regressor in live]

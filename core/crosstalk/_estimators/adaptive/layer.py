@@ -47,11 +47,24 @@ class Regression:
         steady = {(r.witness, r.delay): j for j, r in enumerate(self.regressors) if not r.drift}
         return np.array([steady[r.witness, r.delay] for r in self.regressors])
 
+    def of(self, kept: Sequence[int]) -> "Regression":
+        regressors, ys = [self.regressors[j] for j in kept], [self.ys[j] for j in kept]
+        return replace(self, regressors=regressors, ys=ys, tie_break=self.tie_break[list(kept)])
+
+    def plus(self, regressors: Sequence[Regressor], ys: Sequence[Complexes]) -> "Regression":
+        """The tie-breaks then only settle exact ties, as between duplicates: the first wins."""
+        regressors, ys = [*self.regressors, *regressors], [*self.ys, *ys]
+        return replace(self, regressors=regressors, ys=ys, tie_break=1e-6 * np.arange(len(ys)))
+
     def predicted(self, filters: Sequence[CouplingFilter]) -> Complexes:
-        """What filters on its regressors make of them. Their spectra hold their delays already."""
+        """What filters make of its regressors, whose spectra hold their delays already."""
         ys = [self.ys[self.regressors.index(coupling.regressor)] for coupling in filters]
         plain = [replace(it, regressor=Regressor(it.regressor.witness)) for it in filters]
         return filtered(self.grid, plain, ys)
+
+    def restored(self, filters: Sequence[CouplingFilter]) -> "Regression":
+        """With their prediction added to a target that is their residual."""
+        return replace(self, x=self.x + self.predicted(filters)) if filters else self
 
     def hop(self, bins: float) -> int:
         """Half a band of `bins`, in grid bins."""
@@ -83,14 +96,14 @@ class Layer:
         padded = np.pad(values, 1, mode="edge")
         return (padded[:-1] + padded[1:]) / 2
 
-    def filters(self) -> list[CouplingFilter]:
+    def filters(self, wanted: Sequence[int]) -> list[CouplingFilter]:
         filters = []
-        for j, regressor in enumerate(self.regression.regressors):
+        for j in wanted:
             if self.neg_log_p[j].any():
                 edges = np.arange(len(self.neg_log_p[j]) + 2) * self.hop - 0.5
                 pieces = self.pieces(j, np.arange(len(edges) - 1))
                 response = Response(edges * self.regression.grid.step, pieces.T)
-                filters.append(CouplingFilter(regressor, response))
+                filters.append(CouplingFilter(self.regression.regressors[j], response))
         return filters
 
     def residual(self) -> Complexes:

@@ -54,6 +54,15 @@ class Partition:
                 )
         return filters
 
+    def refitted(self, regression: Regression, admission: Admission) -> "Partition":
+        """The same pieces, fitted to other data."""
+        owners = np.unique(self.owner)
+        layers = [
+            fit_layer(regression, self.layers[i].hop, admission, "Fitting couplings", self.block[self.owner == i])
+            for i in owners
+        ]
+        return Partition(layers, np.searchsorted(owners, self.owner), self.block)
+
     def variance(self, regressor: int) -> Floats:
         """Of the regressor's response in each piece; zero where it is not used."""
         values = np.zeros(len(self.owner))
@@ -64,12 +73,12 @@ class Partition:
         return values
 
 
-def choose_resolution(regression: Regression, admission: Admission) -> Partition:
+def choose_resolution(regression: Regression, admission: Admission, finest: float = _FINEST) -> Partition:
     """Fit at every band size, and prune the tree of blocks to the least expected error.
 
     Fine layers cost most, so they are fitted only around where the finest so far was best.
     """
-    hops = [regression.hop(_FINEST)]
+    hops = [regression.hop(finest)]
     while 2 * hops[-1] <= regression.hop(_COARSEST):
         hops.append(2 * hops[-1])
     per_bin = regression.window.efficiency / regression.grid.oversampling
@@ -81,9 +90,9 @@ def choose_resolution(regression: Regression, admission: Admission) -> Partition
         blocks = np.arange(len(risk))
         if layers and hop < regression.hop(_EVERYWHERE):
             partition = _pruned(layers, risks, _SPLIT_COST / per_bin)
-            finest = partition.block[partition.owner == 0]
+            best = partition.block[partition.owner == 0]
             # The two halves of each such block, and of its neighbour on each side.
-            blocks = np.intersect1d(blocks, 2 * finest[:, None] + np.arange(-2, 4))
+            blocks = np.intersect1d(blocks, 2 * best[:, None] + np.arange(-2, 4))
             if not len(blocks):
                 break
         with stage(index / len(hops), (index + 1) / len(hops)):

@@ -14,12 +14,13 @@ from ..._base.intervals import overlaps, shifted, widened
 from ..._base.threads import in_parallel
 from ..._base.types import Complexes, Floats, Integers, Span
 from ..._coherence.spectra import Spectra
-from ..._dsp.plane import LOUD
+from ..._dsp.whitening import smoothed_power, whitener
 from ..._dsp.window import ramp
 from ..._subtraction.blend import preference
 from ..._subtraction.deadbands import without_dead_bands
 from ..._subtraction.filtering import Sources, plane_of, spikes_of
 from ..._subtraction.filters import CouplingFilter, Regressor
+from .layer import Regression
 
 # By judgement:
 _NEAR = 1 / 1024  # of the span: spikes this close are one event
@@ -49,6 +50,7 @@ class Residuals:
 class Weigher:
     def __init__(self, spectra: Spectra, regressors: Sequence[Regressor], gating: bool) -> None:
         self.spectra, self.traces, self.gating = spectra, spectra.traces, gating
+        self.steady = regressors
         self.plane = plane = plane_of(self.traces)
         self.window = plane.sampled(spectra.window).astype(np.float32) ** 2
         self.seen = self.window > 0.5
@@ -62,9 +64,9 @@ class Weigher:
         self.own = self._own_spikes(regressors)
         target = spectra.target.without(self.own) if len(self.own) else None
         self.x = target.windowed(spectra.window) if target else spectra.x
-        self.target = self._relative(self.x) if gating else self.ones
+        self.target = self.relative(self.x) if gating else self.ones
 
-    def _relative(self, spectrum: Complexes) -> Floats:
+    def relative(self, spectrum: Complexes) -> Floats:
         power = self.plane.power(spectrum)
         return power / self.plane.level(power, self.seen)
 
@@ -79,13 +81,13 @@ class Weigher:
     def _own_spikes(self, regressors: Sequence[Regressor]) -> Integers:
         """The target's short spikes that no witness has. They would spoil its lowest bands."""
         target, near = self.spectra.target, _NEAR * self.spectra.grid.duration
-        if not self.gating or self._loudness(self._relative(self.spectra.x)) is self.ones:
+        if not self.gating or self._loudness(self.relative(self.spectra.x)) is self.ones:
             return np.empty((0, 2), dtype=np.int64)
         theirs = widened((s for r in regressors for s in shifted(self.spikes[r.witness], r.delay)), near)
         rows = target.sample_ranges([s for s in spikes_of(self.traces, target) if not overlaps(s, theirs)])
         return rows[rows[:, 1] - rows[:, 0] <= _LONGEST_SPIKE]
 
-    def _windowed(self, regressor: Regressor, *, whole: bool) -> Complexes:
+    def spectrum(self, regressor: Regressor, *, whole: bool = True) -> Complexes:
         spectra, name = self.spectra, regressor.witness
         whole = whole or not self.spikes[name]
         if whole and not (regressor.delay or regressor.drift):
@@ -104,7 +106,7 @@ class Weigher:
         key = "loudness", steady.witness, steady.delay, whole or not self.spikes[steady.witness]
 
         def measure() -> Floats | None:
-            loudness = self._loudness(self._relative(self._windowed(steady, whole=whole)))
+            loudness = self._loudness(self.relative(self.spectrum(steady, whole=whole)))
             return None if loudness is self.ones else loudness
 
         found = self.spectra.once(key, measure)
@@ -123,15 +125,21 @@ class Weigher:
             np.maximum(loudest, self.leverage(regressor, whole), out=loudest)
         return loudest
 
-    def first(self, regressors: Sequence[Regressor]) -> Weights:
+    def first(self, regressors: Sequence[Regressor], relative: Floats) -> Weights:
         """Before any fit: every loud moment is brought down to an ordinary one."""
-        target = self._loudness(self.target)
+        target = self._loudness(relative)
         whole = ramp(target - 1)
         loudest = self.loudest(regressors, whole)
         # Of many witnesses, some may be loud at all times.
         usual = self.plane.spread(np.quantile(part, 0.25) for part in self.plane.each(loudest))
         power = 1 / np.maximum(target, loudest / usual)
         return Weights(power, 0 * self.ones, whole, self.ones)
+
+    def windowed(self, samples: Floats) -> Complexes:
+        """The spectrum of a series that takes the target's place."""
+        target = self.spectra.target
+        trace = replace(target, channel=target.channel.with_samples(samples))
+        return trace.without(self.own).windowed(self.spectra.window)
 
     def residuals(self, filters: Sequence[CouplingFilter]) -> Residuals:
         spectra, target = self.spectra, self.spectra.target
@@ -142,8 +150,7 @@ class Weigher:
         def left_by(sources: Sources) -> Complexes:
             samples = spectra.grid.series(sources.predicted(filters), overwrite=True)
             np.subtract(target.detrended()[1], samples, out=samples)
-            left = replace(target, channel=target.channel.with_samples(samples))
-            return left.without(self.own).windowed(spectra.window)
+            return self.windowed(samples)
 
         whole = left_by(self.whole)
         spiky = any(self.spikes[coupling.regressor.witness] for coupling in filters)
@@ -154,7 +161,7 @@ class Weigher:
         ratio = np.log(np.maximum(self.target, 1) / np.maximum(relative, 1) / _UNEXPLAINED)
         return ramp(ratio / np.log(_EXPLAINED / _UNEXPLAINED))
 
-    def next(self, residuals: Residuals, used: dict[Regressor, Floats]) -> Weights:
+    def next(self, residuals: Residuals, used: Sequence[Floats]) -> Weights:
         """After a fit. `used` has the share of each band in which it used each regressor."""
         plane = self.plane
         if not self.gating:
@@ -167,11 +174,11 @@ class Weigher:
         relative = power / plane.level(power, self.seen)
         residual, coupled = self._loudness(relative), self.explained(relative)
         loudest = np.ones(plane.size)
-        for regressor, shares in used.items():
+        for regressor, shares in zip(self.steady, used, strict=True):
             if (leverage := self.leverage(regressor, whole)) is not self.ones:
                 np.maximum(loudest, leverage * plane.spread(shares), out=loudest)
         # A loud moment that did not couple is dropped fast, or many of them would add up to a bias.
-        noise = coupled + (1 - coupled) / np.maximum(loudest / residual, 1) / residual**2
+        noise = coupled + (1 - coupled) / np.maximum(loudest / residual, 1) / residual / residual
         return Weights(noise / residual, coupled, whole, noise)
 
     def weighed(self, regressors: Sequence[Regressor], weights: Weights) -> list[Complexes]:
@@ -179,13 +186,26 @@ class Weigher:
             power, leverage = weights.power, self.leverage(regressor, weights.whole)
             if leverage is not self.ones:
                 power = np.minimum(power, weights.coupled + (1 - weights.coupled) / leverage)
-            whole, bridged = (self._windowed(regressor, whole=it) for it in (True, False))
+            whole, bridged = (self.spectrum(regressor, whole=it) for it in (True, False))
             return self._mixed(whole, bridged if self.spikes[regressor.witness] else whole, power, weights.whole)
 
         return in_parallel(weigh, regressors)
 
-    def residual(self, residuals: Residuals, weights: Weights) -> Complexes:
-        return self._mixed(residuals.whole, residuals.bridged, weights.power, weights.whole)
+    def regression(
+        self,
+        weights: Weights,
+        residuals: Residuals | None = None,
+        regressors: Sequence[Regressor] | None = None,
+    ) -> tuple[Regression, Complexes]:
+        """The next fit, and what it leaves if it keeps the last one's filters."""
+        residuals, regressors = residuals or self.residuals([]), regressors or self.steady
+        ys = self.weighed(regressors, weights)
+        left = self._mixed(residuals.whole, residuals.bridged, weights.power, weights.whole)
+        # Lines keep their full weight until a fit has had its chance to cancel them.
+        flat = whitener(smoothed_power(left, lines=bool(residuals.filters)), len(left))
+        grid, window, efficiency = self.spectra.grid, self.spectra.window, self.efficiency(weights)
+        regression = Regression(grid, window, left, [], [], flat, np.zeros(0), efficiency)
+        return regression.plus(regressors, ys).restored(residuals.filters), left
 
     def _mixed(self, whole: Complexes, bridged: Complexes, power: Floats, share: Floats) -> Complexes:
         gains = np.sqrt(power)
