@@ -1,6 +1,6 @@
 """Print the tables of docs/accuracy.md, and fail if a limit is missed.
 
-python -m tests.benchmarks.accuracy [seeds] [peers] [harder] [recordings]
+python -m tests.benchmarks.accuracy [seeds] [peers] [harder] [rough] [baselines] [recordings]
 """
 
 import sys
@@ -13,6 +13,7 @@ from tests.benchmarks.peers import PEERS
 from tests.trials import recorded
 from tests.trials.harder import HARDER, channels, score
 from tests.trials.limits import NO_ENDS, misses
+from tests.trials.rough import CASES, figures
 from tests.trials.scenarios import SCENARIOS, excess_db, left_at_ends
 
 FRESH_SEEDS = (201, 202, 203, 204, 205)
@@ -76,14 +77,42 @@ def harder():
     return []
 
 
+def rough():
+    heading("Case", "Figure", "Median", "Worst", "At most", "Seeds that pass")
+    missed = []
+    for name in CASES:
+        for same in zip(*(figures(name, seed) for seed in FRESH_SEEDS), strict=True):
+            (what, _, most), measured = same[0], np.array([figure[1] for figure in same], float)
+            passed = f"{np.sum(measured <= most)} of {len(measured)}"
+            row(name, what, np.median(measured), measured.max(), f"{most:g}", passed)
+            if not measured.max() <= most:
+                missed.append(f"{name}: {what} {measured.max():.3g} (at most {most:g})")
+    return missed
+
+
+def baselines():
+    heading("Set", "Range [Hz]", "F = 128", '`"auto"`', "Welch", "Robust Welch", "FIR", "Behind")
+    missed = []
+    for name, (_, (low, high)) in recorded.SETS.items():
+        scores = recorded.compared(name, RECORDINGS)
+        behind = recorded.behind_db(scores)
+        row(name, f"{low:g} to {high:g}", *(f"{db:+.1f}" for db in (*scores.values(), behind)))
+        if not behind <= recorded.MOST_BEHIND_DB:
+            missed.append(f"{name}: {behind:.1f} dB behind the best baseline")
+    heading("F", "Seafloor day, rms before / after", "Tilt [dB]", "Moved by dropping samples [dB]")
+    for bins in (128, "auto"):
+        factor = recorded.seafloor_day_factor(RECORDINGS, bins)
+        changes = recorded.tilt_changes(RECORDINGS, bins)
+        row(str(bins), factor, changes[0], moved := np.ptp(changes))
+        if bins == "auto" and not factor >= recorded.LEAST_SEAFLOOR_FACTOR:
+            missed.append(f"seafloor: the whole day is only {factor:.1f} times lower in rms")
+        if not moved < recorded.MOST_MOVED_DB:
+            missed.append(f"tilt at F = {bins}: dropping leading samples moves it {moved:.1f} dB")
+    return missed
+
+
 def recordings():
-    ours, welch = recorded.seafloor_scores(RECORDINGS / "seafloor")
-    segment = min(welch, key=welch.get)
-    print(
-        f"\nSeafloor halves: auto {ours:.2f} dB, Welch {welch[segment]:.2f} dB ({segment} samples)"
-    )
-    missed = ["seafloor: Welch is better"] if ours > welch[segment] else []
-    folder = RECORDINGS / "gw150914"
+    missed, folder = [], RECORDINGS / "gw150914"
     strain = recorded.hanford(folder)
 
     def snr(channel):
@@ -91,7 +120,7 @@ def recordings():
 
     spoilt = [recorded.with_simulated_crosstalk(strain, seed) for seed in STRAIN_SEEDS]
     buried = [snr(dirty) for dirty, _ in spoilt]
-    print(f"GW150914 SNR: untouched {snr(strain):.2f}, with cross-talk {np.round(buried, 1)}")
+    print(f"\nGW150914 SNR: untouched {snr(strain):.2f}, with cross-talk {np.round(buried, 1)}")
     for bins in (128, "auto"):
         results = (crosstalk.clean([x, *ys], x.name, bins=bins) for x, ys in spoilt)
         change = 100 * (np.array([snr(result.cleaned) for result in results]) / snr(strain) - 1)
@@ -106,7 +135,7 @@ def recordings():
     return missed
 
 
-PARTS = {part.__name__: part for part in (peers, seeds, harder, recordings)}
+PARTS = {part.__name__: part for part in (peers, seeds, harder, rough, baselines, recordings)}
 
 if __name__ == "__main__":
     failures = [miss for name in sys.argv[1:] or PARTS for miss in PARTS[name]()]

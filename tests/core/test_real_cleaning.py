@@ -6,6 +6,15 @@ import pytest
 import crosstalk
 from tests.trials import recorded
 
+BEST_BASELINE = {
+    "seafloor": -14.9,
+    "quake": -11.0,
+    "tilt": -22.9,
+    "rotation": -18.1,
+    "ecg": -8.2,
+    "eeg": -4.1,
+}
+
 
 def test_seafloor_with_joint(recordings):
     result = crosstalk.clean(crosstalk.read(recordings / "seafloor"), "BHZ", method="joint")
@@ -16,10 +25,22 @@ def test_seafloor_with_joint(recordings):
     assert result.held_out().reduction(0.04, 0.08).factor == pytest.approx(5.0, abs=0.5)
 
 
-def test_seafloor_halves_beat_a_welch_filter(recordings):
-    ours, welch = recorded.seafloor_scores(recordings / "seafloor")
-    assert min(welch.values()) == pytest.approx(-3.9, abs=0.3)
-    assert ours <= min(welch.values())
+@pytest.mark.parametrize("name", recorded.SETS)
+def test_auto_keeps_up_with_the_best_baseline(recordings, name):
+    scores = recorded.compared(name, recordings)
+    # So that a broken baseline or measure cannot pass for a good cleaner.
+    assert min(scores[b] for b in recorded.BASELINES) == pytest.approx(BEST_BASELINE[name], abs=0.3)
+    assert recorded.behind_db(scores) <= recorded.MOST_BEHIND_DB, scores
+
+
+def test_the_whole_seafloor_day_gets_quieter(recordings):
+    assert recorded.seafloor_day_factor(recordings, "auto") >= recorded.LEAST_SEAFLOOR_FACTOR
+
+
+@pytest.mark.parametrize("bins", [128, "auto"])
+def test_leading_samples_hardly_matter_on_the_tilt_table(recordings, bins):
+    changes = recorded.tilt_changes(recordings, bins)
+    assert np.ptp(changes) < recorded.MOST_MOVED_DB, changes
 
 
 def test_phasemeter(recordings):

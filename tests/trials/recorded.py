@@ -1,20 +1,171 @@
-"""Measures on other people's real recordings, shared by the tests and the benchmark."""
+"""Measures on other people's real recordings, shared by the tests and the benchmark.
+
+On each of the `SETS`, a filter is fitted on the first half and applied to the second. A figure is
+the change in power in dB, averaged over log frequency. The baselines are tuned on the second half,
+which flatters them.
+"""
 
 import h5py
 import numpy as np
-from scipy import fft, signal
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, linalg, signal
 
 import crosstalk
+from crosstalk import Channel
 
-SEAFLOOR_RANGE = (0.005, 2.0)
-WELCH_SEGMENTS = (256, 512, 1024, 2048, 4096, 8192, 16384)
+BASELINES = ("Welch", "robust", "FIR")
+DROPPED = (0, 1, 2, 7, 50, 200)  # leading samples
+# The limits, for "auto", by judgement:
+MOST_BEHIND_DB = 1.0  # the best baseline
+LEAST_SEAFLOOR_FACTOR = 6.0
+MOST_MOVED_DB = 1.0
+SEAFLOOR = ["BHZ", "BDH", "BH1", "BH2"]
 
 
-def halves(channels):
-    """The first and second half of every channel."""
-    whole = list(channels.values())
-    middle = whole[0].start + whole[0].duration / 2
-    return [[c.crop(span) for c in whole] for span in ((0, middle), (middle, np.inf))]
+def picked(path, names, **options):
+    channels = crosstalk.read(path, **options)
+    return [channels[name] for name in names]
+
+
+def eeg(folder):
+    rows = np.fromfile(folder / "eeg/eeglab_data.fdt", "<f4").reshape(-1, 32).T
+    return [Channel(name, rows[row], 128) for name, row in (("FPz", 0), ("EOG1", 1), ("EOG2", 5))]
+
+
+# name: (the target and then its witnesses, the range that is scored in Hz)
+SETS = {
+    "seafloor": (lambda folder: picked(folder / "seafloor", SEAFLOOR), (0.005, 2)),
+    "quake": (lambda folder: picked(folder / "quake", SEAFLOOR), (0.01, 2)),
+    "tilt": (lambda folder: picked(folder / "tilt", ["HHN", "HJ1", "HJ2", "HJ3"]), (0.3, 20)),
+    "rotation": (
+        lambda folder: picked(folder / "rotation/LockedNoise.lvm", ["column 2", "column 3"]),
+        (0.2, 5),
+    ),
+    "ecg": (
+        lambda folder: picked(folder / "ecg/foetal_ecg.dat", [f"column {i}" for i in (2, 7, 8, 9)]),
+        (2, 60),
+    ),
+    "eeg": (eeg, (0.3, 30)),
+}
+
+
+def rows_of(channels):
+    """One array with the gaps interpolated, since the baselines know no gaps."""
+    length = min(len(channel.samples) for channel in channels)
+    rows = np.array([channel.samples[:length] for channel in channels])
+    for row in rows:
+        gap = ~np.isfinite(row)
+        row[gap] = np.interp(np.flatnonzero(gap), np.flatnonzero(~gap), row[~gap])
+    return rows
+
+
+def welch_filter(train, test, size, robust):
+    """Multi-input Welch. The robust one weighs each segment and frequency by its residual."""
+    z = signal.stft(train, nperseg=size, detrend="linear", boundary=None, padded=False)[
+        2
+    ].transpose(1, 0, 2)
+    weight = np.ones((len(z), 1, z.shape[2]))
+    for _ in range(6 if robust else 1):
+        c = (z.conj() * weight) @ z.transpose(0, 2, 1)
+        r = np.linalg.solve(c[:, 1:, 1:] * (1 + 1e-12 * np.eye(len(train) - 1)), c[:, 1:, :1])[
+            ..., 0
+        ]
+        error = abs(z[:, 0] - np.einsum("fj,fjs->fs", r, z[:, 1:])) ** 2
+        weight = 1 / (1 + error / (3 * np.median(error, 1, keepdims=True) + 1e-300))[:, None]
+    taps = np.roll(fft.irfft(r.T), size // 2, 1) * signal.get_window(("tukey", 0.5), size)
+    return (
+        test[0]
+        - signal.fftconvolve(signal.detrend(test[1:]), taps, axes=1).sum(0)[size // 2 :][
+            : test.shape[1]
+        ]
+    )
+
+
+def fir_filter(train, test, reach):
+    """Least squares in time, with `reach` taps to each side."""
+
+    def lagged(rows):
+        parts = zip(rows[1:], train[1:].std(1), strict=True)
+        columns = [
+            sliding_window_view(np.pad(y - y.mean(), reach, "edge"), 2 * reach + 1) / s
+            for y, s in parts
+        ]
+        return np.hstack([*columns, np.ones((rows.shape[1], 1))])
+
+    design = lagged(train)
+    taps = linalg.lstsq(design.T @ design, design.T @ train[0], cond=1e-14)[0]
+    return test[0] - lagged(test)[:, :-1] @ taps[:-1]
+
+
+def change_db(before, after, rate, low, high):
+    inner = slice(len(before) // 16, -len(before) // 16)
+    size = int(min(max(len(before) // 24, 4 * rate / low), len(before) // 3))
+    options = {
+        "window": ("kaiser", 14),
+        "nperseg": size,
+        "noverlap": size * 3 // 4,
+        "detrend": "linear",
+    }
+    (f, p), (_, q) = (signal.welch(series[inner], rate, **options) for series in (before, after))
+    used = (f >= low) & (f <= high)
+    return float(np.average(10 * np.log10(q[used] / p[used]), weights=1 / f[used]))
+
+
+def compared(name, folder):
+    """The change in dB on the second half: ours, and each baseline's at its best setting."""
+    load, frequencies = SETS[name]
+    channels = load(folder)
+    rows, rate, target = rows_of(channels), channels[0].rate, channels[0].name
+    half = rows.shape[1] // 2
+    train, test = rows[:, :half], rows[:, half : 2 * half]
+
+    def named(part, start):
+        return [Channel(c.name, row, rate, start) for c, row in zip(channels, part, strict=True)]
+
+    def score(after):
+        return change_db(test[0], after, rate, *frequencies)
+
+    def ours(bins):
+        return score(
+            crosstalk.fit(named(train, 0), target, bins=bins)
+            .apply(named(test, half / rate))
+            .samples
+        )
+
+    sizes = [2**k for k in range(3, 15) if half / 4000 < 2**k <= half // 4]
+    return {
+        "F=128": ours(128),
+        "auto": ours("auto"),
+        "Welch": min(score(welch_filter(train, test, size, robust=False)) for size in sizes),
+        "robust": min(score(welch_filter(train, test, size, robust=True)) for size in sizes),
+        "FIR": min(
+            score(fir_filter(train, test, reach)) for reach in (0, 2, 8, 32) if reach * half < 3e6
+        ),
+    }
+
+
+def behind_db(scores):
+    return scores["auto"] - min(scores[name] for name in BASELINES)
+
+
+def seafloor_day_factor(folder, bins):
+    """The rms before over the rms after, with every sample of the day counted."""
+    result = crosstalk.clean(SETS["seafloor"][0](folder), "BHZ", bins=bins)
+    return float(result.original.samples.std() / result.cleaned.samples.std())
+
+
+def tilt_changes(folder, bins):
+    """The change in dB with each number of samples `DROPPED`, always on the same samples."""
+    load, frequencies = SETS["tilt"]
+    channels, changes = load(folder), []
+    target, rows = channels[0], rows_of(channels)
+    for dropped in DROPPED:
+        pairs = zip(channels, rows[:, dropped:], strict=True)
+        data = [Channel(channel.name, row, target.rate) for channel, row in pairs]
+        after = crosstalk.clean(data, target.name, bins=bins).cleaned.samples
+        shared = rows[0, max(DROPPED) :], after[max(DROPPED) - dropped :]
+        changes.append(change_db(*shared, target.rate, *frequencies))
+    return changes
 
 
 def log_mean_change(before, after, rate, low, high, segment=8192):
@@ -22,43 +173,6 @@ def log_mean_change(before, after, rate, low, high, segment=8192):
     (f, old), (_, new) = (signal.welch(x, rate, nperseg=segment) for x in (before, after))
     used = (f >= low) & (f <= high)
     return float(np.average(10 * np.log10(new[used] / old[used]), weights=1 / f[used]))
-
-
-def welch_filter(target, witnesses, segment):
-    """The multi-input Wiener filter from Welch's cross-spectra, as one row of taps a witness."""
-    rows = np.array([target, *witnesses])
-    rows = rows / (scale := rows.std(axis=1, keepdims=True))
-    spectra = signal.stft(rows, nperseg=segment, detrend="linear", boundary=None, padded=False)[2]
-    matrix = np.einsum("ifs,jfs->fij", spectra.conj(), spectra)
-    response = np.linalg.solve(matrix[:, 1:, 1:], matrix[:, 1:, :1])[:, :, 0].T
-    return fft.fftshift(fft.irfft(response, segment), axes=1) * scale[0] / scale[1:]
-
-
-def welch_cleaned(target, witnesses, taps):
-    half = taps.shape[1] // 2
-    padded = (np.pad(signal.detrend(y), half, "reflect", reflect_type="odd") for y in witnesses)
-    return target - sum(
-        signal.fftconvolve(y, h, "valid")[1:] for y, h in zip(padded, taps, strict=True)
-    )
-
-
-def seafloor_scores(folder, swap=False):
-    """Fitted on one half and applied to the other: ours, and Welch's at each segment length."""
-    first, second = halves(crosstalk.read(*sorted(folder.glob("*.SAC"))))[:: -1 if swap else 1]
-
-    def split(channels):
-        target = next(c.samples for c in channels if c.name == "BHZ")
-        return target, [c.samples for c in channels if c.name != "BHZ"]
-
-    def score(cleaned):
-        return log_mean_change(split(second)[0], cleaned, second[0].rate, *SEAFLOOR_RANGE)
-
-    ours = score(crosstalk.fit(first, "BHZ", bins="auto").apply(second).samples)
-    welch = {
-        n: score(welch_cleaned(*split(second), welch_filter(*split(first), n)))
-        for n in WELCH_SEGMENTS
-    }
-    return ours, welch
 
 
 def hanford(folder):
@@ -94,7 +208,5 @@ def with_simulated_crosstalk(strain, seed):
     }
     floor = 1e-23 * np.sqrt(strain.rate / 2)
     added = sum(fft.irfft(fft.rfft(sources[name]) * path)[keep] for name, path in paths.items())
-    witnesses = [
-        crosstalk.Channel(n, y[keep], strain.rate, strain.start) for n, y in sources.items()
-    ]
+    witnesses = [Channel(n, y[keep], strain.rate, strain.start) for n, y in sources.items()]
     return strain.with_samples(strain.samples + floor * added), witnesses
