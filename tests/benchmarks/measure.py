@@ -14,8 +14,6 @@ import numpy as np
 import psutil
 import scipy
 
-from crosstalk._base.threads import thread_count
-
 
 @dataclass(frozen=True)
 class Row:
@@ -48,6 +46,8 @@ def in_fresh_process(work, *arguments):
 
 
 def hardware():
+    from crosstalk._base.threads import thread_count  # here, as `speed` also runs an older core
+
     cpuinfo = Path("/proc/cpuinfo")
     model = cpuinfo.exists() and re.search(r"model name\s*: (.*)", cpuinfo.read_text())
     return (

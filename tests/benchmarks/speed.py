@@ -4,7 +4,12 @@ python -m tests.benchmarks.speed [ROW]...
 """
 
 import argparse
+import io
+import json
+import os
+import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -27,6 +32,7 @@ PRIME_LENGTHS = 2_621_431, 262_139
 SCAN_CHANNELS, SCAN_RATE, SCAN_LENGTH = 1000, 2048.0, 256 * 2048
 PAIRWISE_SAMPLE = 20  # channels that SciPy is timed on: its cost is the same for each
 METHODS = ("matrix", "adaptive")
+CHECKOUT, RELEASE = Path(__file__).resolve().parents[2], "77fbf1a"
 
 
 @cache
@@ -117,6 +123,41 @@ def memory(folder):
         yield Row(f"Peak memory of `clean`, `{label}`", measured, "at most 5x", ratio <= 5)
 
 
+def _cost_in_child(tree, path, *arguments):
+    """Seconds and peak bytes of one cleaning, by the core that lies in `tree`."""
+    command = [sys.executable, "-m", "tests.benchmarks.one_cleaning", path, *arguments]
+    environment = os.environ | {"PYTHONPATH": str(tree / "core")}
+    printed = subprocess.check_output(command, cwd=CHECKOUT, env=environment)
+    seconds, peak, source = json.loads(printed)
+    if not Path(source).resolve().is_relative_to(tree.resolve()):
+        raise RuntimeError(f"{source} was timed in place of the core in {tree}")
+    return seconds, peak
+
+
+def release(folder):
+    archive = subprocess.check_output(["git", "archive", RELEASE, "core"], cwd=CHECKOUT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder / RELEASE, filter="data")
+    path, trees = folder / "release.npz", (CHECKOUT, folder / RELEASE)
+    rates = [channel.rate for channel in paper_set()]
+    np.savez(path, rates=rates, **{channel.name: channel.samples for channel in paper_set()})
+
+    def least(repeats, *arguments):
+        """Rows of (now, the release), for time and for memory. The two take turns."""
+        costs = [[_cost_in_child(tree, path, *arguments) for tree in trees] for _ in range(repeats)]
+        return np.min(costs, axis=0).T.tolist()
+
+    def beside(work, now, then, unit, most):
+        measured = f"{now / then:.2f}x ({now:.4g} against {then:.4g} {unit})"
+        return Row(f"{work}, beside {RELEASE}", measured, f"at most {most}x", now <= most * then)
+
+    times, _ = least(2, "auto", "--held-out")
+    yield beside('`"auto"` with `held_out()`', *times, "s", 0.7)
+    times, peaks = least(3, "128")
+    yield beside("`clean` at F = 128", *times, "s", 1.5)
+    yield beside("Peak memory of `clean` at F = 128", *(peak / 1e6 for peak in peaks), "MB", 1)
+
+
 def scaling(folder):
     tenfold = paper_set.__wrapped__(10 * PAPER_LENGTH)
     for method in METHODS:
@@ -189,7 +230,7 @@ def scan(folder):
 
 ROWS = {
     row.__name__: row
-    for row in (floor, matrix, adaptive, auto, pairwise, prime, memory, scaling, scan)
+    for row in (floor, matrix, adaptive, auto, pairwise, prime, memory, release, scaling, scan)
 }
 
 
