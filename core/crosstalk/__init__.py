@@ -23,6 +23,7 @@ from ._diagnosis.diagnosis import Diagnosis, diagnose
 from ._diagnosis.scan import Candidate, Scan, scan
 from ._dsp.bandpass import bandpass
 from ._dsp.comparison import Comparison, Reduction
+from ._dsp.course import Course
 from ._dsp.psd import Density, asd
 from ._estimators.options import METHODS
 from ._io.readers import AmbiguousFileError, read
@@ -43,6 +44,7 @@ __all__ = [
     "ChannelSet",
     "Coherence",
     "Comparison",
+    "Course",
     "CrosstalkError",
     "Density",
     "Diagnosis",

@@ -1,13 +1,13 @@
 """The summary that `crosstalk clean` prints."""
 
-from crosstalk import Summary
+from crosstalk import Course, Summary
 from crosstalk.typing import Span
 from crosstalk.unstable import listed, with_error
 
 from ..state.settings import Settings
-from ..text.summaries import frequency_ranges, reduction_of, seconds
+from ..text.summaries import course_of, frequency_ranges, reduction_of, seconds
 
-_LISTED_WITNESSES = 6
+_LISTED_WITNESSES, _LISTED_TIMES = 6, 4
 
 
 def report_lines(
@@ -35,7 +35,20 @@ def report_lines(
     lines += ["", *_figures(summary, band)]
     if settings.fit_span and summary.in_sample:
         lines.append("In sample: measured on the time that the model was fitted on.")
-    return [*lines, *_verdict(summary, tested)]
+    lines += _verdict(summary, tested)
+    if course := course_of(summary.held_out, band):
+        lines += _over_time(course)
+    return lines
+
+
+def _over_time(course: Course) -> list[str]:
+    times = [f"{start:.12g} to {end:.12g} s" for start, end in course.worse]
+    return [
+        f"Over time, from {course.low:.4g} to {course.high:.4g} Hz: typically "
+        f"{course.typical_db:+z.1f} dB, and {course.mean_db.max():+z.1f} dB in the worst of "
+        f"{len(course.spans)} stretches.",
+        f"Times made worse: {listed(times, _LISTED_TIMES, ', ') or 'none'}.",
+    ]
 
 
 def _stretches(spans: list[Span]) -> str:

@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from crosstalk import Comparison, Reduction, Summary, __version__
+from crosstalk import Comparison, Course, Reduction, Summary, __version__
 from crosstalk.typing import Span
 from crosstalk.unstable import listed
 
@@ -19,13 +19,17 @@ def reduction_of(comparison: Comparison | None, band: Span | None) -> Reduction 
     return comparison.reduction(*(band or (None, None))) if comparison else None
 
 
+def course_of(comparison: Comparison | None, band: Span | None) -> Course | None:
+    return comparison.over_time(*(band or (None, None))) if comparison else None
+
+
 def summary_record(summary: Summary, settings: Settings, band: Span | None) -> dict[str, Any]:
     """Times are seconds on the channels' own axis. A figure that was not measured is null."""
 
     def figures(comparison: Comparison | None) -> dict[str, Any] | None:
         if (reduction := reduction_of(comparison, band)) is None:
             return None
-        return {k: v if math.isfinite(v) else None for k, v in asdict(reduction).items()}
+        return {key: _finite(value) for key, value in asdict(reduction).items()}
 
     return {
         "format_version": FORMAT_VERSION,
@@ -37,12 +41,33 @@ def summary_record(summary: Summary, settings: Settings, band: Span | None) -> d
         "held_out_on": summary.held_out_on,
         "in_sample": figures(summary.in_sample),
         "worse": summary.held_out.worse if summary.held_out else None,
+        "over_time": _course_record(course_of(summary.held_out, band)),
         "warnings": summary.warnings,
         "skipped": summary.skipped,
         "gates": summary.gates,
         "gaps": summary.gaps,
         "repairs": summary.repairs,
         "segments": summary.segments and asdict(summary.segments),
+    }
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _course_record(course: Course | None) -> dict[str, Any] | None:
+    if course is None:
+        return None
+    rows = zip(course.spans.tolist(), course.factor.tolist(), course.mean_db.tolist(), strict=True)
+    return {
+        "low": course.low,
+        "high": course.high,
+        "typical_db": _finite(course.typical_db),
+        "worse": course.worse,
+        "stretches": [
+            {"start": start, "end": end, "factor": _finite(factor), "mean_db": _finite(mean_db)}
+            for (start, end), factor, mean_db in rows
+        ],
     }
 
 

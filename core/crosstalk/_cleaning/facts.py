@@ -16,6 +16,11 @@ def figure_facts(held_out: Comparison | None, in_sample: Comparison | None) -> d
     if held_out and held_out.worse:
         ranges = [f"{low:.4g} to {high:.4g} Hz" for low, high in held_out.worse]
         facts["Made worse"] = listed(ranges, MOST_NAMED)
+    if held_out and (course := held_out.over_time()):
+        facts["Held out, over time"] = course._in_words()
+        if course.worse:
+            times = [f"{start:.12g} to {end:.12g} s" for start, end in course.worse]
+            facts["Times made worse"] = listed(times, MOST_NAMED)
     if in_sample:
         facts["In sample, which flatters"] = in_sample._in_words()
     return facts

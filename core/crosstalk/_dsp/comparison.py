@@ -1,19 +1,21 @@
 """Spectra before and after cleaning, stretch by stretch, and the reductions that they show."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from .._base.errors import CrosstalkError
-from .._base.intervals import clipped, merged, runs, shifted
+from .._base.intervals import runs
 from .._base.threads import in_parallel
-from .._base.types import Floats, Integers, Span
+from .._base.types import Flags, Floats, Integers, Span
 from .._base.wording import with_error
 from .._data.channel import Channel
 from .._data.gaps import find_gaps
+from .course import Course, PowerHistory, history_of
 from .grid import Grid
+from .groups import MEAN_GROUPS, group_sums, log_groups
 from .holes import gated
 from .psd import FIRST_CLEAN_BIN, Density
 from .trace import Trace
@@ -28,9 +30,7 @@ _ERRORS = 3.0  # standard errors; the folds share data, so the jackknife's one i
 _WORSE_T = 4.0
 _WORSE_DB = 0.1
 _PLAINLY_WORSE_DB = 1.5
-# Groups of bins for the mean and for the worse ranges, by judgement: each group's width as a share
-# of its frequency, and the fewest bins in one.
-_MEAN_GROUPS, _WORSE_GROUPS = (0.02, 4), (0.06, 16)
+_WORSE_GROUPS = (0.06, 16)  # by judgement, and coarser than MEAN_GROUPS
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,8 @@ class Comparison:
     before: Floats
     after: Floats
     held_out: bool
+    # Of many short stretches, and of those above, which reach lower in frequency.
+    _histories: tuple[PowerHistory | None, ...] = field(default=(None, None), kw_only=True)
 
     def __repr__(self) -> str:
         return f"Comparison({self._in_words()}, {'held out' if self.held_out else 'in sample'})"
@@ -100,30 +102,67 @@ class Comparison:
 
     def reduction(self, low: float | None = None, high: float | None = None) -> Reduction:
         """The reduction from `low` to `high` Hz; by default, in all that the stretches resolve."""
-        if low is not None and high is not None and not low < high:
-            raise CrosstalkError(f"a frequency range runs from low to high, not {low} to {high} Hz")
+        self._check_range(low, high)
         f = self.frequencies
-        if (low or 0) > f[-1]:
-            raise CrosstalkError(f"the spectrum ends at {f[-1]:.6g} Hz: choose a lower range")
         first = int(
             np.clip(np.searchsorted(f, low or 0), min(FIRST_CLEAN_BIN, len(f) - 1), len(f) - 1)
         )
         last = max(int(np.searchsorted(f, np.inf if high is None else high, "right")), first + 1)
-        edges = _log_groups(first, last, *_MEAN_GROUPS)
-        sums = np.stack([_group_sums(p, edges) for p in (self.before, self.after)], axis=1)
+        edges = log_groups(first, last, *MEAN_GROUPS)
+        sums = np.stack([group_sums(p, edges) for p in (self.before, self.after)], axis=1)
         widths = np.diff(np.log(edges - 0.5))
         factor = _jackknife(sums, lambda s: np.sqrt(s[0].sum() / s[1].sum()))
         each = np.average(10 * np.log10(sums[:, 1] / sums[:, 0]), axis=1, weights=widths)
         decibels = float(each.mean()), float(_ERRORS * each.std(ddof=1) / np.sqrt(len(each)))
         return Reduction(*factor, *decibels, float(f[first]), float(f[last - 1]), self.held_out)
 
+    def over_time(self, low: float | None = None, high: float | None = None) -> Course | None:
+        """The reduction stretch by stretch, so that one bad hour does not hide a good day.
+
+        The usable time is cut into about 48 stretches, or fewer if it has few samples. A run in
+        segments has up to 192. Neighbours' windows overlap, so a loud moment can show in two.
+
+        Parameters
+        ----------
+        low, high : float, optional
+            The range in Hz, which is kept to about 2 %, or to a few bins. By default it is all that
+            such short stretches resolve. For a range that reaches lower, they are six times longer.
+
+        Returns
+        -------
+        Course or None
+            None if this was made from spectra alone, which have no times.
+
+        Examples
+        --------
+        >>> own, mic = np.random.default_rng(0).standard_normal((2, 49152))
+        >>> darm = crosstalk.Channel("darm", own + 3 * mic, rate=256, start=1000)
+        >>> result = crosstalk.clean([darm, crosstalk.Channel("mic", mic, 256, 1000)], "darm")
+        >>> course = result.held_out().over_time(10, 100)
+        >>> print(course.spans[0], f"{course.typical_db:.0f} dB", course.worse)
+        [1000. 1004.] -10 dB []
+        """
+        self._check_range(low, high)
+        low, high = low or 0.0, np.inf if high is None else high
+        if not (known := [it for it in self._histories if it]):
+            return None
+        lowest = low or high / 2  # with no lower end, an octave will do
+        history = next((it for it in known if it.edges[0] <= lowest), known[-1])
+        return history.course(low, high, held_out=self.held_out)
+
+    def _check_range(self, low: float | None, high: float | None) -> None:
+        if low is not None and high is not None and not low < high:
+            raise CrosstalkError(f"a frequency range runs from low to high, not {low} to {high} Hz")
+        if (low or 0) > (top := self.frequencies[-1]):
+            raise CrosstalkError(f"the spectrum ends at {top:.6g} Hz: choose a lower range")
+
     @cached_property
     def worse(self) -> list[Span]:
         """The ranges of frequency, in Hz, where cleaning added noise beyond doubt."""
-        edges = _log_groups(
+        edges = log_groups(
             min(FIRST_CLEAN_BIN, len(self.frequencies) - 1), len(self.frequencies), *_WORSE_GROUPS
         )
-        before, after = _group_sums(self.before, edges), _group_sums(self.after, edges)
+        before, after = group_sums(self.before, edges), group_sums(self.after, edges)
         each = 10 * np.log10(after / before)
         overall = 10 * np.log10(after.sum(axis=0) / before.sum(axis=0))
         error = each.std(axis=0, ddof=1) / np.sqrt(len(each))
@@ -132,75 +171,68 @@ class Comparison:
         return [(low, high) for low, high in ranges.tolist()]
 
 
-def _log_groups(first: int, last: int, growth: float, fewest: int) -> Integers:
-    edges = [first]
-    while (step := max(fewest, int(edges[-1] * growth))) + fewest <= last - edges[-1]:
-        edges.append(edges[-1] + step)
-    return np.array([*edges, last])
-
-
-def _group_sums(power: Floats, edges: Integers) -> Floats:
-    return np.add.reduceat(power[:, : edges[-1]], edges[:-1], axis=1) + 1e-300
-
-
 def _jackknife(parts: Floats, statistic: Callable[[Floats], float]) -> tuple[float, float]:
     without = [statistic(np.delete(parts, i, axis=0).sum(axis=0)) for i in range(len(parts))]
     error = np.sqrt((len(parts) - 1) * np.var(without))
     return float(statistic(parts.sum(axis=0))), float(_ERRORS * error)
 
 
-class Stretches:
-    """A span cut into overlapping stretches with equal amounts of usable target data.
-
-    Times are seconds from the target's start.
-    """
-
-    def __init__(self, target: Channel, gates: Sequence[Span] = ()) -> None:
-        self.target, self.gates, rate = target, gates, target.rate
-        self.holes = merged([*map(tuple, (find_gaps(target.samples) / rate).tolist()), *gates])
-        usable = np.ones(len(target), dtype=bool)
-        for first, last in self.holes:
-            usable[max(round(first * rate), 0) : round(last * rate)] = False
-        good = runs(usable)
-        totals = np.concatenate([[0], np.cumsum(good[:, 1] - good[:, 0])])
-        if totals[-1] < 16 * STRETCHES:
-            raise CrosstalkError(
-                f"{totals[-1]} samples are too few to measure a reduction on: choose a longer span"
-            )
-        length = int(totals[-1] / (STRETCHES - (STRETCHES - 1) * _OVERLAP))
-        firsts = np.linspace(0, totals[-1] - length, STRETCHES).astype(int)
-
-        def index(count: int) -> int:
-            run = np.searchsorted(totals, count, "right") - 1
-            return int(good[run, 0] + count - totals[run])
-
-        self.sample_ranges = [(index(first), index(first + length - 1) + 1) for first in firsts]
-        self.spans = [(a / rate, b / rate) for a, b in self.sample_ranges]
-        self._grid = Grid.padded_by(1 / rate, rate, max(b - a for a, b in self.sample_ranges), ())
-
-    def compare(self, cleaned: Sequence[Floats], *, held_out: bool) -> Comparison:
-        """`cleaned` has the samples of each stretch."""
-
-        def densities(index: int) -> list[Floats]:
-            (first, last), (start, end) = self.sample_ranges[index], self.spans[index]
-            pieces = self.target.samples[first:last], cleaned[index]
-            traces = [Trace.of(Channel("", p, self.target.rate), self._grid, 0.0) for p in pieces]
-            holes = shifted(clipped(self.holes, start, end), -start)
-            if self.gates:  # or what is gated would reach the lowest bins through the trend
-                traces = [trace.without(trace.sample_ranges(holes)) for trace in traces]
-            window = gated(Window(end - start, 2 * _OVERLAP, equal_power=True), holes, traces[0])
-            scale = 2 / (window.duration * max(window.mean_square, 1e-12))
-            return [scale * np.abs(trace.windowed(window)) ** 2 for trace in traces]
-
-        before, after = np.stack(in_parallel(densities, range(STRETCHES)), axis=1)
-        return Comparison(self._grid.frequencies, before, after, held_out)
-
-
 def compare(
     original: Channel, cleaned: Channel, *, held_out: bool, gates: Sequence[Span] = ()
 ) -> Comparison:
     """Two series over the same span. Say `held_out` only if the fit saw none of it."""
-    stretches = Stretches(original, shifted(gates, -original.start))
-    return stretches.compare(
-        [cleaned.samples[a:b] for a, b in stretches.sample_ranges], held_out=held_out
-    )
+    usable, rate = _usable(original, cleaned, gates), original.rate
+    ranges = _stretches(usable)
+    grid = Grid.padded_by(1 / rate, rate, max(last - first for first, last in ranges), ())
+
+    def densities(sample_range: tuple[int, int]) -> list[Floats]:
+        part = slice(*sample_range)
+        pieces = (np.where(usable[part], it.samples[part], np.nan) for it in (original, cleaned))
+        traces = [Trace.of(Channel("", piece, rate), grid, 0.0) for piece in pieces]
+        window = Window(traces[0].channel.duration, 2 * _OVERLAP, equal_power=True)
+        window = gated(window, traces[0].times(runs(~usable[part])), traces[0])
+        scale = 2 / (window.duration * max(window.mean_square, 1e-12))
+        return [scale * np.abs(trace.windowed(window)) ** 2 for trace in traces]
+
+    before, after = np.stack(in_parallel(densities, ranges), axis=1)
+    bounds, edges = np.array(ranges, float), long_band_edges(grid.size)
+    bounds[1:, 0] = bounds[:-1, 1] = (bounds[1:, 0] + bounds[:-1, 1]) / 2
+    seconds = np.full(STRETCHES, np.count_nonzero(usable) / STRETCHES / rate)
+    power = np.stack([group_sums(it, edges) for it in (before, after)], axis=1) * grid.step
+    long = PowerHistory(original.start + bounds / rate, seconds, (edges - 0.5) * grid.step, power)
+    short = history_of(original, cleaned.samples, usable)
+    return Comparison(grid.frequencies, before, after, held_out, _histories=(short, long))
+
+
+def long_band_edges(bins: int) -> Integers:
+    """In bins of a comparison's spectra: the bands of `reduction` over its whole range."""
+    return log_groups(min(FIRST_CLEAN_BIN, bins - 1), bins, *MEAN_GROUPS)
+
+
+def _usable(original: Channel, cleaned: Channel, gates: Sequence[Span]) -> Flags:
+    """The samples that count. What a gate holds has no say, even in what is taken for a gap."""
+    usable = np.isfinite(cleaned.samples)
+    for gate in gates:
+        usable[slice(*original.info.indices(gate))] = False
+    samples = original.samples if usable.all() else np.where(usable, original.samples, np.nan)
+    for first, last in find_gaps(samples):
+        usable[first:last] = False
+    return usable
+
+
+def _stretches(usable: Flags) -> list[tuple[int, int]]:
+    """Overlapping ranges of samples, with equal numbers of usable ones."""
+    good = runs(usable)
+    totals = np.concatenate([[0], np.cumsum(good[:, 1] - good[:, 0])])
+    if totals[-1] < 16 * STRETCHES:
+        raise CrosstalkError(
+            f"{totals[-1]} samples are too few to measure a reduction on: choose a longer span"
+        )
+    length = int(totals[-1] / (STRETCHES - (STRETCHES - 1) * _OVERLAP))
+    firsts = np.linspace(0, totals[-1] - length, STRETCHES).astype(int)
+
+    def index(count: int) -> int:
+        run = np.searchsorted(totals, count, "right") - 1
+        return int(good[run, 0] + count - totals[run])
+
+    return [(index(first), index(first + length - 1) + 1) for first in firsts]
