@@ -21,6 +21,7 @@ from .._data.gaps import find_gaps, why_unusable
 from .._data.selection import Selection, why_skipped
 from .._dsp.comparison import Comparison, compare
 from .._io.readers.sources import Joined
+from .courses import course_rows
 from .plan import Plan, Refit, SampleRange
 from .summary import Remarks
 from .tally import rows_of
@@ -55,6 +56,7 @@ class Piece:
     seconds: float  # of the segment, with usable target data
     in_sample: Floats
     held_out: Floats
+    courses: dict[str, Floats] | None = None  # as `course_rows` gives them
 
 
 def clean_segment(task: SegmentTask) -> Piece:
@@ -76,7 +78,8 @@ def clean_segment(task: SegmentTask) -> Piece:
     remarks = replace(remarks, gaps=remarks.gaps | {target.name: missing})
     seconds = max(target.duration - covered([*missing, *clipped(task.gates, *span)]), 0.0)
     spectra = (rows_of(c if seconds else None, plan, seconds) for c in (in_sample, held_out))
-    return Piece(samples, remarks, seconds, *spectra)
+    courses = course_rows(plan, task.index, in_sample=in_sample, held_out=held_out)
+    return Piece(samples, remarks, seconds, next(spectra), next(spectra), courses)
 
 
 Outcome = tuple[Floats, Remarks, Comparison | None, Comparison | None]  # held out, then in sample
