@@ -51,11 +51,13 @@ class Checkpoint:
         return zipfile.is_zipfile(self._path(index))
 
     def save(self, index: int, piece: Piece) -> None:
+        courses: dict[str, Any] = piece.courses or {}
         facts = {
             "remarks": asdict(piece.remarks),
             "seconds": piece.seconds,
             "in_sample": len(piece.in_sample),
             "held_out": len(piece.held_out),
+            "courses": list(courses),
         }
         with replacing(self._path(index)) as partial, partial.open("wb") as stream:
             np.savez(
@@ -64,6 +66,7 @@ class Checkpoint:
                 samples=piece.samples,
                 in_sample=piece.in_sample,
                 held_out=piece.held_out,
+                **courses,
             )
 
     def facts(self, index: int) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """A whole run: hand out the segments, keep each as it arrives, then join them."""
 
 import shutil
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from .._base.executor import open_executor
 from .._base.files import check_destination, replacing
 from .._base.intervals import merged
 from .._base.progress import stage
-from .._base.types import Span
+from .._base.types import Floats, Span
 from .._cleaning.fitted import fitted_time
 from .._cleaning.model import Model
 from .._coherence.spectra import check_taper
@@ -20,6 +20,7 @@ from .._data.selection import resolved_gates
 from .._dsp.comparison import Comparison
 from .._io.writers import series_format
 from .checkpoint import Checkpoint, checkpoint, fingerprint, folder_for
+from .courses import with_courses
 from .output import blended, write_blocks
 from .plan import Extent, Plan, Refit
 from .segment import NO_DATA, SegmentTask, clean_segment
@@ -137,11 +138,16 @@ class Run:
                 "choose other channels, another span or fewer gates"
             )
 
+        def courses(name: str) -> Iterator[Floats]:
+            holders = (i for i, fact in enumerate(facts) if name in fact.get("courses", ()))
+            return (kept.array(index, name) for index in holders)
+
         def comparison(name: str) -> Comparison | None:
             count = sum(fact[name] for fact in facts)
             seconds = sum(fact["seconds"] for fact in facts if fact[name])
             rows = (row for index in range(plan.count) for row in kept.array(index, name))
-            return pooled(rows, count, seconds, plan, held_out=name == "held_out")
+            whole = pooled(rows, count, seconds, plan, held_out=name == "held_out")
+            return whole and with_courses(whole, name, plan, courses)
 
         held_out_on = UNSEEN_BY_MODEL if isinstance(self.cleaner, Model) else LEFT_OUT
         uncleaned = [extent.times(plan.sample_range(i)) for i, p in enumerate(parts) if p.uncleaned]
