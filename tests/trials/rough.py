@@ -182,6 +182,26 @@ def loud_stretch(rng, bad=(0.8, 1), level=1e3, pole=0.0, bins=128, fresh=False):
 
 
 @case(
+    witness={"bad": (0, 0.6), "loud": "w", "bins": "auto"},
+    fresh={"bad": (0.5, 0.7), "loud": "xw", "fresh": True},
+)
+def loud_gate(rng, bad=(0.3, 0.5), loud="x", bins=128, fresh=False):
+    """Inside the user's gate, the `loud` channels hold 10,000 sigma. That must change nothing."""
+    rows, lost = dict(zip("xw", plain(rng), strict=True)), stretch(bad)
+    model, gates = fresh and crosstalk.fit(plain_channels(rng), "x", bins=bins), [seconds(lost)]
+
+    def said():
+        data = named(**{name: row.copy() for name, row in rows.items()})
+        done = model.clean(data, gates=gates) if fresh else clean(data, "x", gates=gates, bins=bins)
+        return done.held_out().reduction().mean_db
+
+    quiet = said()
+    for name in loud:
+        rows[name][lost] = 1e4 * rng.normal(size=lost.stop - lost.start)
+    yield "held-out figure moves by", abs(said() - quiet), 0.2
+
+
+@case(
     coarse={"steps": 3, "rate": 1, "bins": "auto"},
     fresh={"steps": 30, "corner": 0.0005, "rate": 256, "fresh": True},
 )
