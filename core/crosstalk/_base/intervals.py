@@ -1,6 +1,7 @@
 """Sets of time intervals, as sorted lists of (start, end)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -36,6 +37,14 @@ def covered(spans: Iterable[Span]) -> float:
 
 def overlaps(span: Span, others: Iterable[Span]) -> bool:
     return any(a < span[1] and b > span[0] for a, b in others)
+
+
+def apart(spans: Sequence[Span], others: Iterable[Span]) -> tuple[Span, ...]:
+    """Those of the spans that overlap none of the others."""
+    starts, ends = np.reshape(merged(others), (-1, 2)).T
+    firsts, lasts = np.reshape(spans, (-1, 2)).T
+    clear = np.searchsorted(starts, lasts) <= np.searchsorted(ends, firsts, "right")
+    return tuple(compress(spans, clear))
 
 
 def runs(flags: Flags) -> np.ndarray:

@@ -59,6 +59,7 @@ class _Band:
         bins[len(self.rise) : self.last - self.first] *= self.fall
 
 
+DOUBT = 8
 class Plane:
     def __init__(self, grid: Grid) -> None:
         self.grid, centres = grid, [0]
@@ -137,9 +138,9 @@ class Plane:
             total[max(band.first, 0) :][: len(bins)] += bins
         return total
 
-    def weighed(self, spectrum: Complexes, gains: Floats) -> Complexes:
-        """`part`, at no cost in the bands whose gains are all 1."""
-        return spectrum if gains.min() == 1 else spectrum - self.part(spectrum, 1 - gains)
+    def weighed(self, spectrum: Complexes, power: Floats) -> Complexes:
+        """The spectrum with each moment's power scaled, at no cost where that changes nothing."""
+        return spectrum if power.min() == 1 else spectrum - self.part(spectrum, 1 - np.sqrt(power))
 
     def _reached(self, spectrum: Complexes, wanted: np.ndarray | None) -> list[_Band]:
         """The widest first, so that threads finish together."""
@@ -170,7 +171,7 @@ class Plane:
     def loudness(self, relative: Floats) -> Floats:
         """Power over the level, in units of what noise never reaches, briefly or for longer."""
         lasting = self.lasting(np.minimum(relative, LOUD)) / _LASTING_LOUD
-        return np.maximum(np.maximum(relative / LOUD, lasting), 1)
+        return np.maximum(np.maximum(relative / LOUD, lasting) / self.spread(1 + (DOUBT / b.count) ** 2 for b in self.bands), 1)
 
     def during(self, spans: Sequence[Span], margin: float = 0.0) -> Flags:
         """The moments whose middles lie in these times, or within `margin` moments of them."""
@@ -187,6 +188,15 @@ class Plane:
         rates = (band.count / self.grid.period for band in self.bands)
         pairs = zip(self.bands, rates, strict=True)
         return np.concatenate([window.sampled(b.count, rate, 0.5 / rate) for b, rate in pairs])
+
+    def means(self, values: Floats, spans: Floats) -> Floats:
+        """A map's mean in each span. The lower a band, the less it can tell one span from the next."""
+        total, weights = np.zeros(len(spans)), np.sqrt([band.count for band in self.bands])
+        for weight, part in zip(weights, self.each(values), strict=True):
+            ends = spans * len(part) / self.grid.period + [-0.5, 0.5]
+            sums = np.interp(ends, np.arange(len(part) + 1), np.concatenate([[0], np.cumsum(part)]))
+            total += weight * (np.diff(sums) / np.diff(ends))[:, 0]
+        return total / weights.sum()
 
     def profile(self, values: np.ndarray, count: int) -> Floats:
         """A map's mean over frequency, at `count` times across the grid's period."""

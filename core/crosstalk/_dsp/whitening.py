@@ -60,3 +60,19 @@ def whitened(spectrum: Complexes, power: Floats | None = None) -> np.ndarray:
         gain = _interpolated(gains[first // BLOCK : part.stop // BLOCK])
         white[part] = spectrum[part] * gain[: len(white[part])]
     return white
+
+
+MONO = True
+GROWTH = 1.4
+LEAST = 4
+def colour(spectrum: Complexes) -> Floats:
+    """The amplitude at each bin, so smooth in log frequency that to divide by it smears no moment."""
+    edges = [0]
+    while (step := max(LEAST, int(edges[-1] * (GROWTH - 1)))) * 1.5 < len(spectrum) - edges[-1]:
+        edges.append(edges[-1] + step)
+    counts = np.diff(edges, append=len(spectrum))
+    power = np.add.reduceat(spectrum.real**2 + spectrum.imag**2, edges) / counts
+    power = np.maximum(power, max(power.max() * _ROUNDING, 1e-300))
+    if MONO:
+        power = np.maximum.accumulate(power[::-1])[::-1]
+    return np.exp(np.interp(np.arange(len(spectrum)), edges + (counts - 1) / 2, np.log(power) / 2))

@@ -17,8 +17,9 @@ from .._base.types import Complexes, Flags, Floats, Span
 from .._coherence.spectra import Traces
 from .._dsp.plane import INDEPENDENT, LASTING_INDEPENDENT, Plane
 from .._dsp.window import ramp
-from .filtering import Sources, plane_of, spikes_of, subtracted
+from .filtering import Sources, plane_of, subtracted
 from .filters import CouplingFilter
+from .spikes import Cuts, spikes_of, uncoupled
 
 Filters = Sequence[CouplingFilter]
 # From some witnesses' names and their share of the prediction, the others' filters for that share.
@@ -119,23 +120,21 @@ class _Blend:
         self.offer(predicted, power > _RISEN * self.plane.level(power, self.seen))
 
     def bridge_spikes(self) -> None:
-        """A spike is taken for the witness's own, until the target shows that it coupled."""
         found = in_parallel(lambda n: spikes_of(self.traces, self.whole.trace(n)), self.own)
-        spikes = dict(zip(self.own, found, strict=True))
-        if not any(found):
-            return
-        bridged, spiky, before = Sources(self.traces, spikes), self.residual, self.power
-        self.residual = self.target - bridged.predicted(self.filters)
-        self.power = self.plane.power(self.residual, self.seen)
-        count, period = max(band.count for band in self.plane.bands), self.traces.grid.period
-        gain = np.cumsum(self.plane.profile(np.log((before + 1e-300) / (self.power + 1e-300)), count))
-        for name, spans in spikes.items():
-            delays = [coupling.regressor.delay for coupling in self.own[name]]
-            times = np.reshape(spans, (-1, 2)) + np.array([min(delays), max(delays)])
-            ends = np.interp(times * count / period + [-2, 1], np.arange(count), gain)
-            self.repairs[name] += [s for s, (a, b) in zip(spans, ends, strict=True) if b > a]
-        self.offer(self.target - spiky, True)
-        self.sources = Sources(self.traces, self.repairs)
+        whole = self.residual
+
+        def residual(cuts: Cuts) -> Complexes:
+            if not any(cuts.values()):
+                return whole
+            return self.target - Sources(self.traces, cuts).predicted(self.filters)
+
+        cuts, left = uncoupled(self.plane, dict(zip(self.own, found, strict=True)), self.filters, residual)
+        if left is not whole:
+            self.sources, self.residual = Sources(self.traces, cuts), left
+            self.power = self.plane.power(left, self.seen)
+            self.repairs.update({name: list(spans) for name, spans in cuts.items()})
+            # At some frequencies the bridge may be further from the truth than the spike was.
+            self.offer(self.target - whole, True)
 
     def leave_out(self, stand_in: StandIn | None) -> None:
         """Offer the prediction without each set of witnesses that are bad together, and none."""

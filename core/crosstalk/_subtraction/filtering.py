@@ -9,7 +9,6 @@ from .._base.types import Complexes, Floats, Span
 from .._coherence.spectra import Traces
 from .._dsp.grid import Grid
 from .._dsp.plane import Plane
-from .._dsp.spikes import find_spikes
 from .._dsp.trace import Trace
 from .filters import CouplingFilter, Regressor
 
@@ -20,23 +19,18 @@ def plane_of(traces: Traces) -> Plane:
     return traces.once("plane", lambda: Plane(traces.grid))
 
 
-def spikes_of(traces: Traces, trace: Trace) -> list[Span]:
-    return traces.once(("spikes", trace), lambda: trace.times(find_spikes(trace)))
-
-
 class Sources:
     """The extended spectrum of each regressor, with some stretches of the witnesses bridged."""
 
-    def __init__(self, traces: Traces, cuts: Mapping[str, Sequence[Span]] | None = None) -> None:
-        self.traces, self.repaired = traces, {}
-        for name, spans in (cuts or {}).items():
-            if spans:
-                trace = traces.by_name[name]
-                self.repaired[name] = trace.without(trace.sample_ranges(spans))
+    def __init__(self, traces: Traces, cuts: Mapping[str, tuple[Span, ...]] | None = None) -> None:
+        self.traces, self.cuts = traces, cuts or {}
         self._kept: dict[object, Complexes] = {}
 
     def trace(self, name: str) -> Trace:
-        return self.repaired.get(name) or self.traces.by_name[name]
+        trace, spans = self.traces.by_name[name], self.cuts.get(name)
+        if not spans:
+            return trace
+        return self.traces.once((name, spans), lambda: trace.without(trace.sample_ranges(spans)))
 
     def spectra(self, regressors: Sequence[Regressor]) -> list[Complexes]:
         """Steady regressors share their witness's spectrum: `filtered` adds the delay."""
@@ -53,8 +47,8 @@ class Sources:
     def _spectrum(self, regressor: Regressor) -> Complexes:
         if regressor.drift:
             return self.trace(regressor.witness).extended(regressor.delay, regressor.drift)
-        if regressor.witness in self.repaired:
-            return self.repaired[regressor.witness].extended()
+        if self.cuts.get(regressor.witness):
+            return self.trace(regressor.witness).extended()
         return self.traces.extended(regressor.witness)
 
     def predicted(self, filters: Sequence[CouplingFilter]) -> Complexes:

@@ -21,7 +21,7 @@ from .weighing import Weigher, Weights
 _RISEN = 2.0  # times the level: a moment takes part from this power on, and fully at twice it
 _SELDOM = 0.02  # of the target's loud moments: a witness that rises in fewer is not tried
 _LOUDEST = 100.0  # times the level: the most that one moment counts for
-_QUIET = 0.03  # the weight of the other moments, which only steady the fit
+_QUIET = 0.01  # the weight of the other moments, which only steady the fit
 _GUARD = 1 / 64  # of the span, left out on each side of the time that parts the halves
 _SLOTS = 256  # times at which that is sought
 _FEWEST = 2.0  # moments of each half that the other must predict
@@ -29,13 +29,13 @@ _FEWEST = 2.0  # moments of each half that the other must predict
 
 def loud_regression(weigher: Weigher, usual: Weights) -> Regression | None:
     plane = weigher.plane
-    if usual.noise.min() == 1:
+    if usual.kept.min() == 1:
         return None
-    unexplained = _risen(weigher.target) * (1 - usual.coupled) * ramp(1 / usual.noise.clip(1e-9) - 1)
+    unexplained = _risen(weigher.target) * (1 - usual.coupled) * ramp(1 / usual.kept.clip(1e-9) - 1)
     if not unexplained.any():
         return None
     shared, regressors = np.zeros(plane.size), []
-    found = in_parallel(lambda r: _risen(weigher.relative(weigher.spectrum(r))).astype(np.float16), weigher.steady)
+    found = in_parallel(lambda r: _risen(weigher.relative(weigher.spectrum(r, weigher.lone))).astype(np.float16), weigher.steady)
     for regressor, risen in zip(weigher.steady, found, strict=True):
         if _by_octave(plane, unexplained * risen).sum() > _SELDOM * _by_octave(plane, unexplained).sum():
             regressors.append(regressor)
@@ -49,26 +49,20 @@ def loud_regression(weigher: Weigher, usual: Weights) -> Regression | None:
         weights = Weights(
             np.maximum(_QUIET * usual.power, power),
             where,
-            np.maximum(usual.whole, where),
-            np.maximum(_QUIET * usual.noise, where),
+            np.maximum(_QUIET * usual.kept, where),
+            weigher.lone,
         )
-        return weigher.regression(weights, regressors=regressors)[0]
+        return weigher.regression(weights, regressors, weigher.x)
 
     proven, level = [], plane.level(plane.power(weigher.x), weigher.seen)
     for index, (half, other) in enumerate((halves, halves[::-1])):
         with stage(index / 2, (index + 1) / 2, "Trying loud moments"):
             filters = choose_resolution(regression(half), ADMISSION, PILOT_BINS).filters()
-        left = plane.power(weigher.residuals(filters).whole, near=other > 0)
+        left = plane.power(weigher.residual(weigher.tamed(filters), weigher.lone), near=other > 0)
         proven.append(other * weigher.explained(left / level))
         if proven[-1].sum() < _FEWEST:
             return None
-    # Between its proven moments, the frequencies of one event belong together.
-    moments = plane.profile(_by_octave(plane, proven[0] + proven[1]), _SLOTS) > 0
-    return regression(MODE(plane, shared, proven[0] + proven[1], moments))
-
-
-def MODE(plane, shared, proven, moments):
-    return proven
+    return regression(shared)
 
 
 def _risen(relative: Floats) -> Floats:

@@ -18,7 +18,7 @@ from ..._dsp.whitening import whitened
 from ..._subtraction.deadbands import without_dead_bands
 from ..._subtraction.filters import CouplingFilter, Regressor
 from .pilot import delayed_copies, fit_pilot, live_regressors
-from .weighing import Residuals, Weigher
+from .weighing import Weigher
 
 
 class StandIns:
@@ -49,9 +49,8 @@ class StandIns:
             return []
         x = weigher.windowed(spectra.grid.series(share))
         weights = weigher.first(others, weigher.relative(x))
-        weights = replace(weights, power=weights.power * ~bad, noise=weights.noise * ~bad)
-        regression = weigher.regression(weights, Residuals([], x, x), others)[0]
+        weights = replace(weights, power=weights.power * ~bad, kept=weights.kept * ~bad)
+        regression = weigher.regression(weights, others, x)
         delayed = delayed_copies(regression)
         pilot = fit_pilot(regression.plus(delayed, weigher.weighed(delayed, weights)), spectra)
-        filters = pilot.filters(live_regressors(pilot, pilot.residual()))
-        return without_dead_bands(spectra, weigher.bridged, filters)
+        return weigher.tamed(pilot.filters(live_regressors(pilot, pilot.residual())))

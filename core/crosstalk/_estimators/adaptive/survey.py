@@ -42,28 +42,28 @@ def _survey(spectra: Spectra, gating: bool) -> Survey:
     with stage(0, 0.2):
         weigher = Weigher(spectra, [Regressor(name) for name in spectra.names], gating)
     weights = weigher.first(weigher.steady, weigher.target)
-    regression = weigher.regression(weights)[0]
+    regression = weigher.regression(weights, weigher.steady, weigher.x)
     if delayed := delayed_copies(regression):
         weigher = Weigher(spectra, [*weigher.steady, *delayed], gating)
         weights = weigher.first(weigher.steady, weigher.target)
-        regression = weigher.regression(weights)[0]
+        regression = weigher.regression(weights, weigher.steady, weigher.x)
     for turn in range(_MOST_FITS):
         with stage(0.2 + 0.15 * turn, 0.35 + 0.15 * turn):
             pilot, expected, live = _with_drifts(weigher, weights, regression)
         regressors, tie_break = pilot.regression.regressors, handicaps(pilot, live)
-        filters, used = pilot.filters(live), _used(weigher, pilot)
+        filters, used = weigher.tamed(pilot.filters(live)), _used(weigher, pilot)
         del pilot, regression
-        residuals = weigher.residuals(filters)
-        weights = weigher.next(residuals, used)
-        regression, left = weigher.regression(weights, residuals, regressors)
-        change = block_power((left - expected) * regression.weights)
+        weights, left = weigher.next(filters, used)
+        regression = weigher.regression(weights, regressors, left, lines=True)
+        change = block_power((regression.x - expected) * regression.weights)
         del left, expected
+        regression = regression.restored(filters)
         if np.average(change, weights=1 / np.arange(8, 8 + len(change))) < _SETTLED:
             break
     with stage(0.8, 1):
         loud = loud_regression(weigher, weights)
-    gates = weigher.plane.spans(weights.noise < _LEFT_OUT) + spectra.target.times(weigher.own)
-    return Survey(replace(regression, tie_break=tie_break), live, residuals.filters, loud, gates)
+    gates = weigher.plane.spans(weights.kept < _LEFT_OUT) + spectra.target.times(weigher.own)
+    return Survey(replace(regression, tie_break=tie_break), live, filters, loud, gates)
 
 
 def _with_drifts(

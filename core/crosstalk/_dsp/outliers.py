@@ -15,7 +15,7 @@ _ORDERS = (0, 4, 16, prediction.ORDER)
 _NEARLY = 1.1  # a predictor with this much more error does nearly as well
 
 
-def find_spikes(trace: Trace) -> np.ndarray:
+def find_outliers(trace: Trace) -> np.ndarray:
     """Rows of (first, last + 1), of any length.
 
     Prediction forwards fails from a spike's start on, and backwards up to its end.

@@ -1,0 +1,44 @@
+"""Tell the spikes that are a witness's own from those that reached the target."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from .._base.types import Complexes, Span
+from .._coherence.spectra import Traces
+from .._dsp.outliers import find_outliers
+from .._dsp.plane import Plane
+from .._dsp.trace import Trace
+from .filters import CouplingFilter
+
+Cuts = Mapping[str, tuple[Span, ...]]  # stretches of each witness that are to be bridged
+
+# By judgement, on the log of a ratio of powers:
+_MOST = 2.0  # that one band counts for
+_COUPLED = 0.1  # the mean by which a spike must lower the residual
+
+
+def spikes_of(traces: Traces, trace: Trace) -> tuple[Span, ...]:
+    return traces.once(("spikes", trace), lambda: tuple(trace.times(find_outliers(trace))))
+
+
+def uncoupled(
+    plane: Plane,
+    spikes: Cuts,
+    filters: Sequence[CouplingFilter],
+    residual: Callable[[Cuts], Complexes],
+) -> tuple[Cuts, Complexes]:
+    """The spikes that the residual is no worse without, and the residual without them."""
+    delays = {name: [f.regressor.delay for f in filters if f.regressor.witness == name] for name in spikes}
+    bridged = residual(spikes)
+    if not any(spans and delays[name] for name, spans in spikes.items()):
+        return spikes, bridged
+    powers = (plane.power(left) + 1e-300 for left in (bridged, residual({})))
+    gain = np.clip(np.subtract(*map(np.log, powers)), -_MOST, _MOST)
+    cuts = dict(spikes)
+    for name, spans in spikes.items():
+        if spans and delays[name]:
+            gains = np.array([plane.means(gain, np.add(spans, delay)) for delay in set(delays[name])])
+            coupled = gains.max(axis=0) + gains.min(axis=0) > 2 * _COUPLED
+            cuts[name] = tuple(span for span, it in zip(spans, coupled, strict=True) if not it)
+    return cuts, bridged if cuts == spikes else residual(cuts)
