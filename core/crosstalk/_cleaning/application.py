@@ -13,11 +13,12 @@ from .._base.memo import Memo
 from .._base.threads import single_threaded_blas
 from .._base.types import Span
 from .._coherence.cautions import Caution, skip_caution
-from .._coherence.spectra import PADDING, Spectra, Traces
+from .._coherence.defects import defect_cautions
+from .._coherence.spectra import MARGIN, PADDING, Spectra, Traces
 from .._data.channel import Channel, ChannelInfo
 from .._data.channelset import ChannelSet, common_span
 from .._data.gaps import why_unusable
-from .._data.selection import Selection, shared_span
+from .._data.selection import Selection, Surrounded, shared_span
 from .._dsp.comparison import Comparison, compare
 from .._estimators.adaptive import StandIns
 from .._estimators.estimate import cleaned_by
@@ -65,10 +66,11 @@ class Application:
         self.gaps: dict[str, list[Span]] = {target.name: [whole]}
         self.repairs: dict[str, list[Span]] = {}
         self.skipped: dict[str, str] = {}
+        self.warnings: list[Caution] = units
         if np.isfinite(target.samples).any():
             with single_threaded_blas():
                 self._subtract(contents, selection)
-        self.warnings: list[Caution] = [*(skip_caution(*it) for it in self.skipped.items()), *units]
+        self.warnings[:0] = [skip_caution(*it) for it in self.skipped.items()]
         if not contents.witnesses:
             text = "The model holds no coupling, so the target is unchanged."
             self.warnings.append(Caution("empty", None, text))
@@ -110,9 +112,9 @@ class Application:
 
     def _subtract(self, contents: ModelContents, selection: Selection) -> None:
         target, settings = selection.target, contents.settings
-        # With no taper, the paper's own circular subtraction holds for a span as long as the fit's.
-        circular = not settings["taper"] and len(target) == contents.target.length
+        circular = _is_circular(contents, target)
         traces = Traces(selection, 0.0 if circular else PADDING * contents.target.duration)
+        self.warnings += defect_cautions(traces)
         filters, loud = (_filters_for(it, contents, selection) for it in (contents.filters, contents.loud))
         done = cleaned_by(traces, filters, loud, settings["method"], settings["gating"], StandIns(lambda: Spectra(selection, settings["taper"], (), traces)))
         self.cleaned, self.repairs = target.with_samples(done.samples), on_own_axis(done.repairs, target)
@@ -157,9 +159,17 @@ def _matching(
         if fitted.unit and given.unit and fitted.unit != given.unit
     ]
     shared = shared_span(infos[0], infos[1:], common_span(infos[:1], span))
-    target, *witnesses = (channels.load(info.name, shared) for info in infos)
-    skipped = {w.name: reason for w in witnesses if (reason := why_unusable(w.samples))}
-    return Selection(target, tuple(w for w in witnesses if w.name not in skipped), skipped), units
+    target = channels.load(infos[0].name, shared)
+    margin = 0.0 if _is_circular(contents, target) else MARGIN * contents.target.duration
+    witnesses = {i.name: Surrounded.load(channels, i.name, shared, margin) for i in infos[1:]}
+    skipped = {n: why for n, w in witnesses.items() if (why := why_unusable(w.channel.samples))}
+    usable = [witness for name, witness in witnesses.items() if name not in skipped]
+    return Selection.of(target, usable, skipped), units
+
+
+def _is_circular(contents: ModelContents, target: Channel) -> bool:
+    """With no taper, the paper's own circular subtraction holds for a span as long as the fit's."""
+    return not contents.settings["taper"] and len(target) == contents.target.length
 
 
 def _filters_for(stored: list[CouplingFilter], contents: ModelContents, selection: Selection) -> list[CouplingFilter]:

@@ -13,11 +13,14 @@ from .._data.adapters import as_channel_set
 from .._data.selection import Selection, resolved_gates, select, witness_names
 from .._dsp.grid import Grid
 from .._dsp.holes import gap_holes, gated
+from .._dsp.margins import with_margins
 from .._dsp.trace import Trace
 from .._dsp.window import Window
+from .mending import mended
 
 DEFAULT_TAPER = 0.1  # fixed by released links
 PADDING = 0.05  # of the fitted span, by judgement: room for the couplings' impulse responses
+MARGIN = PADDING / 2  # derived: the witnesses' own data fill that room from both sides
 _LEAST_EFFICIENCY = 0.02  # by judgement: a band of 128 bins then has under 3 independent ones
 
 
@@ -31,10 +34,12 @@ class Traces(Memo):
         self.grid = Grid.padded_by(padding, target.rate, len(target), rates)
         self.padding = padding
         self.origin = target.start
-        self.target, *self.witnesses = in_parallel(
+        recorded = in_parallel(
             lambda channel: Trace.of(channel, self.grid, self.origin),
             [target, *selection.witnesses],
         )
+        (self.target, *witnesses), self.defects = mended(recorded)
+        self.witnesses = [with_margins(w, selection.margins.get(w.name)) for w in witnesses]
         self.by_name = {witness.name: witness for witness in self.witnesses}
 
     def extended(self, name: str) -> Complexes:
@@ -98,7 +103,9 @@ class Spectra(Memo):
     @property
     def nbytes(self) -> int:
         """The most that this comes to hold: samples, and three kinds of spectra."""
-        samples = sum(t.channel.samples.nbytes for t in [self.target, *self.witnesses])
+        traces = [self.target, *self.witnesses]
+        samples = sum(t.samples.nbytes * (1 if t.mended is None else 2) for t in traces)
+        samples += sum(side.nbytes for pair in self.selection.margins.values() for side in pair)
         return samples + 3 * sum(spectrum.nbytes for spectrum in [self.x, *self.ys])
 
 
@@ -118,7 +125,7 @@ def spectra_of(
     names = witness_names(channel_set, target, witnesses, exclude)
     with single_threaded_blas():
         with stage(0, 0.3):
-            selection = select(channel_set, target, names, span)
+            selection = select(channel_set, target, names, span, MARGIN if taper else 0.0)
         with stage(0.3, 1):
             return Spectra(selection, float(taper), shifted(stretches, -selection.target.start))
 

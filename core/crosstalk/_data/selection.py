@@ -1,11 +1,11 @@
 """Pick the target and the witnesses out of a set, and cut them to the time they share."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from .._base.errors import CrosstalkError
 from .._base.progress import report
-from .._base.types import Patterns, Span
+from .._base.types import Floats, Patterns, Span
 from .channel import Channel, ChannelInfo, checked_span
 from .channelset import ChannelSet, common_span
 from .gaps import why_unusable
@@ -18,11 +18,54 @@ _ALMOST_A_SAMPLE = 0.995  # a whole sample less, by judgement, the rounding of G
 
 
 @dataclass(frozen=True, eq=False)
+class Surrounded:
+    """A witness, whose samples are those from `first` on in the longer `samples`."""
+
+    channel: Channel
+    samples: Floats
+    first: int
+
+    @classmethod
+    def load(cls, channels: ChannelSet, name: str, span: Span, margin: float) -> "Surrounded":
+        """With up to `margin` seconds on each side of the span, in one reading."""
+        info, wider = channels.info(name), (span[0] - margin, span[1] + margin)
+        try:
+            samples = channels.load(name, wider).samples
+        except CrosstalkError:  # what is wrong outside the span must not stop the work
+            wider, samples = span, channels.load(name, span).samples
+        (first, last), begin = info.indices(span), info.indices(wider)[0]
+        inside, start = samples[first - begin : last - begin], info.start + first / info.rate
+        return cls(Channel(name, inside, info.rate, start, info.unit), samples, first - begin)
+
+    def crop(self, span: Span) -> "Surrounded":
+        first = self.first + self.channel.info.indices(span)[0]
+        return Surrounded(self.channel.crop(span), self.samples, first)
+
+    @property
+    def margins(self) -> tuple[Floats, Floats]:
+        return self.samples[: self.first], self.samples[self.first + len(self.channel) :]
+
+
+@dataclass(frozen=True, eq=False)
 class Selection:
     target: Channel
     witnesses: tuple[Channel, ...]
     skipped: dict[str, str]  # name -> reason
     shortened_by: tuple[str, ...] = ()  # witnesses that cover less time than was asked for
+    # Each witness's samples just before and just after the span. The target's are never read.
+    margins: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        target: Channel,
+        witnesses: Sequence[Surrounded],
+        skipped: dict[str, str],
+        shortened_by: Iterable[str] = (),
+    ) -> "Selection":
+        margins = {w.channel.name: w.margins for w in witnesses}
+        channels = tuple(w.channel for w in witnesses)
+        return cls(target, channels, skipped, tuple(shortened_by), margins)
 
 
 def witness_names(
@@ -61,7 +104,10 @@ def shared_span(target: ChannelInfo, witnesses: Iterable[ChannelInfo], span: Spa
     return common_span([target, *map(generous, witnesses)], span)
 
 
-def select(channels: ChannelSet, target: str, names: Sequence[str], span: Span | None) -> Selection:
+def select(
+    channels: ChannelSet, target: str, names: Sequence[str], span: Span | None, margin: float = 0.0
+) -> Selection:
+    """`margin` is the share of the span that is also read from the witnesses, on each side."""
     if not names:
         raise CrosstalkError(
             f"there is no witness for {target!r}: choose at least one other channel"
@@ -72,15 +118,15 @@ def select(channels: ChannelSet, target: str, names: Sequence[str], span: Span |
     usable, skipped = [], {}
     for index, name in enumerate(names):
         report(index / len(names), "Reading channels")
-        witness = channels.load(name, asked)
-        if reason := why_skipped(witness, channels.info(name), asked):
+        witness = Surrounded.load(channels, name, asked, margin * (asked[1] - asked[0]))
+        if reason := why_skipped(witness.channel, channels.info(name), asked):
             skipped[name] = reason
         else:
             usable.append(witness)
     if not usable:
         reasons = "; ".join(f"{name!r}: {reason}" for name, reason in list(skipped.items())[:3])
         raise CrosstalkError(f"no witness is usable ({reasons}): choose others, or another span")
-    infos = [channels.info(w.name) for w in usable]
+    infos = [channels.info(w.channel.name) for w in usable]
     shared = shared_span(channels.info(target), infos, asked)
     cut = channels.load(target, shared)
     if reason := why_unusable(cut.samples):
@@ -88,7 +134,7 @@ def select(channels: ChannelSet, target: str, names: Sequence[str], span: Span |
             f"the target {target!r} cannot be cleaned, as {reason}: choose another"
         )
     short = [i.name for i in infos if shared_span(channels.info(target), [i], asked) != asked]
-    return Selection(cut, tuple(w.crop(shared) for w in usable), skipped, tuple(short))
+    return Selection.of(cut, [w.crop(shared) for w in usable], skipped, short)
 
 
 def why_skipped(witness: Channel, whole: ChannelInfo, span: Span) -> str | None:

@@ -79,7 +79,7 @@ def fill(samples: Floats, holes: np.ndarray) -> None:
             _continue_into(samples, group[0, 0], group[-1, 1], taps)
             continue
         if short.any():
-            _bridge(samples, group[short], taps)
+            bridge(samples, group[short], taps)
         for first, last in group[~short]:
             _continue_into(samples, first, last, taps)
 
@@ -101,8 +101,8 @@ def _continue_into(samples: Floats, first: int, last: int, taps: Floats) -> None
     samples[last - count : last] += continuation(samples[last:][::-1], taps, count)[::-1]
 
 
-def _bridge(samples: Floats, holes: np.ndarray, taps: Floats) -> None:
-    """The values that minimise the prediction error across the holes."""
+def bridge(samples: Floats, holes: np.ndarray, taps: Floats) -> None:
+    """Put in the holes, which must be zero, the values that minimise the prediction error."""
     order = len(taps) - 1
     unknown = np.concatenate([np.arange(a, b) for a, b in holes])
     correlation = np.correlate(taps, taps, "full")

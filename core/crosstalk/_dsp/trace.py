@@ -8,16 +8,17 @@ import numpy as np
 from .._base.threads import chunks
 from .._base.types import Complexes, Floats, Span
 from .._data.channel import Channel
-from .._data.gaps import find_gaps
+from .._data.gaps import find_gaps, present
 from . import prediction
 from .grid import Grid
-from .window import Window
+from .window import Window, ramp
 
 Gain = Callable[[Floats], Floats]  # of seconds from the start of the span
 
 # By judgement:
 _BLOCK = 1 << 15  # samples that stay in cache
 _TREND_POINTS = 512  # block means that a trend is fitted to, which is quicker than every sample
+_FADED = 0.4  # of the room beside the span: the outer part, where a margin fades
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,8 @@ class Trace:
     offset: float  # the trend's value at the first sample
     slope: float  # per sample
     patches: tuple[tuple[np.ndarray, Floats], ...] = ()  # (indices, values) added to bridged gaps
+    mended: Floats | None = None  # the samples without their wraps, jumps and clipping, if any
+    margins: tuple[Floats, Floats] = (np.empty(0), np.empty(0))  # before and after `samples`
 
     @classmethod
     def of(cls, channel: Channel, grid: Grid, origin: float, *, detrend: bool = False) -> "Trace":
@@ -44,6 +47,11 @@ class Trace:
     @property
     def rate(self) -> float:
         return self.channel.rate
+
+    @property
+    def samples(self) -> Floats:
+        """What is fitted and filtered. `channel` keeps the samples as they were recorded."""
+        return self.channel.samples if self.mended is None else self.mended
 
     @property
     def size(self) -> int:
@@ -65,8 +73,14 @@ class Trace:
             elif last > first:
                 joined.append([first, last])
         gaps = np.array(joined, dtype=np.int64).reshape(-1, 2)
-        offset, slope = _trend(self.channel.samples, gaps, sloped=self.grid.oversampling > 1)
-        return replace(self, gaps=gaps, offset=offset, slope=slope)
+        return replace(self, gaps=gaps)._retrended()
+
+    def with_samples(self, mended: Floats) -> "Trace":
+        return replace(self, mended=mended)._retrended()
+
+    def _retrended(self) -> "Trace":
+        offset, slope = _trend(self.samples, self.gaps, sloped=self.grid.oversampling > 1)
+        return replace(self, offset=offset, slope=slope)
 
     def detrended(self) -> tuple[Floats, Floats]:
         """A buffer for the grid, and the part of it that holds the samples. Gaps are zero."""
@@ -75,7 +89,7 @@ class Trace:
         rise = self.slope * np.arange(min(_BLOCK, len(body)))
         for part in chunks(0, len(body), _BLOCK):
             base = self.offset + self.slope * part.start
-            np.subtract(self.channel.samples[part], base, out=body[part])
+            np.subtract(self.samples[part], base, out=body[part])
             body[part] -= rise[: part.stop - part.start]
         for first, last in self.gaps:
             body[first:last] = 0
@@ -90,23 +104,40 @@ class Trace:
         return self.grid.transform(buffer, self.rate, self.start + delay)
 
     def extended(self, delay: float = 0.0, gain: Gain | None = None) -> Complexes:
-        """The spectrum for filtering: untapered, with gaps bridged and both ends continued."""
+        """The spectrum for filtering: untapered, with gaps bridged and both ends continued.
+
+        A witness continues with its margins, and the target only by prediction. So a residual
+        made from these spectra means nothing outside the span.
+        """
         buffer, body = self.detrended()
         prediction.fill(body, self.gaps)
         for indices, values in self.patches:
             body[indices] += values
-        context = prediction.CONTEXT
-        count = min((len(buffer) - len(body)) // 2, 2 * context)
-        start = self.start + delay
-        if count:
+        room, context = (len(buffer) - len(body)) // 2, prediction.CONTEXT
+        start, lead = self.start + delay, 0
+        if room:
             taps = prediction.error_filter([body[:context], body[-context:]])
-            after, before = buffer[len(body) : len(body) + count], buffer[-count:]
-            after[:] = prediction.continuation(body, taps, count)
-            before[:] = prediction.continuation(body[::-1], taps, count)[::-1]
+            before, after = self._detrended_margins(room)
+            before = _continued(body[::-1], before[::-1], taps, room)[::-1]
+            after, lead = _continued(body, after, taps, room), len(before)
             self._multiply(after, gain, start + len(body) / self.rate)
-            self._multiply(before, gain, start - count / self.rate)
+            self._multiply(before, gain, start - lead / self.rate)
+            buffer[len(body) : len(body) + len(after)], buffer[-lead:] = after, before
         self._multiply(body, gain, start)
-        return self.grid.transform(buffer, self.rate, start, lead=count)
+        return self.grid.transform(buffer, self.rate, start, lead=lead)
+
+    def _detrended_margins(self, room: int) -> tuple[Floats, Floats]:
+        """A gap at an end is filled with no regard to the margin, which would not join it."""
+        before, after = self.margins[0][-room:], self.margins[1][:room]
+        length = len(self.channel)
+        if len(self.gaps) and self.gaps[0, 0] < prediction.ORDER:
+            before = before[:0]
+        if len(self.gaps) and self.gaps[-1, 1] > length - prediction.ORDER:
+            after = after[:0]
+        return (
+            before - (self.offset + self.slope * np.arange(-len(before), 0)),
+            after - (self.offset + self.slope * np.arange(length, length + len(after))),
+        )
 
     def _gaps_seen_through(self, window: Window, delay: float) -> np.ndarray:
         """Gaps that no hole of the window hides."""
@@ -122,21 +153,28 @@ class Trace:
                 samples[part] *= gain(start + np.arange(part.start, part.stop) / self.rate)
 
 
+def _continued(body: Floats, margin: Floats, taps: Floats, room: int) -> Floats:
+    """At most `room` samples to follow `body`: the margin and then a prediction, fading out."""
+    count = min(room - len(margin), 2 * prediction.CONTEXT)
+    past = np.concatenate([body[-prediction.CONTEXT :], margin[-prediction.CONTEXT :]])
+    samples = np.concatenate([margin, prediction.continuation(past, taps, count)])
+    if len(margin):
+        samples *= ramp((1 - np.arange(1, len(samples) + 1) / room) / _FADED)
+    return samples
+
+
 def _trend(samples: Floats, gaps: np.ndarray, *, sloped: bool) -> tuple[float, float]:
     """A line through the means of the blocks that no gap touches."""
     width = max(1, len(samples) // _TREND_POINTS)
     edges = np.append(np.arange(0, len(samples), width), len(samples))
     counts, centres = np.diff(edges), (edges[:-1] + edges[1:] - 1) / 2
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
         means = np.add.reduceat(samples, edges[:-1]) / counts
     whole = np.ones(len(means), dtype=bool)
     for first, last in gaps // [width, 1]:
         whole[first : (last - 1) // width + 1] = False
     if whole.sum() < max(2, len(whole) // 8):  # too few, by judgement: use the samples
-        present = np.ones(len(samples), dtype=bool)
-        for first, last in gaps:
-            present[first:last] = False
-        centres = np.flatnonzero(present)
+        centres = np.flatnonzero(present(len(samples), gaps))
         if not len(centres):
             return 0.0, 0.0
         means, counts = samples[centres], np.ones(len(centres))

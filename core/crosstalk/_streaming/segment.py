@@ -1,5 +1,6 @@
 """Clean one segment. This is what runs on a thread or on a Dask worker."""
 
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,11 +15,11 @@ from .._cleaning.application import Application
 from .._cleaning.heldout import cross_validate
 from .._cleaning.model import Model
 from .._cleaning.result import analyse
-from .._coherence.spectra import Spectra
+from .._coherence.spectra import MARGIN, Spectra
 from .._data.channel import Channel
 from .._data.channelset import ChannelSet, Source
 from .._data.gaps import find_gaps, why_unusable
-from .._data.selection import Selection, why_skipped
+from .._data.selection import Selection, Surrounded, why_skipped
 from .._dsp.comparison import Comparison, compare
 from .._io.readers.sources import Joined
 from .courses import course_rows
@@ -42,7 +43,9 @@ class SegmentTask:
     def for_travel(self) -> "SegmentTask":
         """With only the files, or the samples in memory, that this segment can come to read."""
         first, last = self.plan.sample_range(self.index)
-        reach = self.plan.extent.times((first - self.plan.length, last + self.plan.length))
+        # A fit's window moves by under a length, and has its margin. A model's margin is shorter.
+        more = math.ceil((1 + MARGIN) * self.plan.length)
+        reach = self.plan.extent.times((first - more, last + more))
         sources = (self.channels._source(info.name) for info in self.plan.extent.infos)
         return replace(self, channels=ChannelSet(_within(source, reach) for source in sources))
 
@@ -87,9 +90,11 @@ Outcome = tuple[Floats, Remarks, Comparison | None, Comparison | None]  # held o
 
 def _applied(task: SegmentTask, model: Model, target: Channel) -> Outcome:
     # Two samples to spare, so that no witness falls short of the target by rounding.
+    margin = MARGIN * (model.span[1] - model.span[0])
+    spares = {info.name: margin + 2 / info.rate for info in task.plan.extent.infos[1:]}
     witnesses = [
-        task.channels.load(info.name, (target.start - 2 / info.rate, target.end + 2 / info.rate))
-        for info in task.plan.extent.infos[1:]
+        task.channels.load(name, (target.start - spare, target.end + spare))
+        for name, spare in spares.items()
     ]
     channels = ChannelSet([target, *witnesses])
     application = Application(model._contents, channels, None, task.gates, task.fitted)
@@ -103,8 +108,8 @@ def _applied(task: SegmentTask, model: Model, target: Channel) -> Outcome:
 def _refitted(task: SegmentTask, refit: Refit, target: Channel, gaps: np.ndarray) -> Outcome:
     sample_range = task.plan.sample_range(task.index)
     window = _fit_window(sample_range, gaps, task.plan.extent.sample_range)
-    selection = _selection(task, target if window == sample_range else _target(task, window))
-    fitted = selection.target
+    fitted = target if window == sample_range else _target(task, window)
+    selection = _selection(task, fitted, MARGIN * fitted.duration if refit.taper else 0.0)
     gates = clipped(task.gates, fitted.start, fitted.end)
 
     def uncleaned(why: str) -> Outcome:
@@ -159,15 +164,15 @@ def _target(task: SegmentTask, sample_range: SampleRange) -> Channel:
     )
 
 
-def _selection(task: SegmentTask, target: Channel) -> Selection:
+def _selection(task: SegmentTask, target: Channel, margin: float) -> Selection:
     span, usable, skipped = (target.start, target.end), [], {}
     for info in task.plan.extent.infos[1:]:
-        witness = task.channels.load(info.name, span)
-        if reason := why_skipped(witness, info, span):
+        witness = Surrounded.load(task.channels, info.name, span, margin)
+        if reason := why_skipped(witness.channel, info, span):
             skipped[info.name] = reason
         else:
             usable.append(witness)
-    return Selection(target, tuple(usable), skipped)
+    return Selection.of(target, usable, skipped)
 
 
 def _measured(measure: Callable[[], Comparison]) -> Comparison | None:
