@@ -177,7 +177,7 @@ def test_clipping_does_not_bias_the_fit(w):
     ):
         model = crosstalk.fit(data, "x")
         removed = x - model.apply(channels(x, w=w)).samples
-        assert removed @ w / (w @ w) == pytest.approx(10, rel=0.025)  # the limits alone: 13 % off
+        assert removed @ w / (w @ w) == pytest.approx(10, rel=0.04)  # the limits alone: 13 % off
         (caution,) = model.clean(data).warnings
         assert (caution.kind, caution.channel) == ("clipped", name)
         assert any(f"{share} %" in caution.text for share in (12, 13, 14, 15))

@@ -47,7 +47,7 @@ def is_stepped(samples: Floats) -> bool:
     if len(levels) < 3:
         return False
     # Neither a level of rest nor the limits of a clipped channel are steps.
-    moving = ~np.isin(values, levels[[0, counts.argmax(), -1]])
+    moving = ~np.isin(values, levels[[0, int(counts.argmax()), -1]])
     return bool((held[moving] if len(levels) >= _FEWEST_VALUES else held).mean() > _STEPPED)
 
 

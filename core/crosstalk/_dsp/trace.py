@@ -30,7 +30,8 @@ class Trace:
     offset: float  # the trend's value at the first sample
     slope: float  # per sample
     patches: tuple[tuple[np.ndarray, Floats], ...] = ()  # (indices, values) added to bridged gaps
-    mended: Floats | None = None  # the samples without their wraps, jumps and clipping, if any
+    # The samples without wraps, jumps and clipping. They go with one channel, and no replacement.
+    mended: tuple[Channel, Floats] | None = None
     margins: tuple[Floats, Floats] = (np.empty(0), np.empty(0))  # before and after `samples`
 
     @classmethod
@@ -51,7 +52,8 @@ class Trace:
     @property
     def samples(self) -> Floats:
         """What is fitted and filtered. `channel` keeps the samples as they were recorded."""
-        return self.channel.samples if self.mended is None else self.mended
+        mended = self.mended
+        return mended[1] if mended and mended[0] is self.channel else self.channel.samples
 
     @property
     def size(self) -> int:
@@ -76,7 +78,7 @@ class Trace:
         return replace(self, gaps=gaps)._retrended()
 
     def with_samples(self, mended: Floats) -> "Trace":
-        return replace(self, mended=mended)._retrended()
+        return replace(self, mended=(self.channel, mended))._retrended()
 
     def _retrended(self) -> "Trace":
         offset, slope = _trend(self.samples, self.gaps, sloped=self.grid.oversampling > 1)
