@@ -19,6 +19,7 @@ from ._coherence.strongest import Strength
 from ._data.adapters import as_channel_set
 from ._data.channel import Channel, ChannelInfo
 from ._data.channelset import ChannelSet
+from ._data.retiming import retime
 from ._diagnosis.diagnosis import Diagnosis, diagnose
 from ._diagnosis.scan import Candidate, Scan, scan
 from ._dsp.bandpass import bandpass
@@ -69,6 +70,7 @@ __all__ = [
     "fit",
     "prepare",
     "read",
+    "retime",
     "scan",
     "write",
 ]

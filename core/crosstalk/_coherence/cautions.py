@@ -1,19 +1,23 @@
 """Warnings in words, about what could make a result mislead."""
 
+import math
+import shlex
+from collections.abc import Iterator
 from dataclasses import dataclass
-
-import numpy as np
 
 from .._base.intervals import covered
 from .._base.types import Span
 from .._base.wording import percent
 from .bands import Bands
+from .clocks import Alignment, alignments
+from .copies import is_copy
+from .spectra import PADDING
 
-# All by judgement. A copy is coherent over this much of its range in log frequency, in this many
-# bands at least.
-_LEAST_RANGE, _LEAST_BANDS = 0.4, 6
-# The rho squared that marks a copy which has no delay, which comes first, and which comes late.
-_NEAR_COPY, _PLAIN_COPY, _LAGGING_COPY = 0.98, 0.9995, 0.8
+# All by judgement. A witness may follow the target by the delay of its own filters, in cycles of
+# the frequency at which they agree best, or by the time that sound takes to cross a hall.
+_FILTER_CYCLES, _TRAVEL_SECONDS = 10, 0.1
+_WORTH_CORRECTING = 2  # the gain of a clock's rate; a smaller drift of delay is left to the fit
+_FINE_CYCLES = 0.02  # the rounding of an offset. That of a rate adds a tenth as much over the span
 _MUCH_REPAIRED = 0.005  # of the span
 
 
@@ -24,17 +28,22 @@ class Caution:
     Attributes
     ----------
     kind : str
-        "skipped", "copy", "span", "gaps", "repairs" or "crowded"; and from a model, "unit" or
-        "empty". Later releases may add kinds.
+        "skipped", "copy", "timing", "span", "gaps", "repairs" or "crowded"; and from a model,
+        "unit" or "empty". Later releases may add kinds.
     channel : str or None
         The channel that it concerns, if it concerns one.
     text : str
         Whole sentences, fit to show.
+    offset, ppm, at : float or None
+        For "timing", the arguments of `retime` that correct the channel's clock.
     """
 
     kind: str
     channel: str | None
     text: str
+    offset: float | None = None
+    ppm: float | None = None
+    at: float | None = None
 
     def __str__(self) -> str:
         return self.text
@@ -43,7 +52,8 @@ class Caution:
 def cautions(bands: Bands) -> list[Caution]:
     spectra = bands.spectra
     found = [skip_caution(name, why) for name, why in spectra.skipped.items()]
-    found += [c for j in range(len(bands.names)) if (c := _copy_of_target(bands, j))]
+    for witness, aligned in enumerate(alignments(spectra)):
+        found += _about_witness(bands, witness, aligned)
     found += map(span_caution, spectra.selection.shortened_by)
     for trace in [spectra.target, *spectra.witnesses]:
         if len(trace.gaps):
@@ -86,30 +96,40 @@ def repair_cautions(repairs: dict[str, list[Span]], duration: float) -> list[Cau
     ]
 
 
-def _copy_of_target(bands: Bands, witness: int) -> Caution | None:
-    """High coherence over a wide range, unless the witness comes first as a cause would."""
-    name, reach = bands.names[witness], bands.reach[witness]
-    coherence, correlation = bands.coherence[witness, :reach], bands.correlation[witness, :reach]
-    weights = 1 / (np.arange(reach) + 2)
-
-    def widespread(least: float) -> bool:
-        high = coherence > least
-        return high.sum() >= _LEAST_BANDS and weights[high].sum() > _LEAST_RANGE * weights.sum()
-
-    if not widespread(_LAGGING_COPY):
-        return None
-    high = coherence > _LAGGING_COPY
-    turns = np.angle(correlation[1:] * correlation[:-1].conj())[high[1:] & high[:-1]]
-    if not len(turns):
-        return None
-    # Steps between neighbours sum to the phase across each run, whose error is that of its ends.
-    runs = np.count_nonzero(np.diff(high.astype(int), prepend=0) > 0)
-    # That error is at most sqrt(0.25 / n) for each run. Three of them count, and 0.2 radians more.
-    lead = turns.sum() / (0.2 + 3 * np.sqrt(runs * 0.25 / bands.independent_bins))
-    if lead > 1 or (lead > -1 and widespread(_NEAR_COPY)) or widespread(_PLAIN_COPY):
+def _about_witness(bands: Bands, witness: int, aligned: Alignment | None) -> Iterator[Caution]:
+    name, reach = bands.names[witness], bands.spectra.grid.duration * PADDING / 2
+    late = -aligned.lag if aligned and 0 < -aligned.lag <= reach else 0.0
+    if is_copy(bands, witness, late):
         text = (
             f"{name} looks like a copy of the target: its coherence is high over a wide range. "
             "If it sees the signal, cleaning with it removes the signal too."
         )
-        return Caution("copy", name, text)
-    return None
+        yield Caution("copy", name, text)
+    if aligned is None:
+        return
+    lag, cycle = aligned.lag, 1 / aligned.frequency
+    is_plain = abs(lag) > max(_FILTER_CYCLES * cycle, min(_TRAVEL_SECONDS, reach))
+    if (is_plain and not 0 < lag <= reach) or aligned.gain > _WORTH_CORRECTING:
+        cycles = bands.spectra.grid.duration * aligned.frequency
+        offset = _rounded(lag, _FINE_CYCLES * cycle) if is_plain else 0.0
+        ppm = _rounded(1e6 * aligned.fast, 1e6 * _FINE_CYCLES / 10 / cycles)
+        yield _timing_caution(name, offset, ppm, bands.spectra.witnesses[witness].channel.start)
+
+
+def _rounded(value: float, step: float) -> float:
+    return round(value, -math.floor(math.log10(step))) + 0.0
+
+
+def _timing_caution(name: str, offset: float, ppm: float, at: float) -> Caution:
+    values = {"offset": offset, "ppm": ppm, "at": float(at) if ppm else None}
+    given = {key: f"{v:.15g}" for key, v in values.items() if v or (key == "at" and ppm)}
+    faults = [f"is {abs(offset):.15g} s {'behind' if offset > 0 else 'ahead of'} the target's"]
+    faults = faults if offset else []
+    faults += [f"runs {abs(ppm):.15g} ppm {'fast' if ppm > 0 else 'slow'}"] if ppm else []
+    words = [f"{key}={value}" for key, value in given.items()]
+    text = (
+        f"{name} seems to have a clock that {' and '.join(faults)}. To correct it, use "
+        f"crosstalk.retime(channels, {name!r}, {', '.join(words)}) in Python, or add "
+        f"{shlex.quote('--retime=' + ','.join([name, *words]))} to the command."
+    )
+    return Caution("timing", name, text, offset, ppm, values["at"])

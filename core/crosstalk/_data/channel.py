@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._base.errors import CrosstalkError
 from .._base.gpstime import utc_to_gps
 from .._base.types import Floats, Span
+from .instant import Instant, as_time, fine_enough
 
 # Derived: a GPS time in float64 is good to 2.4e-7 s, so a boundary that near a sample is on it.
 _TIME_ROUNDING = 5e-7
@@ -39,6 +40,9 @@ class ChannelInfo:
     start: float
     length: int
     unit: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "start", fine_enough(self.start, self.rate))
 
     @property
     def duration(self) -> float:
@@ -70,20 +74,27 @@ class ChannelInfo:
         ):
             first, last = first + self.start, last + self.start
         return (
-            float(self.start) if first == -math.inf and self.start < last else first,
-            float(self.end) if last == math.inf and self.end > first else last,
+            as_time(self.start) if first == -math.inf and self.start < last else first,
+            as_time(self.end) if last == math.inf and self.end > first else last,
         )
 
     def indices(self, span: Span | None) -> tuple[int, int]:
         """The first sample at or after the span's start, and the first at or after its end."""
         if span is None:
             return 0, self.length
-        slack = min(0.25, 1e-6 + (_TIME_ROUNDING * self.rate if abs(self.start) > 1e6 else 0))
-        first, last = (
-            math.ceil(min(max((time - self.start) * self.rate - slack, 0), self.length))
-            for time in span
-        )
+        first, last = map(self._index, span)
         return first, max(first, last)
+
+    def _index(self, time: float) -> int:
+        step = math.ulp(abs(self.start) + self.duration)
+        rounding = max(2 * step, _TIME_ROUNDING if abs(self.start) > 1e6 else 0)
+        if isinstance(self.start, Instant):
+            if isinstance(time, Instant):
+                rounding = 2 * math.ulp(self.duration)
+            elif time in (self.start, self.end):  # a plain float can come no nearer to an end
+                return self.length if time == self.end else 0
+        slack = min(0.25, 1e-6 + rounding * self.rate)
+        return math.ceil(min(max((time - self.start) * self.rate - slack, 0), self.length))
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -128,6 +139,7 @@ class Channel:
             object.__setattr__(self, field, value)
         if self.rate <= 0:
             raise CrosstalkError(f"channel {name!r}: the rate must be above 0 Hz, not {rate}")
+        object.__setattr__(self, "start", fine_enough(self.start, self.rate))
 
     def __len__(self) -> int:
         return len(self.samples)
@@ -207,7 +219,7 @@ def checked_span(span: Span, kind: str = "span") -> Span:
 def _seconds(time: Any) -> float:
     # ObsPy's time would pass for a number, but it counts Unix seconds.
     moment = time.datetime if type(time).__name__ == "UTCDateTime" else time
-    return utc_to_gps(moment) if isinstance(moment, datetime) else float(moment)
+    return utc_to_gps(moment) if isinstance(moment, datetime) else as_time(moment)
 
 
 def _as_samples(name: str, samples: ArrayLike) -> Floats:
@@ -228,7 +240,7 @@ def _as_samples(name: str, samples: ArrayLike) -> Floats:
 
 def _as_number(name: str, field: str, value: float) -> float:
     try:
-        number = float(value)
+        number = as_time(value)
     except (TypeError, ValueError):
         number = math.nan
     if not math.isfinite(number):
