@@ -1,9 +1,9 @@
 """Warnings in words, about what could make a result mislead."""
 
-import math
 import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 
 from .._base.intervals import covered
 from .._base.types import Span
@@ -16,8 +16,8 @@ from .spectra import PADDING
 # All by judgement. A witness may follow the target by the delay of its own filters, in cycles of
 # the frequency at which they agree best, or by the time that sound takes to cross a hall.
 _FILTER_CYCLES, _TRAVEL_SECONDS = 10, 0.1
-_WORTH_CORRECTING = 2  # the gain of a clock's rate; a smaller drift of delay is left to the fit
-_FINE_CYCLES = 0.02  # the rounding of an offset. That of a rate adds a tenth as much over the span
+_WORTH_CORRECTING = 1.5  # the gain of a clock's rate; a smaller drift of delay is left to the fit
+_FINE_CYCLES = 0.03  # the rounding of an offset. That of a rate adds a tenth as much over the span
 _MUCH_REPAIRED = 0.005  # of the span
 
 
@@ -116,8 +116,10 @@ def _about_witness(bands: Bands, witness: int, aligned: Alignment | None) -> Ite
         yield _timing_caution(name, offset, ppm, bands.spectra.witnesses[witness].channel.start)
 
 
-def _rounded(value: float, step: float) -> float:
-    return round(value, -math.floor(math.log10(step))) + 0.0
+def _rounded(value: float, tolerance: float) -> float:
+    """With the fewest decimals that keep it within the tolerance."""
+    shortened = (round(value, decimals) + 0.0 for decimals in count())
+    return next(it for it in shortened if abs(it - value) <= tolerance)
 
 
 def _timing_caution(name: str, offset: float, ppm: float, at: float) -> Caution:

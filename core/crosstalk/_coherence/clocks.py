@@ -24,11 +24,13 @@ from .spectra import PADDING, Spectra
 _FASTEST = 1e-3  # the largest error of rate that is searched for
 _BLOCK = 128  # bins that move together, and over which a coupling is taken to be constant
 _LOWEST = 4 * _BLOCK  # bins in the first tile; the others are octaves
+_WIDEST = 1 << 15  # bins. A wider octave is cut into parts, whose transforms stay in cache
 _EFFORT = 1 << 23  # trials of a lag and a rate, for all the witnesses together
 _CHUNK = 1 << 15  # trials that stay in cache
 _LOUD = 3  # times the median amplitude, which noise exceeds once in 500: a transient
 _SURE = 28  # minus the log of a trial's chance, so one set in 100,000 has such a peak by chance
 _ALONE = 3  # times the power of any distant peak. A periodic signal has many alike
+_RIVALS = 3  # peaks that are compared
 _PIECES = 32  # of the span
 _BRIEF = 5  # pieces. If they hold two thirds of a peak, two unrelated transients could make it
 _MEASURED = 64  # blocks that the rate is measured in, of each of two kinds
@@ -73,10 +75,17 @@ def alignments(spectra: Spectra) -> list[Alignment | None]:
 
 def _align(spectra: Spectra, witness: int, x: Complexes, effort: int) -> Alignment | None:
     y = _tamed(spectra.ys[witness])
-    peaks = sorted(_peaks(x, y, effort), key=lambda peak: -peak.power)
-    peak = next((it for it in peaks if _lag(x, y, it.bins, it.fast) is not None), None)
-    if peak is None or (lag := _lag(x, y, peak.bins, peak.fast)) is None:
+    rivals: list[tuple[_Peak, float]] = []
+    for peak in sorted(_peaks(x, y, effort), key=lambda peak: -peak.power):
+        if len(rivals) == _RIVALS or (rivals and _ALONE * peak.power < rivals[0][0].power):
+            break
+        if (lag := _lag(x, y, peak.bins, peak.fast)) is not None:
+            rivals.append((peak, lag))
+    if not rivals:
         return None
+    # A clock moves all frequencies alike. Where they differ by more than their resolution, as
+    # behind a rattle, the least lag counts.
+    peak, lag = min(rivals, key=lambda it: abs(it[1]) + 1 / len(it[0].bins))
     fast, gain = _rate(x, y, peak, lag)
     if (fast or peak.bins != peak.octave) and (finer := _lag(x, y, peak.octave, fast)) is not None:
         lag = finer
@@ -89,9 +98,10 @@ def _align(spectra: Spectra, witness: int, x: Complexes, effort: int) -> Alignme
 def _octaves(size: int) -> Iterator[range]:
     first, last = 0, _LOWEST
     while first < size:
-        last = size if size < 1.5 * last else last  # a short remainder joins the octave below
+        step = min(last, _WIDEST)
+        last = size if size < last + step / 2 else last  # a short remainder joins the one below
         yield range(first, last)
-        first, last = last, 2 * last
+        first, last = last, last + step
 
 
 def _tamed(spectrum: Complexes) -> Complexes:
@@ -133,7 +143,7 @@ def _peaks(x: Complexes, y: Complexes, effort: int) -> Iterator[_Peak]:
     for octave in octaves:
         most = math.ceil(_FASTEST * octave.stop)  # steps of a bin at the top, to each side
         tiles = [(octave, min(most, share // len(octave) // 2))]
-        if tiles[0][1] < most:
+        if tiles[0][1] < most and octave.start.bit_count() == 1:  # once in each true octave
             width = max(share // (2 * most) // _LOWEST, 1) * _LOWEST
             tiles.append((octave[:width], math.ceil(_FASTEST * octave[:width].stop)))
         for bins, steps in tiles:

@@ -5,11 +5,12 @@ import numpy as np
 from .._base.types import Flags, Floats
 from .bands import Bands
 
-# All by judgement. A copy is coherent over this much of its range, in frequency or in its log, and
-# in this many bands at least.
+# All by judgement. A copy is coherent over this much of its range in log frequency, in this many
+# bands at least.
 _LEAST_RANGE, _LEAST_BANDS = 0.4, 6
 # The rho squared that marks a copy which has no delay, which comes first, and which comes late.
 _NEAR_COPY, _PLAIN_COPY, _LAGGING_COPY = 0.98, 0.9995, 0.8
+_HARMLESS_TURN = 0.005  # cycles across a band, which cost rho squared under 1e-4
 _FLATTER = 2  # times less spread, in dB, for one channel's noise to be the flat one
 
 
@@ -20,6 +21,7 @@ def is_copy(bands: Bands, witness: int, late: float = 0.0) -> bool:
     since a delay hides coherence in a band but not from the fit.
     """
     spectra, reach = bands.spectra, bands.reach[witness]
+    late = late if late * bands.width > _HARMLESS_TURN else 0.0
     if not late and np.count_nonzero(bands.coherence[witness] > _LAGGING_COPY) < _LEAST_BANDS:
         return False
     y, correlation = spectra.ys[witness], bands.correlation[witness, :reach]
@@ -32,8 +34,7 @@ def is_copy(bands: Bands, witness: int, late: float = 0.0) -> bool:
 
     def widespread(least: float) -> bool:
         high = coherence > least
-        share = max(high.mean(), weights[high].sum() / weights.sum())
-        return bool(high.sum() >= _LEAST_BANDS and share > _LEAST_RANGE)
+        return high.sum() >= _LEAST_BANDS and weights[high].sum() > _LEAST_RANGE * weights.sum()
 
     high = coherence > _LAGGING_COPY
     turns = np.angle(correlation[1:] * correlation[:-1].conj())[high[1:] & high[:-1]]
@@ -45,7 +46,7 @@ def is_copy(bands: Bands, witness: int, late: float = 0.0) -> bool:
     # That error is at most sqrt(0.25 / n) for each run. Three of them count, and 0.2 radians more.
     error = 0.2 + 3 * np.sqrt(runs * 0.25 / bands.independent_bins)
     lead = (turn + _unseen_turn(powers, coherence, high)) / error
-    # A band-pass leaves a copy a narrow range, but nothing of its own outside it.
+    # A filter may leave a copy a narrow range, but then it holds little outside that.
     filled = len(turns) >= _LEAST_BANDS and coherence @ powers[1] > _LAGGING_COPY * powers[1].sum()
     return bool(
         (lead > 1 and (filled or widespread(_LAGGING_COPY)))
