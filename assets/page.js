@@ -169,6 +169,8 @@
       byId("more-options").open = Boolean(fields.gate || fields.false_alarm || fields.gating === "off");
       byId("model-options").open = Boolean(fields.fit || fields.model);
     }
+    // A warning's button sets this from outside the sidebar, so show where it went.
+    if (fields.retime && fields.retime !== last.fields?.retime) byId("more-options").open = true;
   }
 
   // A message, like React's own steps, so that they take turns however busy the machine is.

@@ -13,10 +13,11 @@ from crosstalk.unstable import decode_exclusions, format_size
 
 from ..config import parse_size
 from ..runtime.defaults import default_of
+from ..state.clocks import retimed
 from ..state.settings import Settings
 from ..text.summaries import summary_record
 from .clean_report import report_lines
-from .inputs import add_input_arguments, printable, read_inputs
+from .inputs import add_input_arguments, add_retime_argument, printable, read_inputs
 from .terminal import terminal_progress
 
 _DEFAULT_MEMORY = default_of(clean_to_file, "max_memory")
@@ -51,6 +52,7 @@ def add_parser(subparsers: Any) -> None:
     add("--exclude", dest="excluded", **globs, help="never use these as witnesses; repeatable")
     add("--exclude-from", type=Path, action="append", metavar="FILE", help="globs, one a line")
     add("--span", **times, help="the time to clean; END may be inf (default: all)")
+    add_retime_argument(add)
 
     add = parser.add_argument_group("the fit").add_argument
     add("--method", choices=METHODS, metavar="M", help=f"{', '.join(METHODS)} (default: adaptive)")
@@ -109,7 +111,7 @@ def run(args: argparse.Namespace) -> None:
         raise CrosstalkError(f"--band runs from low to high, not {band[0]:g} to {band[1]:g} Hz")
     memory = parse_size(args.max_memory) if args.max_memory else _DEFAULT_MEMORY
     with terminal_progress():
-        channels = read_inputs(args)
+        channels = retimed(read_inputs(args), settings.retimings)
     nyquist = channels.info(settings.target).rate / 2
     if band and band[0] >= 0.99 * nyquist:
         raise CrosstalkError(f"--band: the target's spectrum ends at {nyquist:g} Hz: choose lower")
@@ -167,7 +169,9 @@ def _settings(args: argparse.Namespace, model: Model | None) -> Settings:
         given["excluded"] = [*(given["excluded"] or ()), *decode_exclusions(path.read_bytes())]
     given = {k: tuple(v) if isinstance(v, list) else v for k, v in given.items() if v is not None}
     gates, span = tuple(map(tuple, args.gates or ())), args.span and tuple(args.span)
-    settings = Settings(target=args.target or "", span=span, gates=gates, **given)
+    settings = Settings(
+        target=args.target or "", span=span, gates=gates, retimings=tuple(args.retime), **given
+    )
     if model is None:
         if args.target is None:
             raise CrosstalkError(

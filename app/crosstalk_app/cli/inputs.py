@@ -2,11 +2,14 @@
 
 import argparse
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from crosstalk import ChannelSet
 from crosstalk.unstable import ReadOptions, read_files
+
+from ..state.clocks import FORM, Retiming
 
 _ANSWERS = {
     "rate": ("HZ", "sample rate of files that give none"),
@@ -28,6 +31,24 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
     for option, (metavar, meaning) in _ANSWERS.items():
         about = ": ".join(filter(None, [meaning, ", ".join(ReadOptions.choices(option))]))
         group.add_argument(ReadOptions.flag(option), metavar=metavar, help=about)
+
+
+def add_retime_argument(add: Callable[..., Any]) -> None:
+    add(
+        "--retime",
+        type=_retiming,
+        action="append",
+        default=[],
+        metavar="NAME,...",
+        help=f"correct a clock as a warning says, with {FORM}; repeatable",
+    )
+
+
+def _retiming(text: str) -> Retiming:
+    try:
+        return Retiming.parse(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(f"give {error}, not {text!r}") from None
 
 
 def given_answers(args: argparse.Namespace) -> dict[str, str]:

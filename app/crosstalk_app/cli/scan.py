@@ -10,7 +10,8 @@ from crosstalk import Candidate, Scan, __version__, scan
 from crosstalk.unstable import decode_exclusions
 
 from ..runtime.defaults import default_of
-from .inputs import add_input_arguments, printable, read_inputs
+from ..state.clocks import retimed
+from .inputs import add_input_arguments, add_retime_argument, printable, read_inputs
 from .terminal import terminal_progress
 
 _FORMAT_VERSION = 1
@@ -36,6 +37,7 @@ def add_parser(subparsers: Any) -> None:
     add("--range", metavar=("LOW", "HIGH"), help="rank between these frequencies, in Hz", **pair)
     add("--span", metavar=("START", "END"), help="seconds: GPS, or from the start", **pair)
     add("--gate", metavar=("START", "END"), help="a stretch to leave out", **pair, **many)
+    add_retime_argument(add)
     add("--no-gating", action="store_true", help="keep loud transients in")
     add(
         "--false-alarm",
@@ -53,7 +55,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     listed = [g for path in args.exclude_from for g in decode_exclusions(path.read_bytes())]
-    channels = read_inputs(args)
+    channels = retimed(read_inputs(args), args.retime)
     with terminal_progress():
         found = scan(
             channels,

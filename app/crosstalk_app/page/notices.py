@@ -6,12 +6,14 @@ from typing import Any
 
 from dash import html
 
-from crosstalk import Application, CrosstalkError
+from crosstalk import Application, Caution, CrosstalkError
 
 from ..data.catalog import Catalog
+from ..state.clocks import Retiming
 from ..state.editing import ResolvedLink
 from ..state.link import Problem
-from ..text.wording import count, sentence
+from ..state.settings import Settings
+from ..text.wording import caution_text, count, sentence
 from ..ui import controls
 from ..ui.saving import saved_notice
 from ..ui.view import ViewContext
@@ -50,6 +52,7 @@ def notices(resolved: ResolvedLink, context: ViewContext, trouble: str) -> list[
     with suppress(CrosstalkError):
         cautions = context.look_up(context.analysis.cautions) or []
         # Skipped witnesses and gaps are explained beside the channel, in the sidebar's list.
+        warnings += [_clock_offer(c, link.settings) for c in cautions if c.kind == "timing"]
         warnings += [c.text for c in cautions if c.kind in ("copy", "crowded")]
         remarks += [
             c.text
@@ -85,6 +88,11 @@ def notices(resolved: ResolvedLink, context: ViewContext, trouble: str) -> list[
         *_group(warnings, "notice warning", _MOST_OPEN, "more warning"),
         *_group([*remarks, *reading], "notice", _MOST_OPEN, "more note"),
     ]
+
+
+def _clock_offer(caution: Caution, settings: Settings) -> list[Any]:
+    wanted = [*map(str, settings.retimings), str(Retiming.advised_by(caution))]
+    return [caution_text(caution), " ", controls.button("Correct it", {"retime": wanted}, "link")]
 
 
 def _group(texts: list[Any], look: str, most: int, noun: str) -> list[Any]:

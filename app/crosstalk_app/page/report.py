@@ -94,6 +94,7 @@ def report(services: Services, analysis: Analysis, link: Link) -> str:
         *(it.warning for it in paths.standings if it.warning),
     ]
     original = get(analysis.cleaning).original
+    retimings = tuple(map(str, link.settings.retimings))
     return render_template(
         _KIND,
         saved=saved_as(services, link),
@@ -117,7 +118,7 @@ def report(services: Services, analysis: Analysis, link: Link) -> str:
         verdict=str(paths.standings[names.index(name)]),
         settings={
             key: value
-            for key, value in link.settings.record().items()
+            for key, value in (link.settings.record() | {"retimings": retimings}).items()
             if value not in (None, (), "")
         },
         python=reproduce.python(analysis, zoom),

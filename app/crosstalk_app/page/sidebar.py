@@ -9,8 +9,9 @@ from dash import html
 from crosstalk import Caution, Coherence, CrosstalkError
 
 from ..state import picking
+from ..state.clocks import Retiming
 from ..state.link import SEARCH, SETTINGS, TICKED_ONLY
-from ..text.wording import count, format_number
+from ..text.wording import caution_text, count, format_number, retiming_text
 from ..ui import controls
 from ..ui.view import ViewContext
 from . import datasets
@@ -34,6 +35,7 @@ class SidebarRegion(StrEnum):
     BINS = "bins-hint"
     THRESHOLD = "threshold-hint"
     EXCLUDED = "exclude-hint"
+    RETIME = "retime-hint"
     MODEL = "model-hint"
 
 
@@ -67,8 +69,14 @@ EXCLUDED = controls.text_box(
     "*OMC*, *DARM*",
     hint=_hint(SidebarRegion.EXCLUDED),
 )
+RETIME = controls.text_box(
+    SETTINGS["retimings"],
+    "Correct clocks",
+    "MIC*,offset=2,ppm=50",
+    hint=_hint(SidebarRegion.RETIME),
+)
 FIT = controls.range_boxes(SETTINGS["fit_span"], "Fit on", "s", ("start", "end"))
-CONTROLS = (TARGET, FIND, SPAN, BINS, THRESHOLD, FALSE_ALARM, TAPER, GATES, EXCLUDED, FIT)
+CONTROLS = (TARGET, FIND, SPAN, BINS, THRESHOLD, FALSE_ALARM, TAPER, GATES, EXCLUDED, RETIME, FIT)
 
 
 def layout() -> html.Aside:
@@ -100,6 +108,7 @@ def layout() -> html.Aside:
         GATING.layout,
         GATES.layout,
         EXCLUDED.layout,
+        RETIME.layout,
     ]
     model = [
         FIT.layout,
@@ -120,7 +129,9 @@ def layout() -> html.Aside:
                 [html.Div([BINS.layout, auto], className="with-inset"), THRESHOLD.layout],
                 className="pair",
             ),
-            html.Details([html.Summary("Gates, taper and exclusions"), *more], id="more-options"),
+            html.Details(
+                [html.Summary("Gates, taper, exclusions, clocks"), *more], id="more-options"
+            ),
             html.Details(
                 [html.Summary("Fit on one span, clean another"), *model], id="model-options"
             ),
@@ -147,6 +158,10 @@ def draw(context: ViewContext) -> dict[str, Any]:
     if settings.excluded:
         excluded = set(context.dataset.channels.match(settings.excluded))
         regions[SidebarRegion.EXCLUDED] = f"Leaves out {count(len(excluded), 'channel')}."
+    regions[SidebarRegion.RETIME] = [
+        html.Span([retiming_text(retiming), " ", _removal(settings.retimings, place)])
+        for place, retiming in enumerate(settings.retimings)
+    ]
     if settings.model:
         regions[SidebarRegion.MODEL] = [
             "A saved model is in use. ",
@@ -164,6 +179,11 @@ def draw(context: ViewContext) -> dict[str, Any]:
         ends = dict.fromkeys(f"{end(chosen):.0f}" for end in (min, max) if len(chosen))
         regions[SidebarRegion.BINS] = f"chose {' to '.join(ends)}" if ends else "choosing…"
     return regions
+
+
+def _removal(retimings: tuple[Retiming, ...], place: int) -> html.Button:
+    others = [str(it) for index, it in enumerate(retimings) if index != place]
+    return controls.button("Remove", {"retime": others or None}, "link")
 
 
 def _threshold_hint(coherence: Coherence, say_level: bool, method: str) -> str:
@@ -202,7 +222,7 @@ def _witnesses(context: ViewContext, cautions: list[Caution]) -> dict[str, Any]:
             )
         )
         rows += [
-            html.P(c.text.removeprefix(f"{name} "), className="hint warning")
+            html.P(caution_text(c).removeprefix(f"{name} "), className="hint warning")
             for c in cautions
             if c.channel == name
         ]

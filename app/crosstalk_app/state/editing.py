@@ -9,6 +9,7 @@ from crosstalk import AmbiguousFileError, CrosstalkError
 
 from ..data.catalog import Catalog, Dataset
 from . import picking
+from .clocks import retimed
 from .fields import Field
 from .link import SEARCH, SETTINGS, Link, Problem, Query, decode, read_link
 from .settings import Settings
@@ -131,7 +132,7 @@ class Editor:
             for name, note in notes.items()
             if getattr(link.settings, name) == getattr(usual, name)
         )
-        return ResolvedLink(link, dataset, tuple(still_so))
+        return _with_clocks_checked(ResolvedLink(link, dataset, tuple(still_so)), dataset)
 
 
 def split_ends(text: str) -> list[str]:
@@ -147,6 +148,18 @@ def _with_problem(resolved: ResolvedLink, problem: Problem) -> ResolvedLink:
     return replace(
         resolved, link=replace(resolved.link, problems=(*resolved.link.problems, problem))
     )
+
+
+def _with_clocks_checked(resolved: ResolvedLink, dataset: Dataset) -> ResolvedLink:
+    """A correction that the set refuses is a bad value: it stays as written, and is not used."""
+    link, name = resolved.link, SETTINGS["retimings"].name
+    try:
+        retimed(dataset.channels, link.settings.retimings)
+    except CrosstalkError as error:
+        unread = (*link.unread, *((name, str(it)) for it in link.settings.retimings))
+        link = replace(link.with_settings(retimings=()), unread=unread)
+        return _with_problem(replace(resolved, link=link), Problem(str(error), (name,)))
+    return resolved
 
 
 def _tick(link: Link, dataset: Dataset, change: Any) -> Link:

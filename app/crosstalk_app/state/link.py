@@ -14,6 +14,7 @@ from crosstalk import METHODS, CrosstalkError
 from crosstalk.typing import Bins, Span
 from crosstalk.unstable import FEWEST_BINS
 
+from .clocks import Retiming
 from .fields import (
     Field,
     choice,
@@ -72,6 +73,7 @@ SETTINGS: dict[str, Field[Any]] = {
     "gating": switch("gating", True),
     "fit_span": range_field("fit", _TIMES),
     "model": Field("model", "", _model_id),
+    "retimings": Field("retime", (), Retiming.parse, many=True),
 }
 
 FREQUENCIES = range_field("f", "a frequency from 0 Hz and a higher one", lowest=0)

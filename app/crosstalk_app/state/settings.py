@@ -9,6 +9,8 @@ from crosstalk import ChannelInfo, ChannelSet
 from crosstalk.typing import Bins, Span
 from crosstalk.unstable import Options
 
+from .clocks import Retiming
+
 EVERY_CHANNEL = "*"
 
 
@@ -34,6 +36,7 @@ class Settings:
     gating: bool = True
     fit_span: Span | None = None  # fit here, and clean `span`
     model: str = ""  # clean with this saved model, and fit nothing
+    retimings: tuple[Retiming, ...] = ()  # corrections of clocks, applied in order before all else
 
     @property
     def options(self) -> dict[str, Any]:
@@ -55,9 +58,13 @@ class Settings:
         spans = {"span": ends(self.span), "fit_span": ends(self.fit_span)}
         return asdict(self) | spans | {"gates": tuple(map(ends, self.gates))}
 
+    @property
+    def retime_flags(self) -> list[str]:
+        return [f"--retime={retiming}" for retiming in self.retimings]
+
     def flags(self, target: ChannelInfo) -> list[str]:
         """The arguments of `crosstalk clean` that say the same, without the files and `-o`."""
-        flags = [f"--target={self.target}"]
+        flags = [f"--target={self.target}", *self.retime_flags]
         if self.witnesses != (EVERY_CHANNEL,):
             flags += [f"--witness={pattern}" for pattern in self.witnesses]
         flags += [f"--exclude={pattern}" for pattern in (*self.without, *self.excluded)]

@@ -3,8 +3,11 @@
 import math
 from collections.abc import Sequence
 
+from crosstalk import Caution
 from crosstalk.diagnosis import Delay
 from crosstalk.typing import Span
+
+from ..state.clocks import Retiming
 
 
 def sentence(problem: object) -> str:
@@ -45,6 +48,18 @@ def ranges(spans: Sequence[Span], unit: str, most: int = 4) -> str:
 
 def count(number: int, noun: str, plural: str = "") -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def caution_text(caution: Caution) -> str:
+    """Without the remedy for Python and the command, where the page has a button."""
+    return caution.text.rpartition(" To correct it")[0] or caution.text
+
+
+def retiming_text(retiming: Retiming) -> str:
+    offset, ppm = retiming.offset, retiming.ppm
+    changes = [f"times {offset:+.15g} s"] if offset or not ppm else []
+    changes += [f"rate {ppm:+.15g} ppm"] if ppm else []
+    return f"{retiming.channels}: {', '.join(changes).replace('-', '−')}."
 
 
 def delay_text(delay: Delay | None) -> str:

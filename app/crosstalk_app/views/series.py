@@ -10,6 +10,7 @@ from crosstalk.unstable import merged, shifted
 from ..data.catalog import Dataset
 from ..figures.parts import time_origin
 from ..figures.series import series_figure
+from ..state.clocks import retimed
 from ..state.fields import Field, range_field
 from ..state.link import TIMES, Link
 from ..text.wording import ranges
@@ -59,7 +60,7 @@ def gate_zoom(link: Link, dataset: Dataset, _value: Any) -> Link:
     """Add the stretch that the time axis shows to the user's gates."""
     if (zoom := link[TIMES]) is None:
         return link
-    target = dataset.channels.info(link.settings.target)
+    target = retimed(dataset.channels, link.settings.retimings).info(link.settings.target)
     origin = time_origin(target.start)
     gate = max(zoom[0], target.start - origin), min(zoom[1], target.end - origin)
     return link.with_settings(gates=(*link.settings.gates, gate)) if gate[0] < gate[1] else link

@@ -29,6 +29,7 @@ from crosstalk.typing import Span
 from crosstalk.unstable import clipped, report
 
 from ..data.catalog import Dataset
+from ..state.clocks import retimed
 from ..state.settings import Settings, cache_key
 from .models import load_model
 from .services import Services
@@ -70,7 +71,8 @@ class Analysis:
 
     def __init__(self, services: Services, dataset: Dataset, settings: Settings) -> None:
         self._services, self.dataset, self.settings = services, dataset, settings
-        self.channels = dataset.channels
+        self.channels = retimed(dataset.channels, settings.retimings)
+        self.fingerprint = dataset.fingerprint, settings.retimings  # of `channels`, for cache keys
         self.target = self.channels.info(settings.target)
         self.span = settings.span and self.target.resolve(settings.span)
         self.fit_span = self.target.resolve(settings.fit_span) if settings.fit_span else self.span
@@ -89,7 +91,7 @@ class Analysis:
         self._check_size(names, self.fit_span)
         inputs = settings.target, names, self.fit_span, settings.taper, self.gates
         return Task(
-            cache_key("prepared", self.dataset.fingerprint, *inputs),
+            cache_key("prepared", self.fingerprint, *inputs),
             lambda: prepare(
                 self.channels,
                 settings.target,
@@ -158,7 +160,7 @@ class Analysis:
     def cleaning(self) -> Task[Cleaning]:
         if not self.applies:
             return Task(f"cleaning:{self.result.key}", lambda it: it, (self.result,), no_size)
-        key = cache_key("cleaning", self.dataset.fingerprint, self.model.key, self.span, self.gates)
+        key = cache_key("cleaning", self.fingerprint, self.model.key, self.span, self.gates)
         return Task(key, self._apply, (self.model,))
 
     @cached_property
@@ -208,13 +210,13 @@ class Analysis:
 
     def density_of(self, channel: Channel, seconds: float) -> Task[Density]:
         """The spectrum of a channel as it was recorded."""
-        key = cache_key("density", self.dataset.fingerprint, channel.info, seconds, self.gates)
+        key = cache_key("density", self.fingerprint, channel.info, seconds, self.gates)
         return Task(key, lambda: asd(channel, seconds, self._gates_in(channel)))
 
     def series(self, name: str, span: Span, band: Span | None) -> Task[Channel]:
         """A channel as it was recorded, through a band-pass if one is given."""
         self._services.check_analysis_size([self.channels.info(name)], span)
-        key = cache_key("series", self.dataset.fingerprint, name, span, band)
+        key = cache_key("series", self.fingerprint, name, span, band)
         return Task(key, lambda: _filtered(self.channels.load(name, span), band), (), _series_size)
 
     def cleaned_series(self, band: Span | None) -> Task[Channel]:

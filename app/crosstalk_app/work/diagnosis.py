@@ -111,7 +111,7 @@ class DiagnosisTasks:
         }
         scheduler = self._services.config.scheduler
         return Task(
-            cache_key("scan", analysis.dataset.fingerprint, settings.target, arguments),
+            cache_key("scan", analysis.fingerprint, settings.target, arguments),
             lambda: scan(analysis.channels, settings.target, scheduler=scheduler, **arguments),
         )
 

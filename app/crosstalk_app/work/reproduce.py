@@ -22,6 +22,10 @@ def python(analysis: Analysis, frequencies: Span | None) -> str:
     given = {option: value for option, value in answers.items() if value is not None}
     band = _band(analysis, frequencies)
     lines = ["import crosstalk", "", _call("channels = crosstalk.read", dataset.files, given)]
+    lines += [
+        _call("channels = crosstalk.retime", [_Code("channels"), it.channels], it.keywords)
+        for it in settings.retimings
+    ]
     selection = {"span": analysis.fit_span, "gates": analysis.gates, "gating": settings.gating}
     selection = {name: value for name, value in selection.items() if value not in (None, [], True)}
     options = {
@@ -53,7 +57,7 @@ def clean_command(analysis: Analysis, frequencies: Span | None) -> str:
     settings = analysis.settings
     flags = settings.flags(analysis.target)
     if settings.model:
-        flags = ["--model", MODEL, *_pairs("--span", [analysis.span])]
+        flags = ["--model", MODEL, *settings.retime_flags, *_pairs("--span", [analysis.span])]
         flags += _pairs("--gate", analysis.gates)
     flags += _pairs("--band", [_band(analysis, frequencies)])
     return _command("clean", analysis, [*flags, "-o", OUTPUT])
@@ -62,7 +66,7 @@ def clean_command(analysis: Analysis, frequencies: Span | None) -> str:
 def scan_command(analysis: Analysis, frequencies: Span | None) -> str:
     settings = analysis.settings
     flags = [f"--target={settings.target}", *(f"--exclude={it}" for it in settings.excluded)]
-    flags += _pairs("--range", [_band(analysis, frequencies)])
+    flags += settings.retime_flags + _pairs("--range", [_band(analysis, frequencies)])
     flags += _pairs("--span", [analysis.fit_span]) + _pairs("--gate", analysis.gates)
     return _command("scan", analysis, flags if settings.gating else [*flags, "--no-gating"])
 

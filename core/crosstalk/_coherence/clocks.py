@@ -214,7 +214,7 @@ class _Course:
     def __init__(
         self, x: Complexes, y: Complexes, starts: Integers, lag: float, fast: float
     ) -> None:
-        a = fft.ifft(_blocks(x, starts, fast) * _TAPER * _turns(lag * np.arange(_BLOCK)))
+        a = fft.ifft(_blocks(x, starts, fast) * (_TAPER * _turns(lag * np.arange(_BLOCK))))
         b = fft.ifft(_blocks(y, starts) * _TAPER)
         # Time that the two do not share would only add noise.
         shared = np.abs(fft.fftfreq(_BLOCK) + lag) <= 0.5
@@ -231,7 +231,7 @@ class _Course:
         return neg_log_p(coherence.astype(float) * _SHARPEST, self.independent)
 
 
-def _turns(cycles: Floats) -> Complexes:
+def _turns(cycles: np.ndarray) -> np.ndarray:
     """exp(2 pi i cycles), in single precision, which is many times quicker."""
     angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
     turns = np.empty(angles.shape, np.complex64)

@@ -49,7 +49,8 @@ def is_copy(bands: Bands, witness: int, late: float = 0.0) -> bool:
     # A filter may leave a copy a narrow range, but then it holds little outside that.
     filled = len(turns) >= _LEAST_BANDS and coherence @ powers[1] > _LAGGING_COPY * powers[1].sum()
     return bool(
-        (lead > 1 and (filled or widespread(_LAGGING_COPY)))
+        (min(lead, turn / error) > 1 and filled)
+        or (lead > 1 and widespread(_LAGGING_COPY))
         or (lead > -1 and widespread(_NEAR_COPY))
         or widespread(_PLAIN_COPY)
     )
