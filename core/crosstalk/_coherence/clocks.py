@@ -76,7 +76,8 @@ def alignments(spectra: Spectra) -> list[Alignment | None]:
 def _align(spectra: Spectra, witness: int, x: Complexes, effort: int) -> Alignment | None:
     y = _tamed(spectra.ys[witness])
     rivals: list[tuple[_Peak, float]] = []
-    for peak in sorted(_peaks(x, y, effort), key=lambda peak: -peak.power):
+    peaks = sorted(_peaks(x, y, effort), key=lambda peak: -peak.power)
+    for peak in peaks:
         if len(rivals) == _RIVALS or (rivals and _ALONE * peak.power < rivals[0][0].power):
             break
         if (lag := _lag(x, y, peak.bins, peak.fast)) is not None:
@@ -87,8 +88,10 @@ def _align(spectra: Spectra, witness: int, x: Complexes, effort: int) -> Alignme
     # behind a rattle, the least lag counts.
     peak, lag = min(rivals, key=lambda it: abs(it[1]) + 1 / len(it[0].bins))
     fast, gain = _rate(x, y, peak, lag)
-    if (fast or peak.bins != peak.octave) and (finer := _lag(x, y, peak.octave, fast)) is not None:
-        lag = finer
+    if fast or abs(lag) * len(peak.bins) > 1:  # a wider range pins it better
+        lowest = max(min(it.bins.start for it in peaks), peak.octave.stop - 2 * _WIDEST)
+        finer = _lag(x, y, range(lowest, peak.octave.stop), fast, middle=-lag / 2)
+        lag = lag if finer is None else finer
     period = spectra.grid.period
     before_middle = period / 2 - spectra.witnesses[witness].start
     seconds = (lag * period + fast * before_middle) / (1 + fast)
@@ -160,9 +163,14 @@ def _peaks(x: Complexes, y: Complexes, effort: int) -> Iterator[_Peak]:
                 yield _Peak(heights.max() ** 2 / chance, octave, bins, fast)
 
 
-def _lag(x: Complexes, y: Complexes, bins: range, fast: float) -> float | None:
-    """The peak of the cross-correlation, if it is the only one and comes from much of the span."""
-    a, b = _stretched(x, bins, fast), y[bins.start : bins.stop]
+def _lag(x: Complexes, y: Complexes, bins: range, fast: float, middle: float = 0) -> float | None:
+    """The peak of the cross-correlation, if it is the only one and comes from much of the span.
+
+    Blocks move by whole bins. The rest of a shift is made good at `middle`, of the shared time.
+    """
+    shifts = _shifts(np.arange(bins.start, bins.stop, _BLOCK), fast)
+    a = _stretched(x, bins, fast) * _turns((np.rint(shifts) - shifts) * middle).repeat(_BLOCK)
+    b = y[bins.start : bins.stop]
     size = fft.next_fast_len(2 * len(bins))
     heights = np.abs(fft.ifft(a * b.conj(), size))
     best = int(heights.argmax())
