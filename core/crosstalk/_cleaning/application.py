@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.display import html_summary
 from .._base.errors import CrosstalkError
-from .._base.intervals import clipped, shifted
+from .._base.intervals import clipped, merged, shifted
 from .._base.memo import Memo
 from .._base.threads import single_threaded_blas
 from .._base.types import Span
@@ -20,14 +20,13 @@ from .._data.channelset import ChannelSet, common_span
 from .._data.gaps import why_unusable
 from .._data.selection import Selection, Surrounded, shared_span
 from .._dsp.comparison import Comparison, compare
-from .._estimators.adaptive import StandIns
-from .._estimators.estimate import cleaned_by
 from .._subtraction.filters import CouplingFilter
 from .facts import figure_facts, span_text
 from .fitted import holds_probes, left_out
 from .modelfile import ModelContents
+from .subtraction import Subtraction
 
-_SAME_RATE = 1e-4  # by judgement: two readings of one clock differ by less
+_SAME_RATE = 2e-3  # by judgement: two clocks differ by less, even once `retime` has corrected one
 
 
 class Application:
@@ -114,11 +113,20 @@ class Application:
         target, settings = selection.target, contents.settings
         circular = _is_circular(contents, target)
         traces = Traces(selection, 0.0 if circular else PADDING * contents.target.duration)
-        self.warnings += defect_cautions(traces)
-        filters, loud = (_filters_for(it, contents, selection) for it in (contents.filters, contents.loud))
-        done = cleaned_by(traces, filters, loud, settings["method"], settings["gating"], StandIns(lambda: Spectra(selection, settings["taper"], (), traces)))
-        self.cleaned, self.repairs = target.with_samples(done.samples), on_own_axis(done.repairs, target)
-        self.gaps, self.skipped = gaps_of(traces), selection.skipped
+        needed = {info.name for info in [contents.target, *contents.witnesses]}
+        gates = merged(shifted(self.gates, -target.start))
+        done = Subtraction(
+            traces,
+            _filters_for(contents, selection),
+            gates,
+            lambda: Spectra(selection, settings["taper"], gates, traces),
+            method=settings["method"],
+            gating=settings["gating"],
+        )
+        self.cleaned = target.with_samples(done.samples)
+        self.repairs, self.skipped = on_own_axis(done.repairs, target), selection.skipped
+        self.gaps = {name: spans for name, spans in gaps_of(traces).items() if name in needed}
+        self.warnings += [it for it in defect_cautions(traces) if it.channel in needed]
 
 
 def gaps_of(traces: Traces) -> dict[str, list[Span]]:
@@ -145,6 +153,17 @@ def needed_infos(contents: ModelContents, channels: ChannelSet) -> list[ChannelI
     return infos
 
 
+def spare_infos(contents: ModelContents, channels: ChannelSet, span: Span) -> list[ChannelInfo]:
+    """Those of the model's spare witnesses that a set has for the whole span."""
+    target = channels.info(contents.target.name)
+    infos = [channels.info(info.name) for info in contents.spares if info.name in channels]
+    return [
+        info
+        for info in infos
+        if info.start < span[1] and info.end > span[0] and shared_span(target, [info], span) == span
+    ]
+
+
 def _matching(
     contents: ModelContents, channels: ChannelSet, span: Span | None
 ) -> tuple[Selection, list[Caution]]:
@@ -164,6 +183,9 @@ def _matching(
     witnesses = {i.name: Surrounded.load(channels, i.name, shared, margin) for i in infos[1:]}
     skipped = {n: why for n, w in witnesses.items() if (why := why_unusable(w.channel.samples))}
     usable = [witness for name, witness in witnesses.items() if name not in skipped]
+    for info in spare_infos(contents, channels, shared):
+        spare = Surrounded.load(channels, info.name, shared, margin)
+        usable += [] if why_unusable(spare.channel.samples) else [spare]
     return Selection.of(target, usable, skipped), units
 
 
@@ -172,13 +194,13 @@ def _is_circular(contents: ModelContents, target: Channel) -> bool:
     return not contents.settings["taper"] and len(target) == contents.target.length
 
 
-def _filters_for(stored: list[CouplingFilter], contents: ModelContents, selection: Selection) -> list[CouplingFilter]:
+def _filters_for(contents: ModelContents, selection: Selection) -> list[CouplingFilter]:
     """The filters on this span's clock, without the drifts that belong to other data."""
     witnesses = {witness.name: witness for witness in selection.witnesses}
     fitted = {info.name: info for info in contents.witnesses}
     shift = contents.target.start - selection.target.start
     filters = []
-    for coupling in stored:
+    for coupling in contents.filters:
         name, drift = coupling.regressor.witness, coupling.regressor.drift
         if name not in witnesses:
             continue

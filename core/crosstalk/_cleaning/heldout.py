@@ -1,5 +1,8 @@
 """Measure a cleaning on stretches of time that its fit did not see."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from .._base.intervals import shifted
@@ -7,65 +10,67 @@ from .._base.progress import stage
 from .._base.threads import single_threaded_blas
 from .._base.types import Floats
 from .._coherence.spectra import Spectra
+from .._data.channel import Channel
 from .._dsp.comparison import Comparison, compare
 from .._dsp.holes import gated
-from .._dsp.window import ramp
-from .._estimators.estimate import cleaned_by, estimate
-from .._estimators.options import Options
+from .._dsp.innovations import Innovations
+from .._dsp.window import Window
+from .._estimators.estimate import Estimate
+from .._subtraction.filters import CouplingFilter
 
-FOLDS = 4  # by judgement: each fit still sees three quarters of the data
-# Pieces in each fold. The most was tuned on the seafloor recording, whose burst of glitches fell
-# into single pieces when there were half as many.
+FOLDS = 4  # by judgement: each fit still sees most of the data
+# Pieces in each fold. The paper's methods weigh nothing down, and the most was tuned for them on
+# the seafloor recording, whose burst of glitches fell into single pieces with half as many.
 _MOST_TURNS, _FEWEST_TURNS = 16, 2
+_ADAPTIVE_TURNS = 4  # by judgement: longer pieces lose less to ramps, and outlast more ringing
 _PROBES = 8  # holes that show how gentle an edge must be; by judgement
 
 
-def cross_validate(spectra: Spectra, options: Options) -> Comparison:
-    """Fit four times, each blind to every fourth piece of the span, and clean only those pieces."""
-    target = spectra.target.channel
+def cross_validate(
+    estimate: Estimate, cleaned: Channel, subtract: Callable[[list[CouplingFilter]], Floats]
+) -> Comparison:
+    """Refit four times, each blind to every fourth piece of the span, and clean only those pieces.
+
+    What is joined is each refit's difference from the `cleaned` target, which is small.
+    """
+    spectra = estimate.bands.spectra
+    target, grid = spectra.target, spectra.grid
     with single_threaded_blas():
-        cuts, fade = _pieces(spectra)
-        removed = np.zeros(len(target))
+        cuts, fade = _pieces(spectra, adaptive=estimate.options.method == "adaptive")
+        refit, change = estimate.refitter(), np.zeros(grid.size, dtype=complex)
         for fold in range(FOLDS):
-            pieces = list(zip(cuts[fold:-1:FOLDS], cuts[fold + 1 :: FOLDS], strict=True))
-            hidden = [(start - fade / 2, end + fade / 2) for start, end in pieces]
+            starts, ends = cuts[fold:-1:FOLDS], cuts[fold + 1 :: FOLDS]
+            hidden = list(zip(starts - fade / 2, ends + fade / 2, strict=True))
             with stage(fold / FOLDS, (fold + 1) / FOLDS, "Testing on held-out data"):
-                cleaned = _cleaned_blind(spectra, options, hidden)
-            for (start, end), (a, b) in zip(
-                hidden, spectra.target.sample_ranges(hidden), strict=True
-            ):
-                times = np.arange(a, b) / target.rate
-                share = ramp((times - start) / fade) * ramp((end - times) / fade)
-                with np.errstate(invalid="ignore"):  # gaps may be infinite
-                    removed[a:b] += share * (target.samples[a:b] - cleaned[a:b])
-        joined = target.with_samples(np.subtract(target.samples, removed, out=removed))
-        return compare(target, joined, held_out=True, gates=shifted(spectra.gates, target.start))
+                with stage(0, 0.8):
+                    filters = refit(hidden, fade)
+                with stage(0.8, 1), np.errstate(invalid="ignore"):  # gaps may be infinite
+                    samples = subtract(filters) - cleaned.samples
+            difference = target.holding(samples).without(target.sample_ranges(spectra.gates))
+            others = zip([-np.inf, *ends + fade / 2], [*starts - fade / 2, np.inf], strict=True)
+            window = Window(grid.duration, 0.0).with_holes(list(others), fade)
+            change += Innovations(replace(difference, offset=0, slope=0).extended(), grid).through(window)
+        joined = cleaned.with_samples(cleaned.samples + grid.series(change, overwrite=True))
+        gates = shifted(spectra.gates, cleaned.start)
+        return compare(target.channel, joined, held_out=True, gates=gates)
 
 
-def _cleaned_blind(spectra: Spectra, options: Options, hidden: list[tuple[float, float]]) -> Floats:
-    with stage(0, 0.15):
-        blind = Spectra(spectra.selection, spectra.taper, [*spectra.gates, *hidden], spectra.traces)
-    with stage(0.15, 0.9):
-        found = estimate(blind, options)
-    with stage(0.9, 1):
-        return cleaned_by(spectra.traces, found.filters, found.loud, options.method, options.gating, None).samples
-
-
-def _pieces(spectra: Spectra) -> tuple[Floats, float]:
+def _pieces(spectra: Spectra, *, adaptive: bool) -> tuple[Floats, float]:
     """The times between pieces, and how long the cross-fade at each takes.
 
-    With long pieces, a burst of bad data falls in one, and is then judged by a fit that has seen
-    nothing like it. A steep spectrum needs gentle edges, and so gets fewer pieces.
+    For the paper's methods, a steep spectrum needs gentle edges, and so gets fewer pieces.
     """
-    duration = spectra.grid.duration
-    probes = [(t, t) for t in duration * (np.arange(_PROBES) + 0.5) / _PROBES]
-    edge = gated(spectra.open_window, probes, spectra.target).hole_ramp
-    turns = int(np.clip(duration / (2 * FOLDS * edge) + 0.01, _FEWEST_TURNS, _MOST_TURNS))
-    fade = duration / (FOLDS * turns) / (8 if turns == _MOST_TURNS else 4)
+    duration, turns = spectra.grid.duration, _ADAPTIVE_TURNS
+    if not adaptive:
+        probes = [(t, t) for t in duration * (np.arange(_PROBES) + 0.5) / _PROBES]
+        edge = gated(spectra.open_window, probes, spectra.target).hole_ramp
+        turns = int(np.clip(duration / (2 * FOLDS * edge) + 0.01, _FEWEST_TURNS, _MOST_TURNS))
     # Equal shares of the data that can be fitted, wherever the gaps are.
     times = np.linspace(0, duration, 4097)
     usable = spectra.window.sampled(4096, 4096 / duration, times[1] / 2) > 0
     totals = np.concatenate([[0], np.cumsum(usable + 1e-9)])
     cuts = np.interp(np.linspace(0, totals[-1], FOLDS * turns + 1), totals, times)
-    cuts[[0, -1]] += -fade, fade
+    fade = duration * usable.mean() / (FOLDS * turns) / 8
+    # The padding is circular: its first half follows the span, and its second comes before.
+    cuts[[0, -1]] = -fade, duration + fade
     return cuts, fade

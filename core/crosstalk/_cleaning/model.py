@@ -8,18 +8,21 @@ from typing import Any
 from .._base.display import html_summary
 from .._base.types import Span
 from .._base.wording import duration, listed
-from .._coherence.spectra import Spectra
+from .._coherence.strongest import strongest
 from .._data.adapters import as_channel_set
-from .._data.channel import Channel
+from .._data.channel import Channel, ChannelInfo
 from .._data.channelset import common_span
 from .._data.selection import resolved_gates
-from .._estimators.options import Options
+from .._estimators.estimate import Estimate
 from .._subtraction.filters import CouplingFilter
 from . import modelfile
 from .application import Application, needed_infos
 from .facts import MOST_NAMED, span_text
 from .fitted import excerpts_of, fitted_time, probes_of
 from .modelfile import ModelContents
+
+# By judgement, of the spare witnesses: how many are kept, and what each could remove alone.
+_MOST_SPARES, _LEAST_DB = 8, -0.1
 
 
 class Model:
@@ -78,7 +81,7 @@ class Model:
         for info in self._contents.witnesses:
             own = [it.regressor for it in self._contents.filters]
             own = [it for it in own if it.witness == info.name]
-            delays = [duration(it.delay) for it in own if it.delay and not it.drift]
+            delays = [duration(it.delay) for it in dict.fromkeys(own) if it.delay and not it.drift]
             gain = "drifts" if any(it.drift for it in own) else "constant"
             rows.append((info.name, f"{info.rate:.10g}", listed(delays, MOST_NAMED), gain))
         table = [("Witness", "Rate [Hz]", "Delay taken out", "Gain in the model"), *rows]
@@ -141,8 +144,9 @@ class Model:
         return cls(modelfile.load(path))
 
 
-def model_of(spectra: Spectra, options: Options, filters: list[CouplingFilter], loud: list[CouplingFilter]) -> Model:
-    names = {coupling.regressor.witness for coupling in filters + loud}
+def model_of(estimate: Estimate) -> Model:
+    spectra, options, filters = estimate.bands.spectra, estimate.options, estimate.filters
+    names = {coupling.regressor.witness for coupling in filters}
     target, used = spectra.target.channel, [w.channel for w in spectra.witnesses if w.name in names]
     settings = {
         "method": options.method,
@@ -152,7 +156,17 @@ def model_of(spectra: Spectra, options: Options, filters: list[CouplingFilter], 
         "gating": bool(options.gating),
         "taper": spectra.taper,
     }
-    drifting = {coupling.regressor.witness for coupling in filters + loud if coupling.regressor.drift}
+    drifting = {coupling.regressor.witness for coupling in filters if coupling.regressor.drift}
     probes = {witness.name: probes_of(witness) for witness in used if witness.name in drifting}
     infos = [witness.info for witness in used]
-    return Model(ModelContents(target.info, infos, filters, probes, excerpts_of(target), settings, loud))
+    return Model(ModelContents(target.info, infos, filters, probes, excerpts_of(target), settings, _spares(estimate, names)))
+
+
+def _spares(estimate: Estimate, used: set[str]) -> list[ChannelInfo]:
+    """The witnesses that see the cross-talk but were not needed. They may be, in other data."""
+    if estimate.options.method != "adaptive" or not used:
+        return []
+    by_name = estimate.bands.spectra.traces.by_name
+    ranked = strongest(estimate.bands, estimate.threshold.level, None)
+    spare = [it.name for it in ranked if it.mean_db < _LEAST_DB and it.name not in used]
+    return [by_name[name].channel.info for name in spare[:_MOST_SPARES]]

@@ -18,7 +18,7 @@ from .._subtraction.filters import CouplingFilter, Drift, Regressor, Response
 from .._version import __version__
 
 FORMAT = "crosstalk-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which added filters for loud moments. A model with none is saved as 1
 # Fixed by the format:
 PROBES = 1024  # samples kept of a drifting witness
 MOST_EXCERPTS, EXCERPT = 64, 128  # stretches kept of the target, and the samples in each
@@ -34,7 +34,7 @@ class ModelContents:
     probes: dict[str, Floats]  # samples that identify the recording which a drift belongs to
     excerpts: Floats  # of the target, to know it again; none in the first release's files
     settings: dict[str, Any]
-    loud: list[CouplingFilter]
+    spares: list[ChannelInfo]  # witnesses that stand in for bad ones, if the data have them
 
 
 def save(contents: ModelContents, path: str | os.PathLike[str]) -> None:
@@ -43,7 +43,7 @@ def save(contents: ModelContents, path: str | os.PathLike[str]) -> None:
     for index, entry in enumerate(contents.filters):
         arrays[f"edges_{index}"] = entry.response.edges
         arrays[f"coefficients_{index}"] = entry.response.coefficients
-        route = asdict(entry.regressor)
+        route = asdict(entry.regressor) | ({"loud": True} if entry.loud else {})
         if drift := route["drift"]:
             drift["coefficients"] = drift["coefficients"].tolist()
             arrays[f"probes_{index}"] = contents.probes[entry.regressor.witness]
@@ -52,10 +52,11 @@ def save(contents: ModelContents, path: str | os.PathLike[str]) -> None:
         arrays["excerpts"] = contents.excerpts
     header = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if any(it.loud for it in contents.filters) else 1,
         "crosstalk_version": __version__,
         "target": asdict(contents.target),
         "witnesses": [asdict(info) for info in contents.witnesses],
+        "spares": [asdict(info) for info in contents.spares],
         "settings": contents.settings,
         "routes": routes,
     }
@@ -93,6 +94,7 @@ def load(path: str | os.PathLike[str]) -> ModelContents:
 
 def _contents(header: dict[str, Any], arrays: Any) -> ModelContents:
     witnesses = [ChannelInfo(**info) for info in header["witnesses"]]
+    spares = [ChannelInfo(**info) for info in header.get("spares", ())]
     filters, probes = [], {}
     for index, route in enumerate(header["routes"]):
         edges = arrays[f"edges_{index}"].astype(float)
@@ -105,14 +107,12 @@ def _contents(header: dict[str, Any], arrays: Any) -> ModelContents:
         if drift := route["drift"]:
             drift = Drift(drift["first"], drift["last"], np.array(drift["coefficients"], float))
             probes[route["witness"]] = arrays[f"probes_{index}"].astype(float)
-        response = Response(edges, coefficients)
-        filters.append(
-            CouplingFilter(Regressor(route["witness"], float(route["delay"]), drift), response)
-        )
+        regressor, loud = Regressor(route["witness"], float(route["delay"]), drift), route.get("loud")
+        filters.append(CouplingFilter(regressor, Response(edges, coefficients), bool(loud)))
     keys = ("method", "bins", "threshold", "false_alarm", "gating", "taper")
     settings = {key: header["settings"][key] for key in keys}
     target = ChannelInfo(**header["target"])
     excerpts = arrays["excerpts"].astype(float) if "excerpts" in arrays else np.empty((0, EXCERPT))
     if len(excerpts) and excerpts.shape != (min(MOST_EXCERPTS, target.length // EXCERPT), EXCERPT):
         raise ValueError("its excerpts do not match its target")
-    return ModelContents(target, witnesses, filters, probes, excerpts, settings, [])
+    return ModelContents(target, witnesses, filters, probes, excerpts, settings, spares)

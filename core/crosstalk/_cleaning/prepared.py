@@ -95,8 +95,7 @@ class Prepared:
         """What `crosstalk.fit` gives with these arguments."""
         options = Options(method, bins, threshold, false_alarm, gating)
         with single_threaded_blas():
-            found = estimate(self._spectra, options)
-            return model_of(self._spectra, options, found.filters, found.loud)
+            return model_of(estimate(self._spectra, options))
 
 
 def prepare(

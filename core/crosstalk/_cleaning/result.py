@@ -18,18 +18,19 @@ from .._coherence.bands import Dominated, by_name
 from .._coherence.cautions import Caution, cautions, repair_cautions
 from .._coherence.coherence import Coherence
 from .._coherence.couplings import Couplings, Use
+from .._coherence.defects import defect_cautions
 from .._coherence.spectra import Spectra
 from .._coherence.strongest import Strength, strongest
 from .._data.channel import Channel
 from .._dsp.comparison import Comparison, compare
-from .._estimators.adaptive import StandIns
-from .._estimators.estimate import Estimate, cleaned_by, estimate
+from .._estimators.estimate import Estimate, estimate
 from .._estimators.options import Options
 from .._io.writers import write_table
 from .application import gaps_of, on_own_axis
 from .facts import MOST_NAMED, figure_facts, span_text
 from .heldout import cross_validate
 from .model import Model, model_of
+from .subtraction import Subtraction
 
 
 class Result:
@@ -54,12 +55,12 @@ class Result:
         The F that was used in each band. It varies only with ``bins="auto"``.
     """
 
-    def __init__(self, estimate: Estimate, options: Options, cleaned: Channel, repairs) -> None:
-        self._repairs = repairs
+    def __init__(self, estimate: Estimate, subtraction: Subtraction) -> None:
+        self._subtraction, options = subtraction, estimate.options
         self._estimate, self._options, self._bands = estimate, options, estimate.bands
         self._spectra, self._memo = estimate.bands.spectra, Memo()
         self.original: Channel = self._spectra.target.channel
-        self.cleaned: Channel = cleaned
+        self.cleaned: Channel = self.original.with_samples(subtraction.samples)
         self.method: str = options.method
         self.bins: int | str = options.bins
         self.witnesses: tuple[str, ...] = tuple(self._spectra.names)
@@ -104,7 +105,7 @@ class Result:
     @cached_property
     def model(self) -> Model:
         """The filters that were subtracted, to save or to apply to other data."""
-        return model_of(self._spectra, self._options, self._estimate.filters, self._estimate.loud)
+        return model_of(self._estimate)
 
     @property
     def bands(self) -> Coherence:
@@ -169,12 +170,13 @@ class Result:
     @property
     def repairs(self) -> dict[str, list[Span]]:
         """Transients taken out of a witness, because they never reached the target."""
-        return on_own_axis(self._repairs, self.original)
+        return on_own_axis(self._subtraction.repairs, self.original)
 
     @cached_property
     def warnings(self) -> list[Caution]:
         """What could make this result mislead."""
-        return cautions(self._bands) + repair_cautions(self.repairs, self.original.duration)
+        found = cautions(self._bands) + defect_cautions(self._spectra.traces)
+        return found + repair_cautions(self.repairs, self.original.duration)
 
     def strongest(self, frequencies: Span | None = None) -> list[Strength]:
         """As `Coherence.strongest`, but a witness counts only in the bands where it was used."""
@@ -224,7 +226,7 @@ class Result:
         The span is cut into pieces and fitted four times, each time blind to every fourth piece.
         Each piece is cleaned by the fit that did not see it. Only the first call does that work.
         """
-        return self._memo.once("held out", lambda: cross_validate(self._spectra, self._options))
+        return self._memo.once("held out", lambda: cross_validate(self._estimate, self.cleaned, self._subtraction.again))
 
 
 def analyse(spectra: Spectra, options: Options) -> Result:
@@ -233,5 +235,12 @@ def analyse(spectra: Spectra, options: Options) -> Result:
         with stage(0, 0.85):
             found = estimate(spectra, options)
         with stage(0.85, 1):
-            done = cleaned_by(spectra.traces, found.filters, found.loud, options.method, options.gating, StandIns(lambda: spectra))
-    return Result(found, options, spectra.target.channel.with_samples(done.samples), done.repairs)
+            done = Subtraction(
+                spectra.traces,
+                found.filters,
+                spectra.gates,
+                lambda: spectra,
+                method=options.method,
+                gating=options.gating,
+            )
+    return Result(found, done)

@@ -20,6 +20,8 @@ _WORTH_CORRECTING = 1.5  # the gain of a clock's rate; a smaller drift of delay 
 _FINE_CYCLES = 0.03  # the rounding of an offset. That of a rate adds a tenth as much over the span
 _MUCH_REPAIRED = 0.005  # of the span
 
+CLOCK_WORDS = " seems to have a clock that"  # a long run knows these warnings by them
+
 
 @dataclass(frozen=True)
 class Caution:
@@ -28,8 +30,9 @@ class Caution:
     Attributes
     ----------
     kind : str
-        "skipped", "copy", "timing", "span", "gaps", "repairs" or "crowded"; and from a model,
-        "unit" or "empty". Later releases may add kinds.
+        "skipped", "copy", "timing", "span", "gaps", "repairs" or "crowded"; for a defect, "fill",
+        "wrapped", "jump", "stepped" or "clipped"; and from a model, "unit" or "empty".
+        Later releases may add kinds.
     channel : str or None
         The channel that it concerns, if it concerns one.
     text : str
@@ -78,7 +81,7 @@ def span_caution(name: str) -> Caution:
 
 
 def gap_caution(name: str, share: float, *, is_target: bool) -> Caution:
-    outcome = "stays as it is" if is_target else "keeps this witness's cross-talk"
+    outcome = "stays as it is" if is_target else "keeps what only this witness could remove"
     text = f"{name} has no data for {percent(share)} of the span. That time {outcome}."
     return Caution("gaps", name, text)
 
@@ -88,8 +91,8 @@ def repair_cautions(repairs: dict[str, list[Span]], duration: float) -> list[Cau
         Caution(
             "repairs",
             name,
-            f"{name} has transients of its own in {percent(covered(spans) / duration)} of the "
-            "span. That time keeps its cross-talk, and can rule the rms after cleaning.",
+            f"{name} is bad in {percent(covered(spans) / duration)} of the "
+            "span. That time keeps what only it could remove, which can rule the rms after cleaning.",
         )
         for name, spans in repairs.items()
         if covered(spans) > _MUCH_REPAIRED * duration
@@ -130,7 +133,7 @@ def _timing_caution(name: str, offset: float, ppm: float, at: float) -> Caution:
     faults += [f"runs {abs(ppm):.15g} ppm {'fast' if ppm > 0 else 'slow'}"] if ppm else []
     words = [f"{key}={value}" for key, value in given.items()]
     text = (
-        f"{name} seems to have a clock that {' and '.join(faults)}. To correct it, use "
+        f"{name}{CLOCK_WORDS} {' and '.join(faults)}. To correct it, use "
         f"crosstalk.retime(channels, {name!r}, {', '.join(words)}) in Python, or add "
         f"{shlex.quote('--retime=' + ','.join([name, *words]))} to the command."
     )

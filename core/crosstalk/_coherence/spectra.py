@@ -14,6 +14,7 @@ from .._data.selection import Selection, resolved_gates, select, witness_names
 from .._dsp.grid import Grid
 from .._dsp.holes import gap_holes, gated
 from .._dsp.margins import with_margins
+from .._dsp.plane import Plane
 from .._dsp.trace import Trace
 from .._dsp.window import Window
 from .mending import mended
@@ -41,6 +42,16 @@ class Traces(Memo):
         (self.target, *witnesses), self.defects = mended(recorded)
         self.witnesses = [with_margins(w, selection.margins.get(w.name)) for w in witnesses]
         self.by_name = {witness.name: witness for witness in self.witnesses}
+
+    @property
+    def plane(self) -> Plane:
+        return self.once("plane", lambda: Plane(self.grid))
+
+    def without(self, trace: Trace, spans: tuple[Span, ...]) -> Trace:
+        """The trace with these times as gaps, so that not even its trend knows of them."""
+        if not spans:
+            return trace
+        return self.once((trace, spans), lambda: trace.without(trace.sample_ranges(spans)))
 
     def extended(self, name: str) -> Complexes:
         return self.once(("extended", name), self.by_name[name].extended)
@@ -96,7 +107,9 @@ class Spectra(Memo):
                 "choose another span, fewer gates, or witnesses without gaps"
             )
         x, *ys = in_parallel(
-            lambda trace: trace.windowed(window), [self.target, *witnesses], "Transforming channels"
+            lambda trace: self.traces.without(trace, tuple(self.gates)).windowed(window),
+            [self.target, *witnesses],
+            "Transforming channels",
         )
         return Transforms(window, x, {w.name: y for w, y in zip(witnesses, ys, strict=True)})
 

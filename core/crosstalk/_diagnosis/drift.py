@@ -28,7 +28,7 @@ def without_drift(trace: Trace, spectrum: Complexes, window: Window) -> Complexe
     if not is_steep(spectrum):
         return spectrum
     cells = in_cells(spectrum)[:_CELLS]
-    samples = trace.channel.samples
+    samples = trace.samples
     width = max(len(samples) // _POINTS, 1)
     means = samples[: len(samples) // width * width].reshape(-1, width).mean(axis=1)
     for first, last in trace.gaps:

@@ -20,6 +20,7 @@ from .holes import gated
 from .psd import FIRST_CLEAN_BIN, Density
 from .trace import Trace
 from .window import Window
+from .wraps import unwrapped
 
 STRETCHES = 8  # by judgement: enough for an error, and each still resolves low frequencies
 # By judgement, this much of a stretch is shared with the next, so that every moment counts once.
@@ -181,6 +182,7 @@ def compare(
     original: Channel, cleaned: Channel, *, held_out: bool, gates: Sequence[Span] = ()
 ) -> Comparison:
     """Two series over the same span. Say `held_out` only if the fit saw none of it."""
+    original, cleaned = unwrapped(original, cleaned)
     usable, rate = _usable(original, cleaned, gates), original.rate
     ranges = _stretches(usable)
     grid = Grid.padded_by(1 / rate, rate, max(last - first for first, last in ranges), ())

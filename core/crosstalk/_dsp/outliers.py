@@ -1,5 +1,7 @@
 """Outline the samples of a channel that their neighbours cannot predict."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._base.intervals import runs
@@ -15,19 +17,20 @@ _ORDERS = (0, 4, 16, prediction.ORDER)
 _NEARLY = 1.1  # a predictor with this much more error does nearly as well
 
 
-def find_outliers(trace: Trace) -> np.ndarray:
-    """Rows of (first, last + 1), of any length.
+def find_outliers(trace: Trace, gates: np.ndarray) -> np.ndarray:
+    """Rows of (first, last + 1), of any length. What is ordinary is learnt outside the `gates`.
 
-    Prediction forwards fails from a spike's start on, and backwards up to its end.
+    Prediction forwards fails from an outlier's start on, and backwards up to its end.
     """
-    samples = trace.detrended()[1]
+    ungated = trace.without(gates) if len(gates) else trace
+    samples = replace(ungated, gaps=trace.gaps).detrended()[1]
     prediction.fill(samples, trace.gaps)
-    found = _unpredictable(samples, prediction.typical_stretch(samples, trace.gaps))
+    found = _unpredictable(samples, prediction.typical_stretch(samples, ungated.gaps))
     if len(found):  # they may have coloured the predictor
-        rest, holes = samples.copy(), trace.without(found).gaps
+        rest, holes = samples.copy(), ungated.without(found).gaps
         prediction.fill(rest, holes)
-        short = holes[:, 1] - holes[:, 0] < prediction.ORDER
-        found = _unpredictable(samples, prediction.typical_stretch(rest, holes[~short]))
+        long = holes[:, 1] - holes[:, 0] >= prediction.ORDER
+        found = _unpredictable(samples, prediction.typical_stretch(rest, holes[long]))
     return found
 
 

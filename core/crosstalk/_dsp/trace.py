@@ -29,7 +29,6 @@ class Trace:
     gaps: np.ndarray  # rows of (first, last + 1)
     offset: float  # the trend's value at the first sample
     slope: float  # per sample
-    patches: tuple[tuple[np.ndarray, Floats], ...] = ()  # (indices, values) added to bridged gaps
     # The samples without wraps, jumps and clipping. They go with one channel, and no replacement.
     mended: tuple[Channel, Floats] | None = None
     margins: tuple[Floats, Floats] = (np.empty(0), np.empty(0))  # before and after `samples`
@@ -80,6 +79,14 @@ class Trace:
     def with_samples(self, mended: Floats) -> "Trace":
         return replace(self, mended=(self.channel, mended))._retrended()
 
+    def holding(self, samples: Floats) -> "Trace":
+        """Another series with this one's times and gaps."""
+        return replace(self, channel=self.channel.with_samples(samples))._retrended()
+
+    def less(self, predicted: Floats) -> "Trace":
+        """What is left without a prediction, which is used up."""
+        return self.holding(np.subtract(self.samples, predicted, out=predicted))
+
     def _retrended(self) -> "Trace":
         offset, slope = _trend(self.samples, self.gaps, sloped=self.grid.oversampling > 1)
         return replace(self, offset=offset, slope=slope)
@@ -106,15 +113,9 @@ class Trace:
         return self.grid.transform(buffer, self.rate, self.start + delay)
 
     def extended(self, delay: float = 0.0, gain: Gain | None = None) -> Complexes:
-        """The spectrum for filtering: untapered, with gaps bridged and both ends continued.
-
-        A witness continues with its margins, and the target only by prediction. So a residual
-        made from these spectra means nothing outside the span.
-        """
+        """The spectrum for filtering: untapered, with gaps bridged and both ends continued."""
         buffer, body = self.detrended()
         prediction.fill(body, self.gaps)
-        for indices, values in self.patches:
-            body[indices] += values
         room, context = (len(buffer) - len(body)) // 2, prediction.CONTEXT
         start, lead = self.start + delay, 0
         if room:

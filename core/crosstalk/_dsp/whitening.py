@@ -10,7 +10,7 @@ BLOCK = 16  # bins to each point of a smoothed power, which then scatters by a q
 _BROAD = 15  # blocks under the running median
 _CHUNK = 1 << 14  # bins that stay in cache
 _LINE = 4  # a block this far above the running median holds a line
-_ROUNDING = 1e-28  # of the peak's power: what lies under it is rounding, not noise to be whitened
+ROUNDING = 1e-28  # of the peak's power: what lies under it is rounding, not noise to be whitened
 
 
 def block_power(spectrum: Complexes, width: int = BLOCK) -> Floats:
@@ -27,7 +27,7 @@ def block_power(spectrum: Complexes, width: int = BLOCK) -> Floats:
 def smoothed_power(spectrum: Complexes, *, lines: bool) -> Floats:
     """The power at each block. The median follows steep slopes, and ignores lines unless asked."""
     power = block_power(spectrum)
-    power = np.maximum(power, max(power.max() * _ROUNDING, 1e-300))
+    power = np.maximum(power, max(power.max() * ROUNDING, 1e-300))
     broad = ndimage.median_filter(np.log(power), _BROAD, mode="nearest")
     broad = np.exp(ndimage.uniform_filter1d(broad, 3, mode="nearest"))
     if not lines:
@@ -60,19 +60,3 @@ def whitened(spectrum: Complexes, power: Floats | None = None) -> np.ndarray:
         gain = _interpolated(gains[first // BLOCK : part.stop // BLOCK])
         white[part] = spectrum[part] * gain[: len(white[part])]
     return white
-
-
-MONO = True
-GROWTH = 1.4
-LEAST = 4
-def colour(spectrum: Complexes) -> Floats:
-    """The amplitude at each bin, so smooth in log frequency that to divide by it smears no moment."""
-    edges = [0]
-    while (step := max(LEAST, int(edges[-1] * (GROWTH - 1)))) * 1.5 < len(spectrum) - edges[-1]:
-        edges.append(edges[-1] + step)
-    counts = np.diff(edges, append=len(spectrum))
-    power = np.add.reduceat(spectrum.real**2 + spectrum.imag**2, edges) / counts
-    power = np.maximum(power, max(power.max() * _ROUNDING, 1e-300))
-    if MONO:
-        power = np.maximum.accumulate(power[::-1])[::-1]
-    return np.exp(np.interp(np.arange(len(spectrum)), edges + (counts - 1) / 2, np.log(power) / 2))

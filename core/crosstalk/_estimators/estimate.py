@@ -1,7 +1,7 @@
 """Run the chosen estimator, and give its answer one shape."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -9,24 +9,26 @@ from .._base.types import Floats, Span
 from .._coherence.bands import Bands
 from .._coherence.couplings import Couplings, Use
 from .._coherence.significance import Threshold
-from .._coherence.spectra import Spectra, Traces
-from .._subtraction.blend import Blended, blended
+from .._coherence.spectra import Spectra
 from .._subtraction.deadbands import without_dead_bands
 from .._subtraction.filtering import Sources
 from .._subtraction.filters import CouplingFilter, Regressor, Response
 from . import paper
-from .adaptive import AdaptiveFit, StandIns, fit_adaptive
+from .adaptive import AdaptiveFit, fit_adaptive
 from .options import Options
+
+# The filters of a fit that is blind to these stretches, with ramps of so many seconds beside them.
+Refit = Callable[[Sequence[Span], float], list[CouplingFilter]]
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """Times are seconds from the start of the span."""
 
+    options: Options
     bands: Bands
     threshold: Threshold
     filters: list[CouplingFilter]
-    loud: list[CouplingFilter]
     solution: AdaptiveFit | Couplings
     resolution: Floats
     transients: list[Span]
@@ -35,7 +37,19 @@ class Estimate:
         """In the paper's bands. The adaptive fit has to work them out, which takes time."""
         if isinstance(self.solution, Couplings):
             return self.solution
-        return self.solution.couplings(self.bands, self.threshold)
+        return self.solution.couplings(self.filters, self.bands, self.threshold)
+
+    def refitter(self) -> Refit:
+        spectra = self.bands.spectra
+        if isinstance(self.solution, AdaptiveFit):
+            refit = self.solution.refitter()
+            return lambda hidden, ramp: _tamed(spectra, refit(hidden, ramp))
+
+        def blind(hidden: Sequence[Span], _: float) -> list[CouplingFilter]:
+            gates = [*spectra.gates, *hidden]
+            return estimate(Spectra(spectra.selection, spectra.taper, gates, spectra.traces), self.options).filters
+
+        return blind
 
 
 def estimate(spectra: Spectra, options: Options) -> Estimate:
@@ -43,20 +57,20 @@ def estimate(spectra: Spectra, options: Options) -> Estimate:
     threshold = bands.threshold(options.threshold, options.false_alarm)
     if options.method == "adaptive":
         fit = fit_adaptive(bands, threshold, auto=options.bins == "auto", gating=options.gating)
-        filters, loud = (
-            without_dead_bands(spectra, Sources(spectra.traces), it) for it in (fit.filters, fit.loud)
-        )
-        fit = replace(fit, filters=filters)
-        return Estimate(bands, threshold, filters, loud, fit, fit.resolution, fit.survey.gates)
+        filters = _tamed(spectra, fit.filters())
+        return Estimate(options, bands, threshold, filters, fit, fit.resolution(bands), fit.survey.gates)
     couplings = paper.solve(bands, options.method, threshold)
     resolution = np.full(bands.count, float(bands.bins))
-    sources = Sources(spectra.traces)
-    filters = without_dead_bands(spectra, sources, _steps(bands, couplings))
+    filters = _tamed(spectra, _steps(bands, couplings))
     for coupling in filters:
         row, kept = bands.names.index(coupling.regressor.witness), coupling.response.coefficients[0]
         dead = np.flatnonzero(couplings.applied[row, : len(kept)] != kept)
         couplings.applied[row, dead], couplings.use[row, dead] = 0, Use.WOULD_ADD_POWER
-    return Estimate(bands, threshold, filters, [], couplings, resolution, [])
+    return Estimate(options, bands, threshold, filters, couplings, resolution, [])
+
+
+def _tamed(spectra: Spectra, filters: list[CouplingFilter]) -> list[CouplingFilter]:
+    return without_dead_bands(spectra, Sources(spectra.traces), filters)
 
 
 def _steps(bands: Bands, couplings: Couplings) -> list[CouplingFilter]:
@@ -69,9 +83,3 @@ def _steps(bands: Bands, couplings: Couplings) -> list[CouplingFilter]:
             edges = (np.append(bands.bounds[:reach], len(y)) - 0.5) * spectra.grid.step
             filters.append(CouplingFilter(Regressor(name), Response(edges, applied[None, :reach])))
     return filters
-
-
-def cleaned_by(traces: Traces, filters, loud, method: str, gating: bool, stand_ins: StandIns) -> Blended:
-    if method != "adaptive":
-        return blended(traces, filters, gating=False)
-    return blended(traces, filters, loud, gating=gating, stand_in=stand_ins)

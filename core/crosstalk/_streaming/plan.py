@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from .._base.errors import CrosstalkError
 from .._base.types import Span, is_number
-from .._cleaning.application import needed_infos
+from .._cleaning.application import needed_infos, spare_infos
 from .._cleaning.model import Model
 from .._coherence.spectra import DEFAULT_TAPER, PADDING
 from .._data.channel import ChannelInfo
@@ -64,7 +64,10 @@ class Extent:
                     "choose at least one other channel that covers it"
                 )
         short = tuple(i.name for i in infos if shared_span(target, [i], asked) != asked)
-        return cls((target, *infos), shared_span(target, infos, asked), skipped, short)
+        shared = shared_span(target, infos, asked)
+        if isinstance(cleaner, Model):
+            infos += spare_infos(cleaner._contents, channels, shared)
+        return cls((target, *infos), shared, skipped, short)
 
     @property
     def sample_range(self) -> SampleRange:

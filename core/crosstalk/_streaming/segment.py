@@ -12,7 +12,6 @@ from .._base.errors import CrosstalkError
 from .._base.intervals import clipped, covered, shifted
 from .._base.types import Floats, Span
 from .._cleaning.application import Application
-from .._cleaning.heldout import cross_validate
 from .._cleaning.model import Model
 from .._cleaning.result import analyse
 from .._coherence.spectra import MARGIN, Spectra
@@ -134,10 +133,8 @@ def _refitted(task: SegmentTask, refit: Refit, target: Channel, gaps: np.ndarray
     cleaned = result.cleaned.samples[first - fit_begin : last - fit_begin]
     samples[first - begin : last - begin] = cleaned
     remarks, in_sample = Remarks.of_result(result), _measured(result.in_sample)
-    del result, cleaned  # they would add to the memory of the refits
     # Every segment is tested: a sample of them can miss the one earthquake that rules the rms.
-    test = partial(cross_validate, spectra, refit.options)
-    return samples, remarks, _measured(test) if task.held_out else None, in_sample
+    return samples, remarks, _measured(result.held_out) if task.held_out else None, in_sample
 
 
 def _fit_window(sample_range: SampleRange, gaps: np.ndarray, bounds: SampleRange) -> SampleRange:

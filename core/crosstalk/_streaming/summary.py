@@ -1,5 +1,6 @@
 """What a cleaning did, in one shape whether it ran in one piece or in segments."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,10 +12,12 @@ from .._base.wording import listed
 from .._cleaning.application import Application
 from .._cleaning.facts import MOST_NAMED, figure_facts, span_text
 from .._cleaning.result import Result
-from .._coherence.cautions import gap_caution, skip_caution, span_caution
+from .._coherence.cautions import CLOCK_WORDS, gap_caution, skip_caution, span_caution
 from .._data.channel import ChannelInfo
 from .._dsp.comparison import Comparison
 from .plan import Plan
+
+_PERCENTAGE = re.compile(r"\d[\d.]*(?= %)")
 
 LEFT_OUT = "each stretch of time, cleaned by a refit that left it out"
 UNSEEN_BY_MODEL = "the data that the model was not fitted on"
@@ -134,7 +137,7 @@ def joined(parts: Sequence[Remarks], plan: Plan) -> Remarks:
     counts = Counter(name for part in parts for name in part.skipped)
     warnings = [skip_caution(name, why).text for name, why in extent.skipped.items()]
     warnings += [skip_caution(name, reasons[name], where(n)).text for name, n in counts.items()]
-    for text, count in Counter(text for part in parts for text in part.warnings).items():
+    for text, count in _counted(text for part in parts for text in part.warnings).items():
         warnings.append(f"{text} (Seen{where(count)}.)" if where(count) else text)
     warnings += [span_caution(name).text for name in extent.shortened_by]
     gaps = _merged_by_name((part.gaps for part in parts), series)
@@ -151,6 +154,23 @@ def joined(parts: Sequence[Remarks], plan: Plan) -> Remarks:
         gaps,
         _merged_by_name((part.repairs for part in parts), series),
     )
+
+
+def _counted(texts: Iterable[str]) -> dict[str, int]:
+    """Warnings that differ only in a percentage count as one, which gives the range.
+
+    So do those on one witness's clock, which each segment measures anew: the first serves all.
+    """
+    groups: dict[str, list[str]] = {}
+    for text in texts:
+        groups.setdefault(_PERCENTAGE.sub("", text.partition(CLOCK_WORDS)[0], 1), []).append(text)
+    counts = {}
+    for group in groups.values():
+        shares = sorted({it[0] for it in map(_PERCENTAGE.search, group) if it}, key=float)
+        wide = len(shares) > 1
+        text = _PERCENTAGE.sub(f"{shares[0]} to {shares[-1]}", group[0], 1) if wide else group[0]
+        counts[text] = len(group)
+    return counts
 
 
 def _merged_by_name(

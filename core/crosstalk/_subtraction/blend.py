@@ -1,8 +1,8 @@
 """Subtract, at each moment and frequency, the prediction that deserves most trust there.
 
-A prediction from a bad witness is louder than what it should cancel, so the residual's power shows
-it. Other predictions then take over, as far as they leave less. None of them is made from the
-target, which only chooses among them: so its own signal cannot be taken out.
+A bad witness makes the residual loud. Other predictions then take over, as far as they leave
+less. None of them is made from the target, which only chooses among them, so its own signal is
+never replaced.
 """
 
 from collections import defaultdict
@@ -11,175 +11,171 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._base.intervals import merged
+from .._base.intervals import apart, merged
 from .._base.threads import in_parallel
 from .._base.types import Complexes, Flags, Floats, Span
 from .._coherence.spectra import Traces
-from .._dsp.plane import INDEPENDENT, LASTING_INDEPENDENT, Plane
+from .._dsp.plane import INDEPENDENT, LASTING_INDEPENDENT
 from .._dsp.window import ramp
-from .filtering import Sources, plane_of, subtracted
+from .filtering import Sources, subtracted
 from .filters import CouplingFilter
 from .spikes import Cuts, spikes_of, uncoupled
 
 Filters = Sequence[CouplingFilter]
-# From some witnesses' names and their share of the prediction, the others' filters for that share.
+# Given some witnesses, their share of the prediction and where it is bad: the others' filters.
 StandIn = Callable[[frozenset[str], Complexes, Flags], Filters]
 
-# By judgement. The evidence is a log likelihood ratio, which chance takes past x once in e^x.
+# By judgement. Evidence is a log likelihood ratio, which chance takes past x once in e^x.
 _IF_SUSPECT, _OTHERWISE = 2.0, 14.0  # the evidence from which another prediction takes over
-_FADE = 4.0  # more of it completes that
+_FADE = 4.0  # so much more of it completes that
 _SLIGHT = 0.5  # the most that one moment's log ratio of powers counts for over a longer time
-_NEEDED = 2.0  # the residual's power would rise this much without a witness that is sound
-_NEGLIGIBLE = 8.0  # a part of the prediction this far under a power is not to blame for it
 _RISEN = 2.5  # times its level, from which the prediction for loud moments is in its element
+_NEEDED = 2.0  # the residual's power would rise this much without a witness that is sound
+_NEGLIGIBLE = 8.0  # a share of the prediction this far under a power is not to blame for it
+_REACH = 1.5  # moments on each side of a gap, which the smoothing of a power joins to it
 _MOST_STAND_INS = 6  # each is a fit
+_COUNTED = 1 << 16  # moments, by which the sets of witnesses are ranked
 
 
-def preference(plane: Plane, present: Floats, other: Floats, suspect: Flags | bool) -> Floats:
-    """The share that goes to another prediction, from the power that each of them leaves."""
-    gain = np.log(present + 1e-300) - np.log(other + 1e-300)
-    brief = INDEPENDENT * gain
-    lasting = LASTING_INDEPENDENT * plane.lasting(np.clip(gain, -_SLIGHT, _SLIGHT))
-    return np.maximum(
-        ramp((brief - np.where(suspect, _IF_SUSPECT, _OTHERWISE)) / _FADE),
-        ramp((lasting - _OTHERWISE + _FADE) / _FADE) * ramp(1 + brief / _FADE),
-    )
-
-
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Blended:
     samples: Floats
     # When each witness was bridged or left out for a fault of its own:
     repairs: dict[str, list[Span]] = field(default_factory=dict)
+    plain: bool = True  # the filters were subtracted as they are
 
 
 def blended(
     traces: Traces,
     filters: Filters,
-    loud: Filters = (),
+    gates: Sequence[Span],
     *,
     gating: bool,
     stand_in: StandIn | None = None,
 ) -> Blended:
-    """The cleaned target. `loud` are filters for the witnesses' loud moments, if those differ.
-
-    Without `gating`, only a gap makes a witness suspect.
-    """
-    if not filters and not loud:
-        return Blended(traces.target.channel.samples.copy())
-    whole = Sources(traces)
-    predicted = whole.predicted(filters)
-    if not gating and not any(len(whole.trace(name).gaps) for name in _by_witness(filters)):
-        return Blended(subtracted(whole, filters, predicted))
-    blend = _Blend(whole, filters, predicted, gating)
-    if gating and (loud or blend.troubled().any()):
+    """The cleaned target. Without `gating`, a witness is suspect only in its gaps and the gates."""
+    usual, whole = [it for it in filters if not it.loud], Sources(traces)
+    gappy = any(len(whole.trace(it.regressor.witness).gaps) for it in usual)
+    if not (filters and (gating or gates or gappy)):
+        return Blended(subtracted(whole, usual))
+    blend = _Blend(whole, usual, tuple(gates), gating)
+    if blend.troubled().any():
         blend.bridge_spikes()
-        if loud:
-            blend.offer_loud(whole.predicted(loud))
+    if loud := [it for it in filters if it.loud]:
+        blend.offer_loud(whole.predicted(loud))
     blend.leave_out(stand_in)
-    predicted = np.subtract(traces.extended_target(), blend.residual, out=blend.residual)
-    repairs = {name: merged(spans) for name, spans in blend.repairs.items() if spans}
-    return Blended(subtracted(blend.sources, filters, predicted), repairs)
-
-
-def _by_witness(filters: Filters) -> dict[str, list[CouplingFilter]]:
-    groups = defaultdict(list)
-    for coupling in filters:
-        groups[coupling.regressor.witness].append(coupling)
-    return groups
+    repairs = {name: merged(spans) for name, spans in blend.repairs.items() if spans and gating}
+    return Blended(blend.samples(), repairs, blend.predicted is blend.first)
 
 
 class _Blend:
-    def __init__(self, whole: Sources, filters: Filters, predicted: Complexes, gating: bool) -> None:
-        self.whole = self.sources = whole
-        self.traces, self.filters, self.gating = whole.traces, filters, gating
-        self.plane, self.own = plane_of(self.traces), _by_witness(filters)
-        self.target, target = self.traces.extended_target(), self.traces.target
-        self.seen = self.plane.during([(0, target.grid.duration)], -0.25)
-        self.seen &= ~self.plane.during(target.times(target.gaps))
-        self.residual = np.subtract(self.target, predicted, out=predicted)
-        self.power = self.plane.power(self.residual, self.seen)
+    def __init__(self, whole: Sources, filters: Filters, gates: tuple[Span, ...], gating: bool) -> None:
+        self.sources, self.filters, self.gates, self.gating = whole, filters, gates, gating
+        self.traces, target = whole.traces, whole.traces.target
+        self.plane = plane = self.traces.plane
+        self.by_witness = defaultdict(list)
+        for coupling in filters:
+            self.by_witness[coupling.regressor.witness].append(coupling)
+        self.seen = plane.during([(0, target.grid.duration)], -0.25)
+        self.seen &= ~plane.during(target.times(target.gaps))
+        self.ordinary = self.seen & ~plane.during(gates)
         self.repairs: dict[str, list[Span]] = defaultdict(list)
+        self.first = self.predicted = whole.predicted(filters)
+        # It is the residual that is continued past the ends and through the target's gaps.
+        self.target = target.less(target.grid.series(self.first)).extended()
+        self.power = plane.power(self.target, self.seen)
+        self.target += self.first
+
+    def samples(self) -> Floats:
+        return subtracted(self.sources, self.filters, self.predicted)
+
+    def left_by(self, predicted: Complexes, near: Flags | None = None) -> Floats:
+        return self.plane.power(self.target - predicted, self.seen, near)
 
     def troubled(self) -> Flags:
-        """Where the residual is loud. Nowhere else is there anything to gain."""
-        return self.plane.loudness(self.power / self.plane.level(self.power, self.seen)) > 1
+        """Where the residual is loud. Nowhere else can much be gained."""
+        return self.plane.loudness(self.power / self.plane.level(self.power, self.ordinary)) > 1
 
-    def offer(self, predicted: Complexes, suspect: Flags | bool) -> Floats:
-        other = self.target - predicted
-        shares = preference(self.plane, self.power, self.plane.power(other, self.seen), suspect)
+    def offer(self, other: Complexes, suspect: Flags | bool) -> Floats:
+        """Let another prediction take over where it leaves less. Returns its shares."""
+        gain = np.log(self.power + 1e-300) - np.log(self.left_by(other) + 1e-300)
+        brief = INDEPENDENT * gain
+        lasting = LASTING_INDEPENDENT * self.plane.lasting(np.clip(gain, -_SLIGHT, _SLIGHT))
+        shares = np.maximum(
+            ramp((brief - np.where(suspect, _IF_SUSPECT, _OTHERWISE)) / _FADE),
+            ramp(1 + (lasting - _OTHERWISE) / _FADE) * ramp(1 + brief / _FADE),
+        )
         if not self.gating:
             shares *= suspect
         if shares.any():
-            self.residual += self.plane.part(other - self.residual, shares)
-            self.power = self.plane.power(self.residual, self.seen)
+            self.predicted = self.predicted + self.plane.part(other - self.predicted, shares)
+            self.power = self.left_by(self.predicted)
         return shares
 
-    def offer_loud(self, predicted: Complexes) -> None:
-        power = self.plane.power(predicted, self.seen)
-        self.offer(predicted, power > _RISEN * self.plane.level(power, self.seen))
-
     def bridge_spikes(self) -> None:
-        found = in_parallel(lambda n: spikes_of(self.traces, self.whole.trace(n)), self.own)
-        whole = self.residual
+        def spikes(name: str) -> tuple[Span, ...]:
+            found = spikes_of(self.traces, self.traces.by_name[name], self.gates)
+            ungated = set(() if self.gating else apart(found, self.gates))
+            return tuple(span for span in found if span not in ungated)
 
         def residual(cuts: Cuts) -> Complexes:
             if not any(cuts.values()):
-                return whole
+                return self.target - self.first
             return self.target - Sources(self.traces, cuts).predicted(self.filters)
 
-        cuts, left = uncoupled(self.plane, dict(zip(self.own, found, strict=True)), self.filters, residual)
-        if left is not whole:
-            self.sources, self.residual = Sources(self.traces, cuts), left
+        names = list(self.by_witness if self.gating or self.gates else ())
+        found = dict(zip(names, in_parallel(spikes, names), strict=True))
+        cuts, left = uncoupled(self.plane, found, self.filters, residual)
+        if any(cuts.values()):
+            self.sources, self.predicted = Sources(self.traces, cuts), self.target - left
             self.power = self.plane.power(left, self.seen)
             self.repairs.update({name: list(spans) for name, spans in cuts.items()})
-            # At some frequencies the bridge may be further from the truth than the spike was.
-            self.offer(self.target - whole, True)
+            # At some frequencies a bridge may be further from the truth than the spike was.
+            self.offer(self.first, True)
+
+    def offer_loud(self, predicted: Complexes) -> None:
+        power = self.plane.power(predicted, self.seen)
+        self.offer(predicted, power > _RISEN * self.plane.level(power, self.ordinary))
 
     def leave_out(self, stand_in: StandIn | None) -> None:
         """Offer the prediction without each set of witnesses that are bad together, and none."""
-        blame = self._blame()
-        for names, where in _sets(blame, self.power):
-            share = self.sources.predicted([f for name in names for f in self.own[name]])
-            others = stand_in(names, share, where) if stand_in else []
-            predicted = self.sources.predicted([*self.filters, *others]) - share
-            self._note(blame, names, self.offer(predicted, where) * where)
-        if blame:
-            anywhere = np.any(list(blame.values()), axis=0)
-            self._note(blame, frozenset(blame), self.offer(np.zeros_like(self.target), anywhere))
+        troubled = self.troubled() if self.gating else np.zeros_like(self.seen)
+        blame = {name: self._blame(name, troubled) for name in self.by_witness}
+        if not (blame := {name: where for name, where in blame.items() if where.any()}):
+            return
+        everything = self.sources.predicted(self.filters)
+        for names in [*_together(blame), None]:
+            where = np.any([blame[name] for name in names or blame], axis=0)
+            other = np.zeros_like(everything)
+            if names:
+                share = self.sources.predicted([it for n in names for it in self.by_witness[n]])
+                others = stand_in(names, share, where) if stand_in else []
+                other = everything - share + self.sources.predicted(others)
+            taken = self.offer(other, where) > 0.5
+            for name in names or blame:
+                self.repairs[name] += self.plane.spans(taken & blame[name] & ~self._gaps(name, 2 * _REACH))
 
-    def _blame(self) -> dict[str, Flags]:
-        """Where each witness may be why the residual is loud."""
-        plane, troubled = self.plane, self.troubled() if self.gating else None
-        blame = {}
-        for name, filters in self.own.items():
-            trace = self.sources.trace(name)
-            blamed = plane.during(trace.times(trace.gaps), 1.5)
-            if troubled is not None and troubled.any():
-                share = self.sources.predicted(filters)
-                power = plane.power(share, self.seen, troubled)
-                idle = plane.power(self.residual + share, self.seen, troubled) < _NEEDED * self.power
-                level = plane.level(power, self.seen)
-                dead = (_NEGLIGIBLE * power < level) & (_NEGLIGIBLE * level > self.power)
-                blamed |= idle & ((_NEGLIGIBLE * power > self.power) | dead)
-                blamed &= troubled | plane.during(trace.times(trace.gaps), 1.5)
-            if blamed.any():
-                blame[name] = blamed
-        return blame
+    def _gaps(self, name: str, reach: float) -> Flags:
+        trace = self.sources.trace(name)
+        return self.plane.during(trace.times(trace.gaps), reach)
 
-    def _note(self, blame: dict[str, Flags], names: frozenset[str], shares: Floats) -> None:
-        for name in names if self.gating else ():
-            trace = self.sources.trace(name)
-            known = self.plane.during(trace.times(trace.gaps), 3)
-            self.repairs[name] += self.plane.spans(blame[name] & (shares > 0.5) & ~known)
+    def _blame(self, name: str, troubled: Flags) -> Flags:
+        """Where a witness is missing, or is of no help to a loud residual that it could cause."""
+        missing = self._gaps(name, _REACH)
+        if not troubled.any():
+            return missing & (not self.gating)
+        share = self.sources.predicted(self.by_witness[name])
+        power = self.plane.power(share, self.seen, troubled)
+        level = self.plane.level(power, self.ordinary)
+        dead = (_NEGLIGIBLE * power < level) & (_NEGLIGIBLE * level > self.power)
+        idle = self.left_by(self.predicted - share, troubled) < _NEEDED * self.power
+        return troubled & (missing | idle & (dead | (_NEGLIGIBLE * power > self.power)))
 
 
-def _sets(blame: dict[str, Flags], power: Floats) -> Iterator[tuple[frozenset[str], Flags]]:
-    """The sets of witnesses that are most often blamed together, and where any of each is."""
-    if not blame:
-        return
+def _together(blame: dict[str, Flags]) -> Iterator[frozenset[str]]:
+    """The sets of witnesses that are most often blamed at once."""
     names, table = np.array(list(blame), dtype=object), np.array(list(blame.values()))
     where = np.flatnonzero(table.any(axis=0))
-    sets, counts = np.unique(table[:, where[:: max(1, len(where) // 65536)]], axis=1, return_counts=True)
+    sets, counts = np.unique(table[:, where[:: len(where) // _COUNTED + 1]], axis=1, return_counts=True)
     for index in np.argsort(-counts, kind="stable")[:_MOST_STAND_INS]:
-        yield frozenset(names[sets[:, index]]), table[sets[:, index]].any(axis=0)
+        yield frozenset(names[sets[:, index]])

@@ -8,15 +8,10 @@ from .._base.threads import chunks, in_parallel
 from .._base.types import Complexes, Floats, Span
 from .._coherence.spectra import Traces
 from .._dsp.grid import Grid
-from .._dsp.plane import Plane
 from .._dsp.trace import Trace
 from .filters import CouplingFilter, Regressor
 
 _CHUNK = 1 << 15  # bins or samples that stay in cache; by judgement
-
-
-def plane_of(traces: Traces) -> Plane:
-    return traces.once("plane", lambda: Plane(traces.grid))
 
 
 class Sources:
@@ -27,10 +22,7 @@ class Sources:
         self._kept: dict[object, Complexes] = {}
 
     def trace(self, name: str) -> Trace:
-        trace, spans = self.traces.by_name[name], self.cuts.get(name)
-        if not spans:
-            return trace
-        return self.traces.once((name, spans), lambda: trace.without(trace.sample_ranges(spans)))
+        return self.traces.without(self.traces.by_name[name], self.cuts.get(name, ()))
 
     def spectra(self, regressors: Sequence[Regressor]) -> list[Complexes]:
         """Steady regressors share their witness's spectrum: `filtered` adds the delay."""
@@ -80,9 +72,13 @@ def filtered(
     return total
 
 
-def subtracted(sources: Sources, filters: Sequence[CouplingFilter], predicted: Complexes) -> Floats:
-    """The target without a prediction, which is used up. Its gaps stay as they were."""
+def subtracted(sources: Sources, filters: Sequence[CouplingFilter], predicted: Complexes | None = None) -> Floats:
+    """The target without the filters' prediction, or another, which is used up. Gaps stay."""
     target = sources.traces.target
+    if predicted is None:
+        if not filters:
+            return target.channel.samples.copy()
+        predicted = sources.predicted(filters)
     removed = target.grid.series(predicted, overwrite=True)
     _add_trend(removed, sources, filters)
     for first, last in target.gaps:

@@ -75,3 +75,4 @@ class Regressor:
 class CouplingFilter:
     regressor: Regressor
     response: Response
+    loud: bool = False  # for the witnesses' loud moments, in place of the usual filters

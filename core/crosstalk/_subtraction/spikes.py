@@ -18,8 +18,13 @@ _MOST = 2.0  # that one band counts for
 _COUPLED = 0.1  # the mean by which a spike must lower the residual
 
 
-def spikes_of(traces: Traces, trace: Trace) -> tuple[Span, ...]:
-    return traces.once(("spikes", trace), lambda: tuple(trace.times(find_outliers(trace))))
+def spikes_of(traces: Traces, trace: Trace, gates: tuple[Span, ...]) -> tuple[Span, ...]:
+    """What is ordinary is learnt outside the gates."""
+
+    def find() -> tuple[Span, ...]:
+        return tuple(trace.times(find_outliers(trace, trace.sample_ranges(gates))))
+
+    return traces.once(("spikes", trace, gates), find)
 
 
 def uncoupled(

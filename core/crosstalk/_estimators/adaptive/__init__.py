@@ -1,21 +1,23 @@
 """The default estimator: smooth, drifting couplings, with only their significant terms."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._base.progress import stage
-from ..._base.types import Complexes, Floats
-from ..._coherence.bands import Bands, Gram
-from ..._coherence.couplings import Couplings, Use
+from ..._base.threads import in_parallel
+from ..._base.types import Floats, Span
+from ..._coherence.bands import Bands
+from ..._coherence.couplings import Couplings
 from ..._coherence.significance import Threshold
-from ..._base.errors import CrosstalkError
-from ..._coherence.spectra import Spectra, Traces
-from ..._data.selection import Selection
+from ..._dsp.innovations import Innovations
+from ..._dsp.window import Window
 from ..._subtraction.filters import CouplingFilter
+from .describing import described
 from .layer import fit_layer
-from .resolution import Partition, choose_resolution
 from .pilot import PILOT_BINS
+from .resolution import Partition, choose_resolution
 from .standins import StandIns
 from .survey import Survey, survey
 from .terms import Admission
@@ -25,40 +27,61 @@ __all__ = ["PILOT_BINS", "AdaptiveFit", "StandIns", "fit_adaptive"]
 # By judgement: a false-alarm probability above this asks for idle witnesses to be tried too.
 _LOOSE = 1e-3
 
+Refit = Callable[[Sequence[Span], float], list[CouplingFilter]]
+
 
 @dataclass(frozen=True, eq=False)
 class AdaptiveFit:
     survey: Survey
-    filters: list[CouplingFilter]
-    loud: list[CouplingFilter]
-    variance: Floats  # [witness, band]
-    resolution: Floats  # [band]: the F that was used there
+    admission: Admission
+    usual: Partition | None
+    loud: Partition | None
+    auto: bool
 
-    def couplings(self, bands: Bands, threshold: Threshold) -> Couplings:
-        """The mean coupling over the span, at the centres of the paper's bands."""
-        applied = np.zeros(self.variance.shape, dtype=complex)
-        for coupling in self.filters:
-            if not coupling.regressor.drift:
-                turn = np.exp(-2j * np.pi * bands.frequencies * coupling.regressor.delay)
-                row = bands.names.index(coupling.regressor.witness)
-                applied[row] += coupling.response.at(bands.frequencies) * turn
-        couplings = Couplings.blank(bands)
+    def filters(self) -> list[CouplingFilter]:
+        usual, loud = (it.filters() if it else [] for it in (self.usual, self.loud))
+        return usual + [replace(coupling, loud=True) for coupling in loud]
 
-        def describe(gram: Gram) -> None:
-            unit: np.ndarray = applied[gram.members, gram.bands].T / np.where(
-                gram.scale > 0, gram.scale, np.inf
-            )
-            coherent = np.abs(gram.cross) ** 2 > threshold.level
-            others = (unit != 0).any(axis=1, keepdims=True)
-            dropped = np.where(coherent & others, Use.REDUNDANT, Use.BELOW_THRESHOLD)
-            use = np.where(unit != 0, Use.USED, dropped)
-            residual_dof = np.full(len(unit), bands.independent_bins)
-            couplings.record(gram, unit, np.ones(unit.shape), use, residual_dof)
+    def resolution(self, bands: Bands) -> Floats:
+        """The F that was used in each band."""
+        if not (self.auto and self.usual):
+            return np.full(bands.count, float(bands.bins))
+        hops = self.usual.hops[self.usual.piece_at(bands.frequencies)]
+        return np.round(2 * hops / bands.spectra.grid.oversampling)
 
-        bands.map(describe, "Describing couplings")
-        used = couplings.use == Use.USED
-        couplings.error[used] = np.sqrt(self.variance[used])
-        return couplings
+    def couplings(self, filters: Sequence[CouplingFilter], bands: Bands, threshold: Threshold) -> Couplings:
+        return described(filters, self.usual, self.loud, bands, threshold)
+
+    def refitter(self) -> Refit:
+        """Fits that are blind to some stretches, with the weights and band sizes of this one."""
+        usual, loud = _blind(self.usual, self.survey.pilot, self.admission), _blind(self.loud, [], self.admission)
+
+        def refit(hidden: Sequence[Span], ramp: float) -> list[CouplingFilter]:
+            with stage(0, 0.9):
+                fit = replace(self, usual=usual(hidden, ramp))
+            with stage(0.9, 1):
+                return replace(fit, loud=loud(hidden, ramp)).filters()
+
+        return refit
+
+
+def _blind(
+    partition: Partition | None, pilot: Sequence[CouplingFilter], admission: Admission
+) -> Callable[[Sequence[Span], float], Partition | None]:
+    """As with the weights, the stretches are hidden in the witnesses and the pilot's residual."""
+    if partition is None:
+        return lambda *_: None
+    whole = partition.regression
+    spectra = [whole.x - whole.predicted(pilot), *whole.ys]
+    series = in_parallel(lambda spectrum: Innovations(spectrum, whole.grid), spectra)
+
+    def refit(hidden: Sequence[Span], ramp: float) -> Partition:
+        mask = Window(whole.grid.duration, 0.0).with_holes(list(hidden), ramp)
+        x, *ys = in_parallel(lambda it: it.through(mask), series)
+        window = whole.window.with_holes([*whole.window.holes, *hidden], ramp)
+        return partition.refitted(replace(whole, window=window, x=x, ys=ys).restored(pilot), admission)
+
+    return refit
 
 
 def fit_adaptive(bands: Bands, threshold: Threshold, *, auto: bool, gating: bool) -> AdaptiveFit:
@@ -66,31 +89,17 @@ def fit_adaptive(bands: Bands, threshold: Threshold, *, auto: bool, gating: bool
     with stage(0, surveying):
         found = survey(bands.spectra, gating=gating)
     least = threshold.level if auto and threshold.given_as_level else 0.0
-    admission, loose = Admission(threshold.neg_log_p, least), threshold.false_alarm > _LOOSE
-
-    regression = found.regression if loose else found.regression.of(found.live)
-    partition = loud = None
-    with stage(surveying, 1):
+    admission, regression = Admission(threshold.neg_log_p, least), found.regression
+    if threshold.false_alarm <= _LOOSE:
+        regression = regression.of(found.live)
+    usual = loud = None
+    with stage(surveying, 0.95):
         if regression.ys and auto:
-            partition = choose_resolution(regression, admission)
+            usual = choose_resolution(regression, admission)
         elif regression.ys:
             hop = regression.hop(bands.bins)
-            partition = Partition.of(fit_layer(regression, hop, admission, "Fitting couplings"))
+            usual = Partition.of(fit_layer(regression, hop, admission, "Fitting couplings"))
     if found.loud:
-        with stage(1, 1):
+        with stage(0.95, 1):
             loud = choose_resolution(found.loud, admission, PILOT_BINS)
-    variance = np.zeros((len(bands.names), bands.count))
-    resolution = np.full(bands.count, float(bands.bins))
-    louds = loud.filters() if loud else []
-    if not partition:
-        return AdaptiveFit(found, [], louds, variance, resolution)
-    regression = partition.layers[0].regression
-    piece = np.searchsorted(partition.edges[1:-1], bands.frequencies, "right")
-    for j, regressor in enumerate(regression.regressors):
-        if not regressor.drift:
-            variance[bands.names.index(regressor.witness)] += partition.variance(j)[piece]
-    if auto:
-        resolution = np.round(2 * partition.hops[piece] / regression.grid.oversampling)
-    return AdaptiveFit(found, partition.filters(), louds, variance, resolution)
-
-
+    return AdaptiveFit(found, admission, usual, loud, auto)

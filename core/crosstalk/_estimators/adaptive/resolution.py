@@ -31,6 +31,10 @@ class Partition:
         return cls([layer], np.zeros_like(blocks), blocks)
 
     @property
+    def regression(self) -> Regression:
+        return self.layers[0].regression
+
+    @property
     def hops(self) -> Integers:
         return np.array([layer.hop for layer in self.layers])[self.owner]
 
@@ -38,10 +42,10 @@ class Partition:
     def edges(self) -> Floats:
         firsts = self.block * self.hops
         bins = np.append(firsts, firsts[-1] + self.hops[-1])
-        return (bins - 0.5) * self.layers[0].regression.grid.step
+        return (bins - 0.5) * self.regression.grid.step
 
     def filters(self) -> list[CouplingFilter]:
-        regression, edges, filters = self.layers[0].regression, self.edges, []
+        regression, edges, filters = self.regression, self.edges, []
         for j, regressor in enumerate(regression.regressors):
             count = np.searchsorted(self.block * self.hops, len(regression.ys[j]))
             owner, block = self.owner[:count], self.block[:count]
@@ -63,14 +67,20 @@ class Partition:
         ]
         return Partition(layers, np.searchsorted(owners, self.owner), self.block)
 
-    def variance(self, regressor: int) -> Floats:
-        """Of the regressor's response in each piece; zero where it is not used."""
-        values = np.zeros(len(self.owner))
-        for index, layer in enumerate(self.layers):
-            blocks = layer.per_block(layer.variance[regressor])
-            owned = (self.owner == index) & (self.block < len(blocks))
-            values[owned] = blocks[self.block[owned]]
-        return values
+    def piece_at(self, frequencies: Floats) -> Integers:
+        return np.searchsorted(self.edges[1:-1], frequencies, "right")
+
+    def variances(self, frequencies: Floats) -> dict[str, Floats]:
+        out = {}
+        for j, r in enumerate(self.regression.regressors):
+            values = np.zeros(len(self.owner))
+            for index, layer in enumerate(self.layers):
+                blocks = layer.per_block(layer.variance[j])
+                owned = (self.owner == index) & (self.block < len(blocks))
+                values[owned] = blocks[self.block[owned]]
+            if not r.drift:
+                out[r.witness] = out.get(r.witness, 0) + values[self.piece_at(frequencies)]
+        return out
 
 
 def choose_resolution(regression: Regression, admission: Admission, finest: float = _FINEST) -> Partition:

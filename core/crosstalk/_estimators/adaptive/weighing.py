@@ -15,10 +15,11 @@ from ..._base.memo import Memo
 from ..._base.threads import in_parallel
 from ..._base.types import Complexes, Floats, Integers, Span
 from ..._coherence.spectra import Spectra
+from ..._dsp.trace import Trace
 from ..._dsp.whitening import smoothed_power, whitener
 from ..._dsp.window import ramp
 from ..._subtraction.deadbands import without_dead_bands
-from ..._subtraction.filtering import Sources, plane_of
+from ..._subtraction.filtering import Sources
 from ..._subtraction.filters import CouplingFilter, Regressor
 from ..._subtraction.spikes import Cuts, spikes_of, uncoupled
 from .layer import Regression
@@ -45,7 +46,8 @@ class Weigher(Memo):
     def __init__(self, spectra: Spectra, steady: Sequence[Regressor], gating: bool) -> None:
         super().__init__()
         self.spectra, self.steady, self.gating = spectra, steady, gating
-        self.plane = plane = plane_of(spectra.traces)
+        self.gates = tuple(spectra.gates)
+        self.plane = plane = spectra.traces.plane
         self.window = plane.sampled(spectra.window).astype(np.float32) ** 2
         self.seen = self.window > 0.5
         self.ones = np.broadcast_to(np.float32(1), plane.size)
@@ -59,18 +61,18 @@ class Weigher(Memo):
     def _spikes(self, name: str) -> tuple[Span, ...]:
         if self.leverage(Regressor(name), {}) is self.ones:
             return ()
-        return spikes_of(self.spectra.traces, self.spectra.traces.by_name[name])
+        return spikes_of(self.spectra.traces, self.spectra.traces.by_name[name], self.gates)
 
     def _part_spikes(self) -> None:
         """Until a fit can judge, a spike is a channel's own if the other side has none then."""
         target, near = self.spectra.target, _NEAR * self.spectra.grid.duration
-        ours = spikes_of(self.spectra.traces, target)
+        ours = spikes_of(self.spectra.traces, target, self.gates)
         theirs = (span for r in self.steady for span in shifted(self.spikes[r.witness], r.delay))
         rows = target.sample_ranges(apart(ours, widened(theirs, near)))
         # Left in, they would spoil the lowest bands, where moments are long.
         self.own = rows[rows[:, 1] - rows[:, 0] <= _LONGEST_SPIKE]
         if len(self.own):
-            self.x = self.windowed(target.channel.samples)
+            self.x = self.windowed(target)
             self.target = self.relative(self.x)
         self.lone = dict(self.spikes)
         for r in self.steady:
@@ -84,11 +86,10 @@ class Weigher(Memo):
         loudness = self.plane.loudness(relative)
         return loudness.astype(np.float32) if loudness.max() > 1 else self.ones
 
-    def windowed(self, samples: Floats) -> Complexes:
-        """The spectrum of a series that takes the target's place."""
-        target = self.spectra.target
-        trace = replace(target, channel=target.channel.with_samples(samples))
-        return trace.without(self.own).windowed(self.spectra.window)
+    def windowed(self, trace: Trace) -> Complexes:
+        """The spectrum of the target, or of a series in its place."""
+        rows = np.concatenate([self.own, trace.sample_ranges(self.gates)])
+        return (trace.without(rows) if len(rows) else trace).windowed(self.spectra.window)
 
     def sources(self, cuts: Cuts) -> Sources:
         """Without the gates too, or what is in them would ring on through the filters."""
@@ -138,7 +139,7 @@ class Weigher(Memo):
         if not filters:
             return self.x
         samples = self.spectra.grid.series(self.sources(cuts).predicted(filters), overwrite=True)
-        return self.windowed(np.subtract(self.spectra.target.channel.samples, samples, out=samples))
+        return self.windowed(self.spectra.target.less(samples))
 
     def tamed(self, filters: Sequence[CouplingFilter]) -> list[CouplingFilter]:
         return without_dead_bands(self.spectra, self.sources({}), filters)
