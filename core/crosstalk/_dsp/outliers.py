@@ -7,6 +7,7 @@ import numpy as np
 from .._base.intervals import runs
 from .._base.types import Flags, Floats
 from . import prediction
+from .plane import ORDINARY
 from .trace import Trace
 
 # By judgement:
@@ -25,12 +26,12 @@ def find_outliers(trace: Trace, gates: np.ndarray) -> np.ndarray:
     ungated = trace.without(gates) if len(gates) else trace
     samples = replace(ungated, gaps=trace.gaps).detrended()[1]
     prediction.fill(samples, trace.gaps)
-    found = _unpredictable(samples, prediction.typical_stretch(samples, ungated.gaps))
+    found = _unpredictable(samples, prediction.typical_stretch(samples, ungated.gaps, ORDINARY))
     if len(found):  # they may have coloured the predictor
         rest, holes = samples.copy(), ungated.without(found).gaps
         prediction.fill(rest, holes)
         long = holes[:, 1] - holes[:, 0] >= prediction.ORDER
-        found = _unpredictable(samples, prediction.typical_stretch(rest, holes[long]))
+        found = _unpredictable(samples, prediction.typical_stretch(rest, holes[long], ORDINARY))
     return found
 
 

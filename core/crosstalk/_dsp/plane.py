@@ -22,12 +22,12 @@ from .grid import Grid
 from .window import Window, ramp
 
 # By judgement:
-_GROWTH = 2**0.5  # from the centre of one band to the next
+HALF_OCTAVE = 2**0.5 - 1  # from the centre of one band to the next, as a share of its frequency
 _NARROWEST = 24  # bins between centres, which leaves the lowest bands a dozen moments
 _SAMPLES = 4  # to a moment
 _SMOOTHING = 3  # moments under each value of a power
 _LASTING = 17  # moments over which a slight rise is averaged
-_ORDINARY = 0.25  # the quantile of power that sets the level: three quarters of a span may be bad
+ORDINARY = 0.25  # the quantile of power that sets the level: three quarters of a span may be bad
 _NOTABLE = 0.05  # of the frequencies
 
 # Derived: the windows leave 0.6 of the samples independent.
@@ -35,7 +35,7 @@ INDEPENDENT = 7.0  # complex values under each value of a power
 LASTING_INDEPENDENT = INDEPENDENT * _LASTING / _SMOOTHING
 LOUD = 5.0  # times the level. Derived: noise passes it in one moment of 1e9
 _LASTING_LOUD = 2.0  # and this over the longer average, as seldom
-_ORDINARY_POWER = special.gammaincinv(INDEPENDENT, _ORDINARY) / INDEPENDENT
+_ORDINARY_POWER = special.gammaincinv(INDEPENDENT, ORDINARY) / INDEPENDENT
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +61,9 @@ class _Band:
 
 DOUBT = 8
 class Plane:
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, width: float = HALF_OCTAVE) -> None:
         self.grid, centres = grid, [0]
-        while (step := max(_NARROWEST, int(centres[-1] * (_GROWTH - 1)))) * 3 < 2 * (
+        while (step := max(_NARROWEST, int(centres[-1] * width))) * 3 < 2 * (
             grid.size - centres[-1]
         ):
             centres.append(centres[-1] + step)
@@ -156,7 +156,7 @@ class Plane:
         def ordinary(values: Floats, where: Flags) -> float:
             stride = max(1, len(values) // 4096)  # more add nothing
             some = values[::stride][where[::stride]]
-            return float(np.quantile(some if len(some) else values, _ORDINARY)) / _ORDINARY_POWER
+            return float(np.quantile(some if len(some) else values, ORDINARY)) / _ORDINARY_POWER
 
         levels = map(ordinary, self.each(power), self.each(seen))
         # A channel that is silent between its bursts has only rounding for a level.

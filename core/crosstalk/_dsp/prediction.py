@@ -84,15 +84,15 @@ def fill(samples: Floats, holes: np.ndarray) -> None:
             _continue_into(samples, first, last, taps)
 
 
-def typical_stretch(samples: Floats, holes: np.ndarray) -> Floats:
-    """Context from between the holes, of middling roughness so that no transient colours it."""
+def typical_stretch(samples: Floats, holes: np.ndarray, roughness: float = 0.5) -> Floats:
+    """Context from between the holes, at that quantile of roughness so that no transient is in."""
     bounds = np.concatenate([[0], holes.ravel(), [len(samples)]]).reshape(-1, 2)
     first, last = bounds[np.argmax(bounds[:, 1] - bounds[:, 0])]
     length = min(CONTEXT, last - first)
     starts = np.linspace(first, last - length, _CANDIDATES).astype(int)
     candidates = [samples[a : a + length] for a in starts]
     candidates.sort(key=lambda stretch: np.square(np.diff(stretch)).sum())
-    return candidates[_CANDIDATES // 2]
+    return candidates[int(_CANDIDATES * roughness)]
 
 
 def _continue_into(samples: Floats, first: int, last: int, taps: Floats) -> None:

@@ -15,7 +15,8 @@ from .._base.intervals import apart, merged
 from .._base.threads import in_parallel
 from .._base.types import Complexes, Flags, Floats, Span
 from .._coherence.spectra import Traces
-from .._dsp.plane import INDEPENDENT, LASTING_INDEPENDENT
+from .._dsp.plane import INDEPENDENT, LASTING_INDEPENDENT, Plane
+from .._dsp.trace import Trace
 from .._dsp.window import ramp
 from .filtering import Sources, subtracted
 from .filters import CouplingFilter
@@ -33,6 +34,7 @@ _RISEN = 2.5  # times its level, from which the prediction for loud moments is i
 _NEEDED = 2.0  # the residual's power would rise this much without a witness that is sound
 _NEGLIGIBLE = 8.0  # a share of the prediction this far under a power is not to blame for it
 _REACH = 1.5  # moments on each side of a gap, which the smoothing of a power joins to it
+_NARROW = 0.03  # the width of a narrow band, as a share of its frequency
 _MOST_STAND_INS = 6  # each is a fit
 _COUNTED = 1 << 16  # moments, by which the sets of witnesses are ranked
 
@@ -76,8 +78,7 @@ class _Blend:
         self.by_witness = defaultdict(list)
         for coupling in filters:
             self.by_witness[coupling.regressor.witness].append(coupling)
-        self.seen = plane.during([(0, target.grid.duration)], -0.25)
-        self.seen &= ~plane.during(target.times(target.gaps))
+        self.seen = _seen(plane, target)
         self.ordinary = self.seen & ~plane.during(gates)
         self.repairs: dict[str, list[Span]] = defaultdict(list)
         self.first = self.predicted = whole.predicted(filters)
@@ -98,19 +99,24 @@ class _Blend:
 
     def offer(self, other: Complexes, suspect: Flags | bool) -> Floats:
         """Let another prediction take over where it leaves less. Returns its shares."""
-        gain = np.log(self.power + 1e-300) - np.log(self.left_by(other) + 1e-300)
-        brief = INDEPENDENT * gain
-        lasting = LASTING_INDEPENDENT * self.plane.lasting(np.clip(gain, -_SLIGHT, _SLIGHT))
-        shares = np.maximum(
-            ramp((brief - np.where(suspect, _IF_SUSPECT, _OTHERWISE)) / _FADE),
-            ramp(1 + (lasting - _OTHERWISE) / _FADE) * ramp(1 + brief / _FADE),
-        )
+        shares = _shares(self.plane, self.power, self.left_by(other), suspect)
         if not self.gating:
             shares *= suspect
         if shares.any():
             self.predicted = self.predicted + self.plane.part(other - self.predicted, shares)
             self.power = self.left_by(self.predicted)
         return shares
+
+    def offer_narrowly(self, other: Complexes, suspect: Flags) -> Floats:
+        """First in narrow bands, so that a fault at one frequency costs only that."""
+        plane, taken = self.traces.once("narrow plane", lambda: Plane(self.traces.grid, _NARROW)), 0
+        if self.gating and _shares(self.plane, self.power, self.left_by(other), suspect).any():
+            seen = _seen(plane, self.traces.target)
+            powers = (plane.power(self.target - it, seen) for it in (self.predicted, other))
+            narrow = plane.part(other - self.predicted, _shares(plane, *powers, False))
+            before = self.predicted
+            taken = self.offer(before + narrow, suspect)
+        return np.maximum(taken, self.offer(other, suspect))
 
     def bridge_spikes(self) -> None:
         def spikes(name: str) -> tuple[Span, ...]:
@@ -151,7 +157,7 @@ class _Blend:
                 share = self.sources.predicted([it for n in names for it in self.by_witness[n]])
                 others = stand_in(names, share, where) if stand_in else []
                 other = everything - share + self.sources.predicted(others)
-            taken = self.offer(other, where) > 0.5
+            taken = self.offer_narrowly(other, where) > 0.5
             for name in names or blame:
                 self.repairs[name] += self.plane.spans(taken & blame[name] & ~self._gaps(name, 2 * _REACH))
 
@@ -170,6 +176,21 @@ class _Blend:
         dead = (_NEGLIGIBLE * power < level) & (_NEGLIGIBLE * level > self.power)
         idle = self.left_by(self.predicted - share, troubled) < _NEEDED * self.power
         return troubled & (missing | idle & (dead | (_NEGLIGIBLE * power > self.power)))
+
+
+def _seen(plane: Plane, target: Trace) -> Flags:
+    return plane.during([(0, target.grid.duration)], -0.25) & ~plane.during(target.times(target.gaps))
+
+
+def _shares(plane: Plane, present: Floats, other: Floats, suspect: Flags | bool) -> Floats:
+    """What goes to another prediction, from the power that each leaves."""
+    gain = np.log(present + 1e-300) - np.log(other + 1e-300)
+    brief = INDEPENDENT * gain
+    lasting = LASTING_INDEPENDENT * plane.lasting(np.clip(gain, -_SLIGHT, _SLIGHT))
+    return np.maximum(
+        ramp((brief - np.where(suspect, _IF_SUSPECT, _OTHERWISE)) / _FADE),
+        ramp(1 + (lasting - _OTHERWISE) / _FADE) * ramp(1 + brief / _FADE),
+    )
 
 
 def _together(blame: dict[str, Flags]) -> Iterator[frozenset[str]]:

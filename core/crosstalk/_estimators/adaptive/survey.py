@@ -12,6 +12,7 @@ from ..._coherence.spectra import Spectra
 from ..._dsp.whitening import block_power
 from ..._dsp.window import ramp
 from ..._subtraction.filters import CouplingFilter, Regressor
+from .discord import unshared
 from .drift import find_drifts
 from .layer import Layer, Regression
 from .loud import loud_regression
@@ -43,9 +44,10 @@ def _survey(spectra: Spectra, gating: bool) -> Survey:
         weigher = Weigher(spectra, [Regressor(name) for name in spectra.names], gating)
     weights = weigher.first(weigher.steady, weigher.target)
     regression = weigher.regression(weights, weigher.steady, weigher.x)
-    if delayed := delayed_copies(regression):
-        weigher = Weigher(spectra, [*weigher.steady, *delayed], gating)
-        weights = weigher.first(weigher.steady, weigher.target)
+    delayed, own = delayed_copies(regression), unshared(regression) if gating else []
+    if delayed or own:
+        weigher = Weigher(spectra, [*weigher.steady, *delayed], gating) if delayed else weigher
+        weights = weigher.first(weigher.steady, weigher.target, [it * 1 for it in own])
         regression = weigher.regression(weights, weigher.steady, weigher.x)
     for turn in range(_MOST_FITS):
         with stage(0.2 + 0.15 * turn, 0.35 + 0.15 * turn):
@@ -56,12 +58,12 @@ def _survey(spectra: Spectra, gating: bool) -> Survey:
         weights, left = weigher.next(filters, used)
         regression = weigher.regression(weights, regressors, left, lines=True)
         change = block_power((regression.x - expected) * regression.weights)
-        del left, expected
+        del expected
         regression = regression.restored(filters)
         if np.average(change, weights=1 / np.arange(8, 8 + len(change))) < _SETTLED:
             break
     with stage(0.8, 1):
-        loud = loud_regression(weigher, weights)
+        loud = loud_regression(weigher, weights, left) if gating else None
     gates = weigher.plane.spans(weights.kept < _LEFT_OUT) + spectra.target.times(weigher.own)
     return Survey(replace(regression, tie_break=tie_break), live, filters, loud, gates)
 

@@ -40,6 +40,12 @@ class Weights:
     coupled: Floats  # the target shows the witnesses' loudness, so none of them is held down
     kept: Floats  # what a moment counts for among the independent values
     cuts: Cuts  # the witnesses' spikes that are bridged
+    used: Sequence[Regressor] = ()  # by the last fit
+
+
+def explained(ratio: Floats) -> Floats:
+    """How surely a fall of the power by this ratio shows a coupling."""
+    return ramp(np.log(ratio / _UNEXPLAINED + 1e-300) / np.log(_EXPLAINED / _UNEXPLAINED))
 
 
 class Weigher(Memo):
@@ -57,6 +63,11 @@ class Weigher(Memo):
         self.spikes = self.lone = dict(zip(spectra.names, found, strict=True))
         if self._loudness(self.target) is not self.ones:
             self._part_spikes()
+        rates = {trace.name: trace.rate for trace in spectra.witnesses}
+        self.brief = {
+            name: tuple((a, b) for a, b in spans if (b - a) * rates[name] <= _LONGEST_SPIKE)
+            for name, spans in self.lone.items()
+        }
 
     def _spikes(self, name: str) -> tuple[Span, ...]:
         if self.leverage(Regressor(name), {}) is self.ones:
@@ -128,9 +139,11 @@ class Weigher(Memo):
                 np.maximum(loudest, leverage * self.plane.spread(used[j]) if used else leverage, out=loudest)
         return loudest
 
-    def first(self, regressors: Sequence[Regressor], target: Floats) -> Weights:
+    def first(self, regressors: Sequence[Regressor], target: Floats, more: Sequence[Complexes] = ()) -> Weights:
         """Before any fit: every loud moment is brought down to an ordinary one."""
         loudest = self._loudest(regressors, self.lone)
+        for loudness in in_parallel(lambda it: self._loudness(self.relative(it)), more):
+            np.maximum(loudest, loudness, out=loudest)
         # Of many witnesses, some may be loud at all times.
         loudest /= self.plane.spread(np.quantile(part, 0.25) for part in self.plane.each(loudest))
         return Weights(1 / np.maximum(self._loudness(target), loudest), 0 * self.ones, self.ones, self.lone)
@@ -144,25 +157,20 @@ class Weigher(Memo):
     def tamed(self, filters: Sequence[CouplingFilter]) -> list[CouplingFilter]:
         return without_dead_bands(self.spectra, self.sources({}), filters)
 
-    def explained(self, relative: Floats) -> Floats:
-        """How surely a residual of this relative power shows that the target's rise was coupled."""
-        ratio = np.log(np.maximum(self.target, 1) / np.maximum(relative, 1) / _UNEXPLAINED)
-        return ramp(ratio / np.log(_EXPLAINED / _UNEXPLAINED))
-
     def next(self, filters: Sequence[CouplingFilter], used: Sequence[Floats]) -> tuple[Weights, Complexes]:
         """After a fit, with its residual. `used` is how far it used each regressor in each band."""
         cuts, left = uncoupled(self.plane, self.spikes, filters, lambda it: self.residual(filters, it))
         if not self.gating:
             return Weights(self.ones, self.ones, self.ones, cuts), left
         relative = self.relative(left)
-        loudness, coupled = self._loudness(relative), self.explained(relative)
+        loudness, coupled = self._loudness(relative), explained(self.target.clip(1) / relative.clip(1))
         if ABS:
             removed = self.plane.power(self.x) / (self.plane.power(left) + 1e-300)
             coupled = np.maximum(coupled, ramp(np.log(removed / ABS + 1e-300) / np.log(4)))
         leverage = np.maximum(self._loudest(self.steady, cuts, used) / loudness, 1)
         # A loud moment that did not couple is dropped fast, or many of them would add up to a bias.
         kept = coupled + (1 - coupled) / leverage / loudness / loudness
-        return Weights(kept / loudness ** (1 - coupled * EXP), coupled, kept, cuts), left
+        return Weights(kept / loudness ** (1 - coupled * EXP), coupled, kept, cuts, [f.regressor for f in filters if not f.regressor.drift]), left
 
     def weighed(self, regressors: Sequence[Regressor], weights: Weights) -> list[Complexes]:
         def weigh(regressor: Regressor) -> Complexes:
