@@ -15,9 +15,8 @@ from ..._dsp.innovations import Innovations
 from ..._dsp.window import Window
 from ..._subtraction.filters import CouplingFilter
 from .describing import described
-from .layer import fit_layer
 from .pilot import PILOT_BINS
-from .resolution import Partition, choose_resolution
+from .resolution import Partition, at_resolution, choose_resolution
 from .standins import StandIns
 from .survey import Survey, survey
 from .terms import Admission
@@ -44,10 +43,11 @@ class AdaptiveFit:
 
     def resolution(self, bands: Bands) -> Floats:
         """The F that was used in each band."""
-        if not (self.auto and self.usual):
+        if not self.usual:
             return np.full(bands.count, float(bands.bins))
         hops = self.usual.hops[self.usual.piece_at(bands.frequencies)]
-        return np.round(2 * hops / bands.spectra.grid.oversampling)
+        per_hop = 2 / bands.spectra.grid.oversampling if self.auto else bands.bins / self.usual.layers[-1].hop
+        return np.round(hops * per_hop)
 
     def couplings(self, filters: Sequence[CouplingFilter], bands: Bands, threshold: Threshold) -> Couplings:
         return described(filters, self.usual, self.loud, bands, threshold)
@@ -97,8 +97,7 @@ def fit_adaptive(bands: Bands, threshold: Threshold, *, auto: bool, gating: bool
         if regression.ys and auto:
             usual = choose_resolution(regression, admission)
         elif regression.ys:
-            hop = regression.hop(bands.bins)
-            usual = Partition.of(fit_layer(regression, hop, admission, "Fitting couplings"))
+            usual = at_resolution(regression, admission, bands.bins, "Fitting couplings")
     if found.loud:
         with stage(0.95, 1):
             loud = choose_resolution(found.loud, admission, PILOT_BINS)

@@ -96,24 +96,13 @@ class Layer:
         padded = np.pad(values, 1, mode="edge")
         return (padded[:-1] + padded[1:]) / 2
 
-    def filters(self, wanted: Sequence[int]) -> list[CouplingFilter]:
-        filters = []
-        for j in wanted:
-            if self.neg_log_p[j].any():
-                edges = np.arange(len(self.neg_log_p[j]) + 2) * self.hop - 0.5
-                pieces = self.pieces(j, np.arange(len(edges) - 1))
-                response = Response(edges * self.regression.grid.step, pieces.T)
-                filters.append(CouplingFilter(self.regression.regressors[j], response))
-        return filters
-
-    def residual(self) -> Complexes:
-        residual = np.empty((len(self.overfit) + 1, self.hop), dtype=complex)
+    def fill_residual(self, rows: Complexes, blocks: Integers) -> None:
+        """Into those rows of [block, bin]."""
 
         def fill(part: slice) -> None:
-            residual[part] = self._residual_in(np.arange(part.start, part.stop))
+            rows[blocks[part]] = self._residual_in(blocks[part])
 
-        in_parallel(fill, chunks(0, len(residual), _CHUNK // self.hop))
-        return residual.ravel()[: len(self.regression.x)]
+        in_parallel(fill, chunks(0, len(blocks), _CHUNK // self.hop))
 
     def risk(self, blocks: Integers) -> Floats:
         """The blocks' weighted error on data that the fit did not see.

@@ -12,7 +12,8 @@ from ..._dsp.screening import coherent
 from ..._dsp.whitening import smoothed_power, whitened, whitener
 from ..._subtraction.filters import Regressor
 from .delays import find_delays
-from .layer import Layer, Regression, fit_layer
+from .layer import Regression
+from .resolution import Partition, at_resolution
 from .terms import Admission
 
 PILOT_BINS = 128  # the F of the paper's example
@@ -27,10 +28,9 @@ _CHANCE_TRIALS = 3  # in a band, as higher orders and pooling let noise in too
 _WIDE, _WIDE_FACTOR = 20, 10  # bands, plus this many times the number that chance gives
 
 
-def fit_pilot(regression: Regression, spectra: Spectra) -> Layer:
+def fit_pilot(regression: Regression, spectra: Spectra) -> Partition:
     widening = spectra.open_window.efficiency / max(regression.window.efficiency, _LEAST_EFFICIENCY)
-    hop = regression.hop(PILOT_BINS * widening)
-    return fit_layer(regression, hop, ADMISSION, "Surveying couplings")
+    return at_resolution(regression, ADMISSION, PILOT_BINS * widening, "Surveying couplings")
 
 
 def delayed_copies(regression: Regression) -> list[Regressor]:
@@ -42,13 +42,13 @@ def delayed_copies(regression: Regression) -> list[Regressor]:
     return [Regressor(regressor.witness, delay) for regressor, some in pairs for delay in some]
 
 
-def live_regressors(pilot: Layer, residual: Complexes) -> list[int]:
+def live_regressors(pilot: Partition, residual: Complexes) -> list[int]:
     """Those that show any coherence."""
     regression = pilot.regression
     flat = whitener(smoothed_power(residual, lines=True), len(residual))
 
     def useful(j: int) -> bool:
-        if _beyond_chance(pilot.neg_log_p[j]):
+        if _beyond_chance(pilot.layers[-1].neg_log_p[j]):
             return True
         # Another F may show what the pilot's could not.
         y = regression.ys[j] * flat[: len(regression.ys[j])]
@@ -58,12 +58,12 @@ def live_regressors(pilot: Layer, residual: Complexes) -> list[int]:
     return np.flatnonzero(in_parallel(useful, range(len(regression.regressors)))).tolist()
 
 
-def handicaps(pilot: Layer, live: Sequence[int]) -> Floats:
+def handicaps(pilot: Partition, live: Sequence[int]) -> Floats:
     """Tie-breaks that rank the steady regressors by their total -log p."""
     regressors = pilot.regression.regressors
     steady = [j for j in live if not regressors[j].drift]
     values = np.full(len(regressors), _PREFERENCE * min(len(steady), _MOST_RANKS))
-    ranks = np.argsort(np.argsort([-pilot.neg_log_p[j].sum() for j in steady]))
+    ranks = np.argsort(np.argsort([-pilot.layers[-1].neg_log_p[j].sum() for j in steady]))
     values[steady] = _PREFERENCE * np.minimum(ranks, _MOST_RANKS)
     return values + pilot.regression.tie_break
 

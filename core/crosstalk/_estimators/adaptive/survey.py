@@ -1,10 +1,12 @@
 """Fit and weigh in turns, to settle the weights, delays and drifts for any later fit."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._base.errors import CrosstalkError
 from ..._base.progress import stage
 from ..._base.threads import in_parallel
 from ..._base.types import Complexes, Floats, Span
@@ -17,6 +19,7 @@ from .drift import find_drifts
 from .layer import Layer, Regression
 from .loud import loud_regression
 from .pilot import delayed_copies, fit_pilot, handicaps, live_regressors
+from .resolution import Partition
 from .weighing import Weigher, Weights
 
 # By judgement:
@@ -39,7 +42,7 @@ def survey(spectra: Spectra, *, gating: bool) -> Survey:
     return spectra.once(("survey", gating), lambda: _survey(spectra, gating))
 
 
-def _survey(spectra: Spectra, gating: bool) -> Survey:
+def _survey(spectra: Spectra, gating: bool, *, again: bool = False) -> Survey:
     with stage(0, 0.2):
         weigher = Weigher(spectra, [Regressor(name) for name in spectra.names], gating)
     weights = weigher.first(weigher.steady, weigher.target)
@@ -47,13 +50,13 @@ def _survey(spectra: Spectra, gating: bool) -> Survey:
     delayed, own = delayed_copies(regression), unshared(regression) if gating else []
     if delayed or own:
         weigher = Weigher(spectra, [*weigher.steady, *delayed], gating) if delayed else weigher
-        weights = weigher.first(weigher.steady, weigher.target, [it * 1 for it in own])
+        weights = weigher.first(weigher.steady, weigher.target, own)
         regression = weigher.regression(weights, weigher.steady, weigher.x)
     for turn in range(_MOST_FITS):
         with stage(0.2 + 0.15 * turn, 0.35 + 0.15 * turn):
             pilot, expected, live = _with_drifts(weigher, weights, regression)
         regressors, tie_break = pilot.regression.regressors, handicaps(pilot, live)
-        filters, used = weigher.tamed(pilot.filters(live)), _used(weigher, pilot)
+        filters, used = weigher.tamed(pilot.filters(live)), _used(weigher, pilot.layers[-1])
         del pilot, regression
         weights, left = weigher.next(filters, used)
         regression = weigher.regression(weights, regressors, left, lines=True)
@@ -64,20 +67,26 @@ def _survey(spectra: Spectra, gating: bool) -> Survey:
             break
     with stage(0.8, 1):
         loud = loud_regression(weigher, weights, left) if gating else None
+    if not (loud or again) and (lost := weigher.lost(weights)):
+        # The lowest bands cannot resolve such a stretch, and the window can.
+        with suppress(CrosstalkError), stage(1, 1):  # it may leave too little
+            gated = Spectra(spectra.selection, spectra.taper, [*spectra.gates, *lost], spectra.traces)
+            found = _survey(gated, gating, again=True)
+            return replace(found, gates=[*found.gates, *lost])
     gates = weigher.plane.spans(weights.kept < _LEFT_OUT) + spectra.target.times(weigher.own)
     return Survey(replace(regression, tie_break=tie_break), live, filters, loud, gates)
 
 
 def _with_drifts(
     weigher: Weigher, weights: Weights, regression: Regression
-) -> tuple[Layer, Complexes, list[int]]:
+) -> tuple[Partition, Complexes, list[int]]:
     """A pilot fit with the drifts that it finds, its residual, and the live regressors."""
     steady = weigher.steady
     regression = regression.of(range(len(steady)))
     pilot = fit_pilot(regression, weigher.spectra)
     residual = pilot.residual()
     live = live_regressors(pilot, residual)
-    drifts = in_parallel(lambda j: find_drifts(pilot, j, residual), live)
+    drifts = in_parallel(lambda j: find_drifts(pilot.layers[-1], j, residual), live)
     added = [replace(steady[j], drift=d) for j, ds in zip(live, drifts, strict=True) for d in ds]
     if not added:
         return pilot, residual, live

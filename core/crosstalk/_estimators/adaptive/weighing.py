@@ -24,11 +24,13 @@ from ..._subtraction.filters import CouplingFilter, Regressor
 from ..._subtraction.spikes import Cuts, spikes_of, uncoupled
 from .layer import Regression
 
-ABS = 10
+ABS = 4
+POW = 4
 EXP = 1
 # By judgement:
 _NEAR = 1 / 1024  # of the span: spikes this close are one event
 _LONGEST_SPIKE = 256  # samples; the target's longer ones are left to the weights
+_LOST = 0.2  # the mean weight under which a stretch is as good as gated
 _UNEXPLAINED, _EXPLAINED = 1.5, 6.0  # times by which the target rises more than the residual does
 
 
@@ -89,9 +91,19 @@ class Weigher(Memo):
         for r in self.steady:
             self.lone[r.witness] = apart(self.lone[r.witness], widened(shifted(ours, -r.delay), near))
 
-    def relative(self, spectrum: Complexes) -> Floats:
+    def lost(self, weights: Weights) -> list[Span]:
+        """The target's long outliers that the weights leave out at nearly all frequencies."""
+        if not self.gating or self._loudness(self.target) is self.ones:
+            return []
+        target = self.spectra.target
+        spans = np.reshape(spikes_of(self.spectra.traces, target, self.gates), (-1, 2))
+        spans = spans[np.diff(spans)[:, 0] * target.rate > _LONGEST_SPIKE]
+        return [(a, b) for a, b in spans[self.plane.means(weights.kept, spans) < _LOST].tolist()]
+
+    def relative(self, spectrum: Complexes, holes: Sequence[Span] = ()) -> Floats:
+        """The local power over its ordinary level, to which bridged `holes` do not count."""
         power = self.plane.power(spectrum)
-        return power / self.plane.level(power, self.seen)
+        return power / self.plane.level(power, self.seen & ~self.plane.during(holes))
 
     def _loudness(self, relative: Floats) -> Floats:
         loudness = self.plane.loudness(relative)
@@ -125,7 +137,9 @@ class Weigher(Memo):
 
         def measure() -> Floats | None:
             spectrum = self.spectrum(replace(regressor, drift=None), cuts)
-            loudness = self._loudness(self.relative(spectrum))
+            trace = self.sources(cuts).trace(regressor.witness)
+            holes = shifted(trace.times(trace.gaps), regressor.delay)
+            loudness = self._loudness(self.relative(spectrum, holes))
             return None if loudness is self.ones else loudness
 
         key = "leverage", regressor.witness, regressor.delay, cuts.get(regressor.witness, ())
@@ -166,7 +180,8 @@ class Weigher(Memo):
         loudness, coupled = self._loudness(relative), explained(self.target.clip(1) / relative.clip(1))
         if ABS:
             removed = self.plane.power(self.x) / (self.plane.power(left) + 1e-300)
-            coupled = np.maximum(coupled, ramp(np.log(removed / ABS + 1e-300) / np.log(4)))
+            needed = self.plane.spread(ABS * (b.count / 12) ** POW for b in self.plane.bands)
+            coupled = np.maximum(coupled, explained(removed / needed))
         leverage = np.maximum(self._loudest(self.steady, cuts, used) / loudness, 1)
         # A loud moment that did not couple is dropped fast, or many of them would add up to a bias.
         kept = coupled + (1 - coupled) / leverage / loudness / loudness
