@@ -14,6 +14,7 @@ _SIGNIFICANT = 6.5  # standard deviations of the cross-correlation: 8e-11 of lag
 _LEAST_TURN = 0.05  # radians across a band of the pilot fit; polynomials follow less with ease
 _ECHO_TURN = 2.0  # a second delay is this far from the first
 _ECHO_SIZE = 0.05  # and at least this strong, in amplitude
+_WHOLE_TURN = 5.0  # from which one coupling across a band takes next to nothing of a true delay
 _PROBES = 8192  # lags that the noise is measured at
 
 
@@ -36,4 +37,17 @@ def find_delays(grid: Grid, white_x: np.ndarray, white_y: np.ndarray, bins: int)
         if abs(lags[peak]) * turn > _LEAST_TURN:
             delays.append(float(lags[peak]))
         strength[np.abs(lags - lags[peak]) * turn < _ECHO_TURN] = 0
-    return delays
+    return [
+        delay
+        for delay in delays
+        if abs(delay) * turn < _WHOLE_TURN or not _is_period(grid, white_x, white_y, bins, delay)
+    ]
+
+
+def _is_period(grid: Grid, x: np.ndarray, y: np.ndarray, bins: int, delay: float) -> bool:
+    """Whether a coupling with no delay explains most of a peak, as it does for a repeated drive."""
+    size = min(len(x), len(y)) // bins * bins
+    x, y, turned = (it[:size].reshape(-1, bins) for it in (x, y, grid.delay(delay, 0, size)))
+    couplings = np.vecdot(y, x) / np.maximum(np.vecdot(y, y).real, 1e-30)
+    peak, explained = np.vdot(y * turned, x), np.vecdot(y * turned, y) @ couplings
+    return bool(abs((peak - explained).real) < abs(peak.real) / 2)

@@ -1,51 +1,75 @@
-"""What each of several related witnesses has that the others lack.
+"""Find the moments in which related witnesses disagree.
 
 A sensor that turns to noise of its usual level is not loud, and a fit would quietly prefer a worse
 one. But it then disagrees with the witnesses that it used to follow.
 """
 
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from ..._base.threads import chunks, in_parallel
-from ..._base.types import Complexes
-from .layer import Regression
-from .pilot import PILOT_BINS
+from ..._base.types import Complexes, Integers
+from .weighing import Weigher, Weights
 
 # By judgement:
+_WIDTH = 128  # bins to a band
+_MOST = 32  # witnesses; more would seem related by chance in such a band
+_ROUNDS = 4
+_SETTLED = 0.01  # the mean change of the weights that ends the rounds
 _RELATED = 3.0  # a variance inflation factor: the others explain two thirds of a witness
 _SELDOM = 0.05  # of the bands, by log frequency: a witness that is related in fewer is passed over
 _PROBES = 128  # bands that this is judged from
 _CHUNK = 1 << 17  # complex numbers that stay in cache
 
 
-def unshared(regression: Regression) -> list[Complexes]:
-    """The spectra of the related witnesses, each less what the others predict, band by band."""
-    ys, width = regression.ys, PILOT_BINS * 2
-    ys = [y[: len(y) // width * width].reshape(-1, width) for y in ys if len(y) >= width]
-    if not 2 <= len(ys) <= width // 8:
-        return []
-    lengths = np.array([len(y) for y in ys])
-    probes, votes = np.geomspace(1, lengths.max(), _PROBES).astype(int) - 1, np.zeros(len(ys))
+def without_discord(weigher: Weigher, weights: Weights) -> Weights:
+    """The weights, less the moments in which related witnesses disagree."""
+    plain = [regressor for regressor in weigher.steady if not regressor.delay]
+    related = [plain[j] for j in _related([weigher.spectrum(it, weights.cuts) for it in plain])]
+    first, loudest = weights, weigher.ones
+    # Those moments blur how the witnesses are related, so each round sees them more clearly.
+    for _ in range(_ROUNDS if related else 0):
+        given, ys = (weigher.weighed(related, it) for it in (first, weights))
+        found = in_parallel(lambda it: weigher.loudness(weigher.relative(it)), _unshared(given, ys))
+        earlier, loudest = loudest, np.max(found, axis=0)
+        if np.abs(1 / loudest - 1 / earlier).mean() < _SETTLED:
+            break
+        weights = replace(first, power=first.power / loudest / loudest)
+    return weights
+
+
+def _in_bands(ys: Sequence[Complexes]) -> Iterator[tuple[Integers, slice, list[Complexes]]]:
+    """Each range of bands that the same witnesses reach: which those are, and [band, bin]."""
+    lengths = np.array([len(y) // _WIDTH for y in ys])
     for first, last in pairwise(np.unique([0, *lengths])):
-        members, bands = np.flatnonzero(lengths >= last), probes[(probes >= first) & (probes < last)]
-        inverse = _inverse(np.stack([ys[j][bands] for j in members], axis=1))[1]
+        members = np.flatnonzero(lengths >= last)
+        yield members, slice(first, last), [ys[j][: last * _WIDTH].reshape(-1, _WIDTH) for j in members]
+
+
+def _related(ys: Sequence[Complexes]) -> Integers:
+    votes = np.zeros(len(ys))
+    probes = np.geomspace(1, max(max(map(len, ys)) // _WIDTH, 1), _PROBES).astype(int) - 1
+    for members, bands, rows in _in_bands(ys) if 2 <= len(ys) <= _MOST else ():
+        some = probes[(probes >= bands.start) & (probes < bands.stop)]
+        inverse = _inverse(np.stack([row[some] for row in rows], axis=1))[1]
         votes[members] += (np.einsum("bjj->bj", inverse).real > _RELATED).sum(axis=0)
-    related = np.flatnonzero(votes > _SELDOM * _PROBES)
-    found = {j: np.zeros_like(ys[j]) for j in related}
+    return np.flatnonzero(votes > _SELDOM * _PROBES)
 
-    def solve(members: np.ndarray, part: slice) -> None:
-        rows = np.stack([ys[j][part] for j in members], axis=1)
-        scale, inverse = _inverse(rows)
-        own = inverse @ (rows / scale) * scale / np.einsum("bjj->bj", inverse)[:, :, None]
-        for index, j in enumerate(members):
-            found[j][part] = own[:, index]
 
-    for first, last in pairwise(np.unique([0, *lengths[related]])):
-        members = related[lengths[related] >= last]
-        in_parallel(lambda part, some=members: solve(some, part), chunks(first, last, _CHUNK // width // len(members)))
-    return [rows.ravel() for rows in found.values()]
+def _unshared(given: Sequence[Complexes], ys: Sequence[Complexes]) -> list[Complexes]:
+    """Each of the `given` spectra, less what the others predict by the relations among the `ys`."""
+    found = [np.zeros_like(y) for y in given]
+    for (members, bands, rows), (*_, wanted) in zip(_in_bands(ys), _in_bands(given), strict=True):
+        for part in chunks(bands.start, bands.stop, _CHUNK // _WIDTH // len(members)):
+            scale, inverse = _inverse(np.stack([row[part] for row in rows], axis=1))
+            own = inverse @ (np.stack([row[part] for row in wanted], axis=1) / scale)
+            own *= scale / np.einsum("bjj->bj", inverse)[:, :, None]
+            for index, j in enumerate(members):
+                found[j][part.start * _WIDTH : part.stop * _WIDTH] = own[:, index].ravel()
+    return found
 
 
 def _inverse(rows: Complexes) -> tuple[np.ndarray, np.ndarray]:

@@ -24,7 +24,7 @@ from .weighing import Weigher, Weights, explained
 # By judgement:
 _RISEN = 2.0  # times the level: a moment takes part from this power on, and fully at twice it
 _LOUDEST = 100.0  # times the target's level: the most that one moment counts for
-_QUIET = 0.01  # the weight of the other moments, which only steady the fit
+_QUIET = 1e-4  # the weight of the other moments, which only steady the fit
 _GUARD = 1 / 64  # of the span, left out on each side of the time that parts the halves
 _SLOTS = 256  # times at which that is sought
 _LULL = 0.3  # the share of the moments that may change sides, to part the halves at a lull

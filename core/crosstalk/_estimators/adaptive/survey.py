@@ -14,7 +14,7 @@ from ..._coherence.spectra import Spectra
 from ..._dsp.whitening import block_power
 from ..._dsp.window import ramp
 from ..._subtraction.filters import CouplingFilter, Regressor
-from .discord import unshared
+from .discord import without_discord
 from .drift import find_drifts
 from .layer import Layer, Regression
 from .loud import loud_regression
@@ -47,11 +47,12 @@ def _survey(spectra: Spectra, gating: bool, *, again: bool = False) -> Survey:
         weigher = Weigher(spectra, [Regressor(name) for name in spectra.names], gating)
     weights = weigher.first(weigher.steady, weigher.target)
     regression = weigher.regression(weights, weigher.steady, weigher.x)
-    delayed, own = delayed_copies(regression), unshared(regression) if gating else []
-    if delayed or own:
-        weigher = Weigher(spectra, [*weigher.steady, *delayed], gating) if delayed else weigher
-        weights = weigher.first(weigher.steady, weigher.target, own)
+    if delayed := delayed_copies(regression):
+        weigher = Weigher(spectra, [*weigher.steady, *delayed], gating)
+        weights = weigher.first(weigher.steady, weigher.target)
         regression = weigher.regression(weights, weigher.steady, weigher.x)
+    if gating and (agreed := without_discord(weigher, weights)) is not weights:
+        weights, regression = agreed, weigher.regression(agreed, weigher.steady, weigher.x)
     for turn in range(_MOST_FITS):
         with stage(0.2 + 0.15 * turn, 0.35 + 0.15 * turn):
             pilot, expected, live = _with_drifts(weigher, weights, regression)

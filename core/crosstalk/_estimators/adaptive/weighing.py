@@ -24,9 +24,6 @@ from ..._subtraction.filters import CouplingFilter, Regressor
 from ..._subtraction.spikes import Cuts, spikes_of, uncoupled
 from .layer import Regression
 
-ABS = 4
-POW = 4
-EXP = 1
 # By judgement:
 _NEAR = 1 / 1024  # of the span: spikes this close are one event
 _LONGEST_SPIKE = 256  # samples; the target's longer ones are left to the weights
@@ -63,7 +60,7 @@ class Weigher(Memo):
         self.target = self.relative(self.x) if gating else self.ones
         found = in_parallel(self._spikes, spectra.names, "Finding transients")
         self.spikes = self.lone = dict(zip(spectra.names, found, strict=True))
-        if self._loudness(self.target) is not self.ones:
+        if self.loudness(self.target) is not self.ones:
             self._part_spikes()
         rates = {trace.name: trace.rate for trace in spectra.witnesses}
         self.brief = {
@@ -93,7 +90,7 @@ class Weigher(Memo):
 
     def lost(self, weights: Weights) -> list[Span]:
         """The target's long outliers that the weights leave out at nearly all frequencies."""
-        if not self.gating or self._loudness(self.target) is self.ones:
+        if not self.gating or self.loudness(self.target) is self.ones:
             return []
         target = self.spectra.target
         spans = np.reshape(spikes_of(self.spectra.traces, target, self.gates), (-1, 2))
@@ -105,7 +102,7 @@ class Weigher(Memo):
         power = self.plane.power(spectrum)
         return power / self.plane.level(power, self.seen & ~self.plane.during(holes))
 
-    def _loudness(self, relative: Floats) -> Floats:
+    def loudness(self, relative: Floats) -> Floats:
         loudness = self.plane.loudness(relative)
         return loudness.astype(np.float32) if loudness.max() > 1 else self.ones
 
@@ -139,7 +136,7 @@ class Weigher(Memo):
             spectrum = self.spectrum(replace(regressor, drift=None), cuts)
             trace = self.sources(cuts).trace(regressor.witness)
             holes = shifted(trace.times(trace.gaps), regressor.delay)
-            loudness = self._loudness(self.relative(spectrum, holes))
+            loudness = self.loudness(self.relative(spectrum, holes))
             return None if loudness is self.ones else loudness
 
         key = "leverage", regressor.witness, regressor.delay, cuts.get(regressor.witness, ())
@@ -153,14 +150,12 @@ class Weigher(Memo):
                 np.maximum(loudest, leverage * self.plane.spread(used[j]) if used else leverage, out=loudest)
         return loudest
 
-    def first(self, regressors: Sequence[Regressor], target: Floats, more: Sequence[Complexes] = ()) -> Weights:
+    def first(self, regressors: Sequence[Regressor], target: Floats) -> Weights:
         """Before any fit: every loud moment is brought down to an ordinary one."""
         loudest = self._loudest(regressors, self.lone)
-        for loudness in in_parallel(lambda it: self._loudness(self.relative(it)), more):
-            np.maximum(loudest, loudness, out=loudest)
         # Of many witnesses, some may be loud at all times.
         loudest /= self.plane.spread(np.quantile(part, 0.25) for part in self.plane.each(loudest))
-        return Weights(1 / np.maximum(self._loudness(target), loudest), 0 * self.ones, self.ones, self.lone)
+        return Weights(1 / np.maximum(self.loudness(target), loudest), 0 * self.ones, self.ones, self.lone)
 
     def residual(self, filters: Sequence[CouplingFilter], cuts: Cuts) -> Complexes:
         if not filters:
@@ -177,15 +172,11 @@ class Weigher(Memo):
         if not self.gating:
             return Weights(self.ones, self.ones, self.ones, cuts), left
         relative = self.relative(left)
-        loudness, coupled = self._loudness(relative), explained(self.target.clip(1) / relative.clip(1))
-        if ABS:
-            removed = self.plane.power(self.x) / (self.plane.power(left) + 1e-300)
-            needed = self.plane.spread(ABS * (b.count / 12) ** POW for b in self.plane.bands)
-            coupled = np.maximum(coupled, explained(removed / needed))
+        loudness, coupled = self.loudness(relative), explained(self.target.clip(1) / relative.clip(1))
         leverage = np.maximum(self._loudest(self.steady, cuts, used) / loudness, 1)
         # A loud moment that did not couple is dropped fast, or many of them would add up to a bias.
         kept = coupled + (1 - coupled) / leverage / loudness / loudness
-        return Weights(kept / loudness ** (1 - coupled * EXP), coupled, kept, cuts, [f.regressor for f in filters if not f.regressor.drift]), left
+        return Weights(kept / loudness ** (1 - coupled), coupled, kept, cuts, [f.regressor for f in filters if not f.regressor.drift]), left
 
     def weighed(self, regressors: Sequence[Regressor], weights: Weights) -> list[Complexes]:
         def weigh(regressor: Regressor) -> Complexes:
