@@ -9,11 +9,8 @@ from scipy import fft, ndimage
 from .._base.errors import CrosstalkError
 from .._base.types import Complexes, Flags, Floats, Span
 from .._dsp.grid import Grid
-from .._dsp.holes import gated
 from .._dsp.trace import Trace
-from .._dsp.whitening import whitened
 from .._dsp.window import Window
-from .._subtraction.transients import find_events
 
 Cells = NDArray[np.complex64]  # [cell, bin]
 
@@ -25,9 +22,6 @@ _NEARBY_CELLS = 7  # under the running median that a line is measured against
 _LINE_HEIGHT = 25  # times that median: flat noise reaches it in under one bin in 1e9
 _LINE_SKIRT = 0.3  # a cell with this much of its power from a line's sidelobes belongs to it
 _SKIRT_CELLS = 32  # on each side of a line, over which its sidelobes are followed
-_PROBE_CELLS = 64  # in each range of frequency that is probed for a spike
-_SPIKE = 0.04  # of a probe's energy, in one of its 1024 moments: 41 times their mean
-_LEAST_KEPT = 0.4  # of the data, by gates
 
 
 def cell_count(bins: int) -> int:
@@ -69,28 +63,6 @@ def _flattened(bins: Complexes) -> Complexes:
     position = np.log(np.arange(len(bins)) + FIRST_BIN)
     levels, centres = (np.add.reduceat(v, edges[:-1]) / np.diff(edges) for v in (logs, position))
     return bins * np.exp(-np.interp(position, centres, levels))
-
-
-def has_spike(cells: Cells) -> bool:
-    """A quick look, in a few ranges of frequency, for a transient loud enough to mask coherence."""
-    last = len(cells) - _PROBE_CELLS
-    if last < 0:
-        return False
-    starts = np.unique([0, last // 64, last // 16, last // 4, 3 * last // 4])
-    probes = cells[starts[:, None] + np.arange(_PROBE_CELLS)].reshape(len(starts), -1)
-    return bool(np.abs(fft.ifft(probes, norm="ortho")).max() ** 2 > _SPIKE * _PROBE_CELLS)
-
-
-def transients(spectrum: Complexes, grid: Grid, window: Window) -> list[Span]:
-    white = whitened(spectrum.astype(complex, copy=False))
-    return [event.span for event in find_events(white, grid, window)]
-
-
-def without_transients(target: Trace, spectrum: Complexes, window: Window) -> Window:
-    """The window closed over the target's transients, unless that leaves too little."""
-    events = transients(spectrum, target.grid, window)
-    closed = gated(window, events, target) if events else window
-    return closed if closed.efficiency > _LEAST_KEPT * window.efficiency else window
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,9 +109,10 @@ class Reference:
     lines: Flags  # cells that a line, or its sidelobes, dominates
     peaks: Floats  # the frequency of each cell's loudest bin
     independent: Floats  # bins in 1, 2, 4... cells
+    steady: bool  # it has no loud events
 
     @classmethod
-    def of(cls, target: Trace, spectrum: Complexes, window: Window) -> "Reference":
+    def of(cls, target: Trace, spectrum: Complexes, window: Window, *, steady: bool) -> "Reference":
         grid, count = target.grid, cell_count(len(spectrum))
         sizes = CELL * 2 ** np.arange(max(count - 1, 0).bit_length() + 1) / grid.oversampling
         independent = np.array([window.independent_bins(size) for size in sizes])
@@ -150,7 +123,9 @@ class Reference:
             )
         power = np.abs(in_cells(spectrum)) ** 2
         peaks = (FIRST_BIN + CELL * np.arange(count) + power.argmax(axis=1)) * grid.step
-        return cls(grid, window, unit_cells(spectrum), _lines(power, window), peaks, independent)
+        return cls(
+            grid, window, unit_cells(spectrum), _lines(power, window), peaks, independent, steady
+        )
 
     @property
     def axis(self) -> CellAxis:

@@ -8,10 +8,11 @@ import numpy as np
 from scipy import fft
 
 from .._base.types import Floats
-from .cells import CELL, Cells, Reference, energy
+from .cells import CELL, Cells, Reference
 
 # By judgement:
-_MOST_CELLS = 128  # from the middle of a tile, to bound the time
+_MOST_CELLS = 128  # from the middle of a tile, to bound the time where the target is steady
+_FINER = 4  # times as many bands at each resolution, so that one fits any event within a factor 2
 _NEIGHBOURHOOD = 32  # cells; a narrower tile is also judged by the block that it lies in
 _FEWEST_FOR_SCATTER = 8  # cells that a variance can be taken over
 
@@ -26,7 +27,7 @@ class Crowding:
         """In time and in frequency, for tiles of `size` cells and delays in turns per cell."""
         first, last = tiles["first"], tiles["last"]
         coherence = np.abs(tiles["correlation"]) ** 2
-        taken = min(size, _MOST_CELLS)
+        taken = min(size, _MOST_CELLS) if self._reference.steady else size
         in_time, in_frequency = self._overlaps((first + last - taken) // 2, taken, lags, coherence)
         if size < _NEIGHBOURHOOD:
             # A few cells tell little of their own, and were picked for looking coherent.
@@ -53,14 +54,34 @@ class Crowding:
         a, b = ((z[cells] * ordinary).reshape(len(cells), -1) for z in (self._x, self._y))
         if lags.any():
             b = b * np.exp(-2j * np.pi / CELL * np.outer(lags, np.arange(b.shape[1])))
-        in_time = _overlap(fft.ifft(a), fft.ifft(b)) * self._reference.window.efficiency
-        in_frequency = _overlap(a, b) * ordinary.mean(axis=(1, 2))
+        in_time, width = _in_time(a, b, size, lags), size
+        # An event that fills only part of the tile's width is fewer values than it has moments.
+        while not self._reference.steady and (width := width // _FINER):
+            in_time = np.maximum(in_time, _in_time(a, b, width, lags))
+        in_time *= self._reference.window.efficiency
+        in_frequency = _overlap(np.abs(a) ** 2, np.abs(b) ** 2) * ordinary.mean(axis=(1, 2))
         # Coherence itself makes two powers rise and fall together, and so does chance.
         chance = np.sqrt(3 / a.shape[1])  # by judgement: 1.7 standard deviations for noise
         return in_time / (1 + coherence) - chance, in_frequency / (1 + coherence) - chance
 
 
+def _in_time(a: np.ndarray, b: np.ndarray, width: int, lags: np.ndarray) -> Floats:
+    """The overlap of two powers over the moments of bands `width` cells wide."""
+    spare = ((0, 0), (0, -a.shape[1] % (width * CELL)))
+    bands = (np.pad(z, spare).reshape(len(z), -1, width * CELL) for z in (a, b))
+    x, y = (np.abs(fft.ifft(z)) ** 2 for z in bands)
+    seen = [y, _aliased(y, lags)] if lags.any() else [y]
+    overlaps = [_overlap(x.reshape(len(x), -1), it.reshape(len(x), -1)) for it in seen]
+    return np.max(overlaps, axis=0) * a.size / x.size
+
+
 def _overlap(a: np.ndarray, b: np.ndarray) -> Floats:
     """1 where two powers are spread independently along a row; its length where they coincide."""
-    both = np.einsum("ij,ij->i", np.abs(a) ** 2, np.abs(b) ** 2)
-    return a.shape[1] * both / np.maximum(energy(a) * energy(b), 1e-30)
+    return a.shape[1] * np.vecdot(a, b) / np.maximum(a.sum(axis=1) * b.sum(axis=1), 1e-30)
+
+
+def _aliased(power: Floats, lags: np.ndarray) -> Floats:
+    """Cells cannot tell a lag from those whole turns away, which they see through a sinc."""
+    turns = (np.subtract.outer(range(CELL), range(CELL)) + CELL // 2) % CELL - CELL // 2
+    weights = np.sinc(lags[:, None, None, None] + turns) ** 2
+    return (weights @ power.reshape(*power.shape[:2], CELL, -1)).reshape(power.shape)

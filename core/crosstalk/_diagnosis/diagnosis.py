@@ -16,7 +16,7 @@ from .._coherence.spectra import DEFAULT_TAPER
 from .._data.channel import Channel
 from .budget import Budget, budget
 from .directness import Paths, directness
-from .evidence import Evidence
+from .evidence import Evidence, clearest, gather, ranked
 from .findings import Finding, findings
 from .impulse import ImpulseResponse, impulse_response
 from .over_time import GainHistory, TimeFrequencyMap, coherence_map, gain_history
@@ -38,7 +38,7 @@ class Diagnosis:
     bins : int
         The F of the budget and the paths, unless they are given another.
     gated : bool
-        Whether loud transients of the target were found and left out.
+        Whether loud transients of the target are turned down in the budget and the paths.
     """
 
     def __init__(
@@ -47,11 +47,11 @@ class Diagnosis:
         check_type(prepared, Prepared, "give what prepare returns, or call diagnose")
         self.bins: int = _whole_bins(bins)
         with single_threaded_blas():
-            self._evidence = Evidence(prepared._spectra, gating=gating)
+            self._views = gather(prepared._spectra, gating=gating)
         self.original: Channel = prepared.original
         self.witnesses: tuple[str, ...] = prepared.witnesses
         self.skipped: dict[str, str] = dict(prepared.skipped)
-        self.gated: bool = self._evidence.gated
+        self.gated: bool = self._views[0].gated
 
     def __repr__(self) -> str:
         return f"Diagnosis(target={self.original.name!r}, witnesses={len(self.witnesses)})"
@@ -68,17 +68,17 @@ class Diagnosis:
     @property
     def nbytes(self) -> int:
         """The most memory that it comes to hold, beside the spectra that it was made from."""
-        return self._evidence.nbytes
+        return sum(view.nbytes for view in self._views)
 
     def findings(self) -> list[Finding]:
         """The main couplings, strongest first. Those that may be chance come after the rest."""
         report(0, "Comparing couplings")
         with single_threaded_blas():
-            return list(findings(self._evidence))
+            return list(findings(self._views))
 
     def ranking(self, frequencies: Span | None = None) -> list[str]:
         """The witnesses that couple in a range, strongest first, by the score of `scan`."""
-        return self._evidence.ranked(self._cells(frequencies))
+        return ranked(self._views, self._cells(frequencies))
 
     def budget(self, frequencies: Span | None = None, *, bins: Bins | None = None) -> Budget:
         """The noise budget, as power spectral densities::
@@ -90,7 +90,7 @@ class Diagnosis:
         """
         report(0, "Drawing up the budget")
         with single_threaded_blas():
-            return budget(self._evidence, self._bins(bins), self._range(frequencies))
+            return budget(self._views[0], self._bins(bins), self._range(frequencies))
 
     def paths(self, frequencies: Span | None = None, *, bins: Bins | None = None) -> Paths:
         """Whether each witness reaches the target directly, or only through another::
@@ -101,7 +101,7 @@ class Diagnosis:
         """
         report(0, "Tracing paths")
         with single_threaded_blas():
-            return directness(self._evidence, self._bins(bins), self._range(frequencies))
+            return directness(self._views, self._bins(bins), self._range(frequencies))
 
     def impulse_response(
         self, witness: str, frequencies: Span | None = None
@@ -111,7 +111,9 @@ class Diagnosis:
         It covers the part of the range where the coupling is sure, and is None if there is none.
         """
         report(0, "Finding the impulse response")
-        return impulse_response(self._evidence, self._known(witness), self._range(frequencies))
+        return impulse_response(
+            self._clearest(witness, frequencies), witness, self._range(frequencies)
+        )
 
     def gain_over_time(self, witness: str, frequencies: Span | None = None) -> GainHistory | None:
         """One witness's gain in up to 16 slices of the span, over its mean::
@@ -122,18 +124,22 @@ class Diagnosis:
         the witness does not couple in the range.
         """
         report(0, "Following the span")
-        return gain_history(self._evidence, self._known(witness), self._cells(frequencies))
+        return gain_history(self._clearest(witness, frequencies), witness, self._cells(frequencies))
 
     def coherence_over_time(
         self, witness: str, frequencies: Span | None = None
     ) -> TimeFrequencyMap | None:
         """One witness's rho squared against time and frequency; None if it has too few samples."""
         report(0, "Following the span")
-        return coherence_map(self._evidence, self._known(witness), self._range(frequencies))
+        return coherence_map(
+            self._clearest(witness, frequencies), witness, self._range(frequencies)
+        )
 
     def lines_in_common(self, witness: str, frequencies: Span | None = None) -> int:
         """At how many of the target's spectral lines, or their skirts, a witness is coherent."""
-        return self._evidence.lines_in_common(self._known(witness), self._cells(frequencies))
+        return self._clearest(witness, frequencies).lines_in_common(
+            witness, self._cells(frequencies)
+        )
 
     def _bins(self, bins: Bins | None) -> int:
         return self.bins if bins is None else _whole_bins(bins)
@@ -142,7 +148,10 @@ class Diagnosis:
         return checked_range(frequencies, self.original.rate / 2)
 
     def _cells(self, frequencies: Span | None) -> slice:
-        return self._evidence.axis.within(self._range(frequencies))
+        return self._views[0].axis.within(self._range(frequencies))
+
+    def _clearest(self, witness: str, frequencies: Span | None) -> Evidence:
+        return clearest(self._views, self._known(witness), self._cells(frequencies))
 
     def _known(self, witness: str) -> str:
         if witness not in self.witnesses:
@@ -180,7 +189,7 @@ def diagnose(
     bins : int
         The F of the budget and the paths.
     gating : bool
-        Whether loud transients are left out.
+        Whether couplings are also sought with loud transients and stretches turned down.
 
     Returns
     -------

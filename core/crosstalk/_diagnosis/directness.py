@@ -1,7 +1,8 @@
 """Whether each witness reaches the target itself, or only through another."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import cache
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -9,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from .._base.types import Floats, Span
 from .._base.wording import duration
 from .delays import Delay
-from .evidence import Evidence
+from .evidence import Evidence, clearest, ranked
 from .partial import RELATED, log_groups, shares, target_leads
 
 # All by judgement.
@@ -105,7 +106,21 @@ class Paths:
     duplicates: list[tuple[str, ...]]
 
 
-def directness(evidence: Evidence, bins: int, frequencies: Span | None = None) -> Paths:
+def directness(views: list[Evidence], bins: int, frequencies: Span | None = None) -> Paths:
+    """In the first view. A witness that couples only in another has its standing from there."""
+    first, cells = views[0], views[0].axis.within(frequencies)
+    order = ranked(views, cells)
+    paths = cache(lambda view: _paths(view, bins, frequencies, order))
+
+    def standing(given: Standing) -> Standing:
+        name = given.witness
+        view = first if first.couples(name, cells) else clearest(views, name, cells)
+        return next((it for it in paths(view).standings if it.witness == name), given)
+
+    return replace(paths(first), standings=[*map(standing, paths(first).standings)])
+
+
+def _paths(evidence: Evidence, bins: int, frequencies: Span | None, ranking: list[str]) -> Paths:
     parts = shares(evidence, bins)
     bands, names = parts.bands, parts.bands.names
     within, cells = bands.within(frequencies), evidence.axis.within(frequencies)
@@ -127,7 +142,7 @@ def directness(evidence: Evidence, bins: int, frequencies: Span | None = None) -
         leads = kind != PathKind.INDIRECT and target_leads(evidence, bins, names[j], cells)
         return Standing(names[j], kind, alone_j, partial_j, other, delay, bool(leads))
 
-    rank = {name: index for index, name in enumerate(evidence.ranked(cells))}
+    rank = {name: index for index, name in enumerate(ranking)}
     order = sorted(range(len(names)), key=lambda j: rank.get(names[j], len(names)))
     alike = (np.minimum(focused, focused.T) > _DUPLICATE) | (plain > _DUPLICATE)
     _, component = connected_components(alike, directed=False)

@@ -3,16 +3,17 @@
 import numpy as np
 
 from .._base.memo import Memo
+from .._base.progress import stage
 from .._base.statistics import neg_log_p
 from .._base.threads import in_parallel
 from .._base.types import Complexes
 from .._coherence.bands import FEWEST_BINS, Bands
 from .._coherence.spectra import Spectra, Transforms
 from .._dsp.trace import Trace
-from .cells import Cells, Reference, cell_count, unit_cells, without_transients
+from .cells import Cells, cell_count, unit_cells
 from .delays import Delay, fit_delay
-from .drift import without_drift
-from .tiles import HIGHEST_SHARE, TILE, Doubt, Search, Tiling, score
+from .tiles import FALSE_ALARM, HIGHEST_SHARE, TILE, Doubt, Search, Tiling, score, searches
+from .views import View, retrended
 
 # By judgement:
 _MOST_COMPARED = 32  # witnesses, as the joint fit's time grows with their cube
@@ -21,27 +22,20 @@ _NOTABLE_TURN = 0.1  # radians across a band, from which a delay is taken out
 
 
 class Evidence(Memo):
-    """The spectra without their loud transients, and each witness's significant tiles."""
+    """The spectra in one view of the target, and each witness's significant tiles there."""
 
-    def __init__(self, spectra: Spectra, *, gating: bool = True) -> None:
+    def __init__(self, spectra: Spectra, target: View, search: Search, *, gating: bool) -> None:
         super().__init__()
         self.spectra, self.names, self.grid = spectra, spectra.names, spectra.grid
-        self.window = window = (
-            without_transients(spectra.target, spectra.x, spectra.window)
-            if gating
-            else spectra.window
-        )
-        x = spectra.target.windowed(window) if self.gated else spectra.x
-        self.x = without_drift(spectra.target, x, window)
-        self.reference = Reference.of(spectra.target, self.x, window)
-        self.axis, self.search = self.reference.axis, Search(self.reference, len(self.names))
+        self.window, self.x, self.search = target.window, target.spectrum, search
+        self.reference, self.axis = search.reference, search.reference.axis
 
         def examine(pair: tuple[Trace, Complexes]) -> tuple[Complexes, Tiling]:
             trace, y = pair
             if not cell_count(len(y)):
                 return y, Tiling(np.empty(0, TILE), -np.inf, 0)
-            spectrum = trace.windowed(window) if self.gated else y
-            return self.search.examine(trace, spectrum, window, gating=gating)
+            view = View.of(retrended(trace, self.window), self.window, None if self.gated else y)
+            return search.examine(view, gating=gating)
 
         pairs = zip(spectra.witnesses, spectra.ys, strict=True)
         examined = in_parallel(examine, pairs, "Looking for couplings")
@@ -55,7 +49,7 @@ class Evidence(Memo):
 
     @property
     def gated(self) -> bool:
-        """Whether transients of the target were left out, beyond the user's own gates."""
+        """Whether loud events of the target were turned down, beyond the user's own gates."""
         return self.window is not self.spectra.window
 
     @property
@@ -67,9 +61,10 @@ class Evidence(Memo):
         return self.once(("cells", name), lambda: unit_cells(self.ys[name]))
 
     def shares(self, name: str, cells: slice, *, sure: bool = False) -> np.ndarray:
-        tiling = self.tilings[name]
-        tiling = tiling.sure if sure else tiling.without(Doubt.TRANSIENT)
-        return tiling.painted("share", cells, self.reference.lines)
+        return self.search.shares(self.tilings[name], cells, sure=sure)
+
+    def score(self, name: str, cells: slice) -> float:
+        return self.search.score(self.tilings[name], cells)
 
     def couples(self, name: str, cells: slice, *, sure: bool = False) -> bool:
         """Whether `cells` hold enough of a coupling to judge it by: a tile's fringe may not."""
@@ -80,12 +75,6 @@ class Evidence(Memo):
 
     def lines_in_common(self, name: str, cells: slice) -> int:
         return int((self.tilings[name].touching(cells)["doubt"] == Doubt.LINE).sum())
-
-    def ranked(self, cells: slice) -> list[str]:
-        """The witnesses that couple within `cells`, the strongest first."""
-        weights = self.axis.weights(cells)
-        scores = {name: score(self.shares(name, cells), weights) for name in self.names}
-        return sorted((n for n in self.names if self.couples(n, cells)), key=lambda n: -scores[n])
 
     def delay(self, name: str, cells: slice) -> Delay | None:
         def fit() -> Delay | None:
@@ -111,8 +100,8 @@ class Evidence(Memo):
         """The paper's bands, with long delays taken out, of at most the strongest witnesses."""
 
         def make() -> Bands:
-            ranked = self.ranked(self.everywhere)
-            kept = set(list(dict.fromkeys([*ranked, *self.names]))[:_MOST_COMPARED])
+            coupled = ranked([self], self.everywhere)
+            kept = set(list(dict.fromkeys([*coupled, *self.names]))[:_MOST_COMPARED])
             size = max(FEWEST_BINS, min(bins, self.grid.length // 2))
             ys = {n: self._aligned(n, size / self.grid.duration) for n in self.names if n in kept}
             given, transforms = self.spectra, Transforms(self.window, self.x, ys)
@@ -124,3 +113,27 @@ class Evidence(Memo):
     def _aligned(self, name: str, width: float) -> Complexes:
         y, delay = self.ys[name], self.long_delay(name, width)
         return y * self.grid.delay(delay, 0, len(y)) if delay else y
+
+
+def gather(spectra: Spectra, *, gating: bool = True) -> list[Evidence]:
+    """The evidence in each view of the target. The view where the witnesses show most is first."""
+    target = View.of(spectra.target, spectra.window, spectra.x)
+    found, views = searches(target, len(spectra.names), FALSE_ALARM, gating=gating), []
+    for index, (view, search) in enumerate(found):
+        with stage(index / len(found), (index + 1) / len(found)):
+            views.append(Evidence(spectra, view, search, gating=gating))
+    return sorted(views, key=lambda it: -sum(it.score(n, it.everywhere) ** 2 for n in it.names))
+
+
+def clearest(views: list[Evidence], name: str, cells: slice) -> Evidence:
+    """The view in which one witness shows best."""
+    return max(views, key=lambda it: it.score(name, cells))
+
+
+def ranked(views: list[Evidence], cells: slice) -> list[str]:
+    """The witnesses that couple within `cells`, the strongest first."""
+    weights = views[0].axis.weights(cells)
+    names = [name for name in views[0].names if any(it.couples(name, cells) for it in views)]
+    return sorted(
+        names, key=lambda n: -score(np.max([it.shares(n, cells) for it in views], 0), weights)
+    )

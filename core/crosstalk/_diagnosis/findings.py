@@ -20,6 +20,7 @@ from .tiles import Doubt, decibels
 _EDGE = 0.25  # of the peak share, where a range ends
 _BRIDGED = 0.12  # of the frequency: a dip this narrow does not end a range
 _LINE_WIDTH = 0.003  # of the frequency: a range this narrow is a line that wanders
+_REPEATED = 0.5  # of a range, or of a share, that another view shows too
 # These bound the work, and keep the list short enough to read.
 _PEAKS_TRIED = 12
 _RANGES_PER_WITNESS = 3
@@ -54,6 +55,8 @@ class Finding:
         The rms variation of its gain, over the mean.
     also_seen_in : tuple of str
         Witnesses that show the same coupling, and add little to this one.
+    masked : bool
+        Whether the target's loud moments had to be turned down for half of the share to show.
     """
 
     witness: str
@@ -69,6 +72,7 @@ class Finding:
     steady: bool | None = None
     change: float = 0.0
     also_seen_in: tuple[str, ...] = ()
+    masked: bool = False
 
     @property
     def sure(self) -> bool:
@@ -107,6 +111,8 @@ class Finding:
         remarks = []
         if not self.sure:
             remarks.append("Unconfirmed: unrelated channels can share those.")
+        if self.masked:
+            remarks.append("That is with the target's loudest moments turned down.")
         if self.delay and self.target_leads:
             remarks.append(
                 f"The target leads it by {duration(-self.delay.seconds)}, which suggests feedback "
@@ -121,6 +127,7 @@ class Finding:
 class _Lead:
     """A coupling that may become a finding, or turn out to repeat one."""
 
+    evidence: Evidence
     witness: str
     cells: slice
     shares: Floats
@@ -139,29 +146,47 @@ class _Lead:
         return float((a * b / (np.arange(first, last) + 1)).sum())
 
 
-def findings(evidence: Evidence) -> list[Finding]:
+def findings(views: list[Evidence]) -> list[Finding]:
     """The sure ones first, and the strongest first among them."""
-    return evidence.once("findings", lambda: _find(evidence))
+    return views[0].once("findings", lambda: _find(views))
 
 
-def _find(evidence: Evidence) -> list[Finding]:
-    leads = [lead for name in evidence.names for lead in _leads(evidence, name)]
+def _find(views: list[Evidence]) -> list[Finding]:
+    leads = [lead for name in views[0].names for lead in _distinct(views, name)]
     leads.sort(key=lambda lead: (lead.doubt, -lead.strength))
     sure = [lead for lead in leads if lead.doubt == Doubt.NONE]
     leads = sure[:_MOST_EXAMINED] + leads[len(sure) :][: _MOST_EXAMINED // 2]
-    chosen, kept = ChosenWitnesses(evidence.search), list[_Lead]()
+    chosen, kept = {view: ChosenWitnesses(view.search) for view in views}, list[_Lead]()
     for index, lead in enumerate(leads):
         report(index / len(leads), "Comparing couplings")
-        cells = evidence.cells(lead.witness)
+        cells = lead.evidence.cells(lead.witness)
         rivals = [it for it in kept if it.witness != lead.witness and it.overlap(lead) > 0]
-        if not rivals or chosen.adds_to(cells, lead.shares, lead.cells):
-            chosen.add(cells, lead.shares, lead.cells)
+        if not rivals or chosen[lead.evidence].adds_to(cells, lead.shares, lead.cells):
+            for view in views:
+                shares = (
+                    lead.shares if view is lead.evidence else view.shares(lead.witness, lead.cells)
+                )
+                chosen[view].add(view.cells(lead.witness), shares * (lead.shares > 0), lead.cells)
             kept.append(lead)
         elif (rival := max(rivals, key=lead.overlap)).doubt == lead.doubt:
             rival.echoes.append(lead.witness)
     doubtful = [lead for lead in kept if lead.doubt][: _MOST_FINDINGS // 4]
     sure = [lead for lead in kept if not lead.doubt][: _MOST_FINDINGS - len(doubtful)]
-    return [_described(evidence, lead) for lead in sure + doubtful]
+    return [_described(lead, views) for lead in sure + doubtful]
+
+
+def _distinct(views: list[Evidence], name: str) -> list[_Lead]:
+    """A witness's leads in all the views, less those that mostly repeat a better view's."""
+    leads = [lead for view in views for lead in _leads(view, name)]
+    kept: list[_Lead] = []
+    for lead in sorted(leads, key=lambda lead: (lead.doubt, -lead.strength)):
+        told = np.zeros(lead.evidence.axis.count, dtype=bool)
+        for other in (it for it in kept if it.evidence is not lead.evidence):
+            told[other.cells] |= other.shares > 0
+        weights = lead.evidence.axis.weights(lead.cells) * lead.shares
+        if np.average(told[lead.cells], weights=weights) < _REPEATED:
+            kept.append(lead)
+    return kept
 
 
 def _leads(evidence: Evidence, name: str) -> list[_Lead]:
@@ -176,7 +201,7 @@ def _leads(evidence: Evidence, name: str) -> list[_Lead]:
 
     def lead(shares: Floats, cells: slice, doubt: Doubt) -> _Lead:
         strength = float((decibels(shares) ** 2 * weights[cells]).sum())
-        return _Lead(name, cells, shares, strength, doubt)
+        return _Lead(evidence, name, cells, shares, strength, doubt)
 
     doubtful = {doubt: painted(doubt) for doubt in (Doubt.LINE, Doubt.TRANSIENT)}
     has_lines, leads = doubtful[Doubt.LINE].any(), []
@@ -221,7 +246,8 @@ def _ranges(shares: Floats, weights: Floats, lines: Flags) -> list[tuple[slice, 
     return ranges
 
 
-def _described(evidence: Evidence, lead: _Lead) -> Finding:
+def _described(lead: _Lead, views: list[Evidence]) -> Finding:
+    evidence = lead.evidence
     axis, cells, shares = evidence.axis, lead.cells, lead.shares
     counted = (
         shares > 0 if lead.doubt else (shares > 0) | (evidence.shares(lead.witness, cells) == 0)
@@ -245,7 +271,11 @@ def _described(evidence: Evidence, lead: _Lead) -> Finding:
     steady, change = (history.steady, history.change) if history else (None, 0.0)
     delay = evidence.delay(lead.witness, cells)
     leads = target_leads(evidence, DEFAULT_BINS, lead.witness, cells)
-    return replace(finding, delay=delay, target_leads=leads, steady=steady, change=change)
+    recorded = next(view for view in views if not view.gated).shares(lead.witness, cells)
+    masked = bool((recorded - _REPEATED * shares) @ axis.weights(cells) < 0)
+    return replace(
+        finding, delay=delay, target_leads=leads, steady=steady, change=change, masked=masked
+    )
 
 
 def _line_frequencies(evidence: Evidence, lead: _Lead) -> tuple[float, ...]:

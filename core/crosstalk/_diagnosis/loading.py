@@ -17,9 +17,10 @@ from .._dsp.grid import Grid
 from .._dsp.holes import gap_holes, gated
 from .._dsp.trace import Trace
 from .._dsp.window import Window
-from .cells import Reference, cell_count, energy, without_transients
-from .drift import is_steep, without_drift
-from .tiles import Search, Tiling
+from .cells import Reference, cell_count, energy
+from .drift import is_steep
+from .tiles import Search, Tiling, searches
+from .views import View, retrended
 
 # By judgement:
 _LONG_GAP = 1 / 256  # of the span: too long to bridge, so the window closes over it
@@ -34,13 +35,13 @@ _UNPROBED = 100  # times the probes' power: they missed a loud transient
 
 @dataclass(frozen=True, eq=False)
 class Loader:
-    search: Search
+    searches: list[Search]  # one for each view of the target
     span: Span
     gating: bool
 
     @property
     def reference(self) -> Reference:
-        return self.search.reference
+        return self.searches[0].reference
 
     @classmethod
     def of(
@@ -67,15 +68,11 @@ class Loader:
         window = gated(window, [*gap_holes(trace, [], window)[0], *holes], trace)
         if not window.mean_square:
             raise CrosstalkError("gaps and gates leave no data to scan: choose another span")
-        if gating:
-            window = without_transients(trace, trace.windowed(window), window)
-        reference = Reference.of(
-            trace, without_drift(trace, trace.windowed(window), window), window
-        )
-        return cls(Search(reference, len(names), false_alarm), (channel.start, channel.end), gating)
+        found = searches(View.of(trace, window), len(names), false_alarm, gating=gating)
+        return cls([search for _, search in found], (channel.start, channel.end), gating)
 
-    def examine(self, channels: ChannelSet, name: str) -> tuple[Complexes, Tiling] | str:
-        """A channel's spectrum and tiles, or the reason that it has none."""
+    def examine(self, channels: ChannelSet, name: str) -> list[tuple[Complexes, Tiling]] | str:
+        """A channel's spectrum and tiles in each view, or the reason that it has none."""
         info, grid = channels.info(name), self.reference.grid
         first, last = info.indices(self.span)
         if info.length and last == first:
@@ -92,13 +89,19 @@ class Loader:
         if not cell_count(grid.size_at(info.rate)):
             return f"it has only {len(channel)} samples in the span"
         trace = Trace.of(self._covering(channel), grid, self.span[0], detrend=True)
-        window, gaps = self.reference.window, trace.times(trace.gaps)
+        gaps = trace.times(trace.gaps)
         if covered(gaps) > (1 - _LEAST_DATA) * grid.duration:
             return "it has data for under a twentieth of the span"
-        if long := [(a, b) for a, b in gaps if b - a > _LONG_GAP * grid.duration]:
-            ramp = window.hole_ramp or 2 * _LONG_GAP * grid.duration
-            window = window.with_holes([*window.holes, *long], ramp)
-        return self.search.examine(trace, _spectrum(trace, window), window, gating=self.gating)
+        long, found = [(a, b) for a, b in gaps if b - a > _LONG_GAP * grid.duration], []
+        for search in self.searches:
+            window = search.reference.window
+            if long:
+                ramp = window.hole_ramp or 2 * _LONG_GAP * grid.duration
+                window = window.with_holes([*window.holes, *long], ramp)
+            seen = retrended(trace, window)
+            view = View.of(seen, window, _spectrum(seen, window))
+            found.append(search.examine(view, gating=self.gating))
+        return found
 
     def _covering(self, channel: Channel) -> Channel:
         """With gaps where it starts late or ends early, and never longer than the grid."""

@@ -56,7 +56,7 @@ class _Scanned:
     target: str
     loader: Loader
     false_alarm: float
-    tilings: dict[str, Tiling]
+    tilings: dict[str, list[Tiling]]  # in each view of the target
     skipped: dict[str, str]
     excluded: list[str]
 
@@ -114,7 +114,7 @@ class Scan:
         """The figures behind `ranking`, in its order."""
         tilings = self._scanned.tilings
         found = [self._candidate(name, tiling) for name, tiling in tilings.items()]
-        return sorted(found, key=lambda c: (-c.score, c.false_alarm, -tilings[c.name].margin))
+        return sorted(found, key=lambda c: (-c.score, c.false_alarm, -_margin(tilings[c.name])))
 
     def within(self, low: float, high: float) -> "Scan":
         """The same scan, ranked between two frequencies. Nothing is read again."""
@@ -132,7 +132,7 @@ class Scan:
         coupled = [c.name for c in self.candidates if c.score > 0]
         leaders = self._leaders(coupled)
         pool = [n for rank, n in enumerate(coupled) if rank < _MOST_RETRIED or n in leaders]
-        chosen = ChosenWitnesses(scanned.loader.search)
+        chosen = [ChosenWitnesses(search) for search in scanned.loader.searches]
         names: list[str] = []
         for index, name in enumerate(pool):
             if len(names) >= most:
@@ -140,17 +140,19 @@ class Scan:
             report(index / len(pool), "Choosing witnesses")
             if isinstance(examined := scanned.loader.examine(scanned.channels, name), str):
                 continue
-            cells, shares = unit_cells(examined[0]), self._shares(name)
-            if chosen.adds_to(cells, shares, self._cells):
-                chosen.add(cells, shares, self._cells)
+            cells, shares = [unit_cells(y) for y, _ in examined], self._in_views(name)
+            best = np.argmax([score(row, self._axis.weights(self._cells)) for row in shares])
+            if chosen[best].adds_to(cells[best], shares[best], self._cells):
+                for view, y, row in zip(chosen, cells, shares, strict=True):
+                    view.add(y, row, self._cells)
                 names.append(name)
         return names
 
     @property
     def nbytes(self) -> int:
         """Roughly the memory that it holds."""
-        tiles = sum(tiling.tiles.nbytes + 500 for tiling in self._scanned.tilings.values())
-        return 2 * self._reference.cells.nbytes + tiles
+        tiles = sum(it.tiles.nbytes + 500 for its in self._scanned.tilings.values() for it in its)
+        return 2 * self._reference.cells.nbytes * len(self._scanned.loader.searches) + tiles
 
     def _leaders(self, names: list[str]) -> set[str]:
         best = np.zeros(self._cells.stop - self._cells.start)
@@ -161,9 +163,13 @@ class Scan:
             best = np.maximum(best, shares)
         return {names[index] for index in np.unique(leader) if index >= 0}
 
+    def _in_views(self, name: str, *, sure: bool = False) -> np.ndarray:
+        """A channel's shares as [view, cell]."""
+        pairs = zip(self._scanned.loader.searches, self._scanned.tilings[name], strict=True)
+        return np.array([search.shares(tiling, self._cells, sure=sure) for search, tiling in pairs])
+
     def _shares(self, name: str) -> np.ndarray:
-        tiling = self._scanned.tilings[name].without(Doubt.TRANSIENT)
-        return tiling.painted("share", self._cells, self._reference.lines)
+        return self._in_views(name).max(axis=0)
 
     def shares(self, names: Sequence[str], columns: int = 300) -> tuple[Floats, Floats]:
         """The share of the target's power that some channels explain, against frequency.
@@ -180,20 +186,19 @@ class Scan:
         rows = np.zeros((len(names), len(bounds) - 1))
         for row, name in zip(rows, names, strict=True):
             row[:] = np.maximum.reduceat(self._shares(name), bounds[:-1] - first)
-            row[bounds[:-1] >= self._scanned.tilings[name].reach] = np.nan
+            row[bounds[:-1] >= self._scanned.tilings[name][0].reach] = np.nan
         return self._axis.edge(bounds), rows
 
-    def _candidate(self, name: str, tiling: Tiling) -> Candidate:
-        tiles = tiling.touching(self._cells)
-        elsewhere = -math.inf if len(tiling.tiles) else tiling.margin
+    def _candidate(self, name: str, tilings: list[Tiling]) -> Candidate:
+        tiles = np.concatenate([tiling.touching(self._cells) for tiling in tilings])
+        elsewhere = -math.inf if any(len(it.tiles) for it in tilings) else _margin(tilings)
         margin = float(tiles["margin"].max(initial=elsewhere))
         chance = math.exp(min(0, math.log(self._scanned.false_alarm) - margin))
         shares = self._shares(name) if len(tiles) else np.zeros(1)
         if not shares.any():
             evidence = "transient" if (tiles["doubt"] == Doubt.TRANSIENT).any() else "none"
             return Candidate(name, 0.0, 0.0, 0.0, None, 1.0 if len(tiles) else chance, evidence)
-        weights, lines = self._axis.weights(self._cells), self._reference.lines
-        sure = tiling.sure.painted("share", self._cells, lines).any()
+        weights, sure = self._axis.weights(self._cells), self._in_views(name, sure=True).any()
         highest = np.flatnonzero(shares == shares.max()) + self._cells.start
         peak = highest[len(highest) // 2]
         return Candidate(
@@ -236,7 +241,7 @@ def scan(
     false_alarm : float
         The chance that a whole set of unrelated channels shows anything significant at all.
     gating : bool
-        Whether loud transients are left out.
+        Whether couplings are also sought with loud transients and stretches turned down.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers can read the same files.
 
@@ -277,7 +282,7 @@ def scan(
         batches = [channel_set.subset(names[part]) for part in chunks(0, len(names), size)]
         done = executor.map(partial(_scan_batch, loader), batches, "Scanning channels")
     found = dict(zip(names, (outcome for batch in done for outcome in batch), strict=True))
-    tilings = {name: it for name, it in found.items() if isinstance(it, Tiling)}
+    tilings = {name: it for name, it in found.items() if not isinstance(it, str)}
     skipped = {name: it for name, it in found.items() if isinstance(it, str)}
     if not tilings:
         reasons = "; ".join(f"{name!r}: {reason}" for name, reason in list(skipped.items())[:3])
@@ -286,10 +291,14 @@ def scan(
     return Scan(scanned, frequencies)
 
 
-def _scan_batch(loader: Loader, batch: ChannelSet) -> list[Tiling | str]:
-    outcomes: list[Tiling | str] = []
+def _margin(tilings: list[Tiling]) -> float:
+    return max(tiling.margin for tiling in tilings)
+
+
+def _scan_batch(loader: Loader, batch: ChannelSet) -> list[list[Tiling] | str]:
+    outcomes: list[list[Tiling] | str] = []
     for index, name in enumerate(batch):
         report(index / len(batch), "Scanning channels")
         examined = loader.examine(batch, name)
-        outcomes.append(examined if isinstance(examined, str) else examined[1])
+        outcomes.append(examined if isinstance(examined, str) else [it for _, it in examined])
     return outcomes

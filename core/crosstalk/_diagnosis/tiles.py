@@ -7,19 +7,20 @@ largest total margin.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 from scipy import fft
 
+from .._base.errors import CrosstalkError
 from .._base.statistics import neg_log_p, unbiased
 from .._base.types import Complexes, Floats
-from .._dsp.trace import Trace
-from .._dsp.window import Window
-from .cells import Cells, Reference, has_spike, transients, unit_cells
+from .cells import Cells, Reference, unit_cells
 from .crowding import Crowding
-from .drift import without_drift
+from .events import may_have_events
+from .views import View
 
 FALSE_ALARM = 0.01  # that a set of unrelated channels shows any tile at all; by judgement
 
@@ -109,27 +110,26 @@ class Search:
         self._channel_penalty = math.log(max(channels, 1) / false_alarm)
         self._layouts: dict[int, _TileTree] = {}
 
-    def examine(
-        self, witness: Trace, spectrum: Complexes, window: Window, *, gating: bool
-    ) -> tuple[Complexes, Tiling]:
-        """A witness's spectrum and tiles, with its loud transients bridged if that shows more."""
-        spectrum = without_drift(witness, spectrum, window)
-        cells = unit_cells(spectrum)
-        plain = self.tiling(cells)
-        if gating and has_spike(cells) and (events := transients(spectrum, witness.grid, window)):
-            bridged = witness.without(witness.sample_ranges(events))
-            mended = without_drift(bridged, bridged.windowed(window), window)
-            tiling = self.tiling(unit_cells(mended))
-            if self._score(tiling) > self._score(plain):
-                return mended, tiling
-        return spectrum, plain
+    def examine(self, witness: View, *, gating: bool) -> tuple[Complexes, Tiling]:
+        """A witness's spectrum and tiles, with its own events turned down if that shows more."""
+        cells = unit_cells(witness.spectrum)
+        uneven = gating and may_have_events(cells, witness.trace.grid, witness.window)
+        others = witness.others(bridging=True) if uneven else []
+        if not others:
+            return witness.spectrum, self.tiling(cells)
+        views = [witness, *others]
+        found = ((v.spectrum, self.tiling(unit_cells(v.spectrum), tries=len(views))) for v in views)
+        return max(found, key=lambda pair: self.score(pair[1]))
 
-    def _score(self, tiling: Tiling) -> float:
-        cells = slice(0, tiling.reach)
-        shares = tiling.without(Doubt.TRANSIENT).painted("share", cells, self.reference.lines)
-        return score(shares, self.reference.axis.weights(cells))
+    def shares(self, tiling: Tiling, cells: slice, *, sure: bool = False) -> np.ndarray:
+        tiling = tiling.sure if sure else tiling.without(Doubt.TRANSIENT)
+        return tiling.painted("share", cells, self.reference.lines)
 
-    def tiling(self, y: Cells, x: Cells | None = None) -> Tiling:
+    def score(self, tiling: Tiling, cells: slice | None = None) -> float:
+        cells = cells or slice(0, tiling.reach)
+        return score(self.shares(tiling, cells), self.reference.axis.weights(cells))
+
+    def tiling(self, y: Cells, x: Cells | None = None, *, tries: int = 1) -> Tiling:
         """Of a witness's cells against the target's, or against what is left of those."""
         count = len(y)
         x = (self.reference.cells if x is None else x)[:count]
@@ -139,21 +139,19 @@ class Search:
         products = np.vecdot(y, x)
         on_lines = products[layout.lines]
         line_margins = neg_log_p(np.abs(on_lines) ** 2, self.reference.independent[0], _CEILING)
-        line_margins -= layout.line_penalty
+        line_margins -= layout.line_penalty + math.log(tries)
         products[layout.lines] = 0
         means, margins, lags = layout.tested(products)
+        margins -= math.log(tries)
         best = float(max(margins.max(), line_margins.max(initial=-np.inf)))
         if best <= 0:
             return Tiling(np.empty(0, TILE), best, count)
         crowding = Crowding(self.reference, x, y, products)
-        found = [
-            self._checked(crowding, layout, nodes, level, means[nodes], lags[nodes], margins[nodes])
-            for level, nodes in layout.best_tiling(margins)
-        ]
+        found = self._settled(crowding, layout, means, lags, margins)
         real = line_margins > 0
         lines = self._tiles(layout.lines[real], 1, 1, on_lines[real], line_margins[real], count)
         lines["doubt"] = Doubt.LINE
-        tiles = np.concatenate([*found, lines])
+        tiles = np.concatenate([found, lines])
         return Tiling(tiles, float(tiles["margin"].max(initial=0)), count)
 
     def _tiles(
@@ -171,6 +169,42 @@ class Search:
         tiles["correlation"], tiles["margin"] = means, margins
         tiles["share"] = np.clip(unbiased(np.abs(means) ** 2, independent_bins), 0, 1)
         return tiles
+
+    def _settled(
+        self,
+        crowding: Crowding,
+        layout: "_TileTree",
+        means: np.ndarray,
+        lags: np.ndarray,
+        margins: np.ndarray,
+    ) -> np.ndarray:
+        """The best tiles. One that fails its check gives way to a wider one, if that passes.
+
+        A few bursts leave too few independent values in a narrow tile, and enough in a wide one.
+        """
+        chosen = dict(layout.best_tiling(margins))
+        sure, doubted = np.empty((2, 0), TILE)
+        failed = np.empty(0, dtype=int)  # the first cells of tiles whose power is in few moments
+        for level, part in enumerate(layout.levels):
+            nodes = np.union1d(chosen.get(level, failed[:0]), part.start + (failed >> level))
+            if not len(nodes := nodes[margins[nodes] > 0]):
+                continue
+            tiles = self._checked(
+                crowding, layout, nodes, level, means[nodes], lags[nodes], margins[nodes]
+            )
+            passed = tiles[tiles["doubt"] == Doubt.NONE]
+            # It replaces the sure tiles inside it, unless those account for more.
+            worth = np.bincount(sure["first"] >> level, _worth(sure), part.stop - part.start)
+            passed = passed[_worth(passed) > worth[passed["first"] >> level]]
+            sure, doubted = (
+                it[~np.isin(it["first"] >> level, passed["first"] >> level)]
+                for it in (sure, doubted)
+            )
+            sure = np.append(sure, passed)
+            new = tiles[np.isin(nodes, chosen.get(level, [])) & (tiles["doubt"] != Doubt.NONE)]
+            doubted = np.append(doubted, new)
+            failed = doubted["first"][doubted["doubt"] == Doubt.TRANSIENT].astype(int)
+        return np.append(sure, doubted[doubted["margin"] > 0])
 
     def _checked(
         self,
@@ -199,7 +233,24 @@ class Search:
         tiles["margin"][sure] = left[sure]
         tiles["doubt"][~sure] = np.where(in_time > in_frequency, Doubt.TRANSIENT, Doubt.LINE)[~sure]
         # Crowded power alone can make a tile just significant; a thing in common does far more.
-        return tiles[sure | ((factor > _CONCENTRATED) & (coherence > _IN_COMMON))]
+        tiles["margin"][~sure & ((factor <= _CONCENTRATED) | (coherence <= _IN_COMMON))] = 0
+        return tiles
+
+
+def _worth(tiles: np.ndarray) -> Floats:
+    return (tiles["last"] - tiles["first"]) * decibels(tiles["share"])
+
+
+def searches(
+    target: View, channels: int, false_alarm: float, *, gating: bool
+) -> list[tuple[View, Search]]:
+    """One for each view of the target, the recorded one first. They share the false alarm."""
+    references = {target: target.reference()}
+    for view in target.others(bridging=False) if gating else []:
+        with suppress(CrosstalkError):  # it leaves too little
+            references[view] = view.reference()
+    trials = channels * len(references)
+    return [(view, Search(it, trials, false_alarm)) for view, it in references.items()]
 
 
 class _TileTree:

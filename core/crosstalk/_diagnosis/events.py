@@ -1,0 +1,121 @@
+"""Find where a channel is loud: its transients, and its loud stretches of any length."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from .._base.intervals import overlaps, runs
+from .._base.types import Complexes, Flags, Floats, Span
+from .._dsp.fft import irfft
+from .._dsp.grid import Grid
+from .._dsp.whitening import whitened
+from .._dsp.window import Window
+from .cells import CELL, Cells
+
+# By judgement:
+_OUTLIER = 7.0  # standard deviations: Gaussian noise reaches it once in 4e11 samples
+_TAIL = 3.5  # a transient lasts while it keeps crossing this
+_QUIET = 12  # samples without a crossing that end it
+_OCTAVES = 8  # each search keeps this fraction of the last one's bandwidth
+_FEWEST_BINS = 512  # in the narrowest search
+_MOST_EVENTS = 1000  # in a channel: a readout can have hundreds of spikes
+_BLOCKS = 64  # of the span, in each of which the level is measured
+_BLOCK = 128  # samples at least, so that a level scatters by under a tenth
+_OPEN = 0.8  # of the window's power, in a block that can set the quiet level
+_LOW = 0.05  # the quantile of the levels that counts as quiet
+_STRETCH = 2.0  # times the quiet level, from which a block is loud
+_ECHO = 1 / 30  # of the loudest event: whitening can make echoes up to this, so the rest must wait
+_NEWS = 4.0  # times the energy already known there, for a lower band to add an event
+_PROBE_CELLS = 64  # in each range of frequency that is probed
+_PROBE_BLOCK = 32  # moments
+_SPIKE = 20.0  # times a probe's mean power: noise reaches it in one moment of 5e8
+_UNEVEN = 3.0  # a probe's loud blocks over its quiet ones, in power; noise gives 1.6
+
+
+@dataclass(frozen=True)
+class Event:
+    span: Span
+    excess: float  # its amplitude, over the least that makes an event
+    energy: float  # whitened, over that of the background in the whole span
+    brief: bool  # a transient, as against a stretch
+
+
+def may_have_events(cells: Cells, grid: Grid, window: Window) -> bool:
+    """A quick look, in a few ranges of frequency, that spares steady channels the search."""
+    size = min(_PROBE_CELLS, len(cells) // 2 * 2)
+    if not size:
+        return False
+    last, count = len(cells) - size, size * CELL
+    starts = np.unique([0, last // 64, last // 16, last // 4, 3 * last // 4])
+    probes = cells[starts[:, None] + np.arange(size)].reshape(len(starts), -1)
+    power = np.abs(fft.ifft(probes)) ** 2
+    if power.max() * window.mean_square > _SPIKE * grid.oversampling * power.mean():
+        return True
+    blocks = power.reshape(len(starts), -1, _PROBE_BLOCK).sum(axis=2)
+    blocks = np.sort(blocks[:, _open_blocks(window, count, count / grid.period, _PROBE_BLOCK)])
+    if not blocks.size:
+        return False
+    return bool((blocks[:, -1] > _UNEVEN * blocks[:, int(_LOW * blocks.shape[1])]).any())
+
+
+def find_events(spectrum: Complexes, grid: Grid, window: Window) -> list[Event]:
+    """In the whitened series, in the full band and in ever lower ones. The loudest comes first."""
+    white = whitened(spectrum.astype(complex, copy=False))
+    events: list[Event] = []
+    size = len(white)
+    while size >= _FEWEST_BINS or size == len(white):
+        first, last, energy = np.reshape([(*e.span, e.energy) for e in events], (-1, 3)).T
+        for event in _in_band(white[:size], grid, window):
+            # A sharp event shows in the low bands too, blurred: only what they add to it counts.
+            known = energy[(first < event.span[1]) & (last > event.span[0])].sum()
+            if not known or event.energy > _NEWS * max(known, 1):
+                events.append(replace(event, energy=event.energy / max(known, 1)))
+        size //= _OCTAVES
+    return sorted(events, key=lambda event: -event.energy)[:_MOST_EVENTS]
+
+
+def _in_band(white: np.ndarray, grid: Grid, window: Window) -> list[Event]:
+    count = fft.next_fast_len(max(2 * (len(white) - 1), 2), real=True)
+    rate = count / grid.period
+    if 4 * len(white) < grid.size:  # a sharp cut would ring
+        white = white * np.minimum(np.linspace(4, 0, len(white), dtype=np.float32), 1)
+    size = irfft(white, count)[: int(grid.duration * rate) + 1]
+    np.abs(size, out=size)
+    width = len(size) // max(min(_BLOCKS, len(size) // _BLOCK), 1)
+    blocks = size[: len(size) // width * width].reshape(-1, width)
+    # The quantile is one sigma of a Gaussian, robustly. Thinning only saves time.
+    levels = np.quantile(blocks[:, :: max(width // (4 * _BLOCK), 1)], 0.6827, axis=1).astype(float)
+    seen = levels[_open_blocks(window, len(size), rate, width)]
+    if not len(seen) or not (limit := _STRETCH * np.quantile(seen, _LOW)) > 0:
+        return []
+    deviation = float(np.median(seen[seen <= limit]))
+
+    def event(first: int, last: int, excess: float, *, brief: bool) -> Event:
+        energy = np.square(size[max(first, 0) : last], dtype=float).sum() / len(size)
+        return Event((first / rate, last / rate), float(excess), energy / deviation**2, brief)
+
+    events, echo = [], _ECHO * size.max()
+    for first, last in runs(levels > max(limit, echo / 2)).tolist():
+        end = last * width if last < len(levels) else len(size)
+        events.append(event(first * width, end, levels[first:last].max() / limit, brief=False))
+        size[first * width : end] = 0  # a transient within it shows once it is turned down
+    stretches = [it.span for it in events]
+    crossings = np.flatnonzero(size > max(_TAIL * deviation, echo))
+    if len(crossings):
+        starts = np.flatnonzero(np.diff(crossings, prepend=-2 * _QUIET) > _QUIET)
+        peaks = np.maximum.reduceat(size[crossings], starts) / (_OUTLIER * deviation)
+        firsts, lasts = crossings[starts], crossings[np.append(starts[1:], len(crossings)) - 1]
+        for i in np.argsort(-peaks)[: min(np.count_nonzero(peaks > 1), _MOST_EVENTS)]:
+            first, last = int(firsts[i]) - 1, int(lasts[i]) + 2
+            edge = overlaps(((first - _QUIET) / rate, (last + _QUIET) / rate), stretches)
+            events.append(event(first, last, peaks[i], brief=not edge))
+    return events
+
+
+@lru_cache(maxsize=16)
+def _open_blocks(window: Window, count: int, rate: float, width: int) -> Flags:
+    """Which whole blocks of `width`, among `count` samples, are mostly seen through the window."""
+    probes: Floats = window.sampled(count // width * _PROBE_BLOCK, rate * _PROBE_BLOCK / width)
+    return (probes**2).reshape(-1, _PROBE_BLOCK).mean(axis=1) > _OPEN

@@ -1,0 +1,113 @@
+"""Three views of a channel: as recorded, with its loud events capped, and with them left out.
+
+Events that couple are the best evidence, and others hide a coupling. Nothing here decides which
+is which: a coupling is sought in each view, and counts where it shows best.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._base.types import Complexes, Floats
+from .._data.channel import Channel
+from .._dsp.holes import gated
+from .._dsp.trace import Trace
+from .._dsp.window import Window, ramp
+from .cells import Reference
+from .drift import without_drift
+from .events import Event, find_events
+
+# By judgement:
+_STEEPNESS = 4  # an event at twice the threshold keeps 1/16 of its amplitude, and one at it all
+_ROUNDS = 5  # of searching, as the loudest events hide the others
+_HIDING = 5.0  # times the threshold, from which an event may do so
+
+
+@dataclass(frozen=True)
+class DippedWindow(Window):
+    """A window that is turned down over some stretches, each to its own gain."""
+
+    dips: tuple[tuple[float, float, float, float], ...] = ()  # first, last, gain, ramp
+
+    def apply(self, samples: Floats, rate: float, start: float = 0.0) -> None:
+        super().apply(samples, rate, start)
+        for first, last, gain, width in self.dips:
+            edges = np.ceil((np.array([first - width, first, last, last + width]) - start) * rate)
+            a, b, c, d = np.clip(edges, 0, len(samples)).astype(int)
+            samples[a:b] *= gain + (1 - gain) * ramp(
+                (first - start - np.arange(a, b) / rate) / width
+            )
+            samples[b:c] *= gain
+            samples[c:d] *= gain + (1 - gain) * ramp(
+                (start - last + np.arange(c, d) / rate) / width
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    trace: Trace
+    window: Window
+    spectrum: Complexes
+
+    @classmethod
+    def of(cls, trace: Trace, window: Window, spectrum: Complexes | None = None) -> "View":
+        """`spectrum` is the trace through the window, if that is at hand."""
+        spectrum = trace.windowed(window) if spectrum is None else spectrum
+        return cls(trace, window, without_drift(trace, spectrum, window))
+
+    @cached_property
+    def events(self) -> list[Event]:
+        return find_events(self.spectrum, self.trace.grid, self.window)
+
+    def reference(self) -> Reference:
+        return Reference.of(self.trace, self.spectrum, self.window, steady=not self.events)
+
+    def others(self, *, bridging: bool) -> list["View"]:
+        """The capped view and the quiet one, where they differ from this."""
+        views = (self._turned_down(_capped), self._turned_down(_quiet, bridging))
+        return [view for view in views if view is not self]
+
+    def _turned_down(self, gain: Callable[[Event], float], bridging: bool = False) -> "View":
+        view = self
+        for _ in range(_ROUNDS):
+            if not (events := [e for e in view.events if gain(e) < 1]):
+                break
+            trace, window = view.trace, view.window
+            if bridged := [e.span for e in events if bridging and e.brief]:
+                trace = trace.without(trace.sample_ranges(bridged))
+            if dipped := [e for e in events if not (bridging and e.brief)]:
+                width = gated(window, [e.span for e in dipped], trace).hole_ramp
+                dips = (*_dips(window), *((*e.span, gain(e), width) for e in dipped))
+                shape = {field.name: getattr(window, field.name) for field in fields(Window)}
+                window = DippedWindow(**shape, dips=dips)
+            view = View.of(retrended(trace, window), window)
+            if not any(e.excess > _HIDING and gain(e) < 0.5 for e in events):
+                break
+        return view
+
+
+def _capped(event: Event) -> float:
+    """No event outweighs the background, so many that couple outweigh a few that do not."""
+    return float(event.energy**-0.5)
+
+
+def _quiet(event: Event) -> float:
+    """It falls from 1, so that nothing jumps when an event passes the threshold."""
+    return float(event.excess**-_STEEPNESS)
+
+
+def _dips(window: Window) -> tuple[tuple[float, float, float, float], ...]:
+    return window.dips if isinstance(window, DippedWindow) else ()
+
+
+def retrended(trace: Trace, window: Window) -> Trace:
+    """With its trend taken from outside the window's dips, since what is in them may be vast."""
+    if not (spans := [dip[:2] for dip in _dips(window)]):
+        return trace
+    samples = trace.channel.samples.copy()
+    for first, last in [*trace.gaps, *trace.sample_ranges(spans)]:
+        samples[first:last] = np.nan
+    rest = Trace.of(Channel(trace.name, samples, trace.rate), trace.grid, 0.0, detrend=True)
+    return replace(trace, offset=rest.offset, slope=rest.slope)
