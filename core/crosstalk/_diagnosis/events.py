@@ -28,6 +28,8 @@ _LOW = 0.05  # the quantile of the levels that counts as quiet
 _STRETCH = 2.0  # times the quiet level, from which a block is loud
 _ECHO = 1 / 30  # of the loudest event: whitening can make echoes up to this, so the rest must wait
 _NEWS = 4.0  # times the energy already known there, for a lower band to add an event
+_BAND = 256  # bins, in each of which the unevenness in time is measured
+_BAND_TAPER = np.hanning(_BAND).astype(np.float32) ** 0.5
 _PROBE_CELLS = 64  # in each range of frequency that is probed
 _PROBE_BLOCK = 32  # moments
 _SPIKE = 20.0  # times a probe's mean power: noise reaches it in one moment of 5e8
@@ -53,16 +55,13 @@ def may_have_events(cells: Cells, grid: Grid, window: Window) -> bool:
     power = np.abs(fft.ifft(probes)) ** 2
     if power.max() * window.mean_square > _SPIKE * grid.oversampling * power.mean():
         return True
-    blocks = power.reshape(len(starts), -1, _PROBE_BLOCK).sum(axis=2)
-    blocks = np.sort(blocks[:, _open_blocks(window, count, count / grid.period, _PROBE_BLOCK)])
-    if not blocks.size:
-        return False
-    return bool((blocks[:, -1] > _UNEVEN * blocks[:, int(_LOW * blocks.shape[1])]).any())
+    _, loud, quiet = _levels(power, grid, window)
+    return bool((loud > _UNEVEN * quiet).any())
 
 
 def find_events(spectrum: Complexes, grid: Grid, window: Window) -> list[Event]:
     """In the whitened series, in the full band and in ever lower ones. The loudest comes first."""
-    white = whitened(spectrum.astype(complex, copy=False))
+    white = _restored(whitened(spectrum.astype(complex, copy=False)), grid, window)
     events: list[Event] = []
     size = len(white)
     while size >= _FEWEST_BINS or size == len(white):
@@ -74,6 +73,28 @@ def find_events(spectrum: Complexes, grid: Grid, window: Window) -> list[Event]:
                 events.append(replace(event, energy=event.energy / max(known, 1)))
         size //= _OCTAVES
     return sorted(events, key=lambda event: -event.energy)[:_MOST_EVENTS]
+
+
+def _restored(white: np.ndarray, grid: Grid, window: Window) -> np.ndarray:
+    """An event in a narrow band sets its own whitening level, so raise the bands that are uneven."""
+    bands = white[: len(white) // _BAND * _BAND].reshape(-1, _BAND)
+    if len(bands) < 2:
+        return white
+    mean, _, quiet = _levels(np.abs(fft.ifft(bands * _BAND_TAPER)) ** 2, grid, window)
+    uneven = mean / np.maximum(quiet, 1e-30)
+    gain = np.sqrt(np.maximum(uneven / max(_UNEVEN * np.quantile(uneven, 0.25), _UNEVEN), 1))
+    if gain.max() > 1:
+        white *= np.interp(np.arange(len(white)) / _BAND - 0.5, np.arange(len(gain)), gain)
+    return white
+
+
+def _levels(power: Floats, grid: Grid, window: Window) -> tuple[Floats, Floats, Floats]:
+    """Of each band's power in time: the mean, the loudest block's and a quiet block's."""
+    count = power.shape[1]
+    blocks = power.reshape(len(power), -1, _PROBE_BLOCK).mean(axis=2)
+    seen = _open_blocks(window, count, count / grid.period, _PROBE_BLOCK)
+    quiet = np.sort(blocks[:, seen] if seen.any() else blocks)
+    return blocks.mean(axis=1), blocks.max(axis=1), quiet[:, int(_LOW * quiet.shape[1])]
 
 
 def _in_band(white: np.ndarray, grid: Grid, window: Window) -> list[Event]:
@@ -97,10 +118,13 @@ def _in_band(white: np.ndarray, grid: Grid, window: Window) -> list[Event]:
         return Event((first / rate, last / rate), float(excess), energy / deviation**2, brief)
 
     events, echo = [], _ECHO * size.max()
+    ends = window.taper * len(size) / 2
     for first, last in runs(levels > max(limit, echo / 2)).tolist():
-        end = last * width if last < len(levels) else len(size)
-        events.append(event(first * width, end, levels[first:last].max() / limit, brief=False))
-        size[first * width : end] = 0  # a transient within it shows once it is turned down
+        level, first, last = levels[first:last].max(), first * width, last * width
+        # One that reaches the taper goes on under it, ever fainter.
+        first, last = first if first > ends else 0, last if last < blocks.size - ends else len(size)
+        events.append(event(first, last, level / limit, brief=False))
+        size[first:last] *= deviation / level  # a transient within it must stand out from that
     stretches = [it.span for it in events]
     crossings = np.flatnonzero(size > max(_TAIL * deviation, echo))
     if len(crossings):

@@ -192,7 +192,7 @@ class Scan:
     def _candidate(self, name: str, tilings: list[Tiling]) -> Candidate:
         tiles = np.concatenate([tiling.touching(self._cells) for tiling in tilings])
         elsewhere = -math.inf if any(len(it.tiles) for it in tilings) else _margin(tilings)
-        margin = float(tiles["margin"].max(initial=elsewhere))
+        margin = float(tiles["margin"][tiles["doubt"] != Doubt.TRANSIENT].max(initial=elsewhere))
         chance = math.exp(min(0, math.log(self._scanned.false_alarm) - margin))
         shares = self._shares(name) if len(tiles) else np.zeros(1)
         if not shares.any():

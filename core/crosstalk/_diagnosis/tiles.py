@@ -246,7 +246,8 @@ def searches(
 ) -> list[tuple[View, Search]]:
     """One for each view of the target, the recorded one first. They share the false alarm."""
     references = {target: target.reference()}
-    for view in target.others(bridging=False) if gating else []:
+    for other in target.others(bridging=False) if gating else []:
+        view = other.without_leakage(target)
         with suppress(CrosstalkError):  # it leaves too little
             references[view] = view.reference()
     trials = channels * len(references)

@@ -15,14 +15,14 @@ from .._data.channel import Channel
 from .._dsp.holes import gated
 from .._dsp.trace import Trace
 from .._dsp.window import Window, ramp
-from .cells import Reference
+from .cells import Reference, energy, in_cells
 from .drift import without_drift
 from .events import Event, find_events
 
 # By judgement:
 _STEEPNESS = 4  # an event at twice the threshold keeps 1/16 of its amplitude, and one at it all
 _ROUNDS = 5  # of searching, as the loudest events hide the others
-_HIDING = 5.0  # times the threshold, from which an event may do so
+_SETTLED = 0.5  # a round that needs no lower gain is the last
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,13 @@ class View:
         views = (self._turned_down(_capped), self._turned_down(_quiet, bridging))
         return [view for view in views if view is not self]
 
+    def without_leakage(self, recorded: "View") -> "View":
+        """As recorded in the cells that the dips made louder, by smearing stronger frequencies."""
+        spectrum, plain = self.spectrum.copy(), in_cells(recorded.spectrum)
+        louder = energy(in_cells(spectrum)) > energy(plain)
+        in_cells(spectrum)[louder] = plain[louder]
+        return replace(self, spectrum=spectrum)
+
     def _turned_down(self, gain: Callable[[Event], float], bridging: bool = False) -> "View":
         view = self
         for _ in range(_ROUNDS):
@@ -83,7 +90,7 @@ class View:
                 shape = {field.name: getattr(window, field.name) for field in fields(Window)}
                 window = DippedWindow(**shape, dips=dips)
             view = View.of(retrended(trace, window), window)
-            if not any(e.excess > _HIDING and gain(e) < 0.5 for e in events):
+            if min(map(gain, events)) > _SETTLED:
                 break
         return view
 
@@ -104,7 +111,7 @@ def _dips(window: Window) -> tuple[tuple[float, float, float, float], ...]:
 
 def retrended(trace: Trace, window: Window) -> Trace:
     """With its trend taken from outside the window's dips, since what is in them may be vast."""
-    if not (spans := [dip[:2] for dip in _dips(window)]):
+    if not (spans := [(a - width / 2, b + width / 2) for a, b, _, width in _dips(window)]):
         return trace
     samples = trace.channel.samples.copy()
     for first, last in [*trace.gaps, *trace.sample_ranges(spans)]:
