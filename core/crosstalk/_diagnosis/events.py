@@ -12,7 +12,7 @@ from .._dsp.fft import irfft
 from .._dsp.grid import Grid
 from .._dsp.whitening import whitened
 from .._dsp.window import Window
-from .cells import CELL, Cells
+from .cells import Cells
 
 # By judgement:
 _OUTLIER = 7.0  # standard deviations: Gaussian noise reaches it once in 4e11 samples
@@ -49,7 +49,7 @@ def may_have_events(cells: Cells, grid: Grid, window: Window) -> bool:
     size = min(_PROBE_CELLS, len(cells) // 2 * 2)
     if not size:
         return False
-    last, count = len(cells) - size, size * CELL
+    last = len(cells) - size
     starts = np.unique([0, last // 64, last // 16, last // 4, 3 * last // 4])
     probes = cells[starts[:, None] + np.arange(size)].reshape(len(starts), -1)
     power = np.abs(fft.ifft(probes)) ** 2
@@ -76,7 +76,7 @@ def find_events(spectrum: Complexes, grid: Grid, window: Window) -> list[Event]:
 
 
 def _restored(white: np.ndarray, grid: Grid, window: Window) -> np.ndarray:
-    """An event in a narrow band sets its own whitening level, so raise the bands that are uneven."""
+    """An event in a narrow band sets its own whitening level, so raise the uneven bands."""
     bands = white[: len(white) // _BAND * _BAND].reshape(-1, _BAND)
     if len(bands) < 2:
         return white

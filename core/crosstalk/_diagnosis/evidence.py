@@ -24,7 +24,7 @@ _NOTABLE_TURN = 0.1  # radians across a band, from which a delay is taken out
 class Evidence(Memo):
     """The spectra in one view of the target, and each witness's significant tiles there."""
 
-    def __init__(self, spectra: Spectra, target: View, search: Search, *, gating: bool) -> None:
+    def __init__(self, spectra: Spectra, target: View, search: Search) -> None:
         super().__init__()
         self.spectra, self.names, self.grid = spectra, spectra.names, spectra.grid
         self.window, self.x, self.search = target.window, target.spectrum, search
@@ -35,7 +35,7 @@ class Evidence(Memo):
             if not cell_count(len(y)):
                 return y, Tiling(np.empty(0, TILE), -np.inf, 0)
             view = View.of(retrended(trace, self.window), self.window, None if self.gated else y)
-            return search.examine(view, gating=gating)
+            return search.examine(view)
 
         pairs = zip(spectra.witnesses, spectra.ys, strict=True)
         examined = in_parallel(examine, pairs, "Looking for couplings")
@@ -121,7 +121,7 @@ def gather(spectra: Spectra, *, gating: bool = True) -> list[Evidence]:
     found, views = searches(target, len(spectra.names), FALSE_ALARM, gating=gating), []
     for index, (view, search) in enumerate(found):
         with stage(index / len(found), (index + 1) / len(found)):
-            views.append(Evidence(spectra, view, search, gating=gating))
+            views.append(Evidence(spectra, view, search))
     return sorted(views, key=lambda it: -sum(it.score(n, it.everywhere) ** 2 for n in it.names))
 
 

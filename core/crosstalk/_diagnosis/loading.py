@@ -37,7 +37,6 @@ _UNPROBED = 100  # times the probes' power: they missed a loud transient
 class Loader:
     searches: list[Search]  # one for each view of the target
     span: Span
-    gating: bool
 
     @property
     def reference(self) -> Reference:
@@ -69,7 +68,7 @@ class Loader:
         if not window.mean_square:
             raise CrosstalkError("gaps and gates leave no data to scan: choose another span")
         found = searches(View.of(trace, window), len(names), false_alarm, gating=gating)
-        return cls([search for _, search in found], (channel.start, channel.end), gating)
+        return cls([search for _, search in found], (channel.start, channel.end))
 
     def examine(self, channels: ChannelSet, name: str) -> list[tuple[Complexes, Tiling]] | str:
         """A channel's spectrum and tiles in each view, or the reason that it has none."""
@@ -100,7 +99,7 @@ class Loader:
                 window = window.with_holes([*window.holes, *long], ramp)
             seen = retrended(trace, window)
             view = View.of(seen, window, _spectrum(seen, window))
-            found.append(search.examine(view, gating=self.gating))
+            found.append(search.examine(view))
         return found
 
     def _covering(self, channel: Channel) -> Channel:

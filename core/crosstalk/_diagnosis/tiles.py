@@ -7,6 +7,7 @@ largest total margin.
 """
 
 import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
@@ -17,7 +18,7 @@ from scipy import fft
 from .._base.errors import CrosstalkError
 from .._base.statistics import neg_log_p, unbiased
 from .._base.types import Complexes, Floats
-from .cells import Cells, Reference, unit_cells
+from .cells import Cells, Reference, in_cells, unit_cells
 from .crowding import Crowding
 from .events import may_have_events
 from .views import View
@@ -104,22 +105,32 @@ class Search:
     """The trials penalties of the tiles, for one target and a number of channels to be tried."""
 
     def __init__(
-        self, reference: Reference, channels: int, false_alarm: float = FALSE_ALARM
+        self,
+        reference: Reference,
+        channels: int,
+        false_alarm: float = FALSE_ALARM,
+        remedies: Sequence[Callable[[View], View]] = (),
     ) -> None:
-        self.reference = reference
+        self.reference, self._remedies = reference, remedies
         self._channel_penalty = math.log(max(channels, 1) / false_alarm)
         self._layouts: dict[int, _TileTree] = {}
 
-    def examine(self, witness: View, *, gating: bool) -> tuple[Complexes, Tiling]:
+    def examine(self, witness: View) -> tuple[Complexes, Tiling]:
         """A witness's spectrum and tiles, with its own events turned down if that shows more."""
         cells = unit_cells(witness.spectrum)
-        uneven = gating and may_have_events(cells, witness.trace.grid, witness.window)
-        others = witness.others(bridging=True) if uneven else []
-        if not others:
+        if not (self._remedies and may_have_events(cells, witness.trace.grid, witness.window)):
             return witness.spectrum, self.tiling(cells)
-        views = [witness, *others]
-        found = ((v.spectrum, self.tiling(unit_cells(v.spectrum), tries=len(views))) for v in views)
-        return max(found, key=lambda pair: self.score(pair[1]))
+        views = dict.fromkeys([witness, *(remedy(witness) for remedy in self._remedies)])
+        found = [(v.spectrum, self.tiling(unit_cells(v.spectrum), tries=len(views))) for v in views]
+        found.sort(key=lambda pair: -self.score(pair[1]))
+        # Events are seldom bad at every frequency, so each cell comes from its best version.
+        best = np.argmax([self.shares(tiling, slice(0, len(cells))) for _, tiling in found], axis=0)
+        if not best.any():
+            return found[0]
+        joined = found[0][0].astype(complex)
+        for index, (spectrum, _) in enumerate(found):
+            in_cells(joined)[best == index] = in_cells(spectrum)[best == index]
+        return joined, self.tiling(unit_cells(joined), tries=len(views))
 
     def shares(self, tiling: Tiling, cells: slice, *, sure: bool = False) -> np.ndarray:
         tiling = tiling.sure if sure else tiling.without(Doubt.TRANSIENT)
@@ -246,12 +257,21 @@ def searches(
 ) -> list[tuple[View, Search]]:
     """One for each view of the target, the recorded one first. They share the false alarm."""
     references = {target: target.reference()}
-    for other in target.others(bridging=False) if gating else []:
-        view = other.without_leakage(target)
-        with suppress(CrosstalkError):  # it leaves too little
-            references[view] = view.reference()
+    for other in (target.capped(), target.quiet(bridging=False)) if gating else ():
+        if other is not target:
+            view = other.without_leakage(target)
+            with suppress(CrosstalkError):  # it leaves too little
+                references[view] = view.reference()
+    # A witness's own events are left out in the quietest view, and capped in the one before it.
+    remedies: list[list[Callable[[View], View]]] = [[] for _ in references]
+    if gating:
+        remedies[-1].append(View.quiet)
+        remedies[-2:][0].append(View.capped)
     trials = channels * len(references)
-    return [(view, Search(it, trials, false_alarm)) for view, it in references.items()]
+    return [
+        (view, Search(reference, trials, false_alarm, own))
+        for (view, reference), own in zip(references.items(), remedies, strict=True)
+    ]
 
 
 class _TileTree:

@@ -64,10 +64,16 @@ class View:
     def reference(self) -> Reference:
         return Reference.of(self.trace, self.spectrum, self.window, steady=not self.events)
 
-    def others(self, *, bridging: bool) -> list["View"]:
-        """The capped view and the quiet one, where they differ from this."""
-        views = (self._turned_down(_capped), self._turned_down(_quiet, bridging))
-        return [view for view in views if view is not self]
+    def capped(self) -> "View":
+        """No event outweighs the background, so many that couple outweigh a few that do not."""
+        return self._turned_down(lambda event: event.energy**-0.5)
+
+    def quiet(self, *, bridging: bool = True) -> "View":
+        """The gain falls from 1, so that nothing jumps when an event passes the threshold.
+
+        With `bridging`, transients become gaps instead, which costs no ramps.
+        """
+        return self._turned_down(lambda event: event.excess**-_STEEPNESS, bridging=bridging)
 
     def without_leakage(self, recorded: "View") -> "View":
         """As recorded in the cells that the dips made louder, by smearing stronger frequencies."""
@@ -76,7 +82,8 @@ class View:
         in_cells(spectrum)[louder] = plain[louder]
         return replace(self, spectrum=spectrum)
 
-    def _turned_down(self, gain: Callable[[Event], float], bridging: bool = False) -> "View":
+    def _turned_down(self, gain: Callable[[Event], float], *, bridging: bool = False) -> "View":
+        """This very view, if no event needs it."""
         view = self
         for _ in range(_ROUNDS):
             if not (events := [e for e in view.events if gain(e) < 1]):
@@ -93,16 +100,6 @@ class View:
             if min(map(gain, events)) > _SETTLED:
                 break
         return view
-
-
-def _capped(event: Event) -> float:
-    """No event outweighs the background, so many that couple outweigh a few that do not."""
-    return float(event.energy**-0.5)
-
-
-def _quiet(event: Event) -> float:
-    """It falls from 1, so that nothing jumps when an event passes the threshold."""
-    return float(event.excess**-_STEEPNESS)
 
 
 def _dips(window: Window) -> tuple[tuple[float, float, float, float], ...]:

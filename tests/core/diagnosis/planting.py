@@ -5,7 +5,7 @@ from scipy import fft
 
 from crosstalk import Channel
 from crosstalk._coherence.spectra import spectra_of
-from crosstalk._diagnosis.evidence import Evidence
+from crosstalk._diagnosis.evidence import gather
 
 
 class Plant:
@@ -40,5 +40,8 @@ class Plant:
     def channels(self, **series):
         return [Channel(name, samples, self.rate) for name, samples in series.items()]
 
+    def views(self, **series):
+        return gather(spectra_of(self.channels(**series), "x"))
+
     def evidence(self, **series):
-        return Evidence(spectra_of(self.channels(**series), "x"))
+        return self.views(**series)[0]

@@ -18,7 +18,7 @@ def power(found, density):
 
 
 def standings(evidence, frequencies=None):
-    return {s.witness: s for s in directness(evidence, 128, frequencies).standings}
+    return {s.witness: s for s in directness([evidence], 128, frequencies).standings}
 
 
 @pytest.mark.slow
@@ -79,7 +79,7 @@ def test_copies_are_grouped_and_a_helper_is_told_from_a_path():
     series = {"a": a, "twin": -3 * a, "noisy": source + hiss, "hiss": hiss}
     evidence = p.evidence(x=p.noise() + 2 * a + 2 * source, **series)
     found = standings(evidence)
-    assert [set(group) for group in directness(evidence, 128).duplicates] == [{"a", "twin"}]
+    assert [set(group) for group in directness([evidence], 128).duplicates] == [{"a", "twin"}]
     assert found["a"].kind == found["twin"].kind == PathKind.SHARED
     assert (found["hiss"].kind, found["hiss"].through) == (PathKind.HELPER, "noisy")
     assert found["noisy"].kind == PathKind.DIRECT
@@ -90,8 +90,8 @@ def test_the_witness_matrix_follows_the_range():
     a = p.noise()
     b = p.through(a, p.band(0, 30)) + p.noise(p.band(30, 200))
     evidence = p.evidence(x=p.noise(), a=a, b=b)
-    assert directness(evidence, 128, (2, 25)).between[0, 1] > 0.99
-    assert directness(evidence, 128, (40, 100)).between[0, 1] < 0.01
+    assert directness([evidence], 128, (2, 25)).between[0, 1] > 0.99
+    assert directness([evidence], 128, (40, 100)).between[0, 1] < 0.01
 
 
 @pytest.mark.parametrize("seed", SEEDS)

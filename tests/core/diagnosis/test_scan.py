@@ -75,7 +75,7 @@ def test_a_loud_transient_neither_hides_a_coupling_nor_makes_one():
         other_time=p.noise() + p.burst(41, 2e3),
     )
     gated, ungated = (evidence_of(crosstalk.scan(channels, "x", gating=g)) for g in (True, False))
-    assert gated == {"seen": "sure", "same_time": "none", "other_time": "none"}
+    assert gated == {"seen": "sure", "same_time": "transient", "other_time": "transient"}
     assert ungated["same_time"] != "sure"
     assert ungated["other_time"] != "sure"
 
