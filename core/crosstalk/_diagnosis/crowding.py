@@ -39,6 +39,14 @@ class Crowding:
             in_time = np.maximum(in_time, self._scatter(first, last, coherence))
         return in_time, in_frequency
 
+    def in_one_place(self, tiles: np.ndarray, size: int) -> Floats:
+        """How much of the target's power, squared, is in the loudest eighth of the span."""
+        if self._reference.steady:
+            return np.zeros(len(tiles))
+        cells = np.minimum(tiles["first"][:, None] + np.arange(size), len(self._x) - 1)
+        power = (np.abs(fft.ifft(self._x[cells])) ** 4).sum(axis=1)
+        return (power + np.roll(power, 1, axis=1)).max(axis=1) / (power.sum(axis=1) + 1e-30)
+
     def _scatter(self, first: np.ndarray, last: np.ndarray, coherence: np.ndarray) -> Floats:
         """The variance of rho between cells, over what independent bins would give."""
         count = np.maximum(self._filled[last] - self._filled[first], 1)

@@ -34,8 +34,10 @@ class Evidence(Memo):
             trace, y = pair
             if not cell_count(len(y)):
                 return y, Tiling(np.empty(0, TILE), -np.inf, 0)
-            view = View.of(retrended(trace, self.window), self.window, None if self.gated else y)
-            return search.examine(view)
+            view = recorded = View.of(trace, spectra.window, y)
+            if self.gated:
+                view = View.of(retrended(trace, self.window), self.window)
+            return search.examine(view.without_leakage(recorded))
 
         pairs = zip(spectra.witnesses, spectra.ys, strict=True)
         examined = in_parallel(examine, pairs, "Looking for couplings")

@@ -92,14 +92,16 @@ class Loader:
         if covered(gaps) > (1 - _LEAST_DATA) * grid.duration:
             return "it has data for under a twentieth of the span"
         long, found = [(a, b) for a, b in gaps if b - a > _LONG_GAP * grid.duration], []
+        recorded: View | None = None
         for search in self.searches:
             window = search.reference.window
             if long:
                 ramp = window.hole_ramp or 2 * _LONG_GAP * grid.duration
                 window = window.with_holes([*window.holes, *long], ramp)
             seen = retrended(trace, window)
-            view = View.of(seen, window, _spectrum(seen, window))
-            found.append(search.examine(view))
+            view = View.of(seen, window, _spectrum(seen, window, scaled=len(self.searches) > 1))
+            recorded = recorded or view
+            found.append(search.examine(view.without_leakage(recorded)))
         return found
 
     def _covering(self, channel: Channel) -> Channel:
@@ -115,10 +117,10 @@ class Loader:
         return Channel(channel.name, samples[:room], channel.rate, start)
 
 
-def _spectrum(trace: Trace, window: Window) -> np.ndarray:
+def _spectrum(trace: Trace, window: Window, *, scaled: bool) -> np.ndarray:
     """`trace.windowed`; or if its spectrum is flat enough, a multiple in single precision.
 
-    That is twice as fast, and cells have no scale.
+    That is twice as fast, and cells have no scale. Views that are compared must be `scaled`.
     """
     grid, rate, samples = trace.grid, trace.rate, trace.channel.samples
     if len(trace.gaps) or len(samples) < _SHORTEST or not grid.whole_samples(rate):
@@ -149,7 +151,9 @@ def _spectrum(trace: Trace, window: Window) -> np.ndarray:
     if trace.start:
         spectrum *= grid.delay(trace.start, 0, trace.size)
     # Mending a drift joins this to another spectrum of the channel, which has the true scale.
-    return spectrum.astype(complex) * (power**0.5 / rate) if is_steep(spectrum) else spectrum
+    return (
+        spectrum.astype(complex) * (power**0.5 / rate) if scaled or is_steep(spectrum) else spectrum
+    )
 
 
 def _grid(target: Channel, rates: set[float]) -> Grid:

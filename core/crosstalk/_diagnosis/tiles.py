@@ -120,6 +120,8 @@ class Search:
         cells = unit_cells(witness.spectrum)
         if not (self._remedies and may_have_events(cells, witness.trace.grid, witness.window)):
             return witness.spectrum, self.tiling(cells)
+        if witness.spectrum.dtype == np.complex64:  # it has no scale, which joining needs
+            witness = View.of(witness.trace, witness.window)
         views = dict.fromkeys([witness, *(remedy(witness) for remedy in self._remedies)])
         found = [(v.spectrum, self.tiling(unit_cells(v.spectrum), tries=len(views))) for v in views]
         found.sort(key=lambda pair: -self.score(pair[1]))
@@ -240,7 +242,9 @@ class Search:
         independent_bins = nominal / (factor * np.minimum(np.sqrt(factor), _MOST_CAUTION))
         trials_penalty = neg_log_p(coherence, nominal, _CEILING) - margins
         left = neg_log_p(coherence, independent_bins, _CEILING) - trials_penalty
-        sure = (left > 0) & ((independent_bins >= _FEWEST_INDEPENDENT) | (factor == 1))
+        # One glitch can have several values, such as its two edges: so it needs twice as many.
+        fewest = _FEWEST_INDEPENDENT * (1 + crowding.in_one_place(tiles, size) ** 2)
+        sure = (left > 0) & ((independent_bins >= fewest) | (factor == 1))
         tiles["margin"][sure] = left[sure]
         tiles["doubt"][~sure] = np.where(in_time > in_frequency, Doubt.TRANSIENT, Doubt.LINE)[~sure]
         # Crowded power alone can make a tile just significant; a thing in common does far more.

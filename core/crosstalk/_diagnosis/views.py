@@ -77,6 +77,8 @@ class View:
 
     def without_leakage(self, recorded: "View") -> "View":
         """As recorded in the cells that the dips made louder, by smearing stronger frequencies."""
+        if self.window == recorded.window:
+            return self
         spectrum, plain = self.spectrum.copy(), in_cells(recorded.spectrum)
         louder = energy(in_cells(spectrum)) > energy(plain)
         in_cells(spectrum)[louder] = plain[louder]
