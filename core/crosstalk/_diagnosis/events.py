@@ -37,7 +37,7 @@ _UNEVEN = 3.0  # a probe's loud blocks over its quiet ones, in power; noise give
 
 
 @dataclass(frozen=True)
-class Event:
+class LoudEvent:
     span: Span
     excess: float  # its amplitude, over the least that makes an event
     energy: float  # whitened, over that of the background in the whole span
@@ -59,10 +59,10 @@ def may_have_events(cells: Cells, grid: Grid, window: Window) -> bool:
     return bool((loud > _UNEVEN * quiet).any())
 
 
-def find_events(spectrum: Complexes, grid: Grid, window: Window) -> list[Event]:
+def find_events(spectrum: Complexes, grid: Grid, window: Window) -> list[LoudEvent]:
     """In the whitened series, in the full band and in ever lower ones. The loudest comes first."""
     white = _restored(whitened(spectrum.astype(complex, copy=False)), grid, window)
-    events: list[Event] = []
+    events: list[LoudEvent] = []
     size = len(white)
     while size >= _FEWEST_BINS or size == len(white):
         first, last, energy = np.reshape([(*e.span, e.energy) for e in events], (-1, 3)).T
@@ -97,7 +97,7 @@ def _levels(power: Floats, grid: Grid, window: Window) -> tuple[Floats, Floats, 
     return blocks.mean(axis=1), blocks.max(axis=1), quiet[:, int(_LOW * quiet.shape[1])]
 
 
-def _in_band(white: np.ndarray, grid: Grid, window: Window) -> list[Event]:
+def _in_band(white: np.ndarray, grid: Grid, window: Window) -> list[LoudEvent]:
     count = fft.next_fast_len(max(2 * (len(white) - 1), 2), real=True)
     rate = count / grid.period
     if 4 * len(white) < grid.size:  # a sharp cut would ring
@@ -113,9 +113,9 @@ def _in_band(white: np.ndarray, grid: Grid, window: Window) -> list[Event]:
         return []
     deviation = float(np.median(seen[seen <= limit]))
 
-    def event(first: int, last: int, excess: float, *, brief: bool) -> Event:
+    def event(first: int, last: int, excess: float, *, brief: bool) -> LoudEvent:
         energy = np.square(size[max(first, 0) : last], dtype=float).sum() / len(size)
-        return Event((first / rate, last / rate), float(excess), energy / deviation**2, brief)
+        return LoudEvent((first / rate, last / rate), float(excess), energy / deviation**2, brief)
 
     events, echo = [], _ECHO * size.max()
     ends = window.taper * len(size) / 2

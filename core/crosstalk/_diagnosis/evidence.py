@@ -13,7 +13,7 @@ from .._dsp.trace import Trace
 from .cells import Cells, cell_count, unit_cells
 from .delays import Delay, fit_delay
 from .tiles import FALSE_ALARM, HIGHEST_SHARE, TILE, Doubt, Search, Tiling, score, searches
-from .views import View, retrended
+from .views import ChannelView, retrended
 
 # By judgement:
 _MOST_COMPARED = 32  # witnesses, as the joint fit's time grows with their cube
@@ -24,7 +24,7 @@ _NOTABLE_TURN = 0.1  # radians across a band, from which a delay is taken out
 class Evidence(Memo):
     """The spectra in one view of the target, and each witness's significant tiles there."""
 
-    def __init__(self, spectra: Spectra, target: View, search: Search) -> None:
+    def __init__(self, spectra: Spectra, target: ChannelView, search: Search) -> None:
         super().__init__()
         self.spectra, self.names, self.grid = spectra, spectra.names, spectra.grid
         self.window, self.x, self.search = target.window, target.spectrum, search
@@ -34,9 +34,9 @@ class Evidence(Memo):
             trace, y = pair
             if not cell_count(len(y)):
                 return y, Tiling(np.empty(0, TILE), -np.inf, 0)
-            view = recorded = View.of(trace, spectra.window, y)
+            view = recorded = ChannelView.of(trace, spectra.window, y)
             if self.gated:
-                view = View.of(retrended(trace, self.window), self.window)
+                view = ChannelView.of(retrended(trace, self.window), self.window)
             return search.examine(view.without_leakage(recorded))
 
         pairs = zip(spectra.witnesses, spectra.ys, strict=True)
@@ -119,7 +119,7 @@ class Evidence(Memo):
 
 def gather(spectra: Spectra, *, gating: bool = True) -> list[Evidence]:
     """The evidence in each view of the target. The view where the witnesses show most is first."""
-    target = View.of(spectra.target, spectra.window, spectra.x)
+    target = ChannelView.of(spectra.target, spectra.window, spectra.x)
     found, views = searches(target, len(spectra.names), FALSE_ALARM, gating=gating), []
     for index, (view, search) in enumerate(found):
         with stage(index / len(found), (index + 1) / len(found)):

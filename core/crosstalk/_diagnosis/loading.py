@@ -20,7 +20,7 @@ from .._dsp.window import Window
 from .cells import Reference, cell_count, energy
 from .drift import is_steep
 from .tiles import Search, Tiling, searches
-from .views import View, retrended
+from .views import ChannelView, retrended
 
 # By judgement:
 _LONG_GAP = 1 / 256  # of the span: too long to bridge, so the window closes over it
@@ -67,7 +67,7 @@ class Loader:
         window = gated(window, [*gap_holes(trace, [], window)[0], *holes], trace)
         if not window.mean_square:
             raise CrosstalkError("gaps and gates leave no data to scan: choose another span")
-        found = searches(View.of(trace, window), len(names), false_alarm, gating=gating)
+        found = searches(ChannelView.of(trace, window), len(names), false_alarm, gating=gating)
         return cls([search for _, search in found], (channel.start, channel.end))
 
     def examine(self, channels: ChannelSet, name: str) -> list[tuple[Complexes, Tiling]] | str:
@@ -92,14 +92,16 @@ class Loader:
         if covered(gaps) > (1 - _LEAST_DATA) * grid.duration:
             return "it has data for under a twentieth of the span"
         long, found = [(a, b) for a, b in gaps if b - a > _LONG_GAP * grid.duration], []
-        recorded: View | None = None
+        recorded: ChannelView | None = None
         for search in self.searches:
             window = search.reference.window
             if long:
                 ramp = window.hole_ramp or 2 * _LONG_GAP * grid.duration
                 window = window.with_holes([*window.holes, *long], ramp)
             seen = retrended(trace, window)
-            view = View.of(seen, window, _spectrum(seen, window, scaled=len(self.searches) > 1))
+            view = ChannelView.of(
+                seen, window, _spectrum(seen, window, scaled=len(self.searches) > 1)
+            )
             recorded = recorded or view
             found.append(search.examine(view.without_leakage(recorded)))
         return found

@@ -21,7 +21,7 @@ from .._base.types import Complexes, Floats
 from .cells import Cells, Reference, in_cells, unit_cells
 from .crowding import Crowding
 from .events import may_have_events
-from .views import View
+from .views import ChannelView
 
 FALSE_ALARM = 0.01  # that a set of unrelated channels shows any tile at all; by judgement
 
@@ -109,19 +109,19 @@ class Search:
         reference: Reference,
         channels: int,
         false_alarm: float = FALSE_ALARM,
-        remedies: Sequence[Callable[[View], View]] = (),
+        remedies: Sequence[Callable[[ChannelView], ChannelView]] = (),
     ) -> None:
         self.reference, self._remedies = reference, remedies
         self._channel_penalty = math.log(max(channels, 1) / false_alarm)
         self._layouts: dict[int, _TileTree] = {}
 
-    def examine(self, witness: View) -> tuple[Complexes, Tiling]:
+    def examine(self, witness: ChannelView) -> tuple[Complexes, Tiling]:
         """A witness's spectrum and tiles, with its own events turned down if that shows more."""
         cells = unit_cells(witness.spectrum)
         if not (self._remedies and may_have_events(cells, witness.trace.grid, witness.window)):
             return witness.spectrum, self.tiling(cells)
         if witness.spectrum.dtype == np.complex64:  # it has no scale, which joining needs
-            witness = View.of(witness.trace, witness.window)
+            witness = ChannelView.of(witness.trace, witness.window)
         views = dict.fromkeys([witness, *(remedy(witness) for remedy in self._remedies)])
         found = [(v.spectrum, self.tiling(unit_cells(v.spectrum), tries=len(views))) for v in views]
         found.sort(key=lambda pair: -self.score(pair[1]))
@@ -257,8 +257,8 @@ def _worth(tiles: np.ndarray) -> Floats:
 
 
 def searches(
-    target: View, channels: int, false_alarm: float, *, gating: bool
-) -> list[tuple[View, Search]]:
+    target: ChannelView, channels: int, false_alarm: float, *, gating: bool
+) -> list[tuple[ChannelView, Search]]:
     """One for each view of the target, the recorded one first. They share the false alarm."""
     references = {target: target.reference()}
     for other in (target.capped(), target.quiet(bridging=False)) if gating else ():
@@ -267,10 +267,10 @@ def searches(
             with suppress(CrosstalkError):  # it leaves too little
                 references[view] = view.reference()
     # A witness's own events are left out in the quietest view, and capped in the one before it.
-    remedies: list[list[Callable[[View], View]]] = [[] for _ in references]
+    remedies: list[list[Callable[[ChannelView], ChannelView]]] = [[] for _ in references]
     if gating:
-        remedies[-1].append(View.quiet)
-        remedies[-2:][0].append(View.capped)
+        remedies[-1].append(ChannelView.quiet)
+        remedies[-2:][0].append(ChannelView.capped)
     trials = channels * len(references)
     return [
         (view, Search(reference, trials, false_alarm, own))

@@ -17,7 +17,7 @@ from .._dsp.trace import Trace
 from .._dsp.window import Window, ramp
 from .cells import Reference, energy, in_cells
 from .drift import without_drift
-from .events import Event, find_events
+from .events import LoudEvent, find_events
 
 # By judgement:
 _STEEPNESS = 4  # an event at twice the threshold keeps 1/16 of its amplitude, and one at it all
@@ -46,36 +46,36 @@ class DippedWindow(Window):
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class ChannelView:
     trace: Trace
     window: Window
     spectrum: Complexes
 
     @classmethod
-    def of(cls, trace: Trace, window: Window, spectrum: Complexes | None = None) -> "View":
+    def of(cls, trace: Trace, window: Window, spectrum: Complexes | None = None) -> "ChannelView":
         """`spectrum` is the trace through the window, if that is at hand."""
         spectrum = trace.windowed(window) if spectrum is None else spectrum
         return cls(trace, window, without_drift(trace, spectrum, window))
 
     @cached_property
-    def events(self) -> list[Event]:
+    def events(self) -> list[LoudEvent]:
         return find_events(self.spectrum, self.trace.grid, self.window)
 
     def reference(self) -> Reference:
         return Reference.of(self.trace, self.spectrum, self.window, steady=not self.events)
 
-    def capped(self) -> "View":
+    def capped(self) -> "ChannelView":
         """No event outweighs the background, so many that couple outweigh a few that do not."""
         return self._turned_down(lambda event: event.energy**-0.5)
 
-    def quiet(self, *, bridging: bool = True) -> "View":
+    def quiet(self, *, bridging: bool = True) -> "ChannelView":
         """The gain falls from 1, so that nothing jumps when an event passes the threshold.
 
         With `bridging`, transients become gaps instead, which costs no ramps.
         """
         return self._turned_down(lambda event: event.excess**-_STEEPNESS, bridging=bridging)
 
-    def without_leakage(self, recorded: "View") -> "View":
+    def without_leakage(self, recorded: "ChannelView") -> "ChannelView":
         """As recorded in the cells that the dips made louder, by smearing stronger frequencies."""
         if self.window == recorded.window:
             return self
@@ -84,7 +84,9 @@ class View:
         in_cells(spectrum)[louder] = plain[louder]
         return replace(self, spectrum=spectrum)
 
-    def _turned_down(self, gain: Callable[[Event], float], *, bridging: bool = False) -> "View":
+    def _turned_down(
+        self, gain: Callable[[LoudEvent], float], *, bridging: bool = False
+    ) -> "ChannelView":
         """This very view, if no event needs it."""
         view = self
         for _ in range(_ROUNDS):
@@ -98,7 +100,7 @@ class View:
                 dips = (*_dips(window), *((*e.span, gain(e), width) for e in dipped))
                 shape = {field.name: getattr(window, field.name) for field in fields(Window)}
                 window = DippedWindow(**shape, dips=dips)
-            view = View.of(retrended(trace, window), window)
+            view = ChannelView.of(retrended(trace, window), window)
             if min(map(gain, events)) > _SETTLED:
                 break
         return view
