@@ -7,7 +7,8 @@ never replaced.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 
@@ -81,11 +82,19 @@ class _Blend:
         self.seen = _seen(plane, target)
         self.ordinary = self.seen & ~plane.during(gates)
         self.repairs: dict[str, list[Span]] = defaultdict(list)
-        self.first = self.predicted = whole.predicted(filters)
-        # It is the residual that is continued past the ends and through the target's gaps.
-        self.target = target.less(target.grid.series(self.first)).extended()
-        self.power = plane.power(self.target, self.seen)
-        self.target += self.first
+        self.first = whole.predicted(filters)
+        self._adopt(self.first, self._residual(whole, self.first))
+
+    def _residual(self, sources: Sources, predicted: Complexes) -> Complexes:
+        """It is the residual that is continued past the ends and through the target's gaps."""
+        left = self.traces.target.less(self.traces.grid.series(predicted))
+        if doubtful := [*self.gates, *chain(*sources.cuts.values())]:  # they have no say in a trend
+            left = replace(left.without(left.sample_ranges(doubtful)), gaps=left.gaps)
+        return left.extended()
+
+    def _adopt(self, predicted: Complexes, residual: Complexes) -> None:
+        self.predicted, self.power = predicted, self.plane.power(residual, self.seen)
+        self.target = np.add(residual, predicted, out=residual)
 
     def samples(self) -> Floats:
         return subtracted(self.sources, self.filters, self.predicted)
@@ -127,14 +136,15 @@ class _Blend:
         def residual(cuts: Cuts) -> Complexes:
             if not any(cuts.values()):
                 return self.target - self.first
-            return self.target - Sources(self.traces, cuts).predicted(self.filters)
+            self.sources = Sources(self.traces, cuts)
+            return self._residual(self.sources, self.sources.predicted(self.filters))
 
         names = list(self.by_witness if self.gating or self.gates else ())
         found = dict(zip(names, in_parallel(spikes, names), strict=True))
         cuts, left = uncoupled(self.plane, found, self.filters, residual)
+        self.sources = self.sources if self.sources.cuts == cuts else Sources(self.traces, cuts)
         if any(cuts.values()):
-            self.sources, self.predicted = Sources(self.traces, cuts), self.target - left
-            self.power = self.plane.power(left, self.seen)
+            self._adopt(self.sources.predicted(self.filters), left)
             self.repairs.update({name: list(spans) for name, spans in cuts.items()})
             # At some frequencies a bridge may be further from the truth than the spike was.
             self.offer(self.first, True)

@@ -19,8 +19,8 @@ _WIDTH = 128  # bins to a band
 _MOST = 32  # witnesses; more would seem related by chance in such a band
 _ROUNDS = 4
 _SETTLED = 0.01  # the mean change of the weights that ends the rounds
-_RELATED = 3.0  # a variance inflation factor: the others explain two thirds of a witness
-_SELDOM = 0.05  # of the bands, by log frequency: a witness that is related in fewer is passed over
+_RELATED = 0.15  # the share of a witness that the others explain, beyond twice what chance gives
+_SELDOM = 0.1  # of the bands, by log frequency: a witness that is related in fewer is passed over
 _PROBES = 128  # bands that this is judged from
 _CHUNK = 1 << 17  # complex numbers that stay in cache
 
@@ -30,9 +30,10 @@ def without_discord(weigher: Weigher, weights: Weights) -> Weights:
     plain = [regressor for regressor in weigher.steady if not regressor.delay]
     related = [plain[j] for j in _related([weigher.spectrum(it, weights.cuts) for it in plain])]
     first, loudest = weights, weigher.ones
+    given = weigher.weighed(related, first)
     # Those moments blur how the witnesses are related, so each round sees them more clearly.
     for _ in range(_ROUNDS if related else 0):
-        given, ys = (weigher.weighed(related, it) for it in (first, weights))
+        ys = given if weights is first else weigher.weighed(related, weights)
         found = in_parallel(lambda it: weigher.loudness(weigher.relative(it)), _unshared(given, ys))
         earlier, loudest = loudest, np.max(found, axis=0)
         if np.abs(1 / loudest - 1 / earlier).mean() < _SETTLED:
@@ -55,7 +56,8 @@ def _related(ys: Sequence[Complexes]) -> Integers:
     for members, bands, rows in _in_bands(ys) if 2 <= len(ys) <= _MOST else ():
         some = probes[(probes >= bands.start) & (probes < bands.stop)]
         inverse = _inverse(np.stack([row[some] for row in rows], axis=1))[1]
-        votes[members] += (np.einsum("bjj->bj", inverse).real > _RELATED).sum(axis=0)
+        shared = 1 - 1 / np.einsum("bjj->bj", inverse).real
+        votes[members] += (shared > _RELATED + 2 * len(members) / _WIDTH).sum(axis=0)
     return np.flatnonzero(votes > _SELDOM * _PROBES)
 
 

@@ -28,6 +28,8 @@ _QUIET = 1e-4  # the weight of the other moments, which only steady the fit
 _GUARD = 1 / 64  # of the span, left out on each side of the time that parts the halves
 _SLOTS = 256  # times at which that is sought
 _LULL = 0.3  # the share of the moments that may change sides, to part the halves at a lull
+_REFITS = 2
+_SETTLED = 0.002  # of the weight: a smaller change needs no refit
 _FEWEST = 2.0  # moments of each half that the other must predict
 
 
@@ -70,6 +72,14 @@ def loud_regression(weigher: Weigher, usual: Weights, residual: Complexes) -> Re
         left = plane.power(weigher.residual(weigher.tamed(filters), cuts), near=other > 0)
         if other @ explained(least / np.where(other > 0, left + 1e-300, np.inf)) < _FEWEST:
             return None
+    # As in the usual fit, the moments that this one leaves loud are weighed down.
+    for _ in range(_REFITS):
+        filters = choose_resolution(fit := regression(shared), ADMISSION, PILOT_BINS).filters()
+        left = plane.power(weigher.residual(weigher.tamed(filters), cuts))
+        loudness = weigher.loudness(left / plane.level(left, (shared > 0.5) & weigher.seen))
+        if shared @ (1 - 1 / loudness) < _SETTLED * shared.sum():
+            return fit
+        shared = shared / loudness / loudness
     return regression(shared)
 
 
