@@ -49,7 +49,9 @@ def cross_validate(
             difference = target.holding(samples).without(target.sample_ranges(spectra.gates))
             others = zip([-np.inf, *ends + fade / 2], [*starts - fade / 2, np.inf], strict=True)
             window = Window(grid.duration, 0.0).with_holes(list(others), fade)
-            change += Innovations(replace(difference, offset=0, slope=0).extended(), grid).through(window)
+            change += Innovations(replace(difference, offset=0, slope=0).extended(), grid).through(
+                window
+            )
         joined = cleaned.with_samples(cleaned.samples + grid.series(change, overwrite=True))
         gates = shifted(spectra.gates, cleaned.start)
         return compare(target.channel, joined, held_out=True, gates=gates)

@@ -14,7 +14,6 @@ from .._data.channel import Channel, ChannelInfo
 from .._data.channelset import common_span
 from .._data.selection import resolved_gates
 from .._estimators.estimate import Estimate
-from .._subtraction.filters import CouplingFilter
 from . import modelfile
 from .application import Application, needed_infos
 from .facts import MOST_NAMED, span_text
@@ -159,7 +158,17 @@ def model_of(estimate: Estimate) -> Model:
     drifting = {coupling.regressor.witness for coupling in filters if coupling.regressor.drift}
     probes = {witness.name: probes_of(witness) for witness in used if witness.name in drifting}
     infos = [witness.info for witness in used]
-    return Model(ModelContents(target.info, infos, filters, probes, excerpts_of(target), settings, _spares(estimate, names)))
+    return Model(
+        ModelContents(
+            target.info,
+            infos,
+            filters,
+            probes,
+            excerpts_of(target),
+            settings,
+            _spares(estimate, names),
+        )
+    )
 
 
 def _spares(estimate: Estimate, used: set[str]) -> list[ChannelInfo]:

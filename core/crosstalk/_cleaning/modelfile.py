@@ -107,7 +107,10 @@ def _contents(header: dict[str, Any], arrays: Any) -> ModelContents:
         if drift := route["drift"]:
             drift = Drift(drift["first"], drift["last"], np.array(drift["coefficients"], float))
             probes[route["witness"]] = arrays[f"probes_{index}"].astype(float)
-        regressor, loud = Regressor(route["witness"], float(route["delay"]), drift), route.get("loud")
+        regressor, loud = (
+            Regressor(route["witness"], float(route["delay"]), drift),
+            route.get("loud"),
+        )
         filters.append(CouplingFilter(regressor, Response(edges, coefficients), bool(loud)))
     keys = ("method", "bins", "threshold", "false_alarm", "gating", "taper")
     settings = {key: header["settings"][key] for key in keys}

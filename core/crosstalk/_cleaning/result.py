@@ -226,7 +226,10 @@ class Result:
         The span is cut into pieces and fitted four times, each time blind to every fourth piece.
         Each piece is cleaned by the fit that did not see it. Only the first call does that work.
         """
-        return self._memo.once("held out", lambda: cross_validate(self._estimate, self.cleaned, self._subtraction.again))
+        return self._memo.once(
+            "held out",
+            lambda: cross_validate(self._estimate, self.cleaned, self._subtraction.again),
+        )
 
 
 def analyse(spectra: Spectra, options: Options) -> Result:

@@ -25,7 +25,9 @@ from .wraps import unwrapped
 STRETCHES = 8  # by judgement: enough for an error, and each still resolves low frequencies
 # By judgement, this much of a stretch is shared with the next, so that every moment counts once.
 _OVERLAP = 0.2
-_LEAKAGE_DB = 1.0  # by judgement: what each order of differencing must gain, in both spectra together
+_LEAKAGE_DB = (
+    1.0  # by judgement: what each order of differencing must gain, in both spectra together
+)
 _ERRORS = 3.0  # standard errors; the folds share data, so the jackknife's one is too small
 # By judgement, a range is worse if it rises by _WORSE_DB at _WORSE_T standard errors, or by
 # _PLAINLY_WORSE_DB in any way.
@@ -191,7 +193,10 @@ def compare(
     def densities(sample_range: tuple[int, int], order: int) -> list[Floats]:
         """Differences of that order flatten a steep spectrum, whose low end would leak."""
         part = slice(*sample_range)
-        pieces = [np.diff(np.where(usable[part], it.samples[part], np.nan), order) for it in (original, cleaned)]
+        pieces = [
+            np.diff(np.where(usable[part], it.samples[part], np.nan), order)
+            for it in (original, cleaned)
+        ]
         traces = [Trace.of(Channel("", piece, rate), grid, 0.0) for piece in pieces]
         window = Window(traces[0].channel.duration, 2 * _OVERLAP, equal_power=True)
         window = gated(window, traces[0].times(runs(np.isnan(pieces[0]))), traces[0])
@@ -203,7 +208,9 @@ def compare(
     def level_db(order: int) -> float:
         edges = long_band_edges(grid.size)
         sums = group_sums(np.array(densities(ranges[STRETCHES // 2], order)), edges)
-        return float(np.average(10 * np.log10(sums).sum(axis=0), weights=np.diff(np.log(edges - 0.5))))
+        return float(
+            np.average(10 * np.log10(sums).sum(axis=0), weights=np.diff(np.log(edges - 0.5)))
+        )
 
     # Leakage only adds power, so the order that shows clearly less has less of it.
     order = int(np.argmin(np.array(in_parallel(level_db, range(3))) + _LEAKAGE_DB * np.arange(3)))

@@ -50,7 +50,8 @@ def _unpredictable(samples: Floats, typical: Floats) -> np.ndarray:
     # Neither direction can judge the samples that it starts from.
     unjudged = np.ones(order, dtype=bool)
     rows = runs(
-        _closed(np.append(unjudged, forward > _TAIL)) & _closed(np.append(backward > _TAIL, unjudged))
+        _closed(np.append(unjudged, forward > _TAIL))
+        & _closed(np.append(backward > _TAIL, unjudged))
     )
     peaks = np.maximum(np.pad(forward, (order, 0)), np.pad(backward, (0, order))) > _OUTLIER
     counts = np.concatenate([[0], np.cumsum(peaks)])[rows]

@@ -60,6 +60,8 @@ class _Band:
 
 
 DOUBT = 8
+
+
 class Plane:
     def __init__(self, grid: Grid, width: float = HALF_OCTAVE) -> None:
         self.grid, centres = grid, [0]
@@ -171,7 +173,11 @@ class Plane:
     def loudness(self, relative: Floats) -> Floats:
         """Power over the level, in units of what noise never reaches, briefly or for longer."""
         lasting = self.lasting(np.minimum(relative, LOUD)) / _LASTING_LOUD
-        return np.maximum(np.maximum(relative / LOUD, lasting) / self.spread(1 + (DOUBT / b.count) ** 2 for b in self.bands), 1)
+        return np.maximum(
+            np.maximum(relative / LOUD, lasting)
+            / self.spread(1 + (DOUBT / b.count) ** 2 for b in self.bands),
+            1,
+        )
 
     def during(self, spans: Sequence[Span], margin: float = 0.0) -> Flags:
         """The moments whose middles lie in these times, or within `margin` moments of them."""
@@ -212,4 +218,6 @@ class Plane:
         """The times at which a notable share of the frequencies is flagged."""
         count = max(band.count for band in self.bands)
         rows = runs(self.profile(flags, count) > _NOTABLE) * self.grid.period / count
-        return merged((a, min(b, self.grid.duration)) for a, b in rows.tolist() if a < self.grid.duration)
+        return merged(
+            (a, min(b, self.grid.duration)) for a, b in rows.tolist() if a < self.grid.duration
+        )

@@ -1,7 +1,7 @@
 """Run the chosen estimator, and give its answer one shape."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -47,7 +47,9 @@ class Estimate:
 
         def blind(hidden: Sequence[Span], _: float) -> list[CouplingFilter]:
             gates = [*spectra.gates, *hidden]
-            return estimate(Spectra(spectra.selection, spectra.taper, gates, spectra.traces), self.options).filters
+            return estimate(
+                Spectra(spectra.selection, spectra.taper, gates, spectra.traces), self.options
+            ).filters
 
         return blind
 
@@ -58,7 +60,9 @@ def estimate(spectra: Spectra, options: Options) -> Estimate:
     if options.method == "adaptive":
         fit = fit_adaptive(bands, threshold, auto=options.bins == "auto", gating=options.gating)
         filters = _tamed(spectra, fit.filters())
-        return Estimate(options, bands, threshold, filters, fit, fit.resolution(bands), fit.survey.gates)
+        return Estimate(
+            options, bands, threshold, filters, fit, fit.resolution(bands), fit.survey.gates
+        )
     couplings = paper.solve(bands, options.method, threshold)
     resolution = np.full(bands.count, float(bands.bins))
     filters = _tamed(spectra, _steps(bands, couplings))

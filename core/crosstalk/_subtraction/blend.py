@@ -72,7 +72,9 @@ def blended(
 
 
 class _Blend:
-    def __init__(self, whole: Sources, filters: Filters, gates: tuple[Span, ...], gating: bool) -> None:
+    def __init__(
+        self, whole: Sources, filters: Filters, gates: tuple[Span, ...], gating: bool
+    ) -> None:
         self.sources, self.filters, self.gates, self.gating = whole, filters, gates, gating
         self.traces, target = whole.traces, whole.traces.target
         self.plane = plane = self.traces.plane
@@ -169,7 +171,9 @@ class _Blend:
                 other = everything - share + self.sources.predicted(others)
             taken = self.offer_narrowly(other, where) > 0.5
             for name in names or blame:
-                self.repairs[name] += self.plane.spans(taken & blame[name] & ~self._gaps(name, 2 * _REACH))
+                self.repairs[name] += self.plane.spans(
+                    taken & blame[name] & ~self._gaps(name, 2 * _REACH)
+                )
 
     def _gaps(self, name: str, reach: float) -> Flags:
         trace = self.sources.trace(name)
@@ -189,7 +193,9 @@ class _Blend:
 
 
 def _seen(plane: Plane, target: Trace) -> Flags:
-    return plane.during([(0, target.grid.duration)], -0.25) & ~plane.during(target.times(target.gaps))
+    return plane.during([(0, target.grid.duration)], -0.25) & ~plane.during(
+        target.times(target.gaps)
+    )
 
 
 def _shares(plane: Plane, present: Floats, other: Floats, suspect: Flags | bool) -> Floats:
@@ -207,6 +213,8 @@ def _together(blame: dict[str, Flags]) -> Iterator[frozenset[str]]:
     """The sets of witnesses that are most often blamed at once."""
     names, table = np.array(list(blame), dtype=object), np.array(list(blame.values()))
     where = np.flatnonzero(table.any(axis=0))
-    sets, counts = np.unique(table[:, where[:: len(where) // _COUNTED + 1]], axis=1, return_counts=True)
+    sets, counts = np.unique(
+        table[:, where[:: len(where) // _COUNTED + 1]], axis=1, return_counts=True
+    )
     for index in np.argsort(-counts, kind="stable")[:_MOST_STAND_INS]:
         yield frozenset(names[sets[:, index]])

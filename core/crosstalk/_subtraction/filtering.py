@@ -72,7 +72,9 @@ def filtered(
     return total
 
 
-def subtracted(sources: Sources, filters: Sequence[CouplingFilter], predicted: Complexes | None = None) -> Floats:
+def subtracted(
+    sources: Sources, filters: Sequence[CouplingFilter], predicted: Complexes | None = None
+) -> Floats:
     """The target without the filters' prediction, or another, which is used up. Gaps stay."""
     target = sources.traces.target
     if predicted is None:
@@ -99,5 +101,3 @@ def _add_trend(removed: Floats, sources: Sources, filters: Sequence[CouplingFilt
     if abs(target.slope - slope) < abs(target.slope) / 2:
         for part in chunks(0, len(removed), _CHUNK):
             removed[part] += slope * (np.arange(part.start, part.stop) - (len(removed) - 1) / 2)
-
-

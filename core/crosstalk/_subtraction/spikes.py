@@ -34,7 +34,9 @@ def uncoupled(
     residual: Callable[[Cuts], Complexes],
 ) -> tuple[Cuts, Complexes]:
     """The spikes that the residual is no worse without, and the residual without them."""
-    delays = {name: [f.regressor.delay for f in filters if f.regressor.witness == name] for name in spikes}
+    delays = {
+        name: [f.regressor.delay for f in filters if f.regressor.witness == name] for name in spikes
+    }
     bridged = residual(spikes)
     if not any(spans and delays[name] for name, spans in spikes.items()):
         return spikes, bridged
@@ -43,7 +45,9 @@ def uncoupled(
     cuts = dict(spikes)
     for name, spans in spikes.items():
         if spans and delays[name]:
-            gains = np.array([plane.means(gain, np.add(spans, delay)) for delay in set(delays[name])])
+            gains = np.array(
+                [plane.means(gain, np.add(spans, delay)) for delay in set(delays[name])]
+            )
             coupled = gains.max(axis=0) + gains.min(axis=0) > 2 * _COUPLED
             cuts[name] = tuple(span for span, it in zip(spans, coupled, strict=True) if not it)
     return cuts, bridged if cuts == spikes else residual(cuts)

@@ -46,15 +46,24 @@ class AdaptiveFit:
         if not self.usual:
             return np.full(bands.count, float(bands.bins))
         hops = self.usual.hops[self.usual.piece_at(bands.frequencies)]
-        per_hop = 2 / bands.spectra.grid.oversampling if self.auto else bands.bins / self.usual.layers[-1].hop
+        per_hop = (
+            2 / bands.spectra.grid.oversampling
+            if self.auto
+            else bands.bins / self.usual.layers[-1].hop
+        )
         return np.round(hops * per_hop)
 
-    def couplings(self, filters: Sequence[CouplingFilter], bands: Bands, threshold: Threshold) -> Couplings:
+    def couplings(
+        self, filters: Sequence[CouplingFilter], bands: Bands, threshold: Threshold
+    ) -> Couplings:
         return described(filters, self.usual, self.loud, bands, threshold)
 
     def refitter(self) -> Refit:
         """Fits that are blind to some stretches, with the weights and band sizes of this one."""
-        usual, loud = _blind(self.usual, self.survey.pilot, self.admission), _blind(self.loud, [], self.admission)
+        usual, loud = (
+            _blind(self.usual, self.survey.pilot, self.admission),
+            _blind(self.loud, [], self.admission),
+        )
 
         def refit(hidden: Sequence[Span], ramp: float) -> list[CouplingFilter]:
             with stage(0, 0.9):
@@ -79,7 +88,9 @@ def _blind(
         mask = Window(whole.grid.duration, 0.0).with_holes(list(hidden), ramp)
         x, *ys = in_parallel(lambda it: it.through(mask), series)
         window = whole.window.with_holes([*whole.window.holes, *hidden], ramp)
-        return partition.refitted(replace(whole, window=window, x=x, ys=ys).restored(pilot), admission)
+        return partition.refitted(
+            replace(whole, window=window, x=x, ys=ys).restored(pilot), admission
+        )
 
     return refit
 

@@ -47,7 +47,11 @@ def _in_bands(ys: Sequence[Complexes]) -> Iterator[tuple[Integers, slice, list[C
     lengths = np.array([len(y) // _WIDTH for y in ys])
     for first, last in pairwise(np.unique([0, *lengths])):
         members = np.flatnonzero(lengths >= last)
-        yield members, slice(first, last), [ys[j][: last * _WIDTH].reshape(-1, _WIDTH) for j in members]
+        yield (
+            members,
+            slice(first, last),
+            [ys[j][: last * _WIDTH].reshape(-1, _WIDTH) for j in members],
+        )
 
 
 def _related(ys: Sequence[Complexes]) -> Integers:
@@ -78,4 +82,6 @@ def _inverse(rows: Complexes) -> tuple[np.ndarray, np.ndarray]:
     """Of [band, witness, bin]: the rows' lengths, and the inverse of their correlation matrix."""
     scale = np.linalg.norm(rows, axis=2, keepdims=True) + 1e-300
     unit = rows / scale
-    return scale, np.linalg.inv(unit @ unit.conj().transpose(0, 2, 1) + 1e-8 * np.eye(rows.shape[1]))
+    return scale, np.linalg.inv(
+        unit @ unit.conj().transpose(0, 2, 1) + 1e-8 * np.eye(rows.shape[1])
+    )

@@ -14,7 +14,7 @@ from ..._base.types import Complexes, Floats, Integers
 from ..._dsp.grid import Grid
 from ..._dsp.window import Window
 from ..._subtraction.filtering import filtered
-from ..._subtraction.filters import CouplingFilter, Regressor, Response
+from ..._subtraction.filters import CouplingFilter, Regressor
 from .products import ORDERS, Products, bands_at_once, blocks_of, products
 from .terms import Admission, select_terms
 

@@ -36,7 +36,9 @@ _FEWEST = 2.0  # moments of each half that the other must predict
 def loud_regression(weigher: Weigher, usual: Weights, residual: Complexes) -> Regression | None:
     """A fit of those moments, if they pass. `residual` is what the usual fit leaves."""
     plane, cuts = weigher.plane, weigher.brief
-    if usual.kept.min() == 1 and all(weigher.leverage(r, cuts) is weigher.ones for r in weigher.steady):
+    if usual.kept.min() == 1 and all(
+        weigher.leverage(r, cuts) is weigher.ones for r in weigher.steady
+    ):
         return None
     limit = np.minimum(_LOUDEST / weigher.target.clip(1), 1)
     x = whitened(plane.weighed(residual, limit))
@@ -48,7 +50,16 @@ def loud_regression(weigher: Weigher, usual: Weights, residual: Complexes) -> Re
         if where.sum() < 2 * _FEWEST:
             return None
         y = whitened(plane.part(y, where * np.sqrt(limit)))
-        return where if coherent(x.astype(complex), y.astype(complex), weigher.spectra.window, plane.grid.oversampling) else None
+        return (
+            where
+            if coherent(
+                x.astype(complex),
+                y.astype(complex),
+                weigher.spectra.window,
+                plane.grid.oversampling,
+            )
+            else None
+        )
 
     found = in_parallel(left_out, weigher.steady)
     regressors = [r for r, where in zip(weigher.steady, found, strict=True) if where is not None]
@@ -62,7 +73,10 @@ def loud_regression(weigher: Weigher, usual: Weights, residual: Complexes) -> Re
     regressors = list(dict.fromkeys([*regressors, *usual.used]))
 
     def regression(where: Floats) -> Regression:
-        power, kept = np.maximum(_QUIET * usual.power, where * limit), np.maximum(_QUIET * usual.kept, where)
+        power, kept = (
+            np.maximum(_QUIET * usual.power, where * limit),
+            np.maximum(_QUIET * usual.kept, where),
+        )
         return weigher.regression(Weights(power, where, kept, cuts), regressors, weigher.x)
 
     least = np.minimum(plane.power(residual), plane.power(weigher.x))

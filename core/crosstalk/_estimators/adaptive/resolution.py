@@ -59,7 +59,9 @@ class Partition:
             coefficients[:, np.argsort(owner, kind="stable")] = np.concatenate(parts).T
             if coefficients.any():
                 filters.append(
-                    CouplingFilter(regression.regressors[j], Response(edges[: count + 1], coefficients))
+                    CouplingFilter(
+                        regression.regressors[j], Response(edges[: count + 1], coefficients)
+                    )
                 )
         return filters
 
@@ -67,7 +69,13 @@ class Partition:
         """The same pieces, fitted to other data."""
         owners = np.unique(self.owner)
         layers = [
-            fit_layer(regression, self.layers[i].hop, admission, "Fitting couplings", self.block[self.owner == i])
+            fit_layer(
+                regression,
+                self.layers[i].hop,
+                admission,
+                "Fitting couplings",
+                self.block[self.owner == i],
+            )
             for i in owners
         ]
         return Partition(layers, np.searchsorted(owners, self.owner), self.block)
@@ -88,7 +96,9 @@ class Partition:
         return out
 
 
-def choose_resolution(regression: Regression, admission: Admission, finest: float = _FINEST) -> Partition:
+def choose_resolution(
+    regression: Regression, admission: Admission, finest: float = _FINEST
+) -> Partition:
     """Fit at every band size, and prune the tree of blocks to the least expected error."""
     hops = [regression.hop(finest)]
     while 2 * hops[-1] <= regression.hop(_COARSEST):
@@ -96,7 +106,9 @@ def choose_resolution(regression: Regression, admission: Admission, finest: floa
     return _best(regression, admission, hops, "Choosing the band size", everywhere=True)
 
 
-def at_resolution(regression: Regression, admission: Admission, bins: float, activity: str) -> Partition:
+def at_resolution(
+    regression: Regression, admission: Admission, bins: float, activity: str
+) -> Partition:
     """Fit at one band size. The lowest bands span many octaves, so they are split if they must be."""
     hop = regression.hop(bins)
     halvings = max(int(np.log2(hop / regression.hop(_FINEST))), 0)
@@ -104,7 +116,14 @@ def at_resolution(regression: Regression, admission: Admission, bins: float, act
     return _best(regression, admission, hops, activity, everywhere=False)
 
 
-def _best(regression: Regression, admission: Admission, hops: list[int], activity: str, *, everywhere: bool) -> Partition:
+def _best(
+    regression: Regression,
+    admission: Admission,
+    hops: list[int],
+    activity: str,
+    *,
+    everywhere: bool,
+) -> Partition:
     """Fine layers cost most, so they are fitted only around where the finest so far was best."""
     per_bin = regression.window.efficiency / regression.grid.oversampling
     hops = [hop for hop in hops if 2 * hop * per_bin >= _FEWEST_INDEPENDENT] or hops[-1:]
@@ -123,7 +142,11 @@ def _best(regression: Regression, admission: Admission, hops: list[int], activit
             blocks = np.intersect1d(blocks, 2 * best[:, None] + np.arange(-2, 4))
             if not len(blocks):
                 break
-        with stage(index / len(hops), (index + 1) / len(hops)) if everywhere else stage(min(index, 1), 1):
+        with (
+            stage(index / len(hops), (index + 1) / len(hops))
+            if everywhere
+            else stage(min(index, 1), 1)
+        ):
             layers.insert(0, fit_layer(regression, hop, admission, activity, blocks))
         if not everywhere:  # the other blocks have no rival
             risk[blocks], blocks = 0, blocks[:_LOW_BLOCKS]

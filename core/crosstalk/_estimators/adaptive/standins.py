@@ -40,7 +40,9 @@ class StandIns:
         self._spectra = self._weigher = None
 
 
-def _fit(weigher: Weigher, names: frozenset[str], share: Complexes, bad: Flags) -> list[CouplingFilter]:
+def _fit(
+    weigher: Weigher, names: frozenset[str], share: Complexes, bad: Flags
+) -> list[CouplingFilter]:
     spectra = weigher.spectra
     others = [regressor for regressor in weigher.steady if regressor.witness not in names]
     if not others:

@@ -71,7 +71,9 @@ def _survey(spectra: Spectra, gating: bool, *, again: bool = False) -> Survey:
     if not (loud or again) and (lost := weigher.lost(weights)):
         # The lowest bands cannot resolve such a stretch, and the window can.
         with suppress(CrosstalkError), stage(1, 1):  # it may leave too little
-            gated = Spectra(spectra.selection, spectra.taper, [*spectra.gates, *lost], spectra.traces)
+            gated = Spectra(
+                spectra.selection, spectra.taper, [*spectra.gates, *lost], spectra.traces
+            )
             found = _survey(gated, gating, again=True)
             return replace(found, gates=[*found.gates, *lost])
     gates = weigher.plane.spans(weights.kept < _LEFT_OUT) + spectra.target.times(weigher.own)

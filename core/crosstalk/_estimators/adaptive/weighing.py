@@ -86,7 +86,9 @@ class Weigher(Memo):
             self.target = self.relative(self.x)
         self.lone = dict(self.spikes)
         for r in self.steady:
-            self.lone[r.witness] = apart(self.lone[r.witness], widened(shifted(ours, -r.delay), near))
+            self.lone[r.witness] = apart(
+                self.lone[r.witness], widened(shifted(ours, -r.delay), near)
+            )
 
     def lost(self, weights: Weights) -> list[Span]:
         """The target's long outliers that the weights leave out at nearly all frequencies."""
@@ -114,7 +116,9 @@ class Weigher(Memo):
     def sources(self, cuts: Cuts) -> Sources:
         """Without the gates too, or what is in them would ring on through the filters."""
         spectra = self.spectra
-        return Sources(spectra.traces, {n: (*spectra.gates, *cuts.get(n, ())) for n in spectra.names})
+        return Sources(
+            spectra.traces, {n: (*spectra.gates, *cuts.get(n, ())) for n in spectra.names}
+        )
 
     def spectrum(self, regressor: Regressor, cuts: Cuts) -> Complexes:
         spectra, spans = self.spectra, cuts.get(regressor.witness, ())
@@ -125,7 +129,11 @@ class Weigher(Memo):
             trace = self.sources(cuts).trace(regressor.witness)
             return trace.windowed(spectra.window, regressor.delay, regressor.drift)
 
-        return transform() if regressor.drift else self.once((regressor.witness, regressor.delay, spans), transform)
+        return (
+            transform()
+            if regressor.drift
+            else self.once((regressor.witness, regressor.delay, spans), transform)
+        )
 
     def leverage(self, regressor: Regressor, cuts: Cuts) -> Floats:
         """A regressor's loudness, which is how far one of its moments could pull the fit."""
@@ -143,11 +151,17 @@ class Weigher(Memo):
         found = self.spectra.once(key, measure)
         return self.ones if found is None else found
 
-    def _loudest(self, regressors: Sequence[Regressor], cuts: Cuts, used: Sequence[Floats] = ()) -> Floats:
+    def _loudest(
+        self, regressors: Sequence[Regressor], cuts: Cuts, used: Sequence[Floats] = ()
+    ) -> Floats:
         loudest = np.ones(self.plane.size, dtype=np.float32)
         for j, leverage in enumerate(in_parallel(lambda r: self.leverage(r, cuts), regressors)):
             if leverage is not self.ones:
-                np.maximum(loudest, leverage * self.plane.spread(used[j]) if used else leverage, out=loudest)
+                np.maximum(
+                    loudest,
+                    leverage * self.plane.spread(used[j]) if used else leverage,
+                    out=loudest,
+                )
         return loudest
 
     def first(self, regressors: Sequence[Regressor], target: Floats) -> Weights:
@@ -155,7 +169,9 @@ class Weigher(Memo):
         loudest = self._loudest(regressors, self.lone)
         # Of many witnesses, some may be loud at all times.
         loudest /= self.plane.spread(np.quantile(part, 0.25) for part in self.plane.each(loudest))
-        return Weights(1 / np.maximum(self.loudness(target), loudest), 0 * self.ones, self.ones, self.lone)
+        return Weights(
+            1 / np.maximum(self.loudness(target), loudest), 0 * self.ones, self.ones, self.lone
+        )
 
     def residual(self, filters: Sequence[CouplingFilter], cuts: Cuts) -> Complexes:
         if not filters:
@@ -166,17 +182,30 @@ class Weigher(Memo):
     def tamed(self, filters: Sequence[CouplingFilter]) -> list[CouplingFilter]:
         return without_dead_bands(self.spectra, self.sources({}), filters)
 
-    def next(self, filters: Sequence[CouplingFilter], used: Sequence[Floats]) -> tuple[Weights, Complexes]:
+    def next(
+        self, filters: Sequence[CouplingFilter], used: Sequence[Floats]
+    ) -> tuple[Weights, Complexes]:
         """After a fit, with its residual. `used` is how far it used each regressor in each band."""
-        cuts, left = uncoupled(self.plane, self.spikes, filters, lambda it: self.residual(filters, it))
+        cuts, left = uncoupled(
+            self.plane, self.spikes, filters, lambda it: self.residual(filters, it)
+        )
         if not self.gating:
             return Weights(self.ones, self.ones, self.ones, cuts), left
         relative = self.relative(left)
-        loudness, coupled = self.loudness(relative), explained(self.target.clip(1) / relative.clip(1))
+        loudness, coupled = (
+            self.loudness(relative),
+            explained(self.target.clip(1) / relative.clip(1)),
+        )
         leverage = np.maximum(self._loudest(self.steady, cuts, used) / loudness, 1)
         # A loud moment that did not couple is dropped fast, or many of them would add up to a bias.
         kept = coupled + (1 - coupled) / leverage / loudness / loudness
-        return Weights(kept / loudness ** (1 - coupled), coupled, kept, cuts, [f.regressor for f in filters if not f.regressor.drift]), left
+        return Weights(
+            kept / loudness ** (1 - coupled),
+            coupled,
+            kept,
+            cuts,
+            [f.regressor for f in filters if not f.regressor.drift],
+        ), left
 
     def weighed(self, regressors: Sequence[Regressor], weights: Weights) -> list[Complexes]:
         def weigh(regressor: Regressor) -> Complexes:
@@ -188,12 +217,19 @@ class Weigher(Memo):
         return in_parallel(weigh, regressors)
 
     def regression(
-        self, weights: Weights, regressors: Sequence[Regressor], x: Complexes, *, lines: bool = False
+        self,
+        weights: Weights,
+        regressors: Sequence[Regressor],
+        x: Complexes,
+        *,
+        lines: bool = False,
     ) -> Regression:
         """Lines should keep their full weight until a fit has had its chance to cancel them."""
         x, spectra = self.plane.weighed(x, weights.power), self.spectra
         flat = whitener(smoothed_power(x, lines=lines), len(x))
-        empty = Regression(spectra.grid, spectra.window, x, [], [], flat, np.zeros(0), self._efficiency(weights))
+        empty = Regression(
+            spectra.grid, spectra.window, x, [], [], flat, np.zeros(0), self._efficiency(weights)
+        )
         return empty.plus(regressors, self.weighed(regressors, weights))
 
     def _efficiency(self, weights: Weights) -> tuple[Integers, Floats]:
@@ -202,5 +238,9 @@ class Weigher(Memo):
         def share(power: Floats) -> float:
             return float(power.mean() ** 2 / max((power**2).mean(), 1e-30))
 
-        pairs = zip(self.plane.each(self.window * weights.kept), self.plane.each(self.window), strict=True)
-        return self.plane.centres, np.array([min(share(a) / max(share(b), 1e-30), 1) for a, b in pairs])
+        pairs = zip(
+            self.plane.each(self.window * weights.kept), self.plane.each(self.window), strict=True
+        )
+        return self.plane.centres, np.array(
+            [min(share(a) / max(share(b), 1e-30), 1) for a, b in pairs]
+        )
