@@ -8,6 +8,7 @@ from ..._coherence.bands import Bands, Gram
 from ..._coherence.couplings import Couplings, Use
 from ..._coherence.significance import Threshold
 from ..._subtraction.filters import CouplingFilter
+from .errors import squared_errors
 from .resolution import Partition
 
 
@@ -27,7 +28,9 @@ def described(
             row = int(coupling.loud), bands.names.index(coupling.regressor.witness)
             both[row] += coupling.response.at(bands.frequencies) * turn
     for rows, partition in zip(variances, (usual, loud), strict=True):
-        for name, values in partition.variances(bands.frequencies).items() if partition else ():
+        for name, values in (
+            squared_errors(partition, bands.frequencies).items() if partition else ()
+        ):
             rows[bands.names.index(name)] = values
     applied, variance = (np.where(both[0] != 0, *it) for it in (both, variances))
     couplings = Couplings.blank(bands)

@@ -18,7 +18,9 @@ from ..._subtraction.filters import CouplingFilter, Regressor
 from .products import ORDERS, Products, bands_at_once, blocks_of, products
 from .terms import Admission, select_terms
 
-POWERS = ORDERS + 3  # derived: the blend is a cubic
+# Derived: the blend from one band to the next is the cubic from 0 to 1 that is flat at both ends.
+RISE = Polynomial([0, 0, 3, -2])
+POWERS = ORDERS + 3
 
 # By judgement:
 _CHUNK = 1 << 15  # complex numbers that stay in cache
@@ -70,6 +72,14 @@ class Regression:
         """Half a band of `bins`, in grid bins."""
         return max(2, min(round(bins * self.grid.oversampling / 2), self.grid.size // 2))
 
+    def products(self, hop: int, bands: Integers, members: Integers) -> tuple[Products, Floats]:
+        """Of the target and some regressors; and the independent bins in each band."""
+        per_bin = self.window.independent_bins(2 * hop / self.grid.oversampling) / (2 * hop)
+        independent_bins = per_bin * np.minimum(len(self.x) - bands * hop, 2 * hop)
+        independent_bins *= np.interp((bands + 1) * hop, *self.efficiency)
+        spectra = [self.x, *(self.ys[j] for j in members)]
+        return products(spectra, self.weights, bands, hop), independent_bins
+
 
 @dataclass(frozen=True, eq=False)
 class Layer:
@@ -79,7 +89,6 @@ class Layer:
     hop: int
     coefficients: list[Complexes]  # [band, order]
     neg_log_p: list[Floats]  # [band]: of the regressor's most significant term, or zero
-    variance: list[Floats]  # [band]
     overfit: Floats  # [band]: how much better it fits each of its blocks than it would fresh data
 
     def pieces(self, regressor: int, index: Integers) -> Complexes:
@@ -144,17 +153,11 @@ def fit_layer(
         hop,
         [np.zeros((count, ORDERS), dtype=complex) for count in reach],
         [np.zeros(count) for count in reach],
-        [np.zeros(count) for count in reach],
         np.zeros(-(-len(regression.x) // hop) - 1),
     )
-    per_bin = regression.window.independent_bins(2 * hop / regression.grid.oversampling) / (2 * hop)
 
     def fit(bands: Integers, members: Integers) -> None:
-        inner = products(
-            [regression.x, *(regression.ys[j] for j in members)], regression.weights, bands, hop
-        )
-        independent_bins = per_bin * np.minimum(len(regression.x) - bands * hop, 2 * hop)
-        independent_bins *= np.interp((bands + 1) * hop, *regression.efficiency)
+        inner, independent_bins = regression.products(hop, bands, members)
         parents = np.searchsorted(members, regression.parents[members])
         regressors = [regression.regressors[j] for j in members]
         tie_break = regression.tie_break[members]
@@ -164,19 +167,23 @@ def fit_layer(
         for index, j in enumerate(members):
             layer.coefficients[j][bands] = chosen.coefficients[:, index]
             layer.neg_log_p[j][bands] = best[:, index]
-            layer.variance[j][bands] = chosen.variance[:, index]
         terms = (chosen.neg_log_p > 0).sum(axis=1)
         layer.overfit[bands] = chosen.noise * ((2 * terms + chosen.selection_bias) @ _leverage())
 
     wanted = np.arange(reach.max()) if blocks is None else np.union1d(blocks - 1, blocks)
-    tasks = []
+    in_parallel(lambda task: fit(*task), batches(reach, hop, wanted), activity)
+    return layer
+
+
+def batches(reach: Integers, hop: int, wanted: Integers) -> list[tuple[Integers, Integers]]:
+    """The wanted bands in groups to work on at once, each with the regressors that reach it."""
+    found = []
     for first, last in pairwise(np.unique([0, *reach])):
         members = np.flatnonzero(reach >= last)
         bands = wanted[(wanted >= first) & (wanted < last)]
         size = bands_at_once(len(members) + 1, hop)
-        tasks += [(bands[part], members) for part in chunks(0, len(bands), size)]
-    in_parallel(lambda task: fit(*task), tasks, activity)
-    return layer
+        found += [(bands[part], members) for part in chunks(0, len(bands), size)]
+    return found
 
 
 def _joint_neg_log_p(
@@ -217,7 +224,6 @@ def _powers(hop: int) -> Complexes:
 @cache
 def _halves() -> tuple[Complexes, ...]:
     """[order, power]: each Legendre polynomial on a band's two blocks, plain and blended."""
-    rise = Polynomial([0, 0, 3, -2])  # the cubic from 0 to 1 that is flat at both ends
 
     def powers(shift: int, weight: Polynomial) -> Complexes:
         table = np.zeros((ORDERS, POWERS), dtype=complex)
@@ -229,7 +235,7 @@ def _halves() -> tuple[Complexes, ...]:
         return table
 
     one = Polynomial([1])
-    return powers(-1, one), powers(0, one), powers(0, one - rise), powers(-1, rise)
+    return powers(-1, one), powers(0, one), powers(0, one - RISE), powers(-1, RISE)
 
 
 @cache

@@ -83,18 +83,6 @@ class Partition:
     def piece_at(self, frequencies: Floats) -> Integers:
         return np.searchsorted(self.edges[1:-1], frequencies, "right")
 
-    def variances(self, frequencies: Floats) -> dict[str, Floats]:
-        out = {}
-        for j, r in enumerate(self.regression.regressors):
-            values = np.zeros(len(self.owner))
-            for index, layer in enumerate(self.layers):
-                blocks = layer.per_block(layer.variance[j])
-                owned = (self.owner == index) & (self.block < len(blocks))
-                values[owned] = blocks[self.block[owned]]
-            if not r.drift:
-                out[r.witness] = out.get(r.witness, 0) + values[self.piece_at(frequencies)]
-        return out
-
 
 def choose_resolution(
     regression: Regression, admission: Admission, finest: float = _FINEST
