@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import fft
 
 # By judgement, for speed:
@@ -65,6 +66,22 @@ def irfft(spectrum: np.ndarray, length: int, *, overwrite: bool = False) -> np.n
         part = np.s_[:, first : first + _ROWS]
         samples.reshape(height, width)[part] = fft.irfft(columns[part], height, axis=0)
     return samples
+
+
+def interleaved_ifft(bins: np.ndarray, ways: int) -> np.ndarray:
+    """The complex inverse, with sample `ways * m + r` at [r, m]. The rows go at once, and faster."""
+    rows = fft.ifft(np.eye(ways, dtype=bins.dtype)) @ bins.reshape(ways, -1)
+    turns = phase_ramp(1 / len(bins), 0, rows.shape[1], bins.dtype)
+    for row in range(1, ways):
+        rows[row:] *= turns
+    return fft.ifft(rows, overwrite_x=True)
+
+
+def phase_ramp(cycles: float, first: int, last: int, dtype: DTypeLike = complex) -> np.ndarray:
+    """exp(2 pi i cycles k) for k from `first` up to `last`, from few exponentials."""
+    turn, width = 2j * np.pi * cycles, math.isqrt(last - first) + 1
+    coarse = np.exp(turn * np.arange(first, last, width)).astype(dtype)
+    return np.outer(coarse, np.exp(turn * np.arange(width)).astype(dtype)).ravel()[: last - first]
 
 
 def _width(length: int) -> int:

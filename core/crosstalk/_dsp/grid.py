@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from .._base.types import Complexes, Floats
-from .fft import irfft, rfft, workspace
+from .fft import irfft, phase_ramp, rfft, workspace
 
 # By judgement:
 _CLOCK_SLIP = 1e-4  # samples that two clocks may slip over the span and still share an FFT grid
@@ -97,10 +97,7 @@ class Grid:
 
     def delay(self, seconds: float, first: int, last: int) -> Complexes:
         """exp(-2 pi i f seconds) at bins `first` up to `last`."""
-        turn = -2j * np.pi * self.step * seconds
-        width = math.isqrt(last - first) + 1
-        coarse = np.exp(turn * np.arange(first, last, width))
-        return np.outer(coarse, np.exp(turn * np.arange(width))).ravel()[: last - first]
+        return phase_ramp(-self.step * seconds, first, last)
 
     def series(self, spectrum: Complexes, *, overwrite: bool = False) -> Floats:
         """The inverse of `transform`, at the target's sample times."""

@@ -9,7 +9,7 @@ of each half-octave in turn.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -18,6 +18,7 @@ from scipy import fft, ndimage, special
 from .._base.intervals import merged, runs
 from .._base.threads import in_parallel
 from .._base.types import Complexes, Flags, Floats, Span
+from .fft import interleaved_ifft
 from .grid import Grid
 from .window import Window, ramp
 
@@ -29,6 +30,9 @@ _SMOOTHING = 3  # moments under each value of a power
 _LASTING = 17  # moments over which a slight rise is averaged
 ORDINARY = 0.25  # the quantile of power that sets the level: three quarters of a span may be bad
 _NOTABLE = 0.05  # of the frequencies
+_FEW = 8  # moments: a band with so few knows its level poorly, and asks twice the loudness
+_COVERED = 0.75  # of a band: a slower channel that fills less is measured a little lower down
+_DYNAMIC_RANGE = 1e8  # in power, up to which single precision serves
 
 # Derived: the windows leave 0.6 of the samples independent.
 INDEPENDENT = 7.0  # complex values under each value of a power
@@ -41,8 +45,8 @@ _ORDINARY_POWER = special.gammaincinv(INDEPENDENT, ORDINARY) / INDEPENDENT
 @dataclass(frozen=True, eq=False)
 class _Band:
     first: int  # bin; the two end bands reach past zero and past Nyquist, into the mirror image
-    rise: Floats
-    fall: Floats
+    rise: np.ndarray  # in single precision, like `fall`, as most work is
+    fall: np.ndarray
     samples: int  # to a moment
     moments: slice  # of a map
 
@@ -54,12 +58,16 @@ class _Band:
     def count(self) -> int:
         return self.moments.stop - self.moments.start
 
+    def exact(self) -> "_Band":
+        return replace(self, rise=_rise(len(self.rise)), fall=_rise(len(self.fall))[::-1])
+
     def taper(self, bins: Complexes) -> None:
         bins[: len(self.rise)] *= self.rise
         bins[len(self.rise) : self.last - self.first] *= self.fall
 
 
-DOUBT = 8
+def _rise(count: int) -> Floats:
+    return np.sin(np.pi / 2 * ramp((np.arange(count) + 0.5) / count))
 
 
 class Plane:
@@ -70,10 +78,7 @@ class Plane:
         ):
             centres.append(centres[-1] + step)
         centres.append(grid.size)
-        rises = [
-            np.sin(np.pi / 2 * ramp((np.arange(b - a) + 0.5) / (b - a)))
-            for a, b in pairwise(centres)
-        ]
+        rises = [_rise(b - a).astype(np.float32) for a, b in pairwise(centres)]
         self.centres = np.array(centres)
         self.bands: list[_Band] = []
         self.size = 0
@@ -93,18 +98,19 @@ class Plane:
         """A map that is constant in each band."""
         return np.repeat(list(by_band), [band.count for band in self.bands])
 
-    def _series(self, spectrum: Complexes, band: _Band) -> Complexes:
-        bins = np.zeros(band.count * band.samples, dtype=complex)
-        inside = spectrum[max(band.first, 0) : band.last]
-        bins[max(-band.first, 0) :][: len(inside)] = inside
+    def _bins(self, spectrum: Complexes, band: _Band, scale: float | None = None) -> Complexes:
+        """A band's tapered bins. With a `scale`, they are in single precision."""
+        bins = np.zeros(band.count * band.samples, dtype=np.complex64 if scale else complex)
+        inside, scale = spectrum[max(band.first, 0) : band.last], scale or 1.0
+        np.multiply(inside, scale, out=bins[max(-band.first, 0) :][: len(inside)], casting="unsafe")
         if band.first < 0:
-            below = spectrum[1 : 1 - band.first].conj()
+            below = spectrum[1 : 1 - band.first].conj() * scale
             bins[-band.first - len(below) : -band.first] = below[::-1]
         if band.last > len(spectrum) == self.grid.size:
-            mirrored = self.grid.padded - np.arange(len(spectrum), band.last)
-            bins[len(spectrum) - band.first : band.last - band.first] = spectrum[mirrored].conj()
+            mirrored = spectrum[self.grid.padded - np.arange(len(spectrum), band.last)]
+            bins[len(spectrum) - band.first : band.last - band.first] = mirrored.conj() * scale
         band.taper(bins)
-        return fft.ifft(bins, overwrite_x=True)
+        return bins
 
     def power(
         self, spectrum: Complexes, seen: Flags | None = None, near: Flags | None = None
@@ -112,13 +118,24 @@ class Plane:
         """The map of the local power, from the `seen` moments; only in bands with any `near`."""
         power = np.zeros(self.size)
 
+        def energies(band: _Band, scale: float | None) -> Floats:
+            series = interleaved_ifft(self._bins(spectrum, band, scale), band.samples)
+            parts = series.view(series.real.dtype)
+            sums = np.einsum("ij,ij->j", parts, parts)
+            return np.add(sums[::2], sums[1::2], dtype=float) / (scale or 1.0) ** 2
+
         def measure(band: _Band) -> None:
-            parts = self._series(spectrum, band).view(np.float64).reshape(band.count, -1)
-            sums = np.einsum("ij,ij->i", parts, parts)
+            if len(spectrum) < self.grid.size:  # a sliver of a band would scatter like a transient
+                lower = len(spectrum) - int(_COVERED * (band.last - band.first))
+                band = replace(band, first=min(band.first, lower))
+            size = np.linalg.norm(spectrum[max(band.first, 0) : band.last].view(float))
+            sums = energies(band, band.count / size if size > 1e-100 else None)
+            if sums.mean() > _DYNAMIC_RANGE * np.quantile(_some(sums), ORDINARY):
+                sums = energies(band.exact(), None)
             if seen is not None:
                 sums *= seen[band.moments]
             # Not a running sum, which would carry a loud moment's rounding into the quiet ones.
-            power[band.moments] = ndimage.convolve1d(sums, np.ones(_SMOOTHING), mode="wrap")
+            ndimage.convolve1d(sums, np.ones(_SMOOTHING), output=power[band.moments], mode="wrap")
 
         in_parallel(measure, self._reached(spectrum, near))
         return power
@@ -127,7 +144,9 @@ class Plane:
         """The spectrum with each moment's amplitude scaled by its share."""
 
         def scaled(band: _Band) -> Complexes:
-            series, here = self._series(spectrum, band), shares[band.moments]
+            band = band.exact()
+            series = fft.ifft(self._bins(spectrum, band), overwrite_x=True)
+            here = shares[band.moments]
             position = (np.arange(band.samples) + 0.5) / band.samples - 0.5
             blend = np.maximum([-position, 1 - np.abs(position), position], 0)
             series *= (np.stack([np.roll(here, 1), here, np.roll(here, -1)], 1) @ blend).ravel()
@@ -156,8 +175,7 @@ class Plane:
         """Each band's ordinary power, as a map."""
 
         def ordinary(values: Floats, where: Flags) -> float:
-            stride = max(1, len(values) // 4096)  # more add nothing
-            some = values[::stride][where[::stride]]
+            some = _some(values)[_some(where)]
             return float(np.quantile(some if len(some) else values, ORDINARY)) / _ORDINARY_POWER
 
         levels = map(ordinary, self.each(power), self.each(seen))
@@ -172,12 +190,13 @@ class Plane:
 
     def loudness(self, relative: Floats) -> Floats:
         """Power over the level, in units of what noise never reaches, briefly or for longer."""
-        lasting = self.lasting(np.minimum(relative, LOUD)) / _LASTING_LOUD
-        return np.maximum(
-            np.maximum(relative / LOUD, lasting)
-            / self.spread(1 + (DOUBT / b.count) ** 2 for b in self.bands),
-            1,
-        )
+        loudness = np.ones(self.size, dtype=np.float32)
+        for band, part in zip(self.bands, self.each(relative), strict=True):
+            if part.max() > _LASTING_LOUD:
+                lasting = ndimage.uniform_filter1d(np.minimum(part, LOUD), _LASTING, mode="nearest")
+                louder = np.maximum(part / LOUD, lasting / _LASTING_LOUD)
+                loudness[band.moments] = np.clip(louder / (1 + (_FEW / band.count) ** 2), 1, 1e30)
+        return loudness
 
     def during(self, spans: Sequence[Span], margin: float = 0.0) -> Flags:
         """The moments whose middles lie in these times, or within `margin` moments of them."""
@@ -196,7 +215,7 @@ class Plane:
         return np.concatenate([window.sampled(b.count, rate, 0.5 / rate) for b, rate in pairs])
 
     def means(self, values: Floats, spans: Floats) -> Floats:
-        """A map's mean in each span. The lower a band, the less it can tell one span from the next."""
+        """A map's mean in each span. Low bands count for less, as they blur the spans together."""
         total, weights = np.zeros(len(spans)), np.sqrt([band.count for band in self.bands])
         for weight, part in zip(weights, self.each(values), strict=True):
             ends = spans * len(part) / self.grid.period + [-0.5, 0.5]
@@ -221,3 +240,8 @@ class Plane:
         return merged(
             (a, min(b, self.grid.duration)) for a, b in rows.tolist() if a < self.grid.duration
         )
+
+
+def _some(values: np.ndarray) -> np.ndarray:
+    """Enough for a quantile."""
+    return values[:: max(1, len(values) // 4096)]

@@ -15,8 +15,8 @@ import numpy as np
 from .._base.intervals import apart, merged
 from .._base.threads import in_parallel
 from .._base.types import Complexes, Flags, Floats, Span
-from .._coherence.spectra import Traces
-from .._dsp.plane import INDEPENDENT, LASTING_INDEPENDENT, Plane
+from .._coherence.spectra import MARGIN, Traces
+from .._dsp.plane import INDEPENDENT, LASTING_INDEPENDENT, LOUD, Plane
 from .._dsp.trace import Trace
 from .._dsp.window import ramp
 from .filtering import Sources, subtracted
@@ -35,6 +35,7 @@ _RISEN = 2.5  # times its level, from which the prediction for loud moments is i
 _NEEDED = 2.0  # the residual's power would rise this much without a witness that is sound
 _NEGLIGIBLE = 8.0  # a share of the prediction this far under a power is not to blame for it
 _REACH = 1.5  # moments on each side of a gap, which the smoothing of a power joins to it
+_HARM = 1.5  # times the target's power: an unrelated witness would leave twice it
 _NARROW = 0.03  # the width of a narrow band, as a share of its frequency
 _MOST_STAND_INS = 6  # each is a fit
 _COUNTED = 1 << 16  # moments, by which the sets of witnesses are ranked
@@ -61,6 +62,8 @@ def blended(
     gappy = any(len(whole.trace(it.regressor.witness).gaps) for it in usual)
     if not (filters and (gating or gates or gappy)):
         return Blended(subtracted(whole, usual))
+    if not (gates or gappy or len(usual) < len(filters)) and _is_calm(whole, usual):
+        return Blended(subtracted(whole, usual))
     blend = _Blend(whole, usual, tuple(gates), gating)
     if blend.troubled().any():
         blend.bridge_spikes()
@@ -69,6 +72,24 @@ def blended(
     blend.leave_out(stand_in)
     repairs = {name: merged(spans) for name, spans in blend.repairs.items() if spans and gating}
     return Blended(blend.samples(), repairs, blend.predicted is blend.first)
+
+
+def _is_calm(sources: Sources, filters: Filters) -> bool:
+    """Whether the residual is loud only at the ends, for want of the witnesses' earlier data."""
+    plane, target = sources.traces.plane, sources.traces.target
+    seen, span = _seen(plane, target), target.grid.duration
+    left = sources.predicted(filters)
+    left -= target.extended()
+    power = plane.power(left, seen)
+    del left
+    level = plane.level(power, seen)
+    inner = plane.during([(MARGIN * span, (1 - MARGIN) * span)], -2 * _REACH)
+    if plane.loudness(np.where(inner, power / level, 1)).max() > 1:
+        return False
+    if not (loud := ~inner & (power > LOUD * level)).any():
+        return True
+    before = plane.power(target.extended(), seen, loud)
+    return bool(np.sum(power[loud] / level[loud]) < _HARM * np.sum(before[loud] / level[loud]))
 
 
 class _Blend:

@@ -28,15 +28,15 @@ def without_dead_bands(
 ) -> list[CouplingFilter]:
     if spectra.grid.oversampling == 1 and not spectra.window.holes:
         return list(filters)  # the fit saw the very spectra that are filtered
-    extended = sources.spectra([coupling.regressor for coupling in filters])
-    return in_parallel(lambda pair: _tamed(spectra, *pair), zip(filters, extended, strict=True))
+    return in_parallel(lambda coupling: _tamed(spectra, sources, coupling), filters)
 
 
-def _tamed(spectra: Spectra, coupling: CouplingFilter, extended: Complexes) -> CouplingFilter:
+def _tamed(spectra: Spectra, sources: Sources, coupling: CouplingFilter) -> CouplingFilter:
     seen = block_power(spectra.ys[spectra.names.index(coupling.regressor.witness)])
-    dead = (seen < _DEEP * np.quantile(seen, _LOUD)) & (
-        block_power(extended) * spectra.window.mean_square > _UNSEEN * seen
-    )
+    if not (dead := seen < _DEEP * np.quantile(seen, _LOUD)).any():
+        return coupling
+    [extended] = sources.spectra([coupling.regressor])
+    dead &= block_power(extended) * spectra.window.mean_square > _UNSEEN * seen
     if not dead.any():
         return coupling
     predicted = block_power(filtered(spectra.grid, [coupling], [extended]))[: len(dead)]

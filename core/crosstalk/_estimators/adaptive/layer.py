@@ -147,13 +147,15 @@ def fit_layer(
     blocks: Integers | None = None,
 ) -> Layer:
     """Fit every band, or only those that cover some blocks."""
-    reach = np.array([max(-(-len(y) // hop) - 1, 1) for y in regression.ys])
+    count = -(-len(regression.x) // hop) - 1
+    count = count if blocks is None else min(count, blocks.max() + 2)
+    reach = np.clip([-(-len(y) // hop) - 1 for y in regression.ys], 1, count)
     layer = Layer(
         regression,
         hop,
         [np.zeros((count, ORDERS), dtype=complex) for count in reach],
         [np.zeros(count) for count in reach],
-        np.zeros(-(-len(regression.x) // hop) - 1),
+        np.zeros(count),
     )
 
     def fit(bands: Integers, members: Integers) -> None:

@@ -55,7 +55,7 @@ class Weigher(Memo):
         self.plane = plane = spectra.traces.plane
         self.window = plane.sampled(spectra.window).astype(np.float32) ** 2
         self.seen = self.window > 0.5
-        self.ones = np.broadcast_to(np.float32(1), plane.size)
+        self.ones: Floats = np.broadcast_to(np.float32(1), plane.size)
         self.x, self.own = spectra.x, np.empty((0, 2), dtype=np.int64)
         self.target = self.relative(self.x) if gating else self.ones
         found = in_parallel(self._spikes, spectra.names, "Finding transients")
@@ -106,7 +106,7 @@ class Weigher(Memo):
 
     def loudness(self, relative: Floats) -> Floats:
         loudness = self.plane.loudness(relative)
-        return loudness.astype(np.float32) if loudness.max() > 1 else self.ones
+        return loudness if loudness.max() > 1 else self.ones
 
     def windowed(self, trace: Trace) -> Complexes:
         """The spectrum of the target, or of a series in its place."""
@@ -154,7 +154,7 @@ class Weigher(Memo):
     def _loudest(
         self, regressors: Sequence[Regressor], cuts: Cuts, used: Sequence[Floats] = ()
     ) -> Floats:
-        loudest = np.ones(self.plane.size, dtype=np.float32)
+        loudest = self.ones.copy()
         for j, leverage in enumerate(in_parallel(lambda r: self.leverage(r, cuts), regressors)):
             if leverage is not self.ones:
                 np.maximum(
@@ -171,6 +171,14 @@ class Weigher(Memo):
         loudest /= self.plane.spread(np.quantile(part, 0.25) for part in self.plane.each(loudest))
         return Weights(
             1 / np.maximum(self.loudness(target), loudest), 0 * self.ones, self.ones, self.lone
+        )
+
+    def is_calm(self, weights: Weights, residual: Complexes) -> bool:
+        """Whether nothing was weighed down, and nothing is left to be."""
+        return (
+            weights.power.min() == 1
+            and not (self.gates or len(self.own) or any(self.spikes.values()))
+            and self.loudness(self.relative(residual)) is self.ones
         )
 
     def residual(self, filters: Sequence[CouplingFilter], cuts: Cuts) -> Complexes:
