@@ -19,7 +19,7 @@ from .._coherence.spectra import MARGIN, Traces
 from .._dsp.plane import INDEPENDENT, LASTING_INDEPENDENT, LOUD, Plane
 from .._dsp.trace import Trace
 from .._dsp.window import ramp
-from .filtering import Sources, subtracted
+from .filtering import Sources, filtered, subtracted
 from .filters import CouplingFilter
 from .spikes import Cuts, spikes_of, uncoupled
 
@@ -78,8 +78,8 @@ def _is_calm(sources: Sources, filters: Filters) -> bool:
     """Whether the residual is loud only at the ends, for want of the witnesses' earlier data."""
     plane, target = sources.traces.plane, sources.traces.target
     seen, span = _seen(plane, target), target.grid.duration
-    left = sources.predicted(filters)
-    left -= target.extended()
+    spectra, left = sources.spectra([it.regressor for it in filters]), target.extended()
+    filtered(target.grid, filters, spectra, onto=np.negative(left, out=left))
     power = plane.power(left, seen)
     del left
     level = plane.level(power, seen)

@@ -50,10 +50,10 @@ class Sources:
 
 
 def filtered(
-    grid: Grid, filters: Sequence[CouplingFilter], spectra: Sequence[Complexes]
+    grid: Grid, filters: Sequence[CouplingFilter], spectra: Sequence[Complexes], onto: Complexes | None = None
 ) -> Complexes:
     """The sum over filters of response times spectrum."""
-    total = np.zeros(grid.size, dtype=complex)
+    total = np.zeros(grid.size, dtype=complex) if onto is None else onto
 
     def add(part: slice) -> None:
         frequencies = np.arange(part.start, part.stop) * grid.step
