@@ -44,7 +44,7 @@ def apart(spans: Sequence[Span], others: Iterable[Span]) -> tuple[Span, ...]:
     starts, ends = np.reshape(merged(others), (-1, 2)).T
     firsts, lasts = np.reshape(spans, (-1, 2)).T
     clear = np.searchsorted(starts, lasts) <= np.searchsorted(ends, firsts, "right")
-    return tuple(compress(spans, clear))
+    return tuple(compress(spans, np.asarray(clear).tolist()))
 
 
 def runs(flags: Flags) -> np.ndarray:

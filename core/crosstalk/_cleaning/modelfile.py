@@ -43,7 +43,9 @@ def save(contents: ModelContents, path: str | os.PathLike[str]) -> None:
     for index, entry in enumerate(contents.filters):
         arrays[f"edges_{index}"] = entry.response.edges
         arrays[f"coefficients_{index}"] = entry.response.coefficients
-        route = asdict(entry.regressor) | ({"loud": True} if entry.loud else {})
+        route = asdict(entry.regressor)
+        if entry.loud:
+            route["loud"] = True
         if drift := route["drift"]:
             drift["coefficients"] = drift["coefficients"].tolist()
             arrays[f"probes_{index}"] = contents.probes[entry.regressor.witness]
@@ -107,11 +109,9 @@ def _contents(header: dict[str, Any], arrays: Any) -> ModelContents:
         if drift := route["drift"]:
             drift = Drift(drift["first"], drift["last"], np.array(drift["coefficients"], float))
             probes[route["witness"]] = arrays[f"probes_{index}"].astype(float)
-        regressor, loud = (
-            Regressor(route["witness"], float(route["delay"]), drift),
-            route.get("loud"),
-        )
-        filters.append(CouplingFilter(regressor, Response(edges, coefficients), bool(loud)))
+        regressor = Regressor(route["witness"], float(route["delay"]), drift)
+        loud = bool(route.get("loud"))
+        filters.append(CouplingFilter(regressor, Response(edges, coefficients), loud))
     keys = ("method", "bins", "threshold", "false_alarm", "gating", "taper")
     settings = {key: header["settings"][key] for key in keys}
     target = ChannelInfo(**header["target"])

@@ -52,7 +52,8 @@ class Result:
     method, bins, threshold, false_alarm, independent_bins
         The settings as they were applied. `Coherence` explains the last three.
     resolution : array
-        The F that was used in each band. It varies only with ``bins="auto"``.
+        The F that was used in each band. Unless ``bins="auto"``, it differs from `bins` only
+        in the lowest bands, which are split where the coupling changes fast.
     """
 
     def __init__(self, estimate: Estimate, subtraction: Subtraction) -> None:
@@ -158,7 +159,7 @@ class Result:
 
     @property
     def gates(self) -> list[Span]:
-        """The stretches left out of the fit: the user's, and the transients that it found."""
+        """The user's gates, and the stretches that the fit weighed down at some frequencies."""
         gates = merged([*self._spectra.gates, *self._estimate.transients])
         return shifted(gates, self.original.start)
 
@@ -169,7 +170,7 @@ class Result:
 
     @property
     def repairs(self) -> dict[str, list[Span]]:
-        """Transients taken out of a witness, because they never reached the target."""
+        """When each witness was bridged or left out, for a fault that never reached the target."""
         return on_own_axis(self._subtraction.repairs, self.original)
 
     @cached_property
@@ -224,7 +225,8 @@ class Result:
         """Before and after on data that the fit did not see. This is the figure to trust.
 
         The span is cut into pieces and fitted four times, each time blind to every fourth piece.
-        Each piece is cleaned by the fit that did not see it. Only the first call does that work.
+        Each piece is cleaned by the fit that did not see it. The user's gates are left out. Only
+        the first call does that work.
         """
         return self._memo.once(
             "held out",

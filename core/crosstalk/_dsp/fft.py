@@ -69,7 +69,7 @@ def irfft(spectrum: np.ndarray, length: int, *, overwrite: bool = False) -> np.n
 
 
 def interleaved_ifft(bins: np.ndarray, ways: int) -> np.ndarray:
-    """The complex inverse, with sample `ways * m + r` at [r, m]. The rows go at once, and faster."""
+    """The complex inverse, with sample `ways * m + r` at [r, m]. Short rows are faster."""
     rows = fft.ifft(np.eye(ways, dtype=bins.dtype)) @ bins.reshape(ways, -1)
     turns = phase_ramp(1 / len(bins), 0, rows.shape[1], bins.dtype)
     for row in range(1, ways):

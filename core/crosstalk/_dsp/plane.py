@@ -190,7 +190,7 @@ class Plane:
 
     def loudness(self, relative: Floats) -> Floats:
         """Power over the level, in units of what noise never reaches, briefly or for longer."""
-        loudness = np.ones(self.size, dtype=np.float32)
+        loudness: np.ndarray = np.ones(self.size, dtype=np.float32)
         for band, part in zip(self.bands, self.each(relative), strict=True):
             if part.max() > _LASTING_LOUD:
                 lasting = ndimage.uniform_filter1d(np.minimum(part, LOUD), _LASTING, mode="nearest")

@@ -1,6 +1,6 @@
 """Run the chosen estimator, and give its answer one shape."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,11 +14,8 @@ from .._subtraction.deadbands import without_dead_bands
 from .._subtraction.filtering import Sources
 from .._subtraction.filters import CouplingFilter, Regressor, Response
 from . import paper
-from .adaptive import AdaptiveFit, fit_adaptive
+from .adaptive import AdaptiveFit, Refit, fit_adaptive
 from .options import Options
-
-# The filters of a fit that is blind to these stretches, with ramps of so many seconds beside them.
-Refit = Callable[[Sequence[Span], float], list[CouplingFilter]]
 
 
 @dataclass(frozen=True, eq=False)

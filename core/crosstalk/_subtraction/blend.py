@@ -141,13 +141,15 @@ class _Blend:
 
     def offer_narrowly(self, other: Complexes, suspect: Flags) -> Floats:
         """First in narrow bands, so that a fault at one frequency costs only that."""
-        plane, taken = self.traces.once("narrow plane", lambda: Plane(self.traces.grid, _NARROW)), 0
+        taken = np.zeros(self.plane.size)
         if self.gating and _shares(self.plane, self.power, self.left_by(other), suspect).any():
+            plane = self.traces.once("narrow plane", lambda: Plane(self.traces.grid, _NARROW))
             seen = _seen(plane, self.traces.target)
-            powers = (plane.power(self.target - it, seen) for it in (self.predicted, other))
-            narrow = plane.part(other - self.predicted, _shares(plane, *powers, False))
-            before = self.predicted
-            taken = self.offer(before + narrow, suspect)
+            present, offered = (
+                plane.power(self.target - it, seen) for it in (self.predicted, other)
+            )
+            narrow = plane.part(other - self.predicted, _shares(plane, present, offered, False))
+            taken = self.offer(self.predicted + narrow, suspect)
         return np.maximum(taken, self.offer(other, suspect))
 
     def bridge_spikes(self) -> None:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.threads import in_parallel
-from .._base.types import Complexes, Floats
+from .._base.types import Floats
 from .._coherence.spectra import Spectra
 from .._dsp.whitening import BLOCK, block_power
 from .filtering import Sources, filtered

@@ -50,7 +50,10 @@ class Sources:
 
 
 def filtered(
-    grid: Grid, filters: Sequence[CouplingFilter], spectra: Sequence[Complexes], onto: Complexes | None = None
+    grid: Grid,
+    filters: Sequence[CouplingFilter],
+    spectra: Sequence[Complexes],
+    onto: Complexes | None = None,
 ) -> Complexes:
     """The sum over filters of response times spectrum."""
     total = np.zeros(grid.size, dtype=complex) if onto is None else onto

@@ -21,11 +21,12 @@ from .standins import StandIns
 from .survey import Survey, survey
 from .terms import Admission
 
-__all__ = ["PILOT_BINS", "AdaptiveFit", "StandIns", "fit_adaptive"]
+__all__ = ["PILOT_BINS", "AdaptiveFit", "Refit", "StandIns", "fit_adaptive"]
 
 # By judgement: a false-alarm probability above this asks for idle witnesses to be tried too.
 _LOOSE = 1e-3
 
+# The filters of a fit that is blind to these stretches, with ramps of so many seconds beside them.
 Refit = Callable[[Sequence[Span], float], list[CouplingFilter]]
 
 

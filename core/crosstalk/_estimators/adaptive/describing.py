@@ -32,7 +32,8 @@ def described(
             squared_errors(partition, bands.frequencies).items() if partition else ()
         ):
             rows[bands.names.index(name)] = values
-    applied, variance = (np.where(both[0] != 0, *it) for it in (both, variances))
+    applied: np.ndarray = np.where(both[0] != 0, both[0], both[1])
+    variance = np.where(both[0] != 0, variances[0], variances[1])
     couplings = Couplings.blank(bands)
 
     def describe(gram: Gram) -> None:

@@ -50,7 +50,7 @@ def _in_bands(ys: Sequence[Complexes]) -> Iterator[tuple[Integers, slice, list[C
         yield (
             members,
             slice(first, last),
-            [ys[j][: last * _WIDTH].reshape(-1, _WIDTH) for j in members],
+            [ys[j][: last * _WIDTH].reshape(-1, _WIDTH) for j in members.tolist()],
         )
 
 

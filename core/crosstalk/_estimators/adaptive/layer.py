@@ -56,7 +56,8 @@ class Regression:
     def plus(self, regressors: Sequence[Regressor], ys: Sequence[Complexes]) -> "Regression":
         """The tie-breaks then only settle exact ties, as between duplicates: the first wins."""
         regressors, ys = [*self.regressors, *regressors], [*self.ys, *ys]
-        return replace(self, regressors=regressors, ys=ys, tie_break=1e-6 * np.arange(len(ys)))
+        tie_break: Floats = np.linspace(0, 1e-6 * len(ys), len(ys), endpoint=False)
+        return replace(self, regressors=regressors, ys=ys, tie_break=tie_break)
 
     def predicted(self, filters: Sequence[CouplingFilter]) -> Complexes:
         """What filters make of its regressors, whose spectra hold their delays already."""

@@ -97,7 +97,7 @@ def choose_resolution(
 def at_resolution(
     regression: Regression, admission: Admission, bins: float, activity: str
 ) -> Partition:
-    """Fit at one band size. The lowest bands span many octaves, so they are split if they must be."""
+    """Fit at one band size. The lowest bands span many octaves, so they may be split."""
     hop = regression.hop(bins)
     halvings = max(int(np.log2(hop / regression.hop(_FINEST))), 0)
     hops = [max(round(hop / 2**halvings), 1) * 2**count for count in range(halvings + 1)]
