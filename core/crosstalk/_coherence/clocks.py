@@ -200,14 +200,14 @@ def _rate(x: Complexes, y: Complexes, peak: _Peak, lag: float) -> tuple[float, f
         everywhere = np.geomspace(_BLOCK, top, _MEASURED) - _BLOCK
         at_peak = np.linspace(peak.bins.start, peak.bins.stop - _BLOCK, _MEASURED)
         starts = np.unique(np.r_[everywhere, at_peak].astype(int) // _BLOCK) * _BLOCK
-        course = _Course(x, y, starts, lag, fast)
+        course = _LagTrack(x, y, starts, lag, fast)
         for narrowing in (1, 12, 144):
             rates = fast + np.linspace(-width, width, 33) / narrowing
             rates = np.clip(rates, -3 * _FASTEST, 3 * _FASTEST)
             fast = float(rates[course.evidence(rates).sum(axis=1).argmax()])
         if top == len(y):
             break
-    after, before = (_Course(x, y, starts, lag, it).evidence(np.array([it]))[0] for it in (fast, 0))
+    after, before = (_LagTrack(x, y, starts, lag, it).evidence(np.array([it]))[0] for it in (fast, 0))
     counted = np.maximum(after, before) > _COHERENT
     if after.sum() - before.sum() < _CLEAR or not counted.any():
         return 0.0, 1.0
@@ -216,7 +216,7 @@ def _rate(x: Complexes, y: Complexes, peak: _Peak, lag: float) -> tuple[float, f
     return fast, float(np.exp(np.log(ratios[0] / ratios[1]).mean()))
 
 
-class _Course:
+class _LagTrack:
     """The correlation in some blocks, piece by piece in time, near one lag and rate."""
 
     def __init__(

@@ -12,11 +12,12 @@ from itertools import chain
 
 import numpy as np
 
-from .._base.intervals import apart, merged
+from .._base.intervals import apart, merged, widened
 from .._base.threads import in_parallel
 from .._base.types import Complexes, Flags, Floats, Span
 from .._coherence.spectra import MARGIN, Traces
 from .._dsp.plane import INDEPENDENT, LASTING_INDEPENDENT, LOUD, Plane
+from .._dsp.prediction import ORDER
 from .._dsp.trace import Trace
 from .._dsp.window import ramp
 from .filtering import Sources, filtered, subtracted
@@ -28,8 +29,10 @@ Filters = Sequence[CouplingFilter]
 StandIn = Callable[[frozenset[str], Complexes, Flags], Filters]
 
 # By judgement. Evidence is a log likelihood ratio, which chance takes past x once in e^x.
-_IF_SUSPECT, _OTHERWISE = 2.0, 14.0  # the evidence from which another prediction takes over
+_BEYOND_CHANCE = 14.0  # the evidence from which another prediction takes over from a trusted one
 _FADE = 4.0  # so much more of it completes that
+_FAULTY = 4.0  # times by which the power must fall without a witness, for that to be reported
+_ECHO = 1 / 64  # of the span: how far from a coupled spike the filter's own errors ring
 _SLIGHT = 0.5  # the most that one moment's log ratio of powers counts for over a longer time
 _RISEN = 2.5  # times its level, from which the prediction for loud moments is in its element
 _NEEDED = 2.0  # the residual's power would rise this much without a witness that is sound
@@ -105,6 +108,8 @@ class _Blend:
         self.seen = _seen(plane, target)
         self.ordinary = self.seen & ~plane.during(gates)
         self.repairs: dict[str, list[Span]] = defaultdict(list)
+        self.echoes: dict[str, list[Span]] = {}  # no fault of the witness, so not reported
+        self.kept: Floats | float = 1.0  # the share that no other prediction has taken
         self.first = whole.predicted(filters)
         self._adopt(self.first, self._residual(whole, self.first))
 
@@ -129,28 +134,27 @@ class _Blend:
         """Where the residual is loud. Nowhere else can much be gained."""
         return self.plane.loudness(self.power / self.plane.level(self.power, self.ordinary)) > 1
 
-    def offer(self, other: Complexes, suspect: Flags | bool) -> Floats:
-        """Let another prediction take over where it leaves less. Returns its shares."""
+    def offer(self, other: Complexes, suspect: Flags) -> None:
+        """Let another prediction take over where it leaves less."""
         shares = _shares(self.plane, self.power, self.left_by(other), suspect)
-        if not self.gating:
-            shares *= suspect
+        self._take(other, shares if self.gating else shares * suspect)
+
+    def _take(self, other: Complexes, shares: Floats) -> None:
         if shares.any():
             self.predicted = self.predicted + self.plane.part(other - self.predicted, shares)
-            self.power = self.left_by(self.predicted)
-        return shares
+            self.power, self.kept = self.left_by(self.predicted), self.kept * (1 - shares)
 
-    def offer_narrowly(self, other: Complexes, suspect: Flags) -> Floats:
+    def offer_narrowly(self, other: Complexes, suspect: Flags) -> None:
         """First in narrow bands, so that a fault at one frequency costs only that."""
-        taken = np.zeros(self.plane.size)
-        if self.gating and _shares(self.plane, self.power, self.left_by(other), suspect).any():
+        if self.gating:
+            if not _shares(self.plane, self.power, self.left_by(other), suspect).any():
+                return
             plane = self.traces.once("narrow plane", lambda: Plane(self.traces.grid, _NARROW))
             seen = _seen(plane, self.traces.target)
-            present, offered = (
-                plane.power(self.target - it, seen) for it in (self.predicted, other)
-            )
-            narrow = plane.part(other - self.predicted, _shares(plane, present, offered, False))
-            taken = self.offer(self.predicted + narrow, suspect)
-        return np.maximum(taken, self.offer(other, suspect))
+            present = plane.power(self.target - self.predicted, seen)
+            shares = _shares(plane, present, plane.power(self.target - other, seen), False)
+            self.offer(self.predicted + plane.part(other - self.predicted, shares), suspect)
+        self.offer(other, suspect)
 
     def bridge_spikes(self) -> None:
         def spikes(name: str) -> tuple[Span, ...]:
@@ -167,12 +171,24 @@ class _Blend:
         names = list(self.by_witness if self.gating or self.gates else ())
         found = dict(zip(names, in_parallel(spikes, names), strict=True))
         cuts, left = uncoupled(self.plane, found, self.filters, residual)
+        reach = _ECHO * self.traces.grid.duration
+        self.echoes = {n: widened(set(found[n]) - set(cuts[n]), reach) for n in names}
         self.sources = self.sources if self.sources.cuts == cuts else Sources(self.traces, cuts)
         if any(cuts.values()):
             self._adopt(self.sources.predicted(self.filters), left)
             self.repairs.update({name: list(spans) for name, spans in cuts.items()})
-            # At some frequencies a bridge may be further from the truth than the spike was.
-            self.offer(self.first, True)
+            self._restore_what_is_sound(cuts)
+
+    def _restore_what_is_sound(self, cuts: Cuts) -> None:
+        """A long bridge knows less than the witness, at the frequencies that its fault spares.
+
+        Short ones stay, or a spike could be let in just where it cancels a signal.
+        """
+        traces = self.traces.by_name
+        long = [(a, b) for n in cuts for a, b in cuts[n] if (b - a) * traces[n].rate > ORDER]
+        if long:
+            shares = _shares(self.plane, self.power, self.left_by(self.first), True)
+            self._take(self.first, shares * self.plane.during(long, _REACH))
 
     def offer_loud(self, predicted: Complexes) -> None:
         power = self.plane.power(predicted, self.seen)
@@ -182,21 +198,40 @@ class _Blend:
         """Offer the prediction without each set of witnesses that are bad together, and none."""
         troubled = self.troubled() if self.gating else np.zeros_like(self.seen)
         blame = {name: self._blame(name, troubled) for name in self.by_witness}
-        if not (blame := {name: where for name, where in blame.items() if where.any()}):
+        bad = {name: where | self._gaps(name, _REACH) for name, where in blame.items()}
+        if not (bad := {name: where for name, where in bad.items() if where.any()}):
             return
         everything = self.sources.predicted(self.filters)
-        for names in [*_together(blame), None]:
-            where = np.any([blame[name] for name in names or blame], axis=0)
-            other = np.zeros_like(everything)
-            if names:
-                share = self.sources.predicted([it for n in names for it in self.by_witness[n]])
-                others = stand_in(names, share, where) if stand_in else []
-                other = everything - share + self.sources.predicted(others)
-            taken = self.offer_narrowly(other, where) > 0.5
-            for name in names or blame:
-                self.repairs[name] += self.plane.spans(
-                    taken & blame[name] & ~self._gaps(name, 2 * _REACH)
-                )
+        for names in _together(bad):
+            share = self.sources.predicted([it for n in names for it in self.by_witness[n]])
+            where = np.any([bad[name] for name in names], axis=0)
+            others = stand_in(names, share, where) if stand_in else []
+            change = self.sources.predicted(others) - share
+            if others:
+                self._fill_gaps(names, everything + change, change)
+            self._offer_without({name: blame[name] for name in names}, everything + change)
+        self._offer_without(blame, np.zeros_like(everything))
+
+    def _fill_gaps(self, names: frozenset[str], other: Complexes, change: Complexes) -> None:
+        """Where stand-ins differ unusually from a bridge, the bridge is wrong.
+
+        The target may only object. If it chose, it would choose the error that cancels its signal.
+        """
+        missing = np.any([self._gaps(name, _REACH) for name in names], axis=0)
+        power = self.plane.power(change, near=missing)
+        level = self.plane.level(power, self.ordinary & ~missing)
+        if (wrong := ramp(power / level / _RISEN - 1) * missing * self.kept).any():
+            objection = _shares(self.plane, self.left_by(other), self.power, False)
+            self._take(other, wrong * (1 - objection))
+
+    def _offer_without(self, blame: dict[str, Flags], other: Complexes) -> None:
+        where, before = np.any(list(blame.values()), axis=0), self.power
+        if where.any():
+            self.offer_narrowly(other, where)
+        for name in blame if self.power is not before else ():
+            faulty = blame[name] & (before > _FAULTY * self.power)
+            spans = self.plane.spans(faulty & ~self._gaps(name, 2 * _REACH))
+            self.repairs[name] += apart(spans, self.echoes.get(name, ()))
 
     def _gaps(self, name: str, reach: float) -> Flags:
         trace = self.sources.trace(name)
@@ -227,8 +262,8 @@ def _shares(plane: Plane, present: Floats, other: Floats, suspect: Flags | bool)
     brief = INDEPENDENT * gain
     lasting = LASTING_INDEPENDENT * plane.lasting(np.clip(gain, -_SLIGHT, _SLIGHT))
     return np.maximum(
-        ramp((brief - np.where(suspect, _IF_SUSPECT, _OTHERWISE)) / _FADE),
-        ramp(1 + (lasting - _OTHERWISE) / _FADE) * ramp(1 + brief / _FADE),
+        ramp((brief - np.where(suspect, 0, _BEYOND_CHANCE)) / _FADE),
+        ramp(1 + (lasting - _BEYOND_CHANCE) / _FADE) * ramp(1 + brief / _FADE),
     )
 
 
