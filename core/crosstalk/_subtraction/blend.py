@@ -31,7 +31,7 @@ StandIn = Callable[[frozenset[str], Complexes, Flags], Filters]
 # By judgement. Evidence is a log likelihood ratio, which chance takes past x once in e^x.
 _BEYOND_CHANCE = 14.0  # the evidence from which another prediction takes over from a trusted one
 _FADE = 4.0  # so much more of it completes that
-_FAULTY = 4.0  # times by which the power must fall without a witness, for that to be reported
+_CLEARLY = 4.0  # a fall of the power that shows a witness to be faulty, or a stand-in to be good
 _ECHO = 1 / 64  # of the span: how far from a coupled spike the filter's own errors ring
 _SLIGHT = 0.5  # the most that one moment's log ratio of powers counts for over a longer time
 _RISEN = 2.5  # times its level, from which the prediction for loud moments is in its element
@@ -180,19 +180,21 @@ class _Blend:
             self._restore_what_is_sound(cuts)
 
     def _restore_what_is_sound(self, cuts: Cuts) -> None:
-        """A long bridge knows less than the witness, at the frequencies that its fault spares.
+        """A bridge may know less than the witness did, at the frequencies that its fault spares.
 
-        Short ones stay, or a spike could be let in just where it cancels a signal.
+        Where a short spike is loud it stays out, or it could come in just to cancel a signal.
         """
-        traces = self.traces.by_name
+        traces, plane = self.traces.by_name, self.plane
         long = [(a, b) for n in cuts for a, b in cuts[n] if (b - a) * traces[n].rate > ORDER]
-        if long:
-            shares = _shares(self.plane, self.power, self.left_by(self.first), True)
-            self._take(self.first, shares * self.plane.during(long, _REACH))
+        allowed = plane.during(long, _REACH) | ~self._risen(self.first)
+        self._take(self.first, allowed * _shares(plane, self.power, self.left_by(self.first), True))
 
     def offer_loud(self, predicted: Complexes) -> None:
+        self.offer(predicted, self._risen(predicted))
+
+    def _risen(self, predicted: Complexes) -> Flags:
         power = self.plane.power(predicted, self.seen)
-        self.offer(predicted, power > _RISEN * self.plane.level(power, self.ordinary))
+        return power > _RISEN * self.plane.level(power, self.ordinary)
 
     def leave_out(self, stand_in: StandIn | None) -> None:
         """Offer the prediction without each set of witnesses that are bad together, and none."""
@@ -208,28 +210,32 @@ class _Blend:
             others = stand_in(names, share, where) if stand_in else []
             change = self.sources.predicted(others) - share
             if others:
-                self._fill_gaps(names, everything + change, change)
+                self._fill_gaps(names, everything + change, share, change)
             self._offer_without({name: blame[name] for name in names}, everything + change)
         self._offer_without(blame, np.zeros_like(everything))
 
-    def _fill_gaps(self, names: frozenset[str], other: Complexes, change: Complexes) -> None:
-        """Where stand-ins differ unusually from a bridge, the bridge is wrong.
+    def _fill_gaps(
+        self, names: frozenset[str], other: Complexes, share: Complexes, change: Complexes
+    ) -> None:
+        """Where good stand-ins differ unusually from a bridge, the bridge is wrong.
 
         The target may only object. If it chose, it would choose the error that cancels its signal.
         """
+        plane = self.plane
         missing = np.any([self._gaps(name, _REACH) for name in names], axis=0)
-        power = self.plane.power(change, near=missing)
-        level = self.plane.level(power, self.ordinary & ~missing)
-        if (wrong := ramp(power / level / _RISEN - 1) * missing * self.kept).any():
-            objection = _shares(self.plane, self.left_by(other), self.power, False)
-            self._take(other, wrong * (1 - objection))
+        powers = [plane.power(it, near=missing) for it in (change, share)]
+        error, level = (plane.level(it, self.ordinary & ~missing) for it in powers)
+        wrong = ramp(powers[0] / error / _RISEN - 1) * (missing & (level > _CLEARLY * error))
+        if wrong.any():
+            objection = _shares(plane, self.left_by(other), self.power, False)
+            self._take(other, wrong * self.kept * (1 - objection))
 
     def _offer_without(self, blame: dict[str, Flags], other: Complexes) -> None:
         where, before = np.any(list(blame.values()), axis=0), self.power
         if where.any():
             self.offer_narrowly(other, where)
         for name in blame if self.power is not before else ():
-            faulty = blame[name] & (before > _FAULTY * self.power)
+            faulty = blame[name] & (before > _CLEARLY * self.power)
             spans = self.plane.spans(faulty & ~self._gaps(name, 2 * _REACH))
             self.repairs[name] += apart(spans, self.echoes.get(name, ()))
 

@@ -13,9 +13,7 @@ from .filters import CouplingFilter
 
 Cuts = Mapping[str, tuple[Span, ...]]  # stretches of each witness that are to be bridged
 
-# By judgement, on the log of a ratio of powers:
-_MOST = 2.0  # that one band counts for
-_COUPLED = 0.1  # the mean by which a spike must lower the residual
+_MOST = 2.0  # by judgement: the log of a ratio of powers that one band can count for
 
 
 def spikes_of(traces: Traces, trace: Trace, gates: tuple[Span, ...]) -> tuple[Span, ...]:
@@ -48,6 +46,6 @@ def uncoupled(
             gains = np.array(
                 [plane.means(gain, np.add(spans, delay)) for delay in set(delays[name])]
             )
-            coupled = gains.max(axis=0) + gains.min(axis=0) > 2 * _COUPLED
+            coupled = gains.max(axis=0) + gains.min(axis=0) > 0
             cuts[name] = tuple(span for span, it in zip(spans, coupled, strict=True) if not it)
     return cuts, bridged if cuts == spikes else residual(cuts)

@@ -85,11 +85,17 @@ class Factorisation:
         return np.where(inside, np.triu(upper.conj()), np.eye(len(steps)))
 
     def coefficients(self) -> Complexes:
-        """[band, regressor, order], by back substitution."""
+        """[band, regressor, order], by back substitution.
+
+        Each step is shrunk by the share of it that noise would give, as a Wiener gain does. A term
+        near the threshold then adds less noise, and comes in with less of a jump.
+        """
+        power, noise = np.abs(self.along) ** 2, self.noise[:, None]
+        along = self.along * (1 - noise / np.maximum(power, noise))
         found = np.zeros(self.cross.shape, dtype=complex)
         for step in reversed(range(self.size.max())):
             bands = np.flatnonzero(self.size > step)
             row, terms = self.factor[bands, step], self.picks[bands, step]
-            rest = self.along[bands, step] - np.vecdot(row, found[bands])
+            rest = along[bands, step] - np.vecdot(row, found[bands])
             found[bands, terms] = rest / row[np.arange(len(bands)), terms].conj()
         return found.reshape(len(found), -1, ORDERS)
