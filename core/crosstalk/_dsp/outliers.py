@@ -23,12 +23,19 @@ def find_outliers(trace: Trace, gates: np.ndarray) -> np.ndarray:
 
     Prediction forwards fails from an outlier's start on, and backwards up to its end.
     """
-    ungated = trace.without(gates) if len(gates) else trace
-    samples = replace(ungated, gaps=trace.gaps).detrended()[1]
-    prediction.fill(samples, trace.gaps)
-    found = _unpredictable(samples, prediction.typical_stretch(samples, ungated.gaps, ORDINARY))
-    if len(found):  # they may have coloured the predictor
-        rest, holes = samples.copy(), ungated.without(found).gaps
+
+    def levelled_by(sound: Trace) -> Floats:
+        samples = replace(sound, gaps=trace.gaps).detrended()[1]
+        prediction.fill(samples, trace.gaps)
+        return samples
+
+    sound = trace.without(gates) if len(gates) else trace
+    samples = levelled_by(sound)
+    found = _unpredictable(samples, prediction.typical_stretch(samples, sound.gaps, ORDINARY))
+    if len(found):  # they may have tilted the trend, and coloured the predictor
+        sound = sound.without(found)
+        samples, holes = levelled_by(sound), sound.gaps
+        rest = samples.copy()
         prediction.fill(rest, holes)
         long = holes[:, 1] - holes[:, 0] >= prediction.ORDER
         found = _unpredictable(samples, prediction.typical_stretch(rest, holes[long], ORDINARY))

@@ -35,6 +35,7 @@ _CLEARLY = 4.0  # a fall of the power that shows a witness to be faulty, or a st
 _ECHO = 1 / 64  # of the span: how far from a coupled spike the filter's own errors ring
 _SLIGHT = 0.5  # the most that one moment's log ratio of powers counts for over a longer time
 _RISEN = 2.5  # times its level, from which the prediction for loud moments is in its element
+_WILD = 100.0  # times its level: a prediction so loud must not come in by chance
 _NEEDED = 2.0  # the residual's power would rise this much without a witness that is sound
 _NEGLIGIBLE = 8.0  # a share of the prediction this far under a power is not to blame for it
 _REACH = 1.5  # moments on each side of a gap, which the smoothing of a power joins to it
@@ -186,15 +187,15 @@ class _Blend:
         """
         traces, plane = self.traces.by_name, self.plane
         long = [(a, b) for n in cuts for a, b in cuts[n] if (b - a) * traces[n].rate > ORDER]
-        allowed = plane.during(long, _REACH) | ~self._risen(self.first)
-        self._take(self.first, allowed * _shares(plane, self.power, self.left_by(self.first), True))
+        level = plane.level(plane.power(self.predicted, self.seen), self.ordinary & ~plane.during(long))
+        rise = plane.power(self.first, self.seen) / level
+        tame = plane.lasting(np.minimum(rise, _WILD**2)) < _WILD
+        shares = _shares(plane, self.power, self.left_by(self.first), tame)
+        self._take(self.first, shares * ((rise < _RISEN) | plane.during(long, _REACH)))
 
     def offer_loud(self, predicted: Complexes) -> None:
-        self.offer(predicted, self._risen(predicted))
-
-    def _risen(self, predicted: Complexes) -> Flags:
         power = self.plane.power(predicted, self.seen)
-        return power > _RISEN * self.plane.level(power, self.ordinary)
+        self.offer(predicted, power > _RISEN * self.plane.level(power, self.ordinary))
 
     def leave_out(self, stand_in: StandIn | None) -> None:
         """Offer the prediction without each set of witnesses that are bad together, and none."""

@@ -7,13 +7,15 @@ import numpy as np
 from .._base.types import Complexes, Span
 from .._coherence.spectra import Traces
 from .._dsp.outliers import find_outliers
-from .._dsp.plane import Plane
+from .._dsp.plane import LOUD, Plane
 from .._dsp.trace import Trace
 from .filters import CouplingFilter
 
 Cuts = Mapping[str, tuple[Span, ...]]  # stretches of each witness that are to be bridged
 
-_MOST = 2.0  # by judgement: the log of a ratio of powers that one band can count for
+# By judgement, on the log of a ratio of powers:
+_MOST = 2.0  # that one band counts for
+_DOUBT = 0.1  # asked of a band where the spike is loud, so that a louder target cannot hide it
 
 
 def spikes_of(traces: Traces, trace: Trace, gates: tuple[Span, ...]) -> tuple[Span, ...]:
@@ -38,8 +40,10 @@ def uncoupled(
     bridged = residual(spikes)
     if not any(spans and delays[name] for name, spans in spikes.items()):
         return spikes, bridged
-    powers = (plane.power(left) + 1e-300 for left in (bridged, residual({})))
-    gain = np.clip(np.subtract(*map(np.log, powers)), -_MOST, _MOST)
+    whole = residual({})
+    without, with_them, change = (plane.power(it) for it in (bridged, whole, whole - bridged))
+    gain = np.clip(np.log(without + 1e-300) - np.log(with_them + 1e-300), -_MOST, _MOST)
+    gain -= _DOUBT * (change > LOUD * plane.level(without, plane.during([(0, plane.grid.duration)])))
     cuts = dict(spikes)
     for name, spans in spikes.items():
         if spans and delays[name]:

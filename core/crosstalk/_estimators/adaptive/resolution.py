@@ -17,7 +17,7 @@ _EVERYWHERE = 100  # F from which a layer is fitted at all frequencies: the defa
 _FEWEST_INDEPENDENT = 8  # bins in a band, which leave room for four terms
 _SPLIT_COST = 1.0  # in units of the noise per independent bin; chance alone should not split
 _LOW_SPLIT_COST = 10.0  # where the user chose F
-_LOW_BLOCKS = 8  # of each layer then, so that no band is under a quarter of its frequency
+_LOW_BLOCKS = 16  # of each layer then, so that no band is under an eighth of its frequency
 
 
 @dataclass(frozen=True, eq=False)

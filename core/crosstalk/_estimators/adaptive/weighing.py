@@ -165,12 +165,12 @@ class Weigher(Memo):
         return loudest
 
     def first(self, regressors: Sequence[Regressor], target: Floats) -> Weights:
-        """Before any fit: every loud moment is brought down to an ordinary one."""
+        """Before any fit: loud moments have no say, or one of them could vouch for itself."""
         loudest = self._loudest(regressors, self.lone)
         # Of many witnesses, some may be loud at all times.
         loudest /= self.plane.spread(np.quantile(part, 0.25) for part in self.plane.each(loudest))
         return Weights(
-            1 / np.maximum(self.loudness(target), loudest), 0 * self.ones, self.ones, self.lone
+            np.maximum(self.loudness(target), loudest) ** -2.0, 0 * self.ones, self.ones, self.lone
         )
 
     def is_calm(self, weights: Weights, residual: Complexes) -> bool:
