@@ -207,7 +207,9 @@ def _rate(x: Complexes, y: Complexes, peak: _Peak, lag: float) -> tuple[float, f
             fast = float(rates[course.evidence(rates).sum(axis=1).argmax()])
         if top == len(y):
             break
-    after, before = (_LagTrack(x, y, starts, lag, it).evidence(np.array([it]))[0] for it in (fast, 0))
+    after, before = (
+        _LagTrack(x, y, starts, lag, it).evidence(np.array([it]))[0] for it in (fast, 0)
+    )
     counted = np.maximum(after, before) > _COHERENT
     if after.sum() - before.sum() < _CLEAR or not counted.any():
         return 0.0, 1.0

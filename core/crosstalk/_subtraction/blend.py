@@ -187,7 +187,9 @@ class _Blend:
         """
         traces, plane = self.traces.by_name, self.plane
         long = [(a, b) for n in cuts for a, b in cuts[n] if (b - a) * traces[n].rate > ORDER]
-        level = plane.level(plane.power(self.predicted, self.seen), self.ordinary & ~plane.during(long))
+        level = plane.level(
+            plane.power(self.predicted, self.seen), self.ordinary & ~plane.during(long)
+        )
         rise = plane.power(self.first, self.seen) / level
         tame = plane.lasting(np.minimum(rise, _WILD**2)) < _WILD
         shares = _shares(plane, self.power, self.left_by(self.first), tame)

@@ -43,7 +43,9 @@ def uncoupled(
     whole = residual({})
     without, with_them, change = (plane.power(it) for it in (bridged, whole, whole - bridged))
     gain = np.clip(np.log(without + 1e-300) - np.log(with_them + 1e-300), -_MOST, _MOST)
-    gain -= _DOUBT * (change > LOUD * plane.level(without, plane.during([(0, plane.grid.duration)])))
+    gain -= _DOUBT * (
+        change > LOUD * plane.level(without, plane.during([(0, plane.grid.duration)]))
+    )
     cuts = dict(spikes)
     for name, spans in spikes.items():
         if spans and delays[name]:
