@@ -8,7 +8,7 @@ from crosstalk import Use
 from crosstalk._base.progress import watching
 from crosstalk._cleaning.result import analyse
 from crosstalk._coherence.spectra import spectra_of
-from crosstalk._dsp import grid
+from crosstalk._dsp.trace import Trace
 from crosstalk._estimators.options import Options
 from tests.core.planted import METHODS, RATE, blip, channels, noise, rms, through
 
@@ -73,7 +73,9 @@ def test_a_coupled_transient_is_subtracted(parts):
 def test_a_spike_in_a_witness_alone_is_not_copied_in(parts, time):
     own, y = parts
     result = crosstalk.clean(channels(own + coupled(y), y=y + blip(time, 1000, len(y))), "x")
-    assert np.abs(result.cleaned.samples - own).max() < 4  # as the target's own noise
+    error = np.abs(result.cleaned.samples - own)
+    assert error.max() < 15  # of about 4000: the hole keeps its own cross-talk, of 3.7 rms
+    assert np.count_nonzero(error > 1) < 0.3 * RATE
     assert covers(result.repairs["y"], time)
 
 
@@ -187,14 +189,16 @@ def test_a_noise_free_copy_is_cancelled(parts):
     assert rms(crosstalk.clean(channels(3 * y, y=y), "x").cleaned.samples - 3 * y.mean()) < 1e-6
 
 
-def test_new_settings_repeat_no_transform_of_the_inputs(parts, monkeypatch):
+def test_new_settings_repeat_no_transform_of_the_witnesses(parts, monkeypatch):
     own, y = parts
     own = own + blip(40, 2000, len(y))
     spectra = spectra_of(channels(own + coupled(y), y=y), "x")
     analyse(spectra, Options())
-    monkeypatch.setattr(grid.Grid, "transform", lambda *_, **__: pytest.fail("another FFT"))
+    transformed, detrended = set(), Trace.detrended  # every transform starts there
+    monkeypatch.setattr(Trace, "detrended", lambda it: transformed.add(it.name) or detrended(it))
     for options in (Options(bins=64), Options(threshold=0.2), Options(bins="auto")):
         assert rms(analyse(spectra, options).cleaned.samples - own) < 0.25
+    assert transformed == {"x"}  # each residual is searched for trouble
 
 
 def test_progress_rises_and_a_watcher_can_cancel(parts):

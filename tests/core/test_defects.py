@@ -119,11 +119,20 @@ def test_a_jump_belongs_to_the_channels_that_have_it(w, size):
     for target, witness, right, owner in (
         (x, w + jump, OWN, "w"),
         (x + jump, w, OWN + jump, "x"),
-        (x + 3 * jump, w + jump, OWN, ""),
     ):
         samples, named = cleaned(target, w=witness)
-        assert named == {("jump", name) for name in owner}
+        assert named == {("jump", owner)}
         assert error(samples, right) < 0.25
+
+
+@pytest.mark.parametrize("w", [WHITE, SMOOTH], ids=["white", "smooth"])
+@pytest.mark.parametrize("size", [30, -1e4])
+def test_a_jump_in_both_channels_is_subtracted(w, size):
+    """Its edge stays at the frequencies where nothing else shows the coupling."""
+    samples, named = cleaned(OWN + 3 * (w + size * STEP), w=w + size * STEP)
+    assert not named
+    assert error(np.where(np.abs(TICKS - 7001) < 5 * RATE, np.nan, samples), OWN) < 0.25
+    assert error(samples, OWN) < 0.02 * abs(3 * size * STEP.std())
 
 
 @pytest.mark.parametrize("kind", ["low", "high"])

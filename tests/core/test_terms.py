@@ -23,7 +23,7 @@ def select(x, ys, weights):
 
 
 @pytest.mark.parametrize("count", [3, 30], ids=["tabulated", "on demand"])
-def test_the_fit_is_least_squares_on_the_chosen_terms(count):
+def test_the_fit_is_shrunken_least_squares_on_the_chosen_terms(count):
     own, *ys = spectra(count + 1)
     ys[1] += 0.7 * ys[0]
     x = own + 4 * np.exp(-2j * np.arange(SIZE) / HOP) * ys[0] + (1 - 2j) * ys[1]
@@ -35,15 +35,18 @@ def test_the_fit_is_least_squares_on_the_chosen_terms(count):
         assert set(regressors) == {0, 1}
         assert set(orders[regressors == 0]) == set(range(ORDERS))
         design = (np.array(ys)[regressors, bins] * weights[bins]).T * POLYNOMIALS[:, orders]
-        solution, residual, *_ = np.linalg.lstsq(design, (x * weights)[bins])
-        expected = np.zeros((count, ORDERS), dtype=complex)
-        expected[regressors, orders] = solution
-        assert chosen.coefficients[band] == pytest.approx(expected, abs=1e-10)
+        target = (x * weights)[bins]
+        solution, residual, *_ = np.linalg.lstsq(design, target)
         noise = residual[0] / (2 * HOP - len(orders))
         assert chosen.noise[band] == pytest.approx(noise)
-        centre = legendre.legvander(0, ORDERS - 1)[0, orders] * (regressors == 0)
-        variance = noise * centre @ np.linalg.inv(design.conj().T @ design).real @ centre
-        assert chosen.variance[band, 0] == pytest.approx(variance)
+        found = chosen.coefficients[band]
+        assert np.count_nonzero(found) == len(orders)
+        # Shrinking moves each orthogonal step by noise / |step|, and each step passed a threshold.
+        moved = np.linalg.norm(design @ (found[regressors, orders] - solution)) ** 2
+        assert 0 < moved < noise * len(orders) / 6
+        assert np.linalg.norm(design @ found[regressors, orders]) < np.linalg.norm(
+            design @ solution
+        )
 
 
 def test_a_first_term_enters_with_the_neg_log_p_of_its_coherence():

@@ -22,6 +22,8 @@ AT_ENDS = 0.3
 NO_ENDS = ("strain", "unrelated")
 # 16 s hold too few bins to resolve a 60 dB resonance, or to average much.
 HARDER_AUTO = dict.fromkeys(HARDER, ADAPTIVE["auto"]) | {"short": 2.5, "short_strain": 0.25}
+# The hole of a witness's spike keeps its cross-talk, since only the target could fill it.
+HARDER_AUTO["bangs"] = 0.3
 
 
 def misses(name, bins, recording, cleaned):

@@ -76,7 +76,7 @@ def add_parser(subparsers: Any) -> None:
         dest="gating",
         action="store_const",
         const=False,
-        help="do not look for transients",
+        help="fit and subtract the data as they are, with no search for bad stretches",
     )
     add("--fit-span", **times, help="fit on this time, and clean --span with the result")
     add("--model", type=Path, metavar="FILE", help="clean with a saved model, and fit nothing")

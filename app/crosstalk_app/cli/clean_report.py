@@ -27,10 +27,10 @@ def report_lines(
             f"overlapping by {seconds(segments.overlap_seconds)}"
         )
     if summary.gates:
-        facts["Gated"] = _stretches(summary.gates) + " left out of the fit"
+        facts["Gated"] = _stretches(summary.gates) + " left out of the fit, wholly or in part"
     if summary.repairs:
         repairs = [span for spans in summary.repairs.values() for span in spans]
-        facts["Repaired"] = f"{_stretches(repairs)} with a transient in a witness alone"
+        facts["Repaired"] = f"{_stretches(repairs)} with a fault in a witness alone"
     lines = [f"{label:<10} {text}" for label, text in facts.items()]
     lines += ["", *_figures(summary, band)]
     if settings.fit_span and summary.in_sample:

@@ -38,7 +38,11 @@ def add_parser(subparsers: Any) -> None:
     add("--span", metavar=("START", "END"), help="seconds: GPS, or from the start", **pair)
     add("--gate", metavar=("START", "END"), help="a stretch to leave out", **pair, **many)
     add_retime_argument(add)
-    add("--no-gating", action="store_true", help="keep loud transients in")
+    add(
+        "--no-gating",
+        action="store_true",
+        help="search the data only as they are, with no separate look at loud transients",
+    )
     add(
         "--false-alarm",
         type=float,

@@ -42,7 +42,7 @@ def _listed(context: ViewContext, found: list[Finding]) -> list[Any]:
         rows[_OPEN:] = [html.Details([more, *rows[_OPEN:]])]
     text = "Each witness alone. Click one to zoom."
     if (diagnosis := context.look_up(diagnosis_of(context).diagnosis)) and diagnosis.gated:
-        text += " Loud transients are left out here, but not from the plotted coherence."
+        text += " Loud transients are turned down here, but not in the plotted coherence."
     return [_hint(text), *rows]
 
 

@@ -75,13 +75,15 @@ def _shading_in_words(cleaning: Cleaning, origin: float) -> str:
         return ranges(shifted(spans, -origin), "s", most=3)
 
     texts = (
-        [f"Gated, so left out of the fit but still cleaned: {when(cleaning.gates)}."]
+        [
+            f"Gated, so left out of the fit, wholly or in part, but still cleaned: {when(cleaning.gates)}."
+        ]
         if cleaning.gates
         else []
     )
     for text, by_channel in (
         ("{} has no data at {}.", cleaning.gaps),
-        ("A transient in {} alone was kept out of the target: {}.", cleaning.repairs),
+        ("A fault in {} alone was kept out of the target: {}.", cleaning.repairs),
     ):
         texts += [
             text.format(name, when(spans)) for name, spans in list(by_channel.items())[:_MOST_NAMED]

@@ -63,7 +63,8 @@ def clean(
     gates : list of (start, end)
         Stretches, given like `span`, that are left out of the fit but still cleaned.
     gating : bool
-        Whether the adaptive method also looks for transients, and leaves them out of the fit.
+        Whether the adaptive method weighs bad moments down in the fit, and keeps a witness's own
+        faults out of the output.
 
     Returns
     -------
