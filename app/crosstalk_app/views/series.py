@@ -75,9 +75,7 @@ def _shading_in_words(cleaning: Cleaning, origin: float) -> str:
         return ranges(shifted(spans, -origin), "s", most=3)
 
     texts = (
-        [
-            f"Gated, so left out of the fit, wholly or in part, but still cleaned: {when(cleaning.gates)}."
-        ]
+        [f"Gated, so wholly or partly left out of the fit but cleaned: {when(cleaning.gates)}."]
         if cleaning.gates
         else []
     )
