@@ -22,7 +22,7 @@ BAND = range_field("band", "a frequency from 0 Hz and a higher one", lowest=0)
 SHOWN: Field[tuple[str, ...]] = Field("show", (), many=True)
 
 _MOST_WITNESSES = 6
-_ENDS = "The first moments keep the cross-talk that set out before the span began."
+_ENDS = "Without earlier data, the first moments keep some cross-talk."
 _MOST_NAMED = 3
 
 

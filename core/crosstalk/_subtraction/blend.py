@@ -255,8 +255,13 @@ class _Blend:
         power = self.plane.power(share, self.seen, troubled)
         level = self.plane.level(power, self.ordinary)
         dead = (_NEGLIGIBLE * power < level) & (_NEGLIGIBLE * level > self.power)
-        idle = self.left_by(self.predicted - share, troubled) < _NEEDED * self.power
-        return troubled & (missing | idle & (dead | (_NEGLIGIBLE * power > self.power)))
+        without = self.left_by(self.predicted - share, troubled)
+        idle = (without < _NEEDED * self.power) & (dead | (_NEGLIGIBLE * power > self.power))
+        # The target's own burst looks the same, so the witness must give itself away somewhere.
+        signs = (
+            dead | (power > LOUD * level) | (_shares(self.plane, self.power, without, False) > 0)
+        )
+        return troubled & (missing | idle & (troubled & idle & signs).any())
 
 
 def _seen(plane: Plane, target: Trace) -> Flags:

@@ -91,6 +91,19 @@ def test_the_40_m_sample_follows_the_paper(services):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("bins", [128, "auto"])
+def test_the_errors_of_the_detectors_drifting_path_match_its_scatter(bins):
+    result = crosstalk.clean(detector.simulate().channels, detector.TARGET, bins=bins)
+    name, inside = "H1:ASC-DHARD_P_OUT_DQ", (result.frequencies > 8) & (result.frequencies < 20)
+    f, error = result.frequencies[inside], result.transfer_error[name][inside]
+    cutoff = signal.freqs(*signal.butter(3, 13, analog=True), f)[1]
+    planted = 3.5e-22 * cutoff / (1 + 1j * (f / 10 - 10 / f))
+    assert (error < 0.05 * abs(planted)).all()
+    assert 0.5 < np.sqrt(np.mean(abs((result.transfer[name][inside] - planted) / error) ** 2)) < 2
+    assert not result.repairs  # the chirp is no fault of a witness
+
+
+@pytest.mark.slow
 def test_the_detector_has_a_realistic_range_and_a_buried_chirp():
     recording = detector.simulate()
     strain = recording.channels[0]
