@@ -12,7 +12,7 @@ from .._base.intervals import clipped, merged, shifted
 from .._base.memo import Memo
 from .._base.threads import single_threaded_blas
 from .._base.types import Span
-from .._coherence.cautions import Caution, skip_caution
+from .._coherence.cautions import Caution, repair_cautions, skip_caution
 from .._coherence.defects import defect_cautions
 from .._coherence.spectra import MARGIN, PADDING, Spectra, Traces
 from .._data.channel import Channel, ChannelInfo
@@ -127,6 +127,7 @@ class Application:
         self.repairs, self.skipped = on_own_axis(done.repairs, target), selection.skipped
         self.gaps = {name: spans for name, spans in gaps_of(traces).items() if name in needed}
         self.warnings += [it for it in defect_cautions(traces) if it.channel in needed]
+        self.warnings += repair_cautions(self.repairs, target.duration)
 
 
 def gaps_of(traces: Traces) -> dict[str, list[Span]]:

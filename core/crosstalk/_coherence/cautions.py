@@ -91,8 +91,9 @@ def repair_cautions(repairs: dict[str, list[Span]], duration: float) -> list[Cau
         Caution(
             "repairs",
             name,
-            f"{name} is bad in {percent(covered(spans) / duration)} of the span. That time keeps "
-            "what only it could remove, which can rule the rms after cleaning.",
+            f"{name} is left out for {percent(covered(spans) / duration)} of the span, where it "
+            "would add noise. That time keeps what only it could remove, which can rule the rms "
+            "after cleaning.",
         )
         for name, spans in repairs.items()
         if covered(spans) > _MUCH_REPAIRED * duration

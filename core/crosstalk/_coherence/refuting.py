@@ -24,7 +24,7 @@ _CHANCE = 10.0  # in log likelihood, what chance may gain in a band or between t
 _NEAR = 0.01  # of the span: how far from a jump its effect is looked for
 _EVENT = 6.0  # standard deviations of the whitened target, at which something happened in it
 _VISIBLE, _PLAIN = 4.0, 10.0  # signal-to-noise ratios of a jump's predicted effect
-_TRACE = 0.15  # of that effect: less than this is none, even by a rough coupling
+_SHORT, _EXCESS = 0.6, 1.6  # of that effect: a rough coupling is seldom further out
 _NARROWING, _FEWEST_BINS = 4, 64  # from one search for an event to the next, and in the last
 
 
@@ -57,11 +57,15 @@ def own_jumps(traces: Sequence[Trace], jumps: Sequence[list[Jump]]) -> list[list
     own: list[list[Jump]] = [[] for _ in traces]
     coupled = np.empty(0)
     if any(jumps[1:]):
-        residual, gain, responses = _unexplained(target, pairs[1:], grid)
+        # The couplings must not come from the jumps that they are to judge.
+        level = _spectrum(traces[0].with_samples(levelled(traces[0].samples, jumps[0])), grid)
+        residual, gain, responses = _unexplained(level, pairs[1:], grid)
+        residual += (target - level) * gain
         for index, response in enumerate(responses, 1):
             if jumps[index]:
                 shares, ratios = _shown(residual, response * gain, jumps[index], times[index], grid)
-                absent = (ratios > _PLAIN) & (np.abs(shares) < _TRACE)
+                # Far less or far more than the jump would cause is something else.
+                absent = (ratios > _PLAIN) & ~((shares > _SHORT) & (shares < _EXCESS))
                 shown = (shares * ratios > _VISIBLE) & ~absent
                 kept = shown | (_eventful(residual, times[index], grid) & ~absent)
                 own[index] = [j for j, it in zip(jumps[index], kept, strict=True) if not it]
@@ -133,10 +137,12 @@ def _shown(
     shares, ratios = np.zeros((2, len(jumps)))
     for index, (jump, time) in enumerate(zip(jumps, times, strict=True)):
         # No bin may outweigh the noise, or one band's chance coupling would decide.
-        effect = jump.size * step / np.maximum(np.abs(jump.size * step), 1)
-        energy = np.vdot(effect, effect).real + 1e-300
-        shares[index] = np.vdot(effect * grid.delay(time, 0, grid.size), residual).real / energy
-        ratios[index] = np.sqrt(2 * energy)
+        full = jump.size * step
+        effect = full / np.maximum(np.abs(full), 1)
+        shown = np.vdot(effect * grid.delay(time, 0, grid.size), residual).real
+        expected = np.vdot(effect, full).real + 1e-300
+        shares[index] = shown / expected
+        ratios[index] = expected * np.sqrt(2 / (np.vdot(effect, effect).real + 1e-300))
     return shares, ratios
 
 

@@ -15,6 +15,7 @@ _OUTLIER = 7.0  # standard deviations: Gaussian noise reaches it once in 4e11 sa
 _TAIL = 4.0  # a spike lasts while it keeps crossing this
 _QUIET = 12  # samples without a crossing that end it
 _ORDERS = (0, 4, 16, prediction.ORDER)
+_REACH = 32  # times the order, in a channel: near its ends, a spike is outlined only so sharply
 _NEARLY = 1.1  # a predictor with this much more error does nearly as well
 
 
@@ -46,7 +47,7 @@ def _unpredictable(samples: Floats, typical: Floats) -> np.ndarray:
     none = np.empty((0, 2), dtype=np.int64)
     if len(typical) < 2 * _QUIET:
         return none
-    taps, deviation = _predictor(typical - typical.mean())
+    taps, deviation = _predictor(typical - typical.mean(), len(samples) // _REACH)
     if not deviation:
         return none
     order, centred = len(taps) - 1, samples - typical.mean()
@@ -69,9 +70,9 @@ def _unpredictable(samples: Floats, typical: Floats) -> np.ndarray:
     return np.clip(rows + tails * [-1, 1], 0, len(samples))
 
 
-def _predictor(stretch: Floats) -> tuple[Floats, float]:
+def _predictor(stretch: Floats, longest: int) -> tuple[Floats, float]:
     """The shortest that does nearly as well recovers soonest, and so parts close spikes."""
-    filters = [prediction.error_filter([stretch], order) for order in _ORDERS]
+    filters = [prediction.error_filter([stretch], min(order, longest)) for order in _ORDERS]
     deviations = [
         # 0.6827 is one sigma of a Gaussian. The factor is Akaike's, since a predictor does better
         # on the samples that it was learnt from.

@@ -191,7 +191,7 @@ class _Blend:
             plane.power(self.predicted, self.seen), self.ordinary & ~plane.during(long)
         )
         rise = plane.power(self.first, self.seen) / level
-        tame = plane.lasting(np.minimum(rise, _WILD**2)) < _WILD
+        tame = np.maximum(rise, plane.lasting(np.minimum(rise, _WILD**2))) < _WILD
         shares = _shares(plane, self.power, self.left_by(self.first), tame)
         self._take(self.first, shares * ((rise < _RISEN) | plane.during(long, _REACH)))
 
@@ -202,7 +202,9 @@ class _Blend:
     def leave_out(self, stand_in: StandIn | None) -> None:
         """Offer the prediction without each set of witnesses that are bad together, and none."""
         troubled = self.troubled() if self.gating else np.zeros_like(self.seen)
-        blame = {name: self._blame(name, troubled) for name in self.by_witness}
+        blame, unproven = {}, {}
+        for name in self.by_witness:
+            blame[name], unproven[name] = self._blame(name, troubled)
         bad = {name: where | self._gaps(name, _REACH) for name, where in blame.items()}
         if not (bad := {name: where for name, where in bad.items() if where.any()}):
             return
@@ -211,32 +213,36 @@ class _Blend:
             share = self.sources.predicted([it for n in names for it in self.by_witness[n]])
             where = np.any([bad[name] for name in names], axis=0)
             others = stand_in(names, share, where) if stand_in else []
-            change = self.sources.predicted(others) - share
+            change, before = self.sources.predicted(others) - share, self.power
+            other, suspect = everything + change, np.any([blame[name] for name in names], axis=0)
             if others:
-                self._fill_gaps(names, everything + change, share, change)
-            self._offer_without({name: blame[name] for name in names}, everything + change)
-        self._offer_without(blame, np.zeros_like(everything))
+                self._impose(other, self._wrongly_bridged(names, share, change))
+            if suspect.any():
+                self.offer_narrowly(other, suspect)
+                self._impose(other, 1.0 * np.all([unproven[name] for name in names], axis=0))
+                self._report({name: blame[name] for name in names}, before)
+        if (suspect := np.any(list(blame.values()), axis=0)).any():
+            before = self.power
+            self.offer_narrowly(np.zeros_like(everything), suspect)
+            self._report(blame, before)
 
-    def _fill_gaps(
-        self, names: frozenset[str], other: Complexes, share: Complexes, change: Complexes
-    ) -> None:
-        """Where good stand-ins differ unusually from a bridge, the bridge is wrong.
+    def _impose(self, other: Complexes, shares: Floats) -> None:
+        """The target may only object. If it chose, it would choose what cancels its own signal."""
+        if shares.any():
+            harm = INDEPENDENT * _gain(self.left_by(other), self.power)
+            objection = ramp((harm - _BEYOND_CHANCE) / _FADE)
+            self._take(other, shares * self.kept * (1 - objection))
 
-        The target may only object. If it chose, it would choose the error that cancels its signal.
-        """
-        plane = self.plane
+    def _wrongly_bridged(
+        self, names: frozenset[str], share: Complexes, change: Complexes
+    ) -> Floats:
+        """Where good stand-ins differ unusually from what fills the witnesses' gaps."""
         missing = np.any([self._gaps(name, _REACH) for name in names], axis=0)
-        powers = [plane.power(it, near=missing) for it in (change, share)]
-        error, level = (plane.level(it, self.ordinary & ~missing) for it in powers)
-        wrong = ramp(powers[0] / error / _RISEN - 1) * (missing & (level > _CLEARLY * error))
-        if wrong.any():
-            objection = _shares(plane, self.left_by(other), self.power, False)
-            self._take(other, wrong * self.kept * (1 - objection))
+        powers = [self.plane.power(it, near=missing) for it in (change, share)]
+        error, level = (self.plane.level(it, self.ordinary & ~missing) for it in powers)
+        return ramp(powers[0] / error / _RISEN - 1) * (missing & (level > _CLEARLY * error))
 
-    def _offer_without(self, blame: dict[str, Flags], other: Complexes) -> None:
-        where, before = np.any(list(blame.values()), axis=0), self.power
-        if where.any():
-            self.offer_narrowly(other, where)
+    def _report(self, blame: dict[str, Flags], before: Floats) -> None:
         for name in blame if self.power is not before else ():
             faulty = blame[name] & (before > _CLEARLY * self.power)
             spans = self.plane.spans(faulty & ~self._gaps(name, 2 * _REACH))
@@ -246,22 +252,25 @@ class _Blend:
         trace = self.sources.trace(name)
         return self.plane.during(trace.times(trace.gaps), reach)
 
-    def _blame(self, name: str, troubled: Flags) -> Flags:
-        """Where a witness is missing, or is of no help to a loud residual that it could cause."""
+    def _blame(self, name: str, troubled: Flags) -> tuple[Flags, Flags]:
+        """Where a witness is missing, or is of no help to a loud residual that it could cause.
+
+        And of those moments, the ones in which it is loud itself.
+        """
         missing = self._gaps(name, _REACH)
         if not troubled.any():
-            return missing & (not self.gating)
+            return missing & (not self.gating), troubled
         share = self.sources.predicted(self.by_witness[name])
         power = self.plane.power(share, self.seen, troubled)
         level = self.plane.level(power, self.ordinary)
-        dead = (_NEGLIGIBLE * power < level) & (_NEGLIGIBLE * level > self.power)
         without = self.left_by(self.predicted - share, troubled)
-        idle = (without < _NEEDED * self.power) & (dead | (_NEGLIGIBLE * power > self.power))
+        idle = troubled & (without < _NEEDED * self.power)
+        dead = (_NEGLIGIBLE * power < level) & (_NEGLIGIBLE * level > self.power)
+        loud = idle & (power > _NEGLIGIBLE * level)
+        idle &= dead | loud | (_NEGLIGIBLE * power > self.power)
         # The target's own burst looks the same, so the witness must give itself away somewhere.
-        signs = (
-            dead | (power > LOUD * level) | (_shares(self.plane, self.power, without, False) > 0)
-        )
-        return troubled & (missing | idle & (troubled & idle & signs).any())
+        signs = dead | loud | (_shares(self.plane, self.power, without, False) > 0)
+        return troubled & missing | idle & (idle & signs).any(), loud
 
 
 def _seen(plane: Plane, target: Trace) -> Flags:
@@ -272,13 +281,17 @@ def _seen(plane: Plane, target: Trace) -> Flags:
 
 def _shares(plane: Plane, present: Floats, other: Floats, suspect: Flags | bool) -> Floats:
     """What goes to another prediction, from the power that each leaves."""
-    gain = np.log(present + 1e-300) - np.log(other + 1e-300)
+    gain = _gain(present, other)
     brief = INDEPENDENT * gain
     lasting = LASTING_INDEPENDENT * plane.lasting(np.clip(gain, -_SLIGHT, _SLIGHT))
     return np.maximum(
         ramp((brief - np.where(suspect, 0, _BEYOND_CHANCE)) / _FADE),
         ramp(1 + (lasting - _BEYOND_CHANCE) / _FADE) * ramp(1 + brief / _FADE),
     )
+
+
+def _gain(before: Floats, after: Floats) -> Floats:
+    return np.log(before + 1e-300) - np.log(after + 1e-300)
 
 
 def _together(blame: dict[str, Flags]) -> Iterator[frozenset[str]]:

@@ -19,12 +19,11 @@ from ..._subtraction.filters import Regressor
 from .layer import Regression
 from .pilot import ADMISSION, PILOT_BINS
 from .resolution import choose_resolution
-from .weighing import Weigher, Weights, explained
+from .weighing import QUIET, Weigher, Weights, explained
 
 # By judgement:
 _RISEN = 2.0  # times the level: a moment takes part from this power on, and fully at twice it
 _LOUDEST = 100.0  # times the target's level: the most that one moment counts for
-_QUIET = 1e-4  # the weight of the other moments, which only steady the fit
 _GUARD = 1 / 64  # of the span, left out on each side of the time that parts the halves
 _SLOTS = 256  # times at which that is sought
 _LULL = 0.3  # the share of the moments that may change sides, to part the halves at a lull
@@ -74,8 +73,8 @@ def loud_regression(weigher: Weigher, usual: Weights, residual: Complexes) -> Re
 
     def regression(where: Floats) -> Regression:
         power, kept = (
-            np.maximum(_QUIET * usual.power, where * limit),
-            np.maximum(_QUIET * usual.kept, where),
+            np.maximum(QUIET * usual.power, where * limit),
+            np.maximum(QUIET * usual.kept, where),
         )
         return weigher.regression(Weights(power, where, kept, cuts), regressors, weigher.x)
 

@@ -20,6 +20,7 @@ from .layer import Layer, Regression
 from .loud import loud_regression
 from .pilot import delayed_copies, fit_pilot, handicaps, live_regressors
 from .resolution import Partition
+from .restart import second_start
 from .weighing import Weigher, Weights
 
 # By judgement:
@@ -53,23 +54,16 @@ def _survey(spectra: Spectra, gating: bool, *, again: bool = False) -> Survey:
         regression = weigher.regression(weights, weigher.steady, weigher.x)
     if gating and (agreed := without_discord(weigher, weights)) is not weights:
         weights, regression = agreed, weigher.regression(agreed, weigher.steady, weigher.x)
-    for turn in range(_MOST_FITS):
-        with stage(0.2 + 0.15 * turn, 0.35 + 0.15 * turn):
-            pilot, expected, live = _with_drifts(weigher, weights, regression)
-        regressors, tie_break = pilot.regression.regressors, handicaps(pilot, live)
-        if not turn and weigher.is_calm(weights, expected):
-            flat = whitener(smoothed_power(expected, lines=True), len(expected))
-            regression = replace(pilot.regression, weights=flat, tie_break=tie_break)
-            return Survey(regression, live, pilot.filters(live), None, [])
-        filters, used = weigher.tamed(pilot.filters(live)), _used(weigher, pilot.layers[-1])
-        del pilot, regression
-        weights, left = weigher.next(filters, used)
-        regression = weigher.regression(weights, regressors, left, lines=True)
-        change = block_power((regression.x - expected) * regression.weights)
-        del expected
-        regression = regression.restored(filters)
-        if np.average(change, weights=1 / np.arange(8, 8 + len(change))) < _SETTLED:
-            break
+    with stage(0.2, 0.7):
+        found, weights, left = _settled(weigher, weights, regression)
+    if left is None:
+        return found
+    with stage(0.7, 0.8):
+        if gating and (other := second_start(weigher, weights, left)):
+            regression = weigher.regression(other, weigher.steady, weigher.x)
+            found, weights, left = _settled(weigher, other, regression)
+            if left is None:
+                return found
     with stage(0.8, 1):
         loud = loud_regression(weigher, weights, left) if gating else None
     if not (loud or again) and (lost := weigher.lost(weights)):
@@ -81,7 +75,31 @@ def _survey(spectra: Spectra, gating: bool, *, again: bool = False) -> Survey:
             found = _survey(gated, gating, again=True)
             return replace(found, gates=[*found.gates, *lost])
     gates = weigher.plane.spans(weights.kept < _LEFT_OUT) + spectra.target.times(weigher.own)
-    return Survey(replace(regression, tie_break=tie_break), live, filters, loud, gates)
+    return replace(found, loud=loud, gates=gates)
+
+
+def _settled(
+    weigher: Weigher, weights: Weights, regression: Regression
+) -> tuple[Survey, Weights, Complexes | None]:
+    """Fit and weigh in turns. Also gives the last weights and residual, which calm data lack."""
+    for turn in range(_MOST_FITS):
+        with stage(turn / _MOST_FITS, (turn + 1) / _MOST_FITS):
+            pilot, expected, live = _with_drifts(weigher, weights, regression)
+        regressors, tie_break = pilot.regression.regressors, handicaps(pilot, live)
+        if not turn and weigher.is_calm(weights, expected):
+            flat = whitener(smoothed_power(expected, lines=True), len(expected))
+            regression = replace(pilot.regression, weights=flat, tie_break=tie_break)
+            return Survey(regression, live, pilot.filters(live), None, []), weights, None
+        filters, used = weigher.tamed(pilot.filters(live)), _used(weigher, pilot.layers[-1])
+        del pilot, regression
+        weights, left = weigher.next(filters, used)
+        regression = weigher.regression(weights, regressors, left, lines=True)
+        change = block_power((regression.x - expected) * regression.weights)
+        del expected
+        regression = regression.restored(filters)
+        if np.average(change, weights=1 / np.arange(8, 8 + len(change))) < _SETTLED:
+            break
+    return Survey(replace(regression, tie_break=tie_break), live, filters, None, []), weights, left
 
 
 def _with_drifts(

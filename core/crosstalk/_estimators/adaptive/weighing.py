@@ -15,6 +15,7 @@ from ..._base.memo import Memo
 from ..._base.threads import in_parallel
 from ..._base.types import Complexes, Floats, Integers, Span
 from ..._coherence.spectra import Spectra
+from ..._dsp.plane import LOUD
 from ..._dsp.trace import Trace
 from ..._dsp.whitening import smoothed_power, whitener
 from ..._dsp.window import ramp
@@ -25,8 +26,10 @@ from ..._subtraction.spikes import Cuts, spikes_of, uncoupled
 from .layer import Regression
 
 # By judgement:
+QUIET = 1e-4  # the weight of the other moments in a fit of loud ones, which they only steady
 _NEAR = 1 / 1024  # of the span: spikes this close are one event
 _LONGEST_SPIKE = 256  # samples; the target's longer ones are left to the weights
+_OPEN = 0.9  # the window's power from which a faint moment is not its doing
 _LOST = 0.2  # the mean weight under which a stretch is as good as gated
 _UNEXPLAINED, _EXPLAINED = 1.5, 6.0  # times by which the target rises more than the residual does
 
@@ -151,7 +154,7 @@ class Weigher(Memo):
         found = self.spectra.once(key, measure)
         return self.ones if found is None else found
 
-    def _loudest(
+    def loudest(
         self, regressors: Sequence[Regressor], cuts: Cuts, used: Sequence[Floats] = ()
     ) -> Floats:
         loudest = self.ones.copy()
@@ -166,12 +169,14 @@ class Weigher(Memo):
 
     def first(self, regressors: Sequence[Regressor], target: Floats) -> Weights:
         """Before any fit: loud moments have no say, or one of them could vouch for itself."""
-        loudest = self._loudest(regressors, self.lone)
+        loudest = self.loudest(regressors, self.lone)
         # Of many witnesses, some may be loud at all times.
         loudest /= self.plane.spread(np.quantile(part, 0.25) for part in self.plane.each(loudest))
-        return Weights(
-            np.maximum(self.loudness(target), loudest) ** -2.0, 0 * self.ones, self.ones, self.lone
-        )
+        # Nor has a stretch in which the target is dead, or a drift would follow it.
+        faint = 1 / (LOUD * self.plane.lasting(np.minimum(target, 1)).clip(1e-3))
+        np.maximum(loudest, faint, out=loudest, where=self.window > _OPEN)
+        power = np.maximum(self.loudness(target), loudest) ** -2.0
+        return Weights(power, 0 * self.ones, self.ones, self.lone)
 
     def is_calm(self, weights: Weights, residual: Complexes) -> bool:
         """Whether nothing was weighed down, and nothing is left to be."""
@@ -204,7 +209,7 @@ class Weigher(Memo):
             self.loudness(relative),
             explained(self.target.clip(1) / relative.clip(1)),
         )
-        leverage = np.maximum(self._loudest(self.steady, cuts, used) / loudness, 1)
+        leverage = np.maximum(self.loudest(self.steady, cuts, used) / loudness, 1)
         # A loud moment that did not couple is dropped fast, or many of them would add up to a bias.
         kept = coupled + (1 - coupled) / leverage / loudness / loudness
         return Weights(
