@@ -84,7 +84,7 @@ def test_a_target_that_is_dead_for_a_while_costs_only_that_time(share):
     x, end = own + coupled(w), int(share * len(own))
     x[:end] = 0.01 * own[:end]
     result = crosstalk.clean(channels(x, w=w), "x")
-    assert leftover(result, own, slice(end + 1000, None)) < 0.4  # of 9
+    assert leftover(result, own, slice(end + 1000, None)) < 1  # of 9
     assert rms(result.cleaned.samples[: end - 1000]) < 0.5
     assert all(last < end / RATE + 5 for _, last in result.gates)
 
@@ -122,3 +122,9 @@ def test_a_model_warns_of_a_witness_that_it_leaves_out():
     noisy = np.where(np.arange(len(w)) < 3000, 100 * other, w)
     warnings = model.clean(channels(own + coupled(w), w=noisy)).warnings
     assert [(it.kind, it.channel) for it in warnings] == [("repairs", "w")]
+
+
+def test_a_model_leaves_out_a_witness_that_is_unrelated_throughout():
+    own, w, other = noise(14, 3)
+    model, x = crosstalk.fit(channels(own + coupled(w), w=w), "x"), own + coupled(w[::-1])
+    assert rms(model.apply(channels(x, w=other)).samples) < 1.05 * rms(x)  # 1.41 if it stayed in

@@ -20,6 +20,7 @@ from .._data.channelset import ChannelSet, common_span
 from .._data.gaps import why_unusable
 from .._data.selection import Selection, Surrounded, shared_span
 from .._dsp.comparison import Comparison, compare
+from .._subtraction.blend import Doubt
 from .._subtraction.filters import CouplingFilter
 from .facts import figure_facts, span_text
 from .fitted import holds_probes, left_out
@@ -122,6 +123,7 @@ class Application:
             lambda: Spectra(selection, settings["taper"], gates, traces),
             method=settings["method"],
             gating=settings["gating"],
+            doubt=Doubt.SPIKES if contents.spares is None else Doubt.WHOLE_SPAN,
         )
         self.cleaned = target.with_samples(done.samples)
         self.repairs, self.skipped = on_own_axis(done.repairs, target), selection.skipped
@@ -157,7 +159,7 @@ def needed_infos(contents: ModelContents, channels: ChannelSet) -> list[ChannelI
 def spare_infos(contents: ModelContents, channels: ChannelSet, span: Span) -> list[ChannelInfo]:
     """Those of the model's spare witnesses that a set has for the whole span."""
     target = channels.info(contents.target.name)
-    infos = [channels.info(info.name) for info in contents.spares if info.name in channels]
+    infos = [channels.info(info.name) for info in contents.spares or () if info.name in channels]
     return [
         info
         for info in infos

@@ -34,7 +34,9 @@ class ModelContents:
     probes: dict[str, Floats]  # samples that identify the recording which a drift belongs to
     excerpts: Floats  # of the target, to know it again; none in the first release's files
     settings: dict[str, Any]
-    spares: list[ChannelInfo]  # witnesses that stand in for bad ones, if the data have them
+    # Witnesses that stand in for bad ones, if the data have them. Models from before there were
+    # stand-ins have None, and go on cleaning as they did: around spikes and gaps alone.
+    spares: list[ChannelInfo] | None
 
 
 def save(contents: ModelContents, path: str | os.PathLike[str]) -> None:
@@ -58,10 +60,11 @@ def save(contents: ModelContents, path: str | os.PathLike[str]) -> None:
         "crosstalk_version": __version__,
         "target": asdict(contents.target),
         "witnesses": [asdict(info) for info in contents.witnesses],
-        "spares": [asdict(info) for info in contents.spares],
         "settings": contents.settings,
         "routes": routes,
     }
+    if contents.spares is not None:
+        header["spares"] = [asdict(info) for info in contents.spares]
     try:
         with replacing(Path(path)) as partial, partial.open("wb") as file:
             np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
@@ -96,7 +99,7 @@ def load(path: str | os.PathLike[str]) -> ModelContents:
 
 def _contents(header: dict[str, Any], arrays: Any) -> ModelContents:
     witnesses = [ChannelInfo(**info) for info in header["witnesses"]]
-    spares = [ChannelInfo(**info) for info in header.get("spares", ())]
+    spares = [ChannelInfo(**info) for info in header["spares"]] if "spares" in header else None
     filters, probes = [], {}
     for index, route in enumerate(header["routes"]):
         edges = arrays[f"edges_{index}"].astype(float)

@@ -65,7 +65,8 @@ def _rows(history: PowerHistory, edges: Floats, own: Span) -> Floats:
     below = np.clip((edges - history.edges[:-1, None]) / np.diff(history.edges)[:, None], 0, 1)
     power = (history.power @ np.diff(below)).reshape(len(history.spans), -1)
     spans = np.clip(history.spans, *own)
-    seconds = history.seconds[:, None] * np.diff(spans) / np.diff(history.spans)
+    # At gigahertz rates, a stretch can be shorter than a GPS time resolves.
+    seconds = history.seconds[:, None] * np.diff(spans) / np.diff(history.spans).clip(1e-300)
     return np.hstack([spans, seconds, seconds * power])[seconds[:, 0] > 0]
 
 

@@ -8,6 +8,7 @@ never replaced.
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from itertools import chain
 
 import numpy as np
@@ -45,6 +46,15 @@ _MOST_STAND_INS = 6  # each is a fit
 _COUNTED = 1 << 16  # moments, by which the sets of witnesses are ranked
 
 
+class Doubt(IntEnum):
+    """What may be wrong with the witnesses. Each includes those before it."""
+
+    GAPS = 0  # and the user's gates
+    SPIKES = 1
+    STRETCHES = 2
+    WHOLE_SPAN = 3  # the filters were fitted on other data
+
+
 @dataclass(frozen=True, eq=False)
 class Blended:
     samples: Floats
@@ -57,28 +67,27 @@ def blended(
     traces: Traces,
     filters: Filters,
     gates: Sequence[Span],
-    *,
-    gating: bool,
+    doubt: Doubt,
     stand_in: StandIn | None = None,
 ) -> Blended:
-    """The cleaned target. Without `gating`, a witness is suspect only in its gaps and the gates."""
+    """The cleaned target."""
     usual, whole = [it for it in filters if not it.loud], Sources(traces)
     gappy = any(len(whole.trace(it.regressor.witness).gaps) for it in usual)
-    if not (filters and (gating or gates or gappy)):
+    if not filters or not (
+        gates or gappy or len(usual) < len(filters) or (doubt and not _is_calm(whole, usual, doubt))
+    ):
         return Blended(subtracted(whole, usual))
-    if not (gates or gappy or len(usual) < len(filters)) and _is_calm(whole, usual):
-        return Blended(subtracted(whole, usual))
-    blend = _Blend(whole, usual, tuple(gates), gating)
+    blend = _Blend(whole, usual, tuple(gates), doubt)
     if blend.troubled().any():
         blend.bridge_spikes()
     if loud := [it for it in filters if it.loud]:
         blend.offer_loud(whole.predicted(loud))
     blend.leave_out(stand_in)
-    repairs = {name: merged(spans) for name, spans in blend.repairs.items() if spans and gating}
+    repairs = {name: merged(spans) for name, spans in blend.repairs.items() if spans and doubt}
     return Blended(blend.samples(), repairs, blend.predicted is blend.first)
 
 
-def _is_calm(sources: Sources, filters: Filters) -> bool:
+def _is_calm(sources: Sources, filters: Filters, doubt: Doubt) -> bool:
     """Whether the residual is loud only at the ends, for want of the witnesses' earlier data."""
     plane, target = sources.traces.plane, sources.traces.target
     seen, span = _seen(plane, target), target.grid.duration
@@ -90,17 +99,25 @@ def _is_calm(sources: Sources, filters: Filters) -> bool:
     inner = plane.during([(MARGIN * span, (1 - MARGIN) * span)], -2 * _REACH)
     if plane.loudness(np.where(inner, power / level, 1)).max() > 1:
         return False
+    if doubt == Doubt.WHOLE_SPAN and _harmed(plane, power, target.extended(), seen).any():
+        return False
     if not (loud := ~inner & (power > LOUD * level)).any():
         return True
     before = plane.power(target.extended(), seen, loud)
     return bool(np.sum(power[loud] / level[loud]) < _HARM * np.sum(before[loud] / level[loud]))
 
 
+def _harmed(plane: Plane, power: Floats, target: Complexes, seen: Flags) -> Flags:
+    """Where the residual is louder than the target, which its own level cannot show if it lasts."""
+    return _shares(plane, power, plane.power(target, seen), False) > 0.5
+
+
 class _Blend:
     def __init__(
-        self, whole: Sources, filters: Filters, gates: tuple[Span, ...], gating: bool
+        self, whole: Sources, filters: Filters, gates: tuple[Span, ...], doubt: Doubt
     ) -> None:
-        self.sources, self.filters, self.gates, self.gating = whole, filters, gates, gating
+        self.sources, self.filters, self.gates, self.doubt = whole, filters, gates, doubt
+        self.gating = doubt > Doubt.GAPS
         self.traces, target = whole.traces, whole.traces.target
         self.plane = plane = self.traces.plane
         self.by_witness = defaultdict(list)
@@ -201,7 +218,9 @@ class _Blend:
 
     def leave_out(self, stand_in: StandIn | None) -> None:
         """Offer the prediction without each set of witnesses that are bad together, and none."""
-        troubled = self.troubled() if self.gating else np.zeros_like(self.seen)
+        troubled = self.troubled() & (self.doubt >= Doubt.STRETCHES)
+        if self.doubt == Doubt.WHOLE_SPAN:
+            troubled |= _harmed(self.plane, self.power, self.target, self.seen)
         blame, unproven = {}, {}
         for name in self.by_witness:
             blame[name], unproven[name] = self._blame(name, troubled)
@@ -259,7 +278,7 @@ class _Blend:
         """
         missing = self._gaps(name, _REACH)
         if not troubled.any():
-            return missing & (not self.gating), troubled
+            return missing & (self.doubt < Doubt.STRETCHES), troubled
         share = self.sources.predicted(self.by_witness[name])
         power = self.plane.power(share, self.seen, troubled)
         level = self.plane.level(power, self.ordinary)

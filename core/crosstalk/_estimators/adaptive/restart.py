@@ -22,8 +22,9 @@ _TIE = 0.1  # in the mean log of a power: within this, the fit that weighs least
 def second_start(weigher: Weigher, usual: Weights, residual: Complexes) -> Weights | None:
     """New first weights, if a fit of all moments, or of those left out, does better for long."""
     plane = weigher.plane
-    out = weigher.seen & (usual.kept < 0.5) & (weigher.target > LOUD)
-    if not _lasting(plane, out * weigher.target).any():
+    loud = weigher.seen & (weigher.target > LOUD)
+    out = loud & (usual.kept < 0.5)
+    if not (out.any() and _lasting(plane, loud * weigher.target).any()):
         return None
     target = plane.power(weigher.x) + 1e-300
 
@@ -45,7 +46,8 @@ def second_start(weigher: Weigher, usual: Weights, residual: Complexes) -> Weigh
     scores[0] -= _TIE
     best = plane.spread(scores.argmin(axis=0)).astype(int)
     gained = weigher.seen & (explained(powers[-1] / np.choose(best, powers)) > 0.5)
-    if not (proven := _lasting(plane, gained * weigher.target)).any():
+    proven = _lasting(plane, (gained | loud & (usual.coupled > 0.5)) * weigher.target)
+    if not (proven & gained).any():
         return None
     best = np.where(proven, best, len(starts))
     maps = zip(*((it.power, it.coupled, it.kept) for it in (*starts, usual)), strict=True)

@@ -92,11 +92,13 @@ def _settled(
             return Survey(regression, live, pilot.filters(live), None, []), weights, None
         filters, used = weigher.tamed(pilot.filters(live)), _used(weigher, pilot.layers[-1])
         del pilot, regression
-        weights, left = weigher.next(filters, used)
+        left, cuts, spoilt = weigher.left_by(filters)
+        weights = weigher.next(filters, left, cuts, used)
         regression = weigher.regression(weights, regressors, left, lines=True)
         change = block_power((regression.x - expected) * regression.weights)
         del expected
-        regression = regression.restored(filters)
+        predicted = weigher.plane.weighed(regression.predicted(filters), 1 - spoilt)
+        regression = replace(regression, x=regression.x + predicted)
         if np.average(change, weights=1 / np.arange(8, 8 + len(change))) < _SETTLED:
             break
     return Survey(replace(regression, tie_break=tie_break), live, filters, None, []), weights, left

@@ -30,6 +30,7 @@ QUIET = 1e-4  # the weight of the other moments in a fit of loud ones, which the
 _NEAR = 1 / 1024  # of the span: spikes this close are one event
 _LONGEST_SPIKE = 256  # samples; the target's longer ones are left to the weights
 _OPEN = 0.9  # the window's power from which a faint moment is not its doing
+_SPOILT = 4.0  # times the target's power, in most moments of a band: the fit there diverges
 _LOST = 0.2  # the mean weight under which a stretch is as good as gated
 _UNEXPLAINED, _EXPLAINED = 1.5, 6.0  # times by which the target rises more than the residual does
 
@@ -195,30 +196,34 @@ class Weigher(Memo):
     def tamed(self, filters: Sequence[CouplingFilter]) -> list[CouplingFilter]:
         return without_dead_bands(self.spectra, self.sources({}), filters)
 
-    def next(
-        self, filters: Sequence[CouplingFilter], used: Sequence[Floats]
-    ) -> tuple[Weights, Complexes]:
-        """After a fit, with its residual. `used` is how far it used each regressor in each band."""
-        cuts, left = uncoupled(
-            self.plane, self.spikes, filters, lambda it: self.residual(filters, it)
-        )
+    def left_by(self, filters: Sequence[CouplingFilter]) -> tuple[Complexes, Cuts, Floats]:
+        """A fit's residual, the spikes bridged for it, and the bands where the fit is given up.
+
+        Those are where its errors, rung by a loud witness, spoil nearly all moments. To build
+        on such a fit would make them grow.
+        """
+        plane = self.plane
+        cuts, left = uncoupled(plane, self.spikes, filters, lambda it: self.residual(filters, it))
         if not self.gating:
-            return Weights(self.ones, self.ones, self.ones, cuts), left
+            return left, cuts, 0 * self.ones
+        ratio = plane.power(left) / (plane.power(self.x) + 1e-300)
+        spoilt: Floats = np.where(plane.level(ratio, self.seen) > _SPOILT, 1.0, 0.0)
+        return np.add(left, plane.part(self.x - left, spoilt)), cuts, spoilt
+
+    def next(
+        self, filters: Sequence[CouplingFilter], left: Complexes, cuts: Cuts, used: Sequence[Floats]
+    ) -> Weights:
+        """After a fit. `used` is how far it used each regressor in each band."""
+        if not self.gating:
+            return Weights(self.ones, self.ones, self.ones, cuts)
         relative = self.relative(left)
-        loudness, coupled = (
-            self.loudness(relative),
-            explained(self.target.clip(1) / relative.clip(1)),
-        )
+        loudness = self.loudness(relative)
+        coupled = explained(self.target.clip(1) / relative.clip(1))
         leverage = np.maximum(self.loudest(self.steady, cuts, used) / loudness, 1)
         # A loud moment that did not couple is dropped fast, or many of them would add up to a bias.
         kept = coupled + (1 - coupled) / leverage / loudness / loudness
-        return Weights(
-            kept / loudness ** (1 - coupled),
-            coupled,
-            kept,
-            cuts,
-            [f.regressor for f in filters if not f.regressor.drift],
-        ), left
+        steady = [f.regressor for f in filters if not f.regressor.drift]
+        return Weights(kept / loudness ** (1 - coupled), coupled, kept, cuts, steady)
 
     def weighed(self, regressors: Sequence[Regressor], weights: Weights) -> list[Complexes]:
         def weigh(regressor: Regressor) -> Complexes:
