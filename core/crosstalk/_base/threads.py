@@ -16,6 +16,7 @@ Item = TypeVar("Item")
 Output = TypeVar("Output")
 
 _MOST_THREADS = 8  # by judgement: memory bandwidth, not cores, should limit the work beyond this
+_FEWEST_SAMPLES = 1 << 21  # tuned on simulated sets on two cores: fewer are fitted faster by one
 _worker = threading.local()
 
 
@@ -47,6 +48,18 @@ def in_parallel(
 def _mark_busy() -> None:
     """Work that is already spread over threads starts no more."""
     _worker.busy = True
+
+
+@contextmanager
+def threads_for(samples: int) -> Iterator[None]:
+    """Small arrays stay on one thread, since several would only wait for the interpreter lock."""
+    was_busy = getattr(_worker, "busy", False)
+    _worker.busy = was_busy or samples < _FEWEST_SAMPLES
+    try:
+        with _blas.single_threaded():
+            yield
+    finally:
+        _worker.busy = was_busy
 
 
 def chunks(first: int, last: int, size: int) -> list[slice]:

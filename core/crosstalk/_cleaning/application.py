@@ -10,7 +10,7 @@ from .._base.display import html_summary
 from .._base.errors import CrosstalkError
 from .._base.intervals import clipped, merged, shifted
 from .._base.memo import Memo
-from .._base.threads import single_threaded_blas
+from .._base.threads import threads_for
 from .._base.types import Span
 from .._coherence.cautions import Caution, repair_cautions, skip_caution
 from .._coherence.defects import defect_cautions
@@ -68,7 +68,7 @@ class Application:
         self.skipped: dict[str, str] = {}
         self.warnings: list[Caution] = units
         if np.isfinite(target.samples).any():
-            with single_threaded_blas():
+            with threads_for(selection.sample_count):
                 self._subtract(contents, selection)
         self.warnings[:0] = [skip_caution(*it) for it in self.skipped.items()]
         if not contents.witnesses:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.intervals import shifted
 from .._base.progress import stage
-from .._base.threads import single_threaded_blas
+from .._base.threads import threads_for
 from .._base.types import Floats
 from .._coherence.spectra import Spectra
 from .._data.channel import Channel
@@ -35,7 +35,7 @@ def cross_validate(
     """
     spectra = estimate.bands.spectra
     target, grid = spectra.target, spectra.grid
-    with single_threaded_blas():
+    with threads_for(spectra.selection.sample_count):
         cuts, fade = _pieces(spectra, adaptive=estimate.options.method == "adaptive")
         refit, change = estimate.refitter(), np.zeros(grid.size, dtype=complex)
         for fold in range(FOLDS):

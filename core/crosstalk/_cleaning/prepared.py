@@ -6,7 +6,7 @@ from typing import Any
 from .._base.display import html_summary
 from .._base.intervals import shifted
 from .._base.progress import report
-from .._base.threads import single_threaded_blas
+from .._base.threads import threads_for
 from .._base.types import Bins, Patterns, Span
 from .._base.wording import listed
 from .._coherence.bands import DEFAULT_BINS, Bands
@@ -94,7 +94,7 @@ class Prepared:
     ) -> Model:
         """What `crosstalk.fit` gives with these arguments."""
         options = Options(method, bins, threshold, false_alarm, gating)
-        with single_threaded_blas():
+        with threads_for(self._spectra.selection.sample_count):
             return model_of(estimate(self._spectra, options))
 
 

@@ -11,7 +11,7 @@ from .._base.display import html_summary
 from .._base.intervals import merged, shifted
 from .._base.memo import Memo
 from .._base.progress import stage
-from .._base.threads import single_threaded_blas
+from .._base.threads import single_threaded_blas, threads_for
 from .._base.types import Complexes, Flags, Floats, Span
 from .._base.wording import listed
 from .._coherence.bands import Dominated, by_name
@@ -236,7 +236,7 @@ class Result:
 
 def analyse(spectra: Spectra, options: Options) -> Result:
     """`clean`, from spectra that may serve many settings."""
-    with single_threaded_blas():
+    with threads_for(spectra.selection.sample_count):
         with stage(0, 0.85):
             found = estimate(spectra, options)
         with stage(0.85, 1):

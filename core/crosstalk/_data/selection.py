@@ -55,6 +55,10 @@ class Selection:
     # Each witness's samples just before and just after the span. The target's are never read.
     margins: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
 
+    @property
+    def sample_count(self) -> int:
+        return len(self.target) + sum(map(len, self.witnesses))
+
     @classmethod
     def of(
         cls,

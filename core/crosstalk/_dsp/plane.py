@@ -130,7 +130,7 @@ class Plane:
                 band = replace(band, first=min(band.first, lower))
             size = np.linalg.norm(spectrum[max(band.first, 0) : band.last].view(float))
             sums = energies(band, band.count / size if size > 1e-100 else None)
-            if sums.mean() > _DYNAMIC_RANGE * np.quantile(_some(sums), ORDINARY):
+            if sums.mean() > _DYNAMIC_RANGE * _ordinary(_some(sums)):
                 sums = energies(band.exact(), None)
             if seen is not None:
                 sums *= seen[band.moments]
@@ -176,7 +176,7 @@ class Plane:
 
         def ordinary(values: Floats, where: Flags) -> float:
             some = _some(values)[_some(where)]
-            return float(np.quantile(some if len(some) else values, ORDINARY)) / _ORDINARY_POWER
+            return _ordinary(some if len(some) else values) / _ORDINARY_POWER
 
         levels = map(ordinary, self.each(power), self.each(seen))
         # A channel that is silent between its bursts has only rounding for a level.
@@ -245,3 +245,11 @@ class Plane:
 def _some(values: np.ndarray) -> np.ndarray:
     """Enough for a quantile."""
     return values[:: max(1, len(values) // 4096)]
+
+
+def _ordinary(values: Floats) -> float:
+    """The `ORDINARY` quantile. NumPy's own takes far longer to set up than to find it."""
+    below, share = divmod(ORDINARY * (len(values) - 1), 1)
+    pair = [int(below), min(int(below) + 1, len(values) - 1)]
+    low, high = np.partition(values, pair)[pair]
+    return float(low + share * (high - low))
