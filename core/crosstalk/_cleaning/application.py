@@ -20,7 +20,7 @@ from .._data.channelset import ChannelSet, common_span
 from .._data.gaps import why_unusable
 from .._data.selection import Selection, Surrounded, shared_span
 from .._dsp.comparison import Comparison, compare
-from .._subtraction.blend import Doubt
+from .._subtraction.blend import Faults
 from .._subtraction.filters import CouplingFilter
 from .facts import figure_facts, span_text
 from .fitted import holds_probes, left_out
@@ -123,7 +123,7 @@ class Application:
             lambda: Spectra(selection, settings["taper"], gates, traces),
             method=settings["method"],
             gating=settings["gating"],
-            doubt=Doubt.SPIKES if contents.spares is None else Doubt.WHOLE_SPAN,
+            faults=Faults.SPIKES if contents.spares is None else Faults.WHOLE_SPAN,
         )
         self.cleaned = target.with_samples(done.samples)
         self.repairs, self.skipped = on_own_axis(done.repairs, target), selection.skipped

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from .._base.types import Floats, Span
 from .._coherence.spectra import Spectra, Traces
 from .._estimators.adaptive import StandIns
-from .._subtraction.blend import Doubt, blended
+from .._subtraction.blend import Faults, blended
 from .._subtraction.filtering import Sources, subtracted
 from .._subtraction.filters import CouplingFilter
 
@@ -25,13 +25,13 @@ class Subtraction:
         *,
         method: str,
         gating: bool,
-        doubt: Doubt = Doubt.STRETCHES,
+        faults: Faults = Faults.STRETCHES,
     ) -> None:
         self._traces, self._gates = traces, gates
-        self._doubt = doubt if gating and method == "adaptive" else Doubt.GAPS
+        self._faults = faults if gating and method == "adaptive" else Faults.GAPS
         self._stand_ins = StandIns(spectra)
         stand_in = self._stand_ins if method == "adaptive" else None
-        done = blended(traces, filters, gates, self._doubt, stand_in)
+        done = blended(traces, filters, gates, self._faults, stand_in)
         self.samples, self.repairs, self._plain = done.samples, done.repairs, done.plain
         self._stand_ins.close()
 
@@ -39,4 +39,4 @@ class Subtraction:
         """The target cleaned in the same way by a refit's filters."""
         if self._plain:
             return subtracted(Sources(self._traces), [it for it in filters if not it.loud])
-        return blended(self._traces, filters, self._gates, self._doubt, self._stand_ins).samples
+        return blended(self._traces, filters, self._gates, self._faults, self._stand_ins).samples

@@ -46,7 +46,7 @@ _MOST_STAND_INS = 6  # each is a fit
 _COUNTED = 1 << 16  # moments, by which the sets of witnesses are ranked
 
 
-class Doubt(IntEnum):
+class Faults(IntEnum):
     """What may be wrong with the witnesses. Each includes those before it."""
 
     GAPS = 0  # and the user's gates
@@ -67,27 +67,27 @@ def blended(
     traces: Traces,
     filters: Filters,
     gates: Sequence[Span],
-    doubt: Doubt,
+    faults: Faults,
     stand_in: StandIn | None = None,
 ) -> Blended:
     """The cleaned target."""
     usual, whole = [it for it in filters if not it.loud], Sources(traces)
     gappy = any(len(whole.trace(it.regressor.witness).gaps) for it in usual)
     if not filters or not (
-        gates or gappy or len(usual) < len(filters) or (doubt and not _is_calm(whole, usual, doubt))
+        gates or gappy or len(usual) < len(filters) or (faults and not _is_calm(whole, usual, faults))
     ):
         return Blended(subtracted(whole, usual))
-    blend = _Blend(whole, usual, tuple(gates), doubt)
+    blend = _Blend(whole, usual, tuple(gates), faults)
     if blend.troubled().any():
         blend.bridge_spikes()
     if loud := [it for it in filters if it.loud]:
         blend.offer_loud(whole.predicted(loud))
     blend.leave_out(stand_in)
-    repairs = {name: merged(spans) for name, spans in blend.repairs.items() if spans and doubt}
+    repairs = {name: merged(spans) for name, spans in blend.repairs.items() if spans and faults}
     return Blended(blend.samples(), repairs, blend.predicted is blend.first)
 
 
-def _is_calm(sources: Sources, filters: Filters, doubt: Doubt) -> bool:
+def _is_calm(sources: Sources, filters: Filters, faults: Faults) -> bool:
     """Whether the residual is loud only at the ends, for want of the witnesses' earlier data."""
     plane, target = sources.traces.plane, sources.traces.target
     seen, span = _seen(plane, target), target.grid.duration
@@ -99,7 +99,7 @@ def _is_calm(sources: Sources, filters: Filters, doubt: Doubt) -> bool:
     inner = plane.during([(MARGIN * span, (1 - MARGIN) * span)], -2 * _REACH)
     if plane.loudness(np.where(inner, power / level, 1)).max() > 1:
         return False
-    if doubt == Doubt.WHOLE_SPAN and _harmed(plane, power, target.extended(), seen).any():
+    if faults == Faults.WHOLE_SPAN and _harmed(plane, power, target.extended(), seen).any():
         return False
     if not (loud := ~inner & (power > LOUD * level)).any():
         return True
@@ -114,10 +114,10 @@ def _harmed(plane: Plane, power: Floats, target: Complexes, seen: Flags) -> Flag
 
 class _Blend:
     def __init__(
-        self, whole: Sources, filters: Filters, gates: tuple[Span, ...], doubt: Doubt
+        self, whole: Sources, filters: Filters, gates: tuple[Span, ...], faults: Faults
     ) -> None:
-        self.sources, self.filters, self.gates, self.doubt = whole, filters, gates, doubt
-        self.gating = doubt > Doubt.GAPS
+        self.sources, self.filters, self.gates, self.faults = whole, filters, gates, faults
+        self.gating = faults > Faults.GAPS
         self.traces, target = whole.traces, whole.traces.target
         self.plane = plane = self.traces.plane
         self.by_witness = defaultdict(list)
@@ -218,8 +218,8 @@ class _Blend:
 
     def leave_out(self, stand_in: StandIn | None) -> None:
         """Offer the prediction without each set of witnesses that are bad together, and none."""
-        troubled = self.troubled() & (self.doubt >= Doubt.STRETCHES)
-        if self.doubt == Doubt.WHOLE_SPAN:
+        troubled = self.troubled() & (self.faults >= Faults.STRETCHES)
+        if self.faults == Faults.WHOLE_SPAN:
             troubled |= _harmed(self.plane, self.power, self.target, self.seen)
         blame, unproven = {}, {}
         for name in self.by_witness:
@@ -278,10 +278,10 @@ class _Blend:
         """
         missing = self._gaps(name, _REACH)
         if not troubled.any():
-            return missing & (self.doubt < Doubt.STRETCHES), troubled
+            return missing & (self.faults < Faults.STRETCHES), troubled
         share = self.sources.predicted(self.by_witness[name])
         power = self.plane.power(share, self.seen, troubled)
-        level = self.plane.level(power, self.ordinary)
+        level = self.plane.level(power, self.ordinary & ~missing)
         without = self.left_by(self.predicted - share, troubled)
         idle = troubled & (without < _NEEDED * self.power)
         dead = (_NEGLIGIBLE * power < level) & (_NEGLIGIBLE * level > self.power)
