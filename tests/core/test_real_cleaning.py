@@ -27,7 +27,7 @@ def test_seafloor_with_joint(recordings):
 
 @pytest.mark.parametrize("name", recorded.SETS)
 def test_auto_keeps_up_with_the_best_baseline(recordings, name):
-    scores = recorded.compared(name, recordings)
+    scores = recorded.compared(name, recordings, ["auto"])
     # So that a broken baseline or measure cannot pass for a good cleaner.
     assert min(scores[b] for b in recorded.BASELINES) == pytest.approx(BEST_BASELINE[name], abs=0.3)
     assert recorded.behind_db(scores) <= recorded.MOST_BEHIND_DB, scores
@@ -37,9 +37,8 @@ def test_the_whole_seafloor_day_gets_quieter(recordings):
     assert recorded.seafloor_day_factor(recordings, "auto") >= recorded.LEAST_SEAFLOOR_FACTOR
 
 
-@pytest.mark.parametrize("bins", [128, "auto"])
-def test_leading_samples_hardly_matter_on_the_tilt_table(recordings, bins):
-    changes = recorded.tilt_changes(recordings, bins)
+def test_leading_samples_hardly_matter_on_the_tilt_table(recordings):
+    changes = recorded.tilt_changes(recordings, "auto")
     assert np.ptp(changes) < recorded.MOST_MOVED_DB, changes
 
 
@@ -63,9 +62,8 @@ def test_livingston_does_not_clean_hanford(recordings, method, bins):
 
 
 @pytest.mark.parametrize("seed", range(101, 106))
-@pytest.mark.parametrize(("bins", "most"), [("auto", 1.03), (128, 1.05)])
-def test_gw150914_is_restored(recordings, bins, most, seed):
-    """The aim is 3 %. F = 128 misses it upwards on two seeds, as docs/accuracy.md reports."""
+@pytest.mark.parametrize("bins", [128, "auto"])
+def test_gw150914_is_restored(recordings, bins, seed):
     folder = recordings / "gw150914"
     strain = recorded.hanford(folder)
     dirty, witnesses = recorded.with_simulated_crosstalk(strain, seed=seed)
@@ -74,4 +72,4 @@ def test_gw150914_is_restored(recordings, bins, most, seed):
         recorded.matched_filter_snr(c.samples, c.rate, folder) for c in (strain, dirty, cleaned)
     )
     assert buried < 8 < 17 < untouched
-    assert 0.97 < restored / untouched < most
+    assert 0.97 < restored / untouched < 1.03

@@ -111,7 +111,7 @@ def change_db(before, after, rate, low, high):
     return float(np.average(10 * np.log10(q[used] / p[used]), weights=1 / f[used]))
 
 
-def compared(name, folder):
+def compared(name, folder, settings=(128, "auto")):
     """The change in dB on the second half: ours, and each baseline's at its best setting."""
     load, frequencies = SETS[name]
     channels = load(folder)
@@ -134,8 +134,7 @@ def compared(name, folder):
 
     sizes = [2**k for k in range(3, 15) if half / 4000 < 2**k <= half // 4]
     return {
-        "F=128": ours(128),
-        "auto": ours("auto"),
+        **{bins: ours(bins) for bins in settings},
         "Welch": min(score(welch_filter(train, test, size, robust=False)) for size in sizes),
         "robust": min(score(welch_filter(train, test, size, robust=True)) for size in sizes),
         "FIR": min(
