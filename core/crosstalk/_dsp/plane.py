@@ -37,9 +37,12 @@ _DYNAMIC_RANGE = 1e8  # in power, up to which single precision serves
 # Derived: the windows leave 0.6 of the samples independent.
 INDEPENDENT = 7.0  # complex values under each value of a power
 LASTING_INDEPENDENT = INDEPENDENT * _LASTING / _SMOOTHING
-LOUD = 5.0  # times the level. Derived: noise passes it in one moment of 1e9
-_LASTING_LOUD = 2.0  # and this over the longer average, as seldom
 _ORDINARY_POWER = special.gammaincinv(INDEPENDENT, ORDINARY) / INDEPENDENT
+
+# Tuned on simulated noise:
+LOUD = 5.0  # times the level
+_LASTING_LOUD = 2.0  # and this over the longer average, which noise passes in one moment of 1e6
+_NOTICED = 1.15  # the loudness that a band must reach somewhere, or no long record would be calm
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,13 +192,15 @@ class Plane:
         return np.concatenate(list(means))
 
     def loudness(self, relative: Floats) -> Floats:
-        """Power over the level, in units of what noise never reaches, briefly or for longer."""
+        """Power over the level, in units of what noise seldom reaches, briefly or for longer."""
         loudness: np.ndarray = np.ones(self.size, dtype=np.float32)
         for band, part in zip(self.bands, self.each(relative), strict=True):
             if part.max() > _LASTING_LOUD:
                 lasting = ndimage.uniform_filter1d(np.minimum(part, LOUD), _LASTING, mode="nearest")
                 louder = np.maximum(part / LOUD, lasting / _LASTING_LOUD)
-                loudness[band.moments] = np.clip(louder / (1 + (_FEW / band.count) ** 2), 1, 1e30)
+                louder /= 1 + (_FEW / band.count) ** 2
+                if louder.max() > _NOTICED:
+                    loudness[band.moments] = np.clip(louder, 1, 1e30)
         return loudness
 
     def during(self, spans: Sequence[Span], margin: float = 0.0) -> Flags:

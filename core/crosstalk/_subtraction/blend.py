@@ -13,7 +13,7 @@ from itertools import chain
 import numpy as np
 
 from .._base.intervals import apart, merged, widened
-from .._base.threads import in_parallel
+from .._base.threads import in_parallel, threads_for
 from .._base.types import Complexes, Flags, Floats, Span
 from .._coherence.spectra import MARGIN, Traces
 from .._dsp.plane import LOUD, Plane
@@ -93,7 +93,8 @@ def _is_calm(sources: Sources, filters: Filters, faults: Faults) -> bool:
     seen, span = seen_in(plane, target), target.grid.duration
     spectra, left = sources.spectra([it.regressor for it in filters]), target.extended()
     filtered(target.grid, filters, spectra, onto=np.negative(left, out=left))
-    power = plane.power(left, seen)
+    with threads_for(0):  # this is the peak of a cleaning's memory, and each thread adds to it
+        power = plane.power(left, seen)
     del left
     level = plane.level(power, seen)
     inner = plane.during([(MARGIN * span, (1 - MARGIN) * span)], -2 * REACH)
