@@ -42,7 +42,8 @@ _ORDINARY_POWER = special.gammaincinv(INDEPENDENT, ORDINARY) / INDEPENDENT
 # Tuned on simulated noise:
 LOUD = 5.0  # times the level
 _LASTING_LOUD = 2.0  # and this over the longer average, which noise passes in one moment of 1e6
-_NOTICED = 1.15  # the loudness that a band must reach somewhere, or no long record would be calm
+# So that a long record can be calm, a band of many moments must pass those limits by a margin.
+_MANY, _PER_TRIALS = 1e4, 0.03  # the margin grows by this much for each e-fold beyond so many
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,7 +200,7 @@ class Plane:
                 lasting = ndimage.uniform_filter1d(np.minimum(part, LOUD), _LASTING, mode="nearest")
                 louder = np.maximum(part / LOUD, lasting / _LASTING_LOUD)
                 louder /= 1 + (_FEW / band.count) ** 2
-                if louder.max() > _NOTICED:
+                if louder.max() > 1 + _PER_TRIALS * np.log(max(band.count / _MANY, 1)):
                     loudness[band.moments] = np.clip(louder, 1, 1e30)
         return loudness
 
