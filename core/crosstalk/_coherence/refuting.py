@@ -15,7 +15,7 @@ from .._dsp.fft import irfft
 from .._dsp.grid import Grid
 from .._dsp.jumps import Jump, levelled
 from .._dsp.trace import Trace
-from .._dsp.whitening import smoothed_power, whitened, whitener
+from .._dsp.whitening import whitened, whitener_of
 
 # By judgement:
 _PADDING = 0.05  # of the span
@@ -95,7 +95,7 @@ def _white(spectrum: Complexes) -> Complexes:
 
 
 def _gain(spectrum: Complexes) -> Floats:
-    return whitener(smoothed_power(spectrum, lines=True), len(spectrum))
+    return whitener_of(spectrum, lines=True)
 
 
 def _coupling(x: Complexes, y: Complexes, width: int) -> tuple[Complexes, float]:

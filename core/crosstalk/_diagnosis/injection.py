@@ -14,7 +14,7 @@ from .._coherence.bands import checked_range
 from .._coherence.spectra import Spectra
 from .._data.channel import Channel
 from .._dsp.trace import Trace
-from .._dsp.whitening import smoothed_power, whitener
+from .._dsp.whitening import whitener_of
 from .._dsp.window import Window, ramp
 
 InjectionKind = Literal["chirp", "tone"]
@@ -103,16 +103,14 @@ def inject(
         return trace.windowed(window)
 
     cleaned = Trace.of(result.cleaned, grid, original.start).windowed(window)
-    weight = whitener(smoothed_power(cleaned, lines=kind == "chirp"), len(cleaned))
+    weight = whitener_of(cleaned, lines=kind == "chirp")
     if kind == "tone":
         low = high = float(np.sqrt(low * high))
         times = (0.0, grid.duration)
         wave = np.cos(2 * np.pi * low * np.arange(grid.length) / grid.rate)
     else:
         times = _open_stretch(window)
-        wave = _chirp(
-            spectra, whitener(smoothed_power(cleaned, lines=False), len(cleaned)), low, high, times
-        )
+        wave = _chirp(spectra, whitener_of(cleaned, lines=False), low, high, times)
     white = spectrum(wave) * weight
     size = np.sqrt(np.vdot(white, white).real)
     wave *= snr / np.sqrt(2) / size

@@ -40,6 +40,11 @@ def whitener(power: Floats, size: int) -> Floats:
     return _interpolated(_gains(power))[:size]
 
 
+def whitener_of(spectrum: Complexes, *, lines: bool) -> Floats:
+    """The `whitener` of a spectrum's own smoothed power."""
+    return whitener(smoothed_power(spectrum, lines=lines), len(spectrum))
+
+
 def _gains(power: Floats) -> Floats:
     """[block, 3]: one over the amplitude of each block and its two neighbours."""
     gain = np.pad(power**-0.5, 1, mode="edge")

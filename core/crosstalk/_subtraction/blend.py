@@ -8,6 +8,7 @@ never replaced.
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -63,14 +64,15 @@ def blended(
     if not (filters and (uneven or (faults and not _is_calm(whole, usual, faults)))):
         return Blended(subtracted(whole, usual))
     recorded = whole.predicted(usual)
-    mixture = _mixture(whole, recorded, gates, faults)
+    mixture_of = partial(Mixture, traces, traces.plane.during(gates), free=faults > Faults.GAPS)
+    mixture = mixture_of(recorded, _residual(whole, recorded, gates))
     spikes: Cuts = {}
     if mixture.troubled().any():
         spikes = _spikes(traces, usual, tuple(gates), faults)
-        sources = _bridged(whole, usual, gates, spikes, mixture.target - recorded)
-    if sources is not whole:
-        mixture = _mixture(sources, sources.predicted(usual), gates, faults)
-        _restore_what_is_sound(mixture, recorded, sources.cuts)
+        sources, left = _bridged(whole, usual, gates, spikes, mixture.target - recorded)
+        if sources is not whole:
+            mixture = mixture_of(sources.predicted(usual), left)
+            _restore_what_is_sound(mixture, recorded, sources.cuts)
     if loud:
         predicted = whole.predicted(loud)
         power = traces.plane.power(predicted, mixture.seen)
@@ -128,13 +130,6 @@ def _residual(sources: Sources, predicted: Complexes, gates: Sequence[Span]) -> 
     return left.extended()
 
 
-def _mixture(
-    sources: Sources, predicted: Complexes, gates: Sequence[Span], faults: Faults
-) -> Mixture:
-    gated, residual = sources.traces.plane.during(gates), _residual(sources, predicted, gates)
-    return Mixture(sources.traces, gated, predicted, residual, free=faults > Faults.GAPS)
-
-
 def _spikes(traces: Traces, filters: Filters, gates: tuple[Span, ...], faults: Faults) -> Cuts:
     def of(name: str) -> tuple[Span, ...]:
         found = spikes_of(traces, traces.by_name[name], gates)
@@ -147,8 +142,8 @@ def _spikes(traces: Traces, filters: Filters, gates: tuple[Span, ...], faults: F
 
 def _bridged(
     whole: Sources, filters: Filters, gates: Sequence[Span], spikes: Cuts, left: Complexes
-) -> Sources:
-    """Without the spikes that did not couple. `left` is what the `whole` witnesses leave."""
+) -> tuple[Sources, Complexes]:
+    """Without the spikes that did not couple, and their residual. `left` is that of the `whole`."""
     tried = [whole]  # each keeps its transforms
 
     def residual(cuts: Cuts) -> Complexes:
@@ -157,8 +152,8 @@ def _bridged(
         tried.append(sources := Sources(whole.traces, cuts))
         return _residual(sources, sources.predicted(filters), gates)
 
-    cuts, _ = uncoupled(whole.traces.plane, spikes, filters, residual)
-    return tried[-1] if any(cuts.values()) else whole
+    cuts, bridged = uncoupled(whole.traces.plane, spikes, filters, residual)
+    return tried[-1] if any(cuts.values()) else whole, bridged
 
 
 def _restore_what_is_sound(mixture: Mixture, recorded: Complexes, cuts: Cuts) -> None:

@@ -56,7 +56,7 @@ class Mixture:
     def impose(self, other: Complexes, shares: Floats) -> None:
         """The target may only object. If it chose, it would choose what cancels its own signal."""
         if shares.any():
-            harm = INDEPENDENT * _gain(self.left_by(other), self.power)
+            harm = INDEPENDENT * log_gain(self.left_by(other), self.power)
             objection = ramp((harm - _BEYOND_CHANCE) / _FADE)
             self._take(other, shares * self._kept * (1 - objection))
 
@@ -75,7 +75,7 @@ def shares_of(
     plane: Plane, present: Floats, other: Floats, suspect: Flags | bool = False
 ) -> Floats:
     """What goes to another prediction, from the power that each leaves."""
-    gain = _gain(present, other)
+    gain = log_gain(present, other)
     brief = INDEPENDENT * gain
     lasting = LASTING_INDEPENDENT * plane.lasting(np.clip(gain, -_SLIGHT, _SLIGHT))
     return np.maximum(
@@ -84,5 +84,5 @@ def shares_of(
     )
 
 
-def _gain(before: Floats, after: Floats) -> Floats:
+def log_gain(before: Floats, after: Floats) -> Floats:
     return np.log(before + 1e-300) - np.log(after + 1e-300)

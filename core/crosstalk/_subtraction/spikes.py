@@ -10,6 +10,7 @@ from .._dsp.outliers import find_outliers
 from .._dsp.plane import LOUD, Plane
 from .._dsp.trace import Trace
 from .filters import CouplingFilter
+from .mixture import log_gain
 
 Cuts = Mapping[str, tuple[Span, ...]]  # stretches of each witness that are to be bridged
 
@@ -42,7 +43,7 @@ def uncoupled(
         return spikes, bridged
     whole = residual({})
     without, with_them, change = (plane.power(it) for it in (bridged, whole, whole - bridged))
-    gain = np.clip(np.log(without + 1e-300) - np.log(with_them + 1e-300), -_MOST, _MOST)
+    gain = np.clip(log_gain(without, with_them), -_MOST, _MOST)
     gain -= _DOUBT * (
         change > LOUD * plane.level(without, plane.during([(0, plane.grid.duration)]))
     )

@@ -78,7 +78,7 @@ def loud_regression(weigher: Weigher, usual: Weights, residual: Complexes) -> Re
         )
         return weigher.regression(Weights(power, where, kept, cuts), regressors, weigher.x)
 
-    least = np.minimum(plane.power(residual), plane.power(weigher.x))
+    least = np.minimum(plane.power(residual), weigher.target_power)
     for index, (half, other) in enumerate((halves, halves[::-1])):
         with stage(index / 2, (index + 1) / 2, "Trying loud moments"):
             filters = choose_resolution(regression(half), ADMISSION, PILOT_BINS).filters()

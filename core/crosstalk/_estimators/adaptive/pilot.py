@@ -9,7 +9,7 @@ from ..._base.threads import in_parallel
 from ..._base.types import Complexes, Floats
 from ..._coherence.spectra import Spectra
 from ..._dsp.screening import coherent
-from ..._dsp.whitening import smoothed_power, whitened, whitener
+from ..._dsp.whitening import whitened, whitener_of
 from ..._subtraction.filters import Regressor
 from .delays import find_delays
 from .layer import Regression
@@ -45,7 +45,7 @@ def delayed_copies(regression: Regression) -> list[Regressor]:
 def live_regressors(pilot: Partition, residual: Complexes) -> list[int]:
     """Those that show any coherence."""
     regression = pilot.regression
-    flat = whitener(smoothed_power(residual, lines=True), len(residual))
+    flat = whitener_of(residual, lines=True)
 
     def useful(j: int) -> bool:
         if _beyond_chance(pilot.layers[-1].neg_log_p[j]):

@@ -26,7 +26,7 @@ def second_start(weigher: Weigher, usual: Weights, residual: Complexes) -> Weigh
     out = loud & (usual.kept < 0.5)
     if not (out.any() and _lasting(plane, loud * weigher.target).any()):
         return None
-    target = plane.power(weigher.x) + 1e-300
+    target = weigher.target_power + 1e-300
 
     def delivered(left: Complexes) -> Floats:
         return np.clip(plane.power(left), 1e-300, target)  # nothing need be subtracted

@@ -11,7 +11,7 @@ from ..._base.progress import stage
 from ..._base.threads import in_parallel
 from ..._base.types import Complexes, Floats, Span
 from ..._coherence.spectra import Spectra
-from ..._dsp.whitening import block_power, smoothed_power, whitener
+from ..._dsp.whitening import block_power, whitener_of
 from ..._dsp.window import ramp
 from ..._subtraction.filters import CouplingFilter, Regressor
 from .discord import without_discord
@@ -87,7 +87,7 @@ def _settled(
             pilot, expected, live = _with_drifts(weigher, weights, regression)
         regressors, tie_break = pilot.regression.regressors, handicaps(pilot, live)
         if not turn and weigher.is_calm(weights, expected):
-            flat = whitener(smoothed_power(expected, lines=True), len(expected))
+            flat = whitener_of(expected, lines=True)
             regression = replace(pilot.regression, weights=flat, tie_break=tie_break)
             return Survey(regression, live, pilot.filters(live), None, []), weights, None
         filters, used = weigher.tamed(pilot.filters(live)), _used(weigher, pilot.layers[-1])

@@ -17,7 +17,7 @@ from ..._base.types import Complexes, Floats, Integers, Span
 from ..._coherence.spectra import Spectra
 from ..._dsp.plane import LOUD
 from ..._dsp.trace import Trace
-from ..._dsp.whitening import smoothed_power, whitener
+from ..._dsp.whitening import whitener_of
 from ..._dsp.window import ramp
 from ..._subtraction.deadbands import without_dead_bands
 from ..._subtraction.filtering import Sources
@@ -102,6 +102,11 @@ class Weigher(Memo):
         spans = np.reshape(spikes_of(self.spectra.traces, target, self.gates), (-1, 2))
         spans = spans[np.diff(spans)[:, 0] * target.rate > _LONGEST_SPIKE]
         return [(a, b) for a, b in spans[self.plane.means(weights.kept, spans) < _LOST].tolist()]
+
+    @property
+    def target_power(self) -> Floats:
+        """Made on first use, since calm data never need it."""
+        return self.once("target power", lambda: self.plane.power(self.x))
 
     def relative(self, spectrum: Complexes, holes: Sequence[Span] = ()) -> Floats:
         """The local power over its ordinary level, to which bridged `holes` do not count."""
@@ -206,7 +211,7 @@ class Weigher(Memo):
         cuts, left = uncoupled(plane, self.spikes, filters, lambda it: self.residual(filters, it))
         if not self.gating:
             return left, cuts, 0 * self.ones
-        ratio = plane.power(left) / (plane.power(self.x) + 1e-300)
+        ratio = plane.power(left) / (self.target_power + 1e-300)
         spoilt: Floats = np.where(plane.level(ratio, self.seen) > _SPOILT, 1.0, 0.0)
         return np.add(left, plane.part(self.x - left, spoilt)), cuts, spoilt
 
@@ -244,7 +249,7 @@ class Weigher(Memo):
     ) -> Regression:
         """Lines should keep their full weight until a fit has had its chance to cancel them."""
         x, spectra = self.plane.weighed(x, weights.power), self.spectra
-        flat = whitener(smoothed_power(x, lines=lines), len(x))
+        flat = whitener_of(x, lines=lines)
         empty = Regression(
             spectra.grid, spectra.window, x, [], [], flat, np.zeros(0), self._efficiency(weights)
         )
