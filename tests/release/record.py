@@ -74,6 +74,7 @@ VIEWS = [
     "tab=share&share=code",
     "tab=channels&find=mi&ticked=on&page=2",
     "tab=long",
+    "tab=overview&retime=mic,offset=0.25",
 ]
 SAMPLES = ("sample-detector-v1", "sample-40m-v1", "sample-bench-v1", "sample-mixed-rates-v1")
 
