@@ -8,6 +8,7 @@ interface Window {
     edit(changes: Record<string, unknown>): void;
     latest(name: string): string[];
     confirmed(): Promise<void>;
+    finished(): Promise<void>;
     prefix(): string;
     reply(): Partial<import("./assets/page.js").PageReply>;
     // From assets/plots.js
@@ -17,6 +18,8 @@ interface Window {
       draw(names: string[], signal: AbortSignal): Promise<void>;
       dropClick(): void;
     };
+    // From assets/logbook.js
+    logbook(saving: Promise<{ entry: any; address: string; warning?: string }>): Promise<void>;
     // From assets/share.js
     copy(button: HTMLElement, text: string): Promise<void>;
   };

@@ -22,24 +22,40 @@
     clear("pin-name");
   }
 
+  // The server keeps the view with its figures, so it answers only once they are computed.
+  async function keep(name, note) {
+    await window.crosstalk.confirmed();
+    const reply = await call("POST", "saved", { name, note, query: location.search });
+    edit({});
+    return reply;
+  }
+
   async function save() {
     const status = byId("save-status");
     const name = byId("save-name").value.trim();
     status.classList.remove("error");
+    status.textContent = "Saving, once the figures are in…";
     try {
       if (!name) throw new Error("Type a name first.");
-      await window.crosstalk.confirmed();
-      const { address } = await call("POST", "saved", { name, note: byId("save-note").value, query: location.search });
+      const { address, warning } = await keep(name, byId("save-note").value);
       const href = new URL(address, location.href).href;
       const link = Object.assign(document.createElement("a"), { href, id: "saved-link", textContent: href });
       const copy = Object.assign(document.createElement("button"), { className: "link", textContent: "Copy" });
       copy.dataset.copyAddress = address;
-      status.replaceChildren("Saved as ", link, " ", copy);
-      edit({});
+      status.replaceChildren("Saved as ", link, " ", copy, ` ${warning}`);
     } catch (error) {
       status.classList.add("error");
       status.textContent = error.message;
     }
+  }
+
+  // A logbook needs a link that lasts, so the view is saved: under its name, if it has one.
+  async function forLogbook() {
+    await window.crosstalk.confirmed();
+    const name = byId("saved-name")?.textContent ?? document.title.replace(/ · Crosstalk$/, "").slice(-200);
+    const reply = await keep(name, document.querySelector("#notices .saved-note")?.textContent ?? "");
+    await window.crosstalk.finished();
+    return reply;
   }
 
   async function remove(button) {
@@ -67,6 +83,7 @@
     const { copyAddress, copyText, deleteSaved } = target.dataset || {};
     if (target.id === "pin") pin();
     if (target.id === "save-result") save();
+    if (target.id === "copy-logbook") window.crosstalk.logbook(forLogbook());
     if (target.id === "load-exclusions") list.click();
     if (target.id === "list-saved") {
       byId("save").open = false;

@@ -137,6 +137,10 @@
       const state = button.role === "tab" ? "aria-selected" : "aria-pressed";
       button.setAttribute(state, button.dataset.value === value);
     }
+    for (const menu of name === "tab" ? all(".tab-menu") : []) {
+      const label = menu.querySelector("[aria-selected=true]")?.ariaLabel;
+      menu.querySelector(".chosen").textContent = label ? `: ${label}` : "";
+    }
   }
 
   function showProgress(progress) {
@@ -259,6 +263,11 @@
     if (["asking", "drawing"].includes(root.dataset.state)) await new Promise((resume) => afterDrawing.push(resume));
   }
 
+  // Resolves once the page has also drawn all that it was waiting for.
+  async function finished() {
+    while (root.dataset.state !== "idle") await new Promise((resume) => afterDrawing.push(resume));
+  }
+
   document.addEventListener("click", ({ target }) => {
     /** @type {HTMLElement | null} */
     const button = target.closest("[data-edit]");
@@ -269,12 +278,13 @@
         button.ariaChecked = changes.tick[1];
         guessed.add(button);
       }
+      button.closest(".popup")?.querySelector("summary").focus(); // the menu is about to close
       edit(changes);
     } else if (target.closest("#cancel, #resume")) {
       cancelled = target.id === "cancel";
       send();
     }
-    for (const popup of all(".popup[open]")) popup.open = popup.contains(target);
+    for (const popup of all(".popup[open]")) popup.open = popup.contains(target) && !button;
   });
 
   document.addEventListener("keydown", ({ key, target }) => {
@@ -284,10 +294,13 @@
       window.crosstalk.plots.dropClick();
       if (latest("at").length) edit({ at: null });
     }
-    const step = { ArrowLeft: "previousElementSibling", ArrowRight: "nextElementSibling" }[key];
-    if (step && target.role === "tab" && target[step]?.offsetParent) {
-      target[step].focus();
-      target[step].click();
+    const step = { ArrowLeft: -1, ArrowUp: -1, ArrowRight: 1, ArrowDown: 1 }[key];
+    const tabs = all("#tabs [role=tab]");
+    const next = step && target.role === "tab" && tabs[tabs.indexOf(target) + step];
+    if (next) {
+      for (const menu of all(".tab-menu")) menu.open = menu.contains(next);
+      next.focus();
+      edit(JSON.parse(next.dataset.edit));
     }
   });
 
@@ -304,7 +317,7 @@
     resizing = setTimeout(() => sentWidth !== width() && send(), 300);
   });
 
-  window.crosstalk = { ...window.crosstalk, edit, latest, confirmed, prefix, reply: () => last };
+  window.crosstalk = { ...window.crosstalk, edit, latest, confirmed, finished, prefix, reply: () => last };
   window.dash_clientside = Object.assign(window.dash_clientside || {}, {
     crosstalk: { onMenu },
   });

@@ -7,6 +7,7 @@ working in later releases. Start with `read`, `scan`, `diagnose` and `clean`.
 from . import diagnosis as diagnosis
 from . import typing as typing
 from ._base.errors import CrosstalkError
+from ._base.gpstime import gps_to_utc, utc_to_gps
 from ._cleaning.application import Application
 from ._cleaning.clean import clean, fit
 from ._cleaning.model import Model
@@ -22,10 +23,13 @@ from ._data.channelset import ChannelSet
 from ._data.retiming import retime
 from ._diagnosis.diagnosis import Diagnosis, diagnose
 from ._diagnosis.scan import Candidate, Scan, scan
+from ._dsp.band import whole_band
 from ._dsp.bandpass import bandpass
 from ._dsp.comparison import Comparison, Reduction
 from ._dsp.course import Course
 from ._dsp.psd import Density, asd
+from ._dsp.spectrum import BeforeAndAfter, Spectrum, before_and_after, spectrum
+from ._dsp.white import whiten
 from ._estimators.options import METHODS
 from ._io.readers import AmbiguousFileError, read
 from ._io.statistics import describe
@@ -38,6 +42,7 @@ __all__ = [
     "METHODS",
     "AmbiguousFileError",
     "Application",
+    "BeforeAndAfter",
     "Candidate",
     "Caution",
     "Channel",
@@ -56,6 +61,7 @@ __all__ = [
     "Result",
     "Scan",
     "Segments",
+    "Spectrum",
     "Strength",
     "Summary",
     "Use",
@@ -63,14 +69,20 @@ __all__ = [
     "as_channel_set",
     "asd",
     "bandpass",
+    "before_and_after",
     "clean",
     "clean_to_file",
     "describe",
     "diagnose",
     "fit",
+    "gps_to_utc",
     "prepare",
     "read",
     "retime",
     "scan",
+    "spectrum",
+    "utc_to_gps",
+    "whiten",
+    "whole_band",
     "write",
 ]

@@ -9,6 +9,7 @@ from ._diagnosis.injection import Injection, inject
 from ._diagnosis.inspiral import InspiralRange, inspiral_range, is_strain
 from ._diagnosis.over_time import GainHistory, TimeFrequencyMap, spectrograms
 from ._diagnosis.tiles import Doubt
+from ._diagnosis.transients import Transient, q_scans, transients
 from ._diagnosis.welch import PairEstimate, short_ffts
 
 __all__ = [
@@ -25,9 +26,12 @@ __all__ = [
     "Paths",
     "Standing",
     "TimeFrequencyMap",
+    "Transient",
     "inject",
     "inspiral_range",
     "is_strain",
+    "q_scans",
     "short_ffts",
     "spectrograms",
+    "transients",
 ]

@@ -4,14 +4,13 @@ Any of these names may change or go in any release, so other programs should not
 A test keeps the list under 25 names.
 """
 
-from ._base.gpstime import gps_to_utc
+from ._base.files import check_outputs, replacing
 from ._base.intervals import clipped, merged, runs, shifted
 from ._base.progress import report, watching
 from ._base.wording import format_size, hertz, listed, percent, with_error
 from ._coherence.bands import FEWEST_BINS
 from ._data.exclusions import decode_exclusions
 from ._data.selection import memory_needed
-from ._dsp.psd import segment_choices
 from ._estimators.options import Options
 from ._io.readers import ReadLimits, ReadOptions, holds_data, is_hidden, read_files
 from ._streaming.to_file import SegmentPlan, plan_segments
@@ -22,10 +21,10 @@ __all__ = [
     "ReadLimits",
     "ReadOptions",
     "SegmentPlan",
+    "check_outputs",
     "clipped",
     "decode_exclusions",
     "format_size",
-    "gps_to_utc",
     "hertz",
     "holds_data",
     "is_hidden",
@@ -35,9 +34,9 @@ __all__ = [
     "percent",
     "plan_segments",
     "read_files",
+    "replacing",
     "report",
     "runs",
-    "segment_choices",
     "shifted",
     "watching",
     "with_error",

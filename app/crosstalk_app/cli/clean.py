@@ -7,17 +7,26 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from crosstalk import METHODS, CrosstalkError, Model, clean_to_file
+from crosstalk import CrosstalkError, Model, clean_to_file
 from crosstalk.typing import Bins
-from crosstalk.unstable import decode_exclusions, format_size
+from crosstalk.unstable import check_outputs, clipped, decode_exclusions, format_size
 
 from ..config import parse_size
 from ..runtime.defaults import default_of
 from ..state.clocks import retimed
 from ..state.settings import Settings
+from ..state.times import span_text
 from ..text.summaries import summary_record
+from ..text.wording import METHODS
 from .clean_report import report_lines
-from .inputs import add_input_arguments, add_retime_argument, printable, read_inputs
+from .inputs import (
+    add_input_arguments,
+    add_retime_argument,
+    given_answers,
+    moment,
+    printable,
+    read_inputs,
+)
 from .terminal import terminal_progress
 
 _DEFAULT_MEMORY = default_of(clean_to_file, "max_memory")
@@ -42,9 +51,9 @@ def add_parser(subparsers: Any) -> None:
         usage="%(prog)s FILE... --target NAME [options] -o OUT",
         description="Remove from the target what the witnesses predict, and say how much that "
         "gains on data left out of the fit. Times are seconds, on the data's own axis (GPS where "
-        "known) or from the target's start.",
+        "known) or from the target's start, or UTC like 2024-05-17T16:53:12.",
     )
-    times: dict[str, Any] = {"nargs": 2, "type": float, "metavar": ("START", "END")}
+    times: dict[str, Any] = {"nargs": 2, "type": moment, "metavar": ("START", "END")}
     globs: dict[str, Any] = {"action": "append", "metavar": "GLOB"}
     add = parser.add_argument_group("what to clean").add_argument
     add("--target", metavar="NAME", help="the channel to clean")
@@ -55,7 +64,8 @@ def add_parser(subparsers: Any) -> None:
     add_retime_argument(add)
 
     add = parser.add_argument_group("the fit").add_argument
-    add("--method", choices=METHODS, metavar="M", help=f"{', '.join(METHODS)} (default: adaptive)")
+    methods = "; ".join(f"{name} ({it.partition(': ')[2]})" for name, it in METHODS.items())
+    add("--method", choices=METHODS, metavar="M", help=f"{methods} (default: adaptive)")
     add(
         "--bins",
         type=_bins,
@@ -82,7 +92,8 @@ def add_parser(subparsers: Any) -> None:
     add("--model", type=Path, metavar="FILE", help="clean with a saved model, and fit nothing")
 
     add = parser.add_argument_group("results").add_argument
-    add("-o", "--output", type=Path, metavar="OUT", help="the cleaned series: .h5 or .csv")
+    add("-o", "--output", type=Path, metavar="OUT", help="the cleaned series: .h5, .csv or .gwf")
+    add("--report", type=Path, metavar="FILE", help="findings and figures, as one HTML file")
     add("--save-model", type=Path, metavar="FILE", help="the model, for --model")
     add("--couplings", type=Path, metavar="FILE", help="couplings and coherence, as CSV")
     add("--band", nargs=2, type=float, metavar=("LOW", "HIGH"), help="Hz to give the figures for")
@@ -111,12 +122,18 @@ def run(args: argparse.Namespace) -> None:
         raise CrosstalkError(f"--band runs from low to high, not {band[0]:g} to {band[1]:g} Hz")
     memory = parse_size(args.max_memory) if args.max_memory else _DEFAULT_MEMORY
     with terminal_progress():
-        channels = retimed(read_inputs(args), settings.retimings)
-    nyquist = channels.info(settings.target).rate / 2
+        recorded = read_inputs(args)
+        channels = retimed(recorded, settings.retimings)
+    target = channels.info(settings.target)
+    settings, nyquist = replace(settings, target=target.name), target.rate / 2
     if band and band[0] >= 0.99 * nyquist:
         raise CrosstalkError(f"--band: the target's spectrum ends at {nyquist:g} Hz: choose lower")
     # The model and the lists of exclusions are inputs too, which no output may replace.
     channels.files += (*(args.exclude_from or ()), *([args.model] if args.model else []))
+    check_outputs([path.expanduser() for path in _outputs(args).values()], channels.files)
+    for gate in settings.gates:
+        if not clipped([target.resolve(gate)], target.start, target.end):
+            _note(f"the gate {span_text(target.resolve(gate))} lies outside the data")
     fit: dict[str, Any] = {"model": model}
     if model is None:
         fit = {**settings.options, "taper": settings.taper, "fit_span": settings.fit_span}
@@ -137,7 +154,13 @@ def run(args: argparse.Namespace) -> None:
             couplings=args.couplings,
             metadata=settings.record() | {"files": [path.name for path in args.files]},
             notify=_note,
+            keep=bool(args.report),
         )
+        if args.report:
+            from .report_file import dataset_of, write_report  # slow to import: it needs the page
+
+            dataset = dataset_of(recorded, args.files, given_answers(args))
+            write_report(args.report.expanduser(), dataset, settings, band, summary, model)
     _note_outputs_among_inputs(args)
     for warning in summary.warnings:
         print(f"warning: {printable(warning)}", file=sys.stderr)
@@ -180,10 +203,10 @@ def _settings(args: argparse.Namespace, model: Model | None) -> Settings:
         _ = settings.options  # refuses bad choices before a file is opened
         return settings
     unused = [_FIT_FLAGS[field] for field in given]
-    unused += [flag for flag in _outputs(args) if flag != "--output"]
+    unused += [flag for flag in _outputs(args) if flag not in ("--output", "--report")]
     if unused:
         raise CrosstalkError(f"{unused[0]} needs a fit, and --model fits nothing: leave one out")
-    if args.target not in (None, model.target):
+    if (args.target or model.target).casefold() != model.target.casefold():
         raise CrosstalkError(
             f"{args.model.name} cleans {model.target!r}, not {args.target!r}: leave out --target"
         )
@@ -196,6 +219,7 @@ def _outputs(args: argparse.Namespace) -> dict[str, Path]:
         "--output": args.output,
         "--save-model": args.save_model,
         "--couplings": args.couplings,
+        "--report": args.report,
     }
     return {flag: path for flag, path in named.items() if path}
 

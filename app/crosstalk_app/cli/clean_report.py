@@ -5,7 +5,10 @@ from crosstalk.typing import Span
 from crosstalk.unstable import listed, with_error
 
 from ..state.settings import Settings
-from ..text.summaries import course_of, frequency_ranges, reduction_of, seconds
+from ..state.times import is_gps, span_text, utc_text
+from ..text.reductions import change_text, course_of, factor_text, middle_half, reduction_of
+from ..text.summaries import frequency_ranges, seconds, stretches
+from .terminal import plain
 
 _LISTED_WITNESSES, _LISTED_TIMES = 6, 4
 
@@ -14,8 +17,9 @@ def report_lines(
     summary: Summary, settings: Settings, band: Span | None, *, tested: bool
 ) -> list[str]:
     series = summary.series
+    utc = f" ({utc_text(series.start)} UTC)" if is_gps(series.start) else ""
     facts = {
-        "Target": f"{series.name}, {seconds(series.duration)} from {series.start:.15g}",
+        "Target": f"{series.name}, {seconds(series.duration)} from {series.start:.15g}{utc}",
         "Witnesses": listed(summary.witnesses, _LISTED_WITNESSES, ", ") or "none",
         "Method": f"{settings.method}, F = {settings.bins}",
     }
@@ -27,33 +31,42 @@ def report_lines(
             f"overlapping by {seconds(segments.overlap_seconds)}"
         )
     if summary.gates:
-        facts["Gated"] = _stretches(summary.gates) + " left out of the fit, wholly or in part"
+        facts["Gated"] = stretches(summary.gates) + " left out of the fit, wholly or in part"
     if summary.repairs:
         repairs = [span for spans in summary.repairs.values() for span in spans]
-        facts["Repaired"] = f"{_stretches(repairs)} with a fault in a witness alone"
+        facts["Repaired"] = f"{stretches(repairs)} with a fault in a witness alone"
     lines = [f"{label:<10} {text}" for label, text in facts.items()]
+    course = course_of(summary.held_out, band)
+    if course:
+        lines += ["", _typical(course)]
     lines += ["", *_figures(summary, band)]
     if settings.fit_span and summary.in_sample:
         lines.append("In sample: measured on the time that the model was fitted on.")
     lines += _verdict(summary, tested)
-    if course := course_of(summary.held_out, band):
+    if course:
         lines += _over_time(course)
     return lines
 
 
+def _typical(course: Course) -> str:
+    factor = course.typical_factor
+    low, high = (factor_text(it, factor) for it in middle_half(course.factor))
+    return plain(
+        f"Held out, the rms typically falls {factor_text(factor)}x (mostly {low} to {high}), "
+        f"and the mean changes by {change_text(course.typical_db)} dB."
+    )
+
+
 def _over_time(course: Course) -> list[str]:
-    times = [f"{start:.12g} to {end:.12g} s" for start, end in course.worse]
+    def times(spans: list[Span]) -> str:
+        return listed([*map(span_text, spans)], _LISTED_TIMES, ", ") or "none"
+
+    weak = [f"Times with much less gain: {times(course.weak)}."]
     return [
-        f"Over time, from {course.low:.4g} to {course.high:.4g} Hz: typically "
-        f"{course.typical_db:+z.1f} dB, and {course.mean_db.max():+z.1f} dB in the worst of "
-        f"{len(course.spans)} stretches.",
-        f"Times made worse: {listed(times, _LISTED_TIMES, ', ') or 'none'}.",
+        f"The worst of {len(course.spans)} stretches: {course.mean_db.max():+z.1f} dB.",
+        *(weak if course.weak != course.worse else []),
+        f"Times made worse: {times(course.worse)}.",
     ]
-
-
-def _stretches(spans: list[Span]) -> str:
-    total = sum(last - first for first, last in spans)
-    return f"{len(spans)} {'stretch' if len(spans) == 1 else 'stretches'} ({seconds(total)})"
 
 
 def _figures(summary: Summary, band: Span | None) -> list[str]:
@@ -75,7 +88,8 @@ def _figures(summary: Summary, band: Span | None) -> list[str]:
     return [
         *(f"{a:<{widths[0]}}   {b:<{widths[1]}}   {c}" for a, b, c in rows),
         "",
-        "The mean is over log frequency. Errors are three standard errors.",
+        "These are for all the time together. The mean is over log frequency. Errors are three "
+        "standard errors.",
     ]
 
 

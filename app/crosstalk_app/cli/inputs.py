@@ -10,6 +10,7 @@ from crosstalk import ChannelSet
 from crosstalk.unstable import ReadOptions, read_files
 
 from ..state.clocks import FORM, Retiming
+from ..state.times import EXAMPLE, in_gps
 
 _ANSWERS = {
     "rate": ("HZ", "sample rate of files that give none"),
@@ -49,6 +50,16 @@ def _retiming(text: str) -> Retiming:
         return Retiming.parse(text)
     except ValueError as error:
         raise argparse.ArgumentTypeError(f"give {error}, not {text!r}") from None
+
+
+def moment(text: str) -> float:
+    """One end of a span or a gate."""
+    try:
+        return float(in_gps(text))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give seconds, or a UTC time that exists like {EXAMPLE}, not {text!r}"
+        ) from None
 
 
 def given_answers(args: argparse.Namespace) -> dict[str, str]:

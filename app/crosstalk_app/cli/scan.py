@@ -11,8 +11,9 @@ from crosstalk.unstable import decode_exclusions
 
 from ..runtime.defaults import default_of
 from ..state.clocks import retimed
-from .inputs import add_input_arguments, add_retime_argument, printable, read_inputs
-from .terminal import terminal_progress
+from ..text.reductions import change_text
+from .inputs import add_input_arguments, add_retime_argument, moment, printable, read_inputs
+from .terminal import plain, terminal_progress
 
 _FORMAT_VERSION = 1
 _SKIPPED_LISTED = 10
@@ -30,13 +31,16 @@ def add_parser(subparsers: Any) -> None:
     add = parser.add_argument
     many: dict[str, Any] = {"action": "append", "default": []}
     pair: dict[str, Any] = {"nargs": 2, "type": float}
+    times = pair | {"type": moment}
     add("--target", required=True, metavar="NAME", help="the channel to explain")
     add("--witness", metavar="GLOB", help="scan only these channels; repeatable", **many)
     add("--exclude", metavar="GLOB", help="leave these channels out; repeatable", **many)
     add("--exclude-from", metavar="FILE", type=Path, help="a file of globs, one a line", **many)
     add("--range", metavar=("LOW", "HIGH"), help="rank between these frequencies, in Hz", **pair)
-    add("--span", metavar=("START", "END"), help="seconds: GPS, or from the start", **pair)
-    add("--gate", metavar=("START", "END"), help="a stretch to leave out", **pair, **many)
+    add(
+        "--span", metavar=("START", "END"), help="seconds (GPS, or from the start), or UTC", **times
+    )
+    add("--gate", metavar=("START", "END"), help="a stretch to leave out", **times, **many)
     add_retime_argument(add)
     add(
         "--no-gating",
@@ -88,7 +92,7 @@ def _record(found: Scan, suggested: list[str] | None) -> dict[str, Any]:
         "span": found.span,
         "frequency_range": found.frequency_range,
         "ranking": found.ranking,
-        "channels": [asdict(candidate) for candidate in found.candidates],
+        "channels": [asdict(it) | {"change_db": it.change_db} for it in found.candidates],
         "skipped": found.skipped,
         "excluded": found.excluded,
         **({} if suggested is None else {"suggested": suggested}),
@@ -122,9 +126,10 @@ def _table(candidates: list[Candidate]) -> list[str]:
     width = max(len("channel"), *(len(printable(c.name)) for c in candidates))
     lines = [f"rank  {'channel':<{width}}  score  mean [dB]  peak share    at [Hz]  evidence"]
     for rank, c in enumerate(candidates, 1):
+        change = plain(change_text(c.change_db))
         frequency = "-" if c.peak_frequency is None else f"{c.peak_frequency:.5g}"
         lines.append(
-            f"{rank:>4}  {printable(c.name):<{width}}  {c.score:5.2f}  {c.mean_db:9.3f}  "
+            f"{rank:>4}  {printable(c.name):<{width}}  {c.score:5.2f}  {change:>9}  "
             f"{c.peak_share:10.3f}  {frequency:>9}  {_EVIDENCE[c.evidence]}"
         )
     return lines

@@ -13,6 +13,11 @@ _REDRAW_SECONDS = 0.1
 _BAR_WIDTH = 24
 
 
+def plain(text: str) -> str:
+    """The page's numbers with signs that any terminal, and any script, can read."""
+    return text.replace("−", "-").replace("×", "x")
+
+
 @contextmanager
 def terminal_progress(stream: TextIO | None = None) -> Iterator[None]:
     """Show the block's progress on stderr, and erase it at the end. Silent in a pipe or a log."""

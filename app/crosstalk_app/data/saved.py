@@ -1,4 +1,4 @@
-"""Named results: a link's query and a note, under a short permanent id."""
+"""Named results: a link's query, a note and what it showed, under a short permanent id."""
 
 import hashlib
 import json
@@ -10,6 +10,7 @@ from pathlib import Path
 
 from crosstalk import CrosstalkError
 
+from .snapshots import Snapshot
 from .store import Store, clear_disk_errors, read_record
 
 _LONGEST = {"name": 200, "note": 10_000, "link": 200_000}
@@ -29,19 +30,31 @@ class SavedResults:
     def __init__(self, store: Store) -> None:
         self._store = store
 
-    def save(self, name: str, note: str, query: str) -> str:
-        """Returns the id. It comes from the content, so saving twice makes one record."""
-        content = name.strip(), note.strip(), query.removeprefix("?")
-        if not content[0]:
-            raise CrosstalkError("a saved result needs a name: type one")
-        for (what, longest), text in zip(_LONGEST.items(), content, strict=True):
-            if len(text) > longest:
-                raise CrosstalkError(f"the {what} is over {longest:,} characters long: shorten it")
-        result_id = hashlib.sha256(json.dumps(content).encode()).hexdigest()[:_ID_LENGTH]
+    def save(self, name: str, note: str, query: str, snapshot: Snapshot | None = None) -> str:
+        """Returns the id. It comes from the content, so saving twice makes one record.
+
+        The same link with other figures makes another, so no evidence is ever replaced.
+        """
+        content = check_texts(name, note, query)
+        identity = json.dumps([*content, snapshot.digest] if snapshot else content)
+        result_id = hashlib.sha256(identity.encode()).hexdigest()[:_ID_LENGTH]
         if not (path := self._path(result_id)).exists():
+            if snapshot:  # first, so that a result never appears without it
+                self._store.write_record(self._snapshot_path(result_id), asdict(snapshot))
             created = datetime.now(UTC).isoformat()
             self._store.write_record(path, asdict(SavedResult(result_id, *content, created)))
         return result_id
+
+    def has_snapshot(self, result_id: str) -> bool:
+        return self._snapshot_path(result_id).exists()
+
+    def snapshot(self, result_id: str) -> Snapshot:
+        try:
+            return Snapshot(**read_record(self._snapshot_path(result_id)))
+        except (FileNotFoundError, TypeError):
+            raise CrosstalkError(
+                "this result's figures are missing from the store: open its live view"
+            ) from None
 
     def get(self, result_id: str) -> SavedResult:
         try:
@@ -60,11 +73,26 @@ class SavedResults:
     def delete(self, result_id: str) -> None:
         with clear_disk_errors():
             self._path(result_id).unlink(missing_ok=True)
+            self._snapshot_path(result_id).unlink(missing_ok=True)
+
+    def _snapshot_path(self, result_id: str) -> Path:
+        return self._store.root / "snapshots" / self._path(result_id).name
 
     def _path(self, result_id: str) -> Path:
         if not re.fullmatch(f"[0-9a-f]{{{_ID_LENGTH}}}", result_id):
             raise _missing()
         return self._store.saved / f"{result_id}.json"
+
+
+def check_texts(name: str, note: str, query: str) -> tuple[str, str, str]:
+    """As they are stored."""
+    content = name.strip(), note.strip(), query.removeprefix("?")
+    if not content[0]:
+        raise CrosstalkError("a saved result needs a name: type one")
+    for (what, longest), text in zip(_LONGEST.items(), content, strict=True):
+        if len(text) > longest:
+            raise CrosstalkError(f"the {what} is over {longest:,} characters long: shorten it")
+    return content
 
 
 def _missing() -> CrosstalkError:

@@ -14,6 +14,7 @@ from .parts import Figure, Viewport
 from .thinning import extremes, highest, log_columns
 
 _FADED = 0.3
+_SURE = 2.5  # errors: chance passes this in one band of 500
 _PIXELS_TO_A_FADED_POINT = 3
 _PIXELS_TO_A_DOT = 12
 
@@ -30,7 +31,11 @@ def bode_figure(result: Result, name: str, unit: str, viewport: Viewport) -> Fig
     faint = faint[np.isfinite(magnitude[faint])]
     reasons = [Use(code).reason for code in use[faint]]
     faded = {"opacity": _FADED, "text": reasons, "hoverinfo": "x+y+text", "legendrank": 3}
-    traces = _pair("Not used", colour, frequencies[faint], magnitude[faint], phase[faint], faded)
+    # The phase of an estimate that is mostly error is noise, which would hide the rest.
+    sure = (use != Use.USED) & (magnitude > _SURE * result.transfer_error[name])
+    turn = np.where(sure, phase, np.nan)[faint]
+    traces = _pair("Not used", colour, frequencies[faint], magnitude[faint], turn, faded)
+    traces[1] |= {"mode": "markers", "marker": {"size": 4, "color": colour}}
 
     used = np.where(use == Use.USED, magnitude, np.nan)
     kept = extremes(used, log_columns(frequencies, view, viewport.columns // 2))

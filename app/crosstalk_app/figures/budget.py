@@ -9,6 +9,7 @@ from crosstalk.typing import Floats
 
 from . import parts
 from .parts import Figure, Viewport
+from .spectra import spectrum_limits
 
 _NAMED = 10
 _SLIGHT = 0.03  # of the power: a part that is nowhere larger is not worth a line of its own
@@ -46,11 +47,11 @@ def budget_parts(found: Budget, viewport: Viewport, *, alone: bool = False) -> l
 
 def budget_figure(found: Budget, unit: str, viewport: Viewport, *, alone: bool = False) -> Figure:
     f = found.frequencies
-    view = viewport.frequency_range(float(f[0]), float(found.edges[-1]))
+    view = viewport.frequency_range(float(f[0]), float(f[-1]))
     whole, left = np.sqrt(found.target), np.sqrt(found.residual)
     traces = [
-        parts.line(f, whole, "Target", "", line={"color": parts.BEFORE, "width": 2.5}),
-        parts.line(f, left, "Residual", "", line={"color": parts.AFTER, "width": 1.5}),
+        parts.line(f, whole, "Before", "", line={"color": parts.BEFORE, "width": 2.5}),
+        parts.line(f, left, "After: the residual", "", line={"color": parts.AFTER, "width": 1.5}),
     ]
     for part in budget_parts(found, viewport, alone=alone):
         share = part.density / np.maximum(found.target, 1e-300)
@@ -62,9 +63,16 @@ def budget_figure(found: Budget, unit: str, viewport: Viewport, *, alone: bool =
         stack = {"stackgroup": "shares", "fillcolor": fill, "line": {"width": 0}}
         lower = parts.line(f, share, part.label, part.colour, yaxis="y2", showlegend=False)
         traces.append(lower if alone else lower | stack)
-    low, high = parts.log_limits([whole, left])
+    low, high = spectrum_limits(whole, left)
     rows = [
         (2.6, parts.log_axis(parts.density_title(unit), (low / 4, high))),
         (1, parts.coherence_axis("Share of power")),
     ]
-    return parts.stacked(traces, parts.frequency_axis(view), rows, "f", showlegend=True)
+    return parts.stacked(
+        traces,
+        parts.frequency_axis(view),
+        rows,
+        "f",
+        showlegend=True,
+        legend={"traceorder": "normal"},
+    )

@@ -84,15 +84,13 @@ def heatmap_figure(
     )
     rows = np.stack([coherence[name][: bounds[-1]] for name in names])
     cells = np.fmax.reduceat(rows, bounds[:-1], axis=1)
-    labels = [parts.plain(name, 44) for name in names]
     traces.append(
         {
             "type": "heatmap",
             "x": parts.encoded(
                 np.maximum(coherence.edges[bounds], min(view[0], coherence.band_width / 4))
             ),
-            # Shortened names may be alike, and Plotly would merge their rows.
-            "y": [label + "\u200b" * labels[:row].count(label) for row, label in enumerate(labels)],
+            "y": parts.row_labels(names),
             "z": parts.encoded(
                 viewport.scaled(np.where(cells > coherence.threshold, cells, np.nan))
             ),

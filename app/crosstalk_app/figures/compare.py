@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from crosstalk import Density
+from crosstalk.typing import Floats, Span
 
 from . import parts
 from .checks import thinned
 from .parts import Figure, Viewport
 from .spectra import density_traces, spectrum_range
 
-PIN_COLOURS = ("#d55e00", "#009e73", "#aa4499", "#e69f00", "#7f6fd6", "#a6761d")
+PIN_COLOURS = ("#d55e00", "#009e73", "#7a5cd6", "#e69f00", "#cc79a7", "#96642f")
 
 _RATIO_POINTS = 150
 
@@ -40,21 +41,18 @@ def compare_figure(
     return parts.stacked(traces, parts.frequency_axis(view), rows, "f", hovermode="x unified")
 
 
-def _ratio(a: Density, b: Density, view: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
-    """Of the mean powers in common intervals, since the two may differ in their bins."""
-    edges = np.geomspace(*view, _RATIO_POINTS + 1)
-    coarser = max(a, b, key=lambda it: it.frequencies[1] - it.frequencies[0]).frequencies
-    inside = coarser[(coarser >= max(a.frequencies[0], b.frequencies[0]))]
-    inside = inside[inside <= min(a.frequencies[-1], b.frequencies[-1])]
-    if len(inside) < 2:
+def _ratio(a: Density, b: Density, view: Span) -> tuple[Floats, Floats]:
+    """Of the mean powers in common intervals, since the two may differ in their frequencies."""
+    low = max(view[0], a.frequencies[0], b.frequencies[0])
+    high = min(view[1], a.frequencies[-1], b.frequencies[-1])
+    if not low < high:
         return np.empty(0), np.empty(0)
-    edges = np.unique(inside[np.minimum(np.searchsorted(inside, edges), len(inside) - 1)])
-    if len(edges) < 2:
-        return np.empty(0), np.empty(0)
+    edges = np.geomspace(low, high, _RATIO_POINTS + 1)
 
-    def power(density: Density) -> np.ndarray:
-        bounds = np.searchsorted(density.frequencies, edges)
-        sums = np.add.reduceat(density.amplitude[: bounds[-1]] ** 2, bounds[:-1])
-        return sums / np.maximum(np.diff(bounds), 1) + 1e-300
+    def power(density: Density) -> Floats:
+        f = np.union1d(density.frequencies[density.frequencies < high], edges)
+        squared = np.interp(f, density.frequencies, density.amplitude**2)
+        areas = (squared[1:] + squared[:-1]) * np.diff(f)
+        return np.add.reduceat(areas, np.searchsorted(f, edges[:-1])) + 1e-300
 
     return np.sqrt(edges[1:] * edges[:-1]), np.sqrt(power(a) / power(b))

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from crosstalk import Course
 from crosstalk.diagnosis import GainHistory, TimeFrequencyMap
+from crosstalk.unstable import shifted
 
 from . import parts
 from .parts import Figure, Viewport
@@ -60,6 +62,21 @@ def spectrogram_figure(
     titles = [parts.panel_title("Before"), parts.panel_title("After", y="y2")]
     times = _times(before, offset, origin, viewport)
     return parts.stacked(traces, times, rows, "t", annotations=titles, margin={"t": 20})
+
+
+def course_figure(course: Course, origin: float) -> Figure:
+    """The rms reduction of each stretch, as the page's strip has it."""
+    middles = course.spans.mean(axis=1)
+    traces = [parts.line(middles - origin, course.factor, "rms reduction", parts.AFTER)]
+    traces[0] |= {"mode": "lines+markers", "marker": {"size": 5}}
+    view = float(course.spans[0, 0] - origin), float(course.spans[-1, 1] - origin)
+    shapes = [
+        *parts.shading(shifted(course.weak, -origin), view, "Did worse", "rgba(230,159,0,0.25)"),
+        *parts.shading(shifted(course.worse, -origin), view, "Got louder", parts.WORSE),
+    ]
+    rows = [(1.0, parts.log_axis("Before / after", parts.log_limits([course.factor, np.ones(1)])))]
+    times = parts.linear_axis(parts.time_title(origin), view, exponentformat="none")
+    return parts.stacked(traces, times, rows, "t", shapes=shapes, showlegend=True)
 
 
 def _map(

@@ -4,37 +4,40 @@ import base64
 import html
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from crosstalk.typing import Floats, Span
-from crosstalk.unstable import clipped, gps_to_utc, merged, runs
+from crosstalk.unstable import clipped, merged, runs
+
+from ..state.times import is_gps, utc_text
 
 Figure = dict[str, Any]
 
-BEFORE, AFTER, REMOVED = "#8d97a6", "#1f7ae0", "#d55e00"
+BEFORE, AFTER, REMOVED = "#7f8a9a", "#1f7ae0", "#d55e00"
 WORSE, GUIDE = "rgba(220,50,47,0.2)", "#8d97a6"
-# Okabe and Ito's colours first, then others that also show on both white and near-black.
+# Five of Okabe and Ito's colours first. All show on both white and near-black, no two are near
+# each other or the target's, and neighbours differ in lightness too.
 PALETTE = (
     "#e69f00",
     "#009e73",
     "#cc79a7",
     "#56b4e9",
-    "#999933",
-    "#aa4499",
-    "#44aa99",
-    "#cc6677",
-    "#7f6fd6",
-    "#a6761d",
-    "#ee3377",
-    "#66a61e",
+    "#d55e00",
+    "#7a5cd6",
+    "#8fc63f",
+    "#96642f",
+    "#22c7c0",
+    "#cf2a45",
+    "#c9bd12",
+    "#2f7a85",
 )
 
+_COLUMN_PIXELS = 290  # of the text beside a plot
 _WIDEST_ZOOM = 1e12  # the ratio of a frequency axis's ends
-_GPS_TIMES = (1e8, 1e10)  # a start outside these is no GPS time
 _SIGNS = {ord(sign): f"&#{ord(sign)};" for sign in "$%"}
 
 
@@ -50,6 +53,9 @@ class Viewport:
 
     def colour(self, name: str) -> str:
         return self.colours.get(name, PALETTE[0])
+
+    def beside_a_column(self) -> "Viewport":
+        return replace(self, columns=max(self.columns - _COLUMN_PIXELS, 300))
 
     def frequency_range(self, low: float, high: float) -> Span:
         """The zoom, with an open end or 0 Hz replaced by the data's own."""
@@ -157,14 +163,14 @@ def linear_limits(arrays: Sequence[Floats]) -> Span:
 
 def time_origin(start: float) -> float:
     """Where the time axis has its zero, for data that begin at `start`."""
-    return start if _GPS_TIMES[0] < start < _GPS_TIMES[1] else 0.0
+    return start if is_gps(start) else 0.0
 
 
 def time_title(origin: float) -> str:
     if not origin:
         return "Time [s]"
-    utc = f"{gps_to_utc(origin):%Y-%m-%d %H:%M:%S.%f}".rstrip("0").removesuffix(".")
-    return f"Time [s] from {utc} UTC ({f'{origin:.6f}'.rstrip('0').removesuffix('.')})"
+    gps = f"{origin:.6f}".rstrip("0").removesuffix(".")
+    return f"Time [s] from {utc_text(origin, 6)} UTC ({gps})"
 
 
 def density_title(unit: str) -> str:
@@ -195,10 +201,11 @@ def stacked(
     x: dict[str, Any],
     rows: Sequence[tuple[float, dict[str, Any]]],
     zoom: str,
+    gap: float = 0.035,
     **layout: Any,
 ) -> Figure:
     """Rows of (height, y axis) over one x axis, whose zoom is the link's `zoom` ("f" or "t")."""
-    shares = domains([height for height, _ in rows], 0.035)
+    shares = domains([height for height, _ in rows], gap)
     axes = {axis_key("y", i): {**rows[i][1], "domain": share} for i, share in enumerate(shares)}
     axes["xaxis"] = {**x, "anchor": axis_id("y", len(rows) - 1)}
     return {"data": traces, "layout": {**axes, "meta": {"zoom": zoom}, **layout}}
@@ -230,3 +237,9 @@ def panel_title(text: str, x: str = "x", y: str = "y", **more: Any) -> dict[str,
 
 def channel_label(name: str, colour: str, longest: int = 60) -> str:
     return f'<span style="color:{colour}">■</span> {plain(name, longest)}'
+
+
+def row_labels(names: Sequence[str], longest: int = 44) -> list[str]:
+    """Shortened names may be alike, and Plotly would merge their rows."""
+    labels = [plain(name, longest) for name in names]
+    return [label + "\u200b" * labels[:row].count(label) for row, label in enumerate(labels)]

@@ -6,7 +6,7 @@ from crosstalk.diagnosis import Delay, ImpulseResponse, Paths
 
 from . import parts
 from .parts import Figure, Viewport
-from .scan import heatmap, row_axis, row_labels
+from .scan import heatmap, row_axis
 from .thinning import extremes
 
 _MOST_IN_MATRIX = 16
@@ -29,7 +29,7 @@ def partial_figure(found: Paths, index: int, viewport: Viewport) -> Figure:
 def matrix_figure(found: Paths, viewport: Viewport) -> Figure:
     names = [standing.witness for standing in found.standings[:_MOST_IN_MATRIX]]
     count = len(names)
-    labels = [f"{label}  {number}" for number, label in enumerate(row_labels(names, 36), 1)]
+    labels = [f"{label}  {number}" for number, label in enumerate(parts.row_labels(names, 36), 1)]
     values = viewport.scaled(found.between[:count, :count])
     np.fill_diagonal(values, np.nan)
     numbers = [str(number) for number in range(1, count + 1)]

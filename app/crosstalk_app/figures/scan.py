@@ -1,6 +1,5 @@
 """Each scanned channel's significant coherence, as a row of a heatmap."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,8 +16,8 @@ _SIGNIFICANT = [HEAT[0], [1e-5, "rgba(100,170,230,0.3)"], *HEAT[1:]]
 
 def scan_figure(found: Scan, names: list[str], viewport: Viewport) -> Figure:
     edges, shares = found.shares(names, viewport.columns // 3)
-    view = viewport.frequency_range(float(max(edges[0], edges[1] / 3)), float(edges[-1]))
-    trace = heatmap(edges, row_labels(names), viewport.scaled(shares), viewport.symbol) | {
+    view = viewport.frequency_range(*found.frequency_range)
+    trace = heatmap(edges, parts.row_labels(names), viewport.scaled(shares), viewport.symbol) | {
         "colorscale": _SIGNIFICANT,
         "hovertemplate": "%{y}<br>%{z:.3~g} at %{x:.5~g} Hz<extra></extra>",
     }
@@ -32,12 +31,6 @@ def heatmap(x: Any, y: Any, z: np.ndarray, title: str, **more: Any) -> dict[str,
     x, y = (it if isinstance(it, list) else parts.encoded(it) for it in (x, y))
     scale = {"zmin": 0, "zmax": 1, "colorscale": HEAT, "colorbar": bar, "hoverongaps": False}
     return {"type": "heatmap", "x": x, "y": y, "z": parts.encoded(z), **scale, **more}
-
-
-def row_labels(names: Sequence[str], longest: int = 44) -> list[str]:
-    """Shortened names may be alike, and Plotly would merge their rows."""
-    labels = [parts.plain(name, longest) for name in names]
-    return [label + "\u200b" * labels[:row].count(label) for row, label in enumerate(labels)]
 
 
 def row_axis(count: int) -> dict[str, Any]:

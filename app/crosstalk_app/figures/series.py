@@ -31,6 +31,8 @@ def series_figure(
     shaded: Mapping[str, Sequence[Span]],
     origin: float,
     viewport: Viewport,
+    *,
+    white: bool = False,
 ) -> Figure:
     """`shaded` has spans under the names in SHADES. The axis counts from `origin`."""
     first, last = viewport.times or (-math.inf, math.inf)
@@ -39,7 +41,7 @@ def series_figure(
     unit = f" [{parts.plain(before.unit, 20)}]" if before.unit else ""
 
     def trace(channel: Channel, name: str, colour: str, row: int) -> tuple[dict[str, Any], Floats]:
-        times, values, look = _in_view(channel, view, origin, viewport.columns)
+        times, values, look = in_view(channel, view, origin, viewport.columns)
         place = {"yaxis": parts.axis_id("y", row), "fillcolor": colour}
         return parts.line(times, values, name, colour, **place, **look), values
 
@@ -57,6 +59,11 @@ def series_figure(
         ),
         (1.0, _amplitude_axis(f"After{unit}", [quiet])),
     ]
+    if white:  # each has a scale of its own, so one is not drawn over the other
+        traces = [original, cleaned]
+        rows = [
+            (1.0, _amplitude_axis(f"{it}, whitened", [noisy, quiet])) for it in ("Before", "After")
+        ]
     labels = []
     for witness in witnesses:
         colour = viewport.colour(witness.name)
@@ -93,7 +100,7 @@ def series_figure(
     )
 
 
-def _in_view(
+def in_view(
     channel: Channel, view: Span, origin: float, columns: int
 ) -> tuple[Floats, Floats, dict[str, Any]]:
     """Single samples where there is room, and otherwise the outline of each pixel's extremes."""

@@ -1,15 +1,15 @@
 """Spectra before and after cleaning, alone or over what explains them."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from crosstalk import Coherence, Comparison, Density
+from crosstalk import ChannelInfo, Comparison, Density
 from crosstalk.typing import Floats, Span
+from crosstalk.unstable import runs
 
 from . import parts
-from .coherence import coherence_trace, threshold_trace
 from .parts import Figure, Viewport
 from .thinning import extremes, log_columns
 
@@ -18,36 +18,80 @@ _LOOKS = {
     "before": ("Before", parts.BEFORE),
     "after": ("After", parts.AFTER),
 }
-_WALL_COLUMNS = 1300
+_ADDED, _ADDED_POINTS = 2.0, 3  # in amplitude, at so many points in a row: beyond any scatter
+_LEAKED = 30.0  # in amplitude: more than scatter, or a line between two bins, can explain
 _HELD_OUT_POINTS = 100
 _HELD_OUT_BINS = 8  # at least, to each point
+
+
+class Shares(NamedTuple):
+    """What `Diagnosis.shares` gives for these witnesses."""
+
+    names: Sequence[str]
+    edges: Floats
+    values: Floats
 
 
 def overview_figure(
     densities: Mapping[str, Density],
     unit: str,
-    coherence: Coherence,
-    top: Sequence[str],
+    shares: Shares | None,
     worse: Sequence[Span],
     viewport: Viewport,
 ) -> Figure:
-    """`densities` holds "before", and "after" once it is known."""
+    """`densities` holds "before", and "after" once it is known. So are the `shares`."""
     view = spectrum_range(densities["before"], viewport)
     traces, axis = density_traces(densities, unit, view, viewport)
-    for name in reversed(top):
-        trace = coherence_trace(
-            coherence,
-            coherence[name],
-            name,
-            viewport.colour(name),
-            view,
-            viewport,
-            viewport.columns,
-        )
-        traces.append(trace | {"yaxis": "y2", "fill": "none", "showlegend": False})
-    traces.append(threshold_trace(view, [coherence.threshold] * 2, viewport) | {"yaxis": "y2"})
-    rows = [(2.8, axis), (1, parts.coherence_axis(f"Coherence {viewport.symbol}"))]
-    return _over_frequency(traces, rows, view, worse)
+    lower = {"yaxis": "y2", "showlegend": False}
+    floor = parts.line(view, [0, 0], "", parts.GUIDE, hoverinfo="skip", **lower)
+    traces.append(floor)  # so that the row is there before the shares are
+    names, edges, rows = shares or Shares([], np.empty(0), np.empty(0))
+    for name, row in reversed([*zip(names, rows, strict=True)]):
+        colour = viewport.colour(name)
+        look = {"color": colour, "width": 1.3, "shape": "hv"}
+        # assets/logbook.js adds a key for the traces that only the page around them names.
+        steps = viewport.scaled(np.append(row, row[-1]))
+        traces.append(parts.line(edges, steps, name, colour, line=look, meta="keyed", **lower))
+    axes = [(2.6, axis), (1, parts.coherence_axis(f"Coherence {viewport.symbol}"))]
+    return _over_frequency(traces, axes, view, worse)
+
+
+def witness_spectra_figure(
+    densities: Mapping[ChannelInfo, Density], view: Span, viewport: Viewport
+) -> Figure:
+    """A row for each witness, in its own unit."""
+    traces, rows, titles = [], [], []
+    for index, (info, density) in enumerate(densities.items()):
+        colour, y = viewport.colour(info.name), parts.axis_id("y", index)
+        kept = extremes(density.amplitude, log_columns(density.frequencies, view, viewport.columns))
+        f, amplitude = density.frequencies[kept], density.amplitude[kept]
+        traces.append(parts.line(f, amplitude, info.name, colour, yaxis=y))
+        title = parts.density_title(info.unit).removeprefix("ASD ")
+        rows.append((1.0, parts.log_axis(title, parts.log_limits([amplitude], 8))))
+        label = parts.channel_label(info.name, colour, (viewport.columns + 60) // 8)
+        titles.append(parts.panel_title(label, y=y, xshift=-50, font={"size": 11}))
+    axis = parts.frequency_axis(view)
+    return parts.stacked(traces, axis, rows, "f", gap=0.06, annotations=titles, showlegend=False)
+
+
+def added_noise(densities: Mapping[str, Density]) -> list[Span]:
+    """The ranges in which "after" lies well above "before"."""
+    if "after" not in densities:
+        return []
+    f, before = densities["before"].frequencies, densities["before"].amplitude
+    louder = runs(densities["after"].amplitude > _ADDED * before)
+    return [(f[first], f[last - 1]) for first, last in louder if last - first >= _ADDED_POINTS]
+
+
+def too_faint(comparison: Comparison, before: Density) -> list[Span]:
+    """Where a comparison sees only what leaks in its short stretches from louder frequencies."""
+    f = before.frequencies
+    near = (
+        np.rint(f / comparison.frequencies[1]).astype(int).clip(0, len(comparison.frequencies) - 1)
+    )
+    seen = np.sqrt(np.median(comparison.before[:, near], axis=0))
+    faint = runs(seen > _LEAKED * before.amplitude)
+    return [(f[first], f[last - 1]) for first, last in faint if last - first >= _ADDED_POINTS]
 
 
 def spectra_figure(
@@ -55,61 +99,72 @@ def spectra_figure(
     unit: str,
     held_out: Comparison | None,
     chosen_bins: tuple[Floats, Floats] | None,
+    worse: Sequence[Span],
     viewport: Viewport,
+    *,
+    typical: bool = False,
 ) -> Figure:
-    """Before, after and removed, over their ratio, over the F that `auto` chose."""
+    """Before, after and removed, over their ratio, over the F that `auto` chose.
+
+    The held-out ratio is that of the `typical` stretch, or else that of all the time.
+    """
     before, after = densities["before"], densities["after"]
     view = spectrum_range(before, viewport)
     traces, axis = density_traces(densities, unit, view, viewport)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = before.amplitude / after.amplitude
     kept = extremes(ratio, log_columns(before.frequencies, view, viewport.columns))
-    ratios = [ratio[kept], np.array([0.8, 1.5])]
-    traces.append(parts.line(before.frequencies[kept], ratio[kept], "Ratio", "#b07aa1", yaxis="y2"))
+    ratios = [np.maximum(ratio[kept], 0.1), np.array([0.8, 1.5])]
+    traces.append(parts.line(before.frequencies[kept], ratio[kept], "Ratio", "#7a5cd6", yaxis="y2"))
     if held_out:
-        frequencies, honest = _held_out_ratio(held_out, view)
+        frequencies, honest = _held_out_ratio(held_out, view, typical)
+        for low, high in too_faint(held_out, before):
+            honest[(frequencies >= low) & (frequencies <= high)] = np.nan
         look = {"color": "#009e73", "width": 2}
-        traces.append(parts.line(frequencies, honest, "Ratio, held out", "", yaxis="y2", line=look))
+        traces.append(parts.line(frequencies, honest, "Held out", "", yaxis="y2", line=look))
         ratios.append(honest)
     rows = [(2.6, axis), (1, parts.log_axis("Before / after", parts.log_limits(ratios)))]
     if chosen_bins:
         trace, axis = _chosen_bins(*chosen_bins, view, viewport)
         traces.append(trace | {"yaxis": "y3"})
         rows.append((0.7, axis))
-    return _over_frequency(traces, rows, view, held_out.worse if held_out else [])
+    return _over_frequency(traces, rows, view, worse)
 
 
 def spectrum_range(density: Density, viewport: Viewport) -> Span:
     return viewport.frequency_range(*density.frequencies[[0, -1]].tolist())
 
 
+def spectrum_limits(before: Floats, after: Floats | None = None) -> Span:
+    """A band that was filtered out of the recording does not squeeze the rest of the plot."""
+    if after is None or not len(after):
+        return parts.log_limits([before])
+    return parts.log_limits([np.maximum(before, after.min() / 3), after])
+
+
 def density_traces(
     densities: Mapping[str, Density], unit: str, view: Span, viewport: Viewport
 ) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     """The traces of "before", "removed" and "after", and a y axis that holds the target's."""
-    traces, shown = [], []
-    for which, (label, colour) in _LOOKS.items():
-        if density := densities.get(which):
-            bounds = log_columns(density.frequencies, view, viewport.columns)
-            kept = extremes(density.amplitude, bounds)
-            crowded = len(kept) > viewport.columns and viewport.columns < _WALL_COLUMNS
-            width = 1 if crowded else 1.5
-            look = {
-                "line": {"color": colour, "width": width},
-                "legendrank": 2 if which == "removed" else 1,
-            }
-            traces.append(
-                parts.line(
-                    density.frequencies[kept], density.amplitude[kept], label, colour, **look
-                )
-            )
-            shown += [density.amplitude[kept]] if which != "removed" else []
-    low, high = parts.log_limits(shown)
+    lines = {}
+    for which in (it for it in _LOOKS if it in densities):
+        density = densities[which]
+        kept = extremes(density.amplitude, log_columns(density.frequencies, view, viewport.columns))
+        lines[which] = density.frequencies[kept], density.amplitude[kept]
+    low, high = spectrum_limits(*(it[1] for which, it in lines.items() if which != "removed"))
     limits = (low / 3 if "removed" in densities else low), high
+    traces = []
+    for which, (f, amplitude) in lines.items():
+        label, colour = _LOOKS[which]
+        look: dict[str, Any] = {"line": {"color": colour, "width": 1.5}, "legendrank": 1}
+        if which == "removed":  # an area, since as a line it would cover most of "before"
+            shade = parts.translucent(colour, 0.16)
+            look = {"line": {"width": 0}, "fill": "tozeroy", "fillcolor": shade, "legendrank": 2}
+        traces.append(parts.line(f, amplitude, label, colour, **look))
     return traces, parts.log_axis(parts.density_title(unit), limits)
 
 
-def _held_out_ratio(comparison: Comparison, view: Span) -> tuple[Floats, Floats]:
+def _held_out_ratio(comparison: Comparison, view: Span, typical: bool) -> tuple[Floats, Floats]:
     step = comparison.frequencies[1]
     bounds = [max(int(view[0] / step) - _HELD_OUT_BINS, 3)]
     last = min(view[1] / step + _HELD_OUT_BINS, len(comparison.frequencies))
@@ -120,21 +175,24 @@ def _held_out_ratio(comparison: Comparison, view: Span) -> tuple[Floats, Floats]
     if len(edges) < 2:
         return np.empty(0), np.empty(0)
     before, after = (
-        np.add.reduceat(power[:, : edges[-1]].sum(axis=0), edges[:-1]) + 1e-300
+        np.add.reduceat(power[:, : edges[-1]], edges[:-1], axis=1) + 1e-300
         for power in (comparison.before, comparison.after)
     )
-    return (edges[:-1] + edges[1:] - 1) / 2 * step, np.sqrt(before / after)
+    ratio = np.median(before / after, axis=0) if typical else before.sum(axis=0) / after.sum(axis=0)
+    return (edges[:-1] + edges[1:] - 1) / 2 * step, np.sqrt(ratio)
 
 
 def _chosen_bins(
     frequencies: Floats, bins: Floats, view: Span, viewport: Viewport
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     kept = extremes(bins, log_columns(frequencies, view, viewport.columns))
-    look = {"color": "#aa4499", "width": 1.5, "shape": "hvh"}
-    trace = parts.line(frequencies[kept], bins[kept], "F that auto chose", "", line=look)
+    look = {"color": parts.GUIDE, "width": 1.5, "shape": "hvh"}
+    trace = parts.line(frequencies[kept], bins[kept], "F", "", line=look, showlegend=False)
     low, high = parts.log_limits([bins])
-    ticks = [4**power * 2 for power in range(1, 10)]
-    return trace, parts.log_axis("F", (low / 1.5, high * 1.5), tickvals=ticks, fixedrange=True)
+    ticks = [8 * 16**power for power in range(5)]
+    return trace, parts.log_axis(
+        "Auto F", (min(low, 128) / 1.5, max(high, 128) * 1.5), tickvals=ticks, fixedrange=True
+    )
 
 
 def _over_frequency(
@@ -143,7 +201,7 @@ def _over_frequency(
     view: Span,
     worse: Sequence[Span],
 ) -> Figure:
-    shapes = parts.shading(worse, view, "Worse on held-out data", parts.WORSE, log=True)
+    shapes = parts.shading(worse, view, "Noise added", parts.WORSE, log=True)
     axis = parts.frequency_axis(view)
     return parts.stacked(
         traces, axis, rows, "f", shapes=shapes, hovermode="x unified", showlegend=True

@@ -14,6 +14,7 @@ _FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, "Liberation Sans", Arial,
 _LIGHT = {"text": "#2a3441", "grid": "#e6e9ee", "frame": "#c5ccd6", "paper": "#ffffff"}
 _DARK = {"text": "#d3dae4", "grid": "#2a323d", "frame": "#46515f", "paper": "#171c23"}
 _MOST_TICKS = 11
+_LETTER = 0.66  # the width of a digit in a wide font, over its size
 
 
 def dressed(
@@ -22,8 +23,9 @@ def dressed(
     dark: bool = False,
     font_size: int = 12,
     zooms: Mapping[str, Span] | None = None,
+    pixels: int = 900,
 ) -> Figure:
-    """`zooms` gives axes such as `y2` another range, in the data's units."""
+    """`zooms` gives axes such as `y2` another range, in the data's units. `pixels` is the width."""
     layout = dict(figure["layout"])
     for key, axis in figure["layout"].items():
         if key[1:5] != "axis":
@@ -36,8 +38,9 @@ def dressed(
         if is_log and "range" in axis and "tickvals" not in axis:
             low, high = axis.get("domain", (0, 1))
             room = _MOST_TICKS * (high - low) ** 0.7
-            axis.update(_log_ticks(axis["range"], max(round(room), 3)))
-    layout["template"] = _template(_DARK if dark else _LIGHT, font_size)
+            letters = (high - low) * pixels / (_LETTER * font_size) if key[0] == "x" else math.inf
+            axis.update(_fitting_ticks(axis["range"], max(round(room), 3), letters))
+    layout["template"] = template(dark=dark, font_size=font_size)
     data = [_thickened(trace, font_size / 12) for trace in figure["data"]]
     return {**figure, "data": data, "layout": layout}
 
@@ -46,6 +49,17 @@ def _thickened(trace: dict[str, Any], scale: float) -> dict[str, Any]:
     if "width" not in (line := trace.get("line", {})):
         return trace
     return trace | {"line": line | {"width": line["width"] * scale}}
+
+
+def _fitting_ticks(ends: Span, most: int, letters: float) -> dict[str, Any]:
+    """The most ticks whose labels stay apart, on an axis that is this many letters long."""
+    for count in range(most, 1, -1):
+        ticks = _log_ticks(ends, count)
+        apart = np.diff(np.log10(ticks["tickvals"])) / max(ends[1] - ends[0], 1e-300)
+        sizes = np.array([*map(len, ticks["ticktext"])])
+        if (apart >= ((sizes[1:] + sizes[:-1]) / 2 + 1) / letters).all():
+            break
+    return ticks
 
 
 def _log_ticks(ends: Span, most: int) -> dict[str, Any]:
@@ -81,7 +95,8 @@ def _tick_text(value: float, ordinary: bool) -> str:
     return f"{digits}e{int(exponent)}" if int(exponent) else digits
 
 
-def _template(colours: Mapping[str, str], font_size: int) -> dict[str, Any]:
+def template(*, dark: bool, font_size: int = 12) -> dict[str, Any]:
+    colours = _DARK if dark else _LIGHT
     axis = {
         "gridcolor": colours["grid"],
         "linecolor": colours["frame"],

@@ -17,7 +17,12 @@ from ..work.models import add_model
 from ..work.services import Services
 from ..work.tasks import finish
 
-_TYPES = {"csv": "text/csv", "h5": "application/x-hdf5", "npz": "application/zip"}
+_TYPES = {
+    "csv": "text/csv",
+    "h5": "application/x-hdf5",
+    "npz": "application/zip",
+    "gwf": "application/octet-stream",
+}
 
 
 def install(server: Flask, services: Services, editor: Editor) -> None:

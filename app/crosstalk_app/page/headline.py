@@ -1,30 +1,43 @@
-"""The header: the reductions, held out and in sample, with Copy link and Export."""
+"""The header: the typical reduction, its course over time, and the ways to share it."""
 
+from collections.abc import Callable
 from enum import StrEnum
 from typing import Any
 
 from dash import html
 
-from crosstalk import Reduction
+from crosstalk import Comparison
 from crosstalk.typing import Span
+from crosstalk.unstable import with_error
 
 from ..state.link import FREQUENCIES
-from ..text.wording import decimals_for, format_number, sentence, signed
+from ..text.reductions import (
+    change_text,
+    course_of,
+    factor_text,
+    middle_half,
+    reaches,
+    reduction_of,
+    weak_text,
+)
+from ..text.wording import format_number, ranges, sentence
 from ..ui import controls, saving
+from ..ui.strip import Zoom, strip
 from ..work.analysis import Measurement
 
 _EXPORTS = {
     "cleaned.h5": "Cleaned series, HDF5",
     "cleaned.csv": "Cleaned series, CSV",
+    "cleaned.gwf": "Cleaned series, GWF frames",
     "couplings.csv": "Couplings and coherence, CSV",
     "model.npz": "Model, to clean other data",
     "report.html": "Report, one HTML file",
 }
 _FIGURES = {"png": "This view's figures, PNG", "svg": "This view's figures, SVG"}
 _MEANINGS = (
-    "The rms factor is ruled by the loudest frequencies. The mean in dB weighs every octave "
-    "alike, and is negative for a gain. Errors are three standard errors, from the scatter "
-    "between stretches of time."
+    "The span is cut into stretches, which the strip shows. The typical figure is their median, "
+    "and half of them lie in the range beside it. The rms is ruled by the loudest frequencies. The "
+    "mean in dB weighs every octave alike, and is negative for a gain."
 )
 
 
@@ -32,31 +45,15 @@ class HeadlineRegion(StrEnum):
     WHOLE = "headline-whole"
     MEAN = "headline-mean"
     RANGE = "headline-range"
+    STRIP = "headline-strip"
     METHOD = "headline-method"
 
 
-RANGE = controls.range_boxes(FREQUENCIES, "Reduction in", "Hz", ("from", "to"))
+RANGE = controls.range_boxes(FREQUENCIES, "Typical in", "Hz", ("from", "to"))
 CONTROLS = (RANGE,)
 
 
 def layout() -> html.Header:
-    tiles = [
-        html.Div(
-            [
-                html.Span("rms reduction, whole band", className="label"),
-                html.Div(id=HeadlineRegion.WHOLE),
-            ],
-            className="tile",
-        ),
-        html.Div(
-            [
-                html.Span("Mean over log frequency", className="label"),
-                html.Div(id=HeadlineRegion.MEAN),
-            ],
-            className="tile",
-        ),
-        html.Div([RANGE.layout, html.Div(id=HeadlineRegion.RANGE)], className="tile"),
-    ]
     items: list[Any] = [
         html.Button(label, className="item", **{f"data-{kind}": name})  # type: ignore[arg-type]
         for kind, labels in (("export", _EXPORTS), ("figure", _FIGURES))
@@ -74,17 +71,43 @@ def layout() -> html.Header:
             id="export",
             className="popup",
         ),
+        html.Button("Copy for the logbook", id="copy-logbook", className="link"),
         saving.layout(),
-        html.Details(
-            [
-                html.Summary("How is this measured?", className="link"),
-                html.Div(id=HeadlineRegion.METHOD, className="popover"),
-            ],
-            id="measured",
-            className="popup",
-        ),
     ]
-    return html.Header([html.Div(tiles, id="headline"), html.Div(actions, className="actions")])
+    return _header(lambda region: html.Div(id=region), RANGE.layout, actions)
+
+
+def frozen(regions: dict[str, Any], frequencies: Span | None) -> html.Header:
+    """The header with its figures in place, and without its controls."""
+    label = f"Typical in {ranges([frequencies], 'Hz')}" if frequencies else ""
+    filled = regions | ({} if frequencies else {HeadlineRegion.RANGE: None})
+    return _header(
+        lambda region: html.Div(filled[region], id=region), html.Span(label, className="label"), []
+    )
+
+
+def _header(region: Callable[[str], Any], range_label: Any, actions: list[Any]) -> html.Header:
+    labels = {
+        HeadlineRegion.WHOLE: html.Span("Typical rms reduction", className="label"),
+        HeadlineRegion.MEAN: html.Span("Typical mean over log frequency", className="label"),
+        HeadlineRegion.RANGE: range_label,
+    }
+    tiles = [html.Div([label, region(name)], className="tile") for name, label in labels.items()]
+    method = html.Details(
+        [
+            html.Summary("How is this measured?", className="link"),
+            html.Div(region(HeadlineRegion.METHOD), className="popover"),
+        ],
+        id="measured",
+        className="popup",
+    )
+    return html.Header(
+        [
+            html.Div(tiles, id="headline"),
+            html.Div(actions, className="actions"),
+            html.Div([region(HeadlineRegion.STRIP), method], className="course"),
+        ]
+    )
 
 
 def draw(
@@ -92,84 +115,112 @@ def draw(
     in_sample: Measurement | None,
     frequencies: Span | None,
     waiting: str,
+    zoom: Zoom | None = None,
+    *,
+    faint: bool = False,
 ) -> dict[str, Any]:
-    """`waiting` stands in for a figure that has not arrived."""
-    whole = [_reduction(m, None) for m in (held_out, in_sample)]
+    """`waiting` stands in for a figure that has not arrived. `zoom` opens a stretch of time.
+
+    A range that is `faint` gets no figure.
+    """
+    both = [it.comparison if it else None for it in (held_out, in_sample)]
     absent = waiting if held_out is None else "nothing held out"
+    invitation = "Zoom in, or type a range"
     regions: dict[str, Any] = {
-        HeadlineRegion.WHOLE: _tile(whole, absent, factor=True),
-        HeadlineRegion.MEAN: _tile(whole, absent, decibels=True),
-        HeadlineRegion.RANGE: html.P("Zoom in, or type a range", className="invitation"),
+        HeadlineRegion.WHOLE: _tile(both, None, absent, ["×"]),
+        HeadlineRegion.MEAN: _tile(both, None, absent, [" dB"]),
     }
-    if frequencies:
-        zoomed = [_reduction(m, frequencies) for m in (held_out, in_sample)]
-        regions[HeadlineRegion.RANGE] = _tile(zoomed, absent, factor=True, decibels=True)
-        if any(whole) and not any(zoomed):
-            regions[HeadlineRegion.RANGE] = html.P(
-                "That range is outside the spectrum", className="invitation"
-            )
-    band = [
-        f"The whole band is {format_number(r.low)} to {format_number(r.high)} Hz."
-        for r in whole
-        if r
-    ][:1]
-    texts = [*(sentence(m.method) for m in (held_out, in_sample) if m), _MEANINGS, *band]
-    return regions | {HeadlineRegion.METHOD: [html.P(text) for text in texts]}
-
-
-def _reduction(measurement: Measurement | None, frequencies: Span | None) -> Reduction | None:
-    if measurement is None or measurement.comparison is None:
-        return None
-    low, high = frequencies or (0, float("inf"))
-    comparison = measurement.comparison
-    if low > comparison.frequencies[-1]:
-        return None
-    reduction = comparison.reduction(low, high)
-    # The core answers with its nearest bin, which is no answer for a range far under it.
-    return reduction if reduction.low <= high + comparison.frequencies[1] else None
+    if frequencies and any(both) and not any(reaches(it, frequencies) for it in both):
+        invitation, frequencies = "That range is outside the spectrum", None
+    if faint:
+        invitation, frequencies = "Too faint there to measure", None
+    regions[HeadlineRegion.RANGE] = (
+        _tile(both, frequencies, absent, ["×", " dB"])
+        if frequencies
+        else html.P(invitation, className="invitation")
+    )
+    regions[HeadlineRegion.STRIP] = _course(both[0], frequencies, absent, zoom)
+    texts = [*(sentence(it.method) for it in (held_out, in_sample) if it), _MEANINGS]
+    regions[HeadlineRegion.METHOD] = [*map(html.P, texts), *_together(both, frequencies)]
+    return regions
 
 
 def _tile(
-    reductions: list[Reduction | None],
-    absent: str,
-    *,
-    factor: bool = False,
-    decibels: bool = False,
+    comparisons: list[Comparison | None], band: Span | None, absent: str, units: list[str]
 ) -> list[Any]:
-    held_out, in_sample = reductions
-
-    def figures(r: Reduction) -> list[tuple[str, str]]:
-        errors = held_out or r  # so that the two figures have the same digits
-        places, db_places = decimals_for(errors.factor_error), decimals_for(errors.mean_db_error)
-        both = [
-            (f"{r.factor:,.{places}f}×", _error(r.factor_error, places)),
-            (f"{signed(r.mean_db, db_places)} dB", _error(r.mean_db_error, db_places)),
-        ]
-        return [pair for pair, wanted in zip(both, (factor, decibels), strict=True) if wanted]
-
+    held_out, in_sample = (_figures(it, band) for it in comparisons)
+    first = html.P(absent, className="held-out absent")
+    spread = ""
     if held_out:
-        worse = (
-            held_out.factor + held_out.factor_error < 1
-            if factor
-            else held_out.mean_db > held_out.mean_db_error
-        )
-        shown: list[Any] = [
-            part for value, error in figures(held_out) for part in (html.B(value), f" {error} ")
-        ]
+        figures, spreads, harms = zip(*(held_out[unit] for unit in units), strict=True)
+        spread = spreads[0] if len(units) == 1 else ""
         first = html.P(
-            shown,
-            className="held-out worse" if worse else "held-out",
-            title="Held out, ± three standard errors",
+            [*map(html.B, figures), f" {spread}"],
+            className="held-out worse" if harms[0] else "held-out",
+            title="The median stretch, held out. Half of the stretches lie in the range",
         )
-    else:
-        first = html.P(absent, className="held-out absent")
-    flattering = (
-        f"{', '.join(value for value, _ in figures(in_sample))} in sample" if in_sample else ""
+    words = ["held out"] if held_out else []
+    words += [", ".join(in_sample[unit][0] for unit in units) + " in sample"] if in_sample else []
+    return [first, html.P(" · ".join(words), className="in-sample")]
+
+
+def _figures(comparison: Comparison | None, band: Span | None) -> dict[str, tuple[str, str, bool]]:
+    """For each unit: the typical figure, its spread, and whether it shows harm."""
+    if not reaches(comparison, band) or not (whole := reduction_of(comparison, band)):
+        return {}
+    factor, decibels, factors, changes = whole.factor, whole.mean_db, "all the time", "all the time"
+    harms = whole.factor + whole.factor_error < 1, whole.mean_db > whole.mean_db_error
+    if course := course_of(comparison, band):
+        factor, decibels = course.typical_factor, course.typical_db
+        ends, db_ends = middle_half(course.factor), middle_half(course.mean_db)
+        factors = "mostly " + " to ".join(factor_text(it, factor) for it in ends)
+        changes = " to ".join(map(change_text, db_ends))
+        harms = ends[1] < 1, db_ends[0] > 0
+    return {
+        "×": (f"{factor_text(factor)}×", factors, harms[0]),
+        " dB": (f"{change_text(decibels)} dB", changes, harms[1]),
+    }
+
+
+def _course(held_out: Comparison | None, band: Span | None, absent: str, zoom: Zoom | None) -> Any:
+    label = html.Span("Over time, in range" if band else "Over time", className="hint")
+    if not reaches(held_out, band) or not (whole := reduction_of(held_out, band)):
+        return [label, html.Div(className="strip"), html.Span(absent, className="hint")]
+    course = course_of(held_out, band)
+    text = f"All together: {factor_text(whole.factor)}×, {change_text(whole.mean_db)} dB"
+    harmed = whole.factor + whole.factor_error < 1 or whole.mean_db > whole.mean_db_error
+    look = "hint error" if harmed else "hint"
+    together = html.Span(text, id="together", className=look, title="All the time, held out")
+    if course is None or zoom is None:
+        return [label, html.Div(className="strip"), together]
+    weak = html.Span(weak_text(course), className="hint error" if course.worse else "hint warning")
+    return [label, strip(course, zoom), *([weak] if course.weak else []), together]
+
+
+def _together(comparisons: list[Comparison | None], band: Span | None) -> list[Any]:
+    rows = reduction_rows(comparisons, band)
+    headings = "Range", "All together", "rms before / after", "Mean [dB]"
+    table = [html.Tr([*map(html.Th, headings)]), *(html.Tr([*map(html.Td, it)]) for it in rows)]
+    about = html.P("Errors are three standard errors.", className="hint")
+    return (
+        [html.Table(html.Tbody(table), id="reductions", className="table"), about] if rows else []
     )
-    words = ["held out, ±3σ" if held_out else "", flattering]
-    return [first, html.P(" · ".join(filter(None, words)), className="in-sample")]
 
 
-def _error(error: float, places: int) -> str:
-    """Never rounded to nothing."""
-    return f"± {max(error, 10**-places):,.{places}f}"
+def reduction_rows(comparisons: list[Comparison | None], band: Span | None) -> list[list[str]]:
+    """For the whole band and the range: where, how it was measured, the factor and the change."""
+    found = (
+        reduction_of(comparison, within)
+        for within in dict.fromkeys([None, band])
+        for comparison in comparisons
+        if reaches(comparison, within)
+    )
+    return [
+        [
+            f"{format_number(it.low)} to {format_number(it.high)} Hz",
+            "held out" if it.held_out else "in sample",
+            with_error(it.factor, it.factor_error),
+            with_error(it.mean_db, it.mean_db_error, "+"),
+        ]
+        for it in filter(None, found)
+    ]

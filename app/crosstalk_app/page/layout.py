@@ -6,7 +6,8 @@ from typing import Any
 from dash import html
 
 from ..ui import controls
-from ..views.registry import TAB, VIEWS
+from ..ui.view import View
+from ..views.registry import MAIN, MENUS, TAB, VIEWS
 from . import headline, sidebar
 
 
@@ -20,16 +21,7 @@ REGIONS: tuple[str, ...] = (*Region, *sidebar.SidebarRegion, *headline.HeadlineR
 
 
 def layout() -> html.Div:
-    tabs = [
-        controls.button(
-            view.label,
-            {TAB.name: view.name},
-            "view-tab",
-            role="tab",
-            **controls.chosen_when(TAB, view.name),
-        )
-        for view in VIEWS
-    ]
+    tabs = [*map(_tab, MAIN), *(_menu(name, views) for name, views in MENUS.items())]
     marks: list[dict[str, Any]] = [{"data-toolbar": view.name} for view in VIEWS]
     toolbars = [
         html.Div([control.layout for control in view.controls], className="tools", **mark)
@@ -51,3 +43,19 @@ def layout() -> html.Div:
         html.Div(id=Region.CLICKED),
     ]
     return html.Div([sidebar.layout(), html.Main(main)], id="page")
+
+
+def _tab(view: View, question: str = "") -> html.Button:
+    label = (
+        [html.Span(view.label), html.Span(question, className="hint")] if question else view.label
+    )
+    marks = controls.chosen_when(TAB, view.name) | {"aria-label": view.label}
+    look = "item" if question else "view-tab"
+    return controls.button(label, {TAB.name: view.name}, look, role="tab", **marks)
+
+
+def _menu(name: str, views: dict[View, str]) -> html.Details:
+    """assets/page.js writes the open tab's label beside the menu's name."""
+    summary = html.Summary([name, html.Span(className="chosen")], className="view-tab")
+    items = html.Div([_tab(*it) for it in views.items()], className="popover")
+    return html.Details([summary, items], className="popup tab-menu")

@@ -7,12 +7,14 @@ from typing import Any
 from dash import html
 
 from crosstalk import Application, Caution, CrosstalkError
+from crosstalk.unstable import clipped
 
 from ..data.catalog import Catalog
 from ..state.clocks import Retiming
 from ..state.editing import ResolvedLink
 from ..state.link import Problem
 from ..state.settings import Settings
+from ..state.times import span_text
 from ..text.wording import caution_text, count, sentence
 from ..ui import controls
 from ..ui.saving import saved_notice
@@ -45,10 +47,13 @@ def unfinished(cancelled: bool) -> html.Div:
     return html.Div(text, className="placeholder")
 
 
-def notices(resolved: ResolvedLink, context: ViewContext, trouble: str) -> list[Any]:
+def notices(
+    resolved: ResolvedLink, context: ViewContext, trouble: str, *, saved: bool = True
+) -> list[Any]:
     link, dataset = resolved.link, context.dataset
     warnings: list[Any] = [sentence(trouble)] if trouble else []
-    remarks: list[Any] = [*saved_notice(context.services, link), *resolved.notes]
+    remarks: list[Any] = [*(saved_notice(context.services, link) if saved else ()), *resolved.notes]
+    warnings += _idle_gates(context)
     with suppress(CrosstalkError):
         cautions = context.look_up(context.analysis.cautions) or []
         # Skipped witnesses and gaps are explained beside the channel, in the sidebar's list.
@@ -87,6 +92,16 @@ def notices(resolved: ResolvedLink, context: ViewContext, trouble: str) -> list[
     return [
         *_group(warnings, "notice warning", _MOST_OPEN, "more warning"),
         *_group([*remarks, *reading], "notice", _MOST_OPEN, "more note"),
+    ]
+
+
+def _idle_gates(context: ViewContext) -> list[str]:
+    target = context.analysis.target
+    gates = map(target.resolve, context.settings.gates)
+    return [
+        f"The gate {span_text(gate)} lies outside the data, so it does nothing."
+        for gate in gates
+        if not clipped([gate], target.start, target.end)
     ]
 
 

@@ -2,31 +2,38 @@
 
 import uuid
 from collections.abc import Callable
-from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
 from itertools import cycle
 from typing import Any
 
-from flask import Flask, Response, render_template, request
+from flask import Flask, Response, request
+from jinja2 import Environment, PackageLoader
 from plotly.offline import get_plotlyjs
 
-from crosstalk import CrosstalkError, __version__
+from crosstalk import ChannelInfo, Comparison, CrosstalkError, Density, Summary, __version__
 from crosstalk.diagnosis import inspiral_range, is_strain
 from crosstalk.typing import Span
-from crosstalk.unstable import segment_choices, with_error
+from crosstalk.unstable import percent
 
 from ..figures.budget import budget_figure, budget_parts
 from ..figures.compare import PIN_COLOURS, compare_figure
-from ..figures.over_time import coupling_figure
+from ..figures.over_time import coupling_figure, course_figure
 from ..figures.parts import PALETTE, Figure, Viewport, time_origin
 from ..figures.paths import matrix_figure, partial_figure
+from ..figures.spectra import overview_figure, spectra_figure
 from ..figures.theme import dressed
 from ..state.editing import Editor
 from ..state.link import FREQUENCIES, SCALE, Link
+from ..state.times import span_text
+from ..text.reductions import change_text, course_of, reaches, sentences
 from ..text.wording import delay_text, format_number, sentence
 from ..text.wording import ranges as ranges_text
 from ..ui.saving import saved_as
+from ..views.densities import SEGMENT, worse_ranges
 from ..views.evidence import WITNESS
+from ..views.findings import findings_in_view
+from ..views.overview import shares_of
 from ..web.guards import refusal
 from ..work import reproduce
 from ..work.analysis import Analysis, Measurement
@@ -35,22 +42,29 @@ from ..work.exports import file_name
 from ..work.pins import MOST_PINS, PINS
 from ..work.services import Services
 from ..work.tasks import Task, finish
+from .headline import reduction_rows
 
 Get = Callable[[Task[Any]], Any]
 
 _KIND = "report.html"
 _FORMAT_VERSION = 1
+# Its own, since the command makes a report without a server.
+_TEMPLATES = Environment(loader=PackageLoader("crosstalk_app", "server/templates"), autoescape=True)
 
 
 def install(server: Flask, services: Services, editor: Editor) -> None:
     @server.get(f"{services.config.prefix}export/{_KIND}")
     def download_report() -> Response:
         resolved = editor.follow(request.query_string.decode(errors="replace"))
-        if resolved.link.problems or resolved.dataset is None:
-            return refusal(sentence(resolved.link.problems[0].text), 422)
+        if (link := resolved.link).problems or resolved.dataset is None:
+            return refusal(sentence(link.problems[0].text), 422)
+        get = partial(finish, services, uuid.uuid4().hex)
         try:
-            analysis = Analysis(services, resolved.dataset, resolved.link.settings)
-            response = Response(report(services, analysis, resolved.link), mimetype="text/html")
+            analysis = Analysis(services, resolved.dataset, link.settings)
+            about = {"saved": saved_as(services, link), "address": f"?{link}"}
+            response = Response(
+                report(services, analysis, link, get, **about), mimetype="text/html"
+            )
         except CrosstalkError as error:
             return refusal(sentence(error), 422)
         name = file_name(analysis.target.name, _KIND)
@@ -58,74 +72,114 @@ def install(server: Flask, services: Services, editor: Editor) -> None:
         return response
 
 
-def report(services: Services, analysis: Analysis, link: Link) -> str:
-    client, zoom = uuid.uuid4().hex, link[FREQUENCIES]
-    if zoom and zoom[0] >= analysis.target.rate / 2:  # there is nothing to report there
-        zoom = None
-
-    def get(task: Task[Any]) -> Any:
-        return finish(services, client, task)
-
-    colours = dict(zip(analysis.channels, cycle(PALETTE)))
-    viewport = Viewport(zoom, None, 1000, link[SCALE] == "rho2", colours)
-    diagnosis = DiagnosisTasks(services, analysis, zoom)
-    found = get(diagnosis.diagnosis)
-    budget, paths = get(diagnosis.budget), get(diagnosis.paths)
+def report(services: Services, analysis: Analysis, link: Link, get: Get, **about: Any) -> str:
+    """`get` gives a task's value."""
+    viewport = _viewport(analysis, link)
+    zoom, unit = viewport.frequencies, analysis.target.unit
+    tasks = DiagnosisTasks(services, analysis, zoom)
+    found, budget, paths = get(tasks.diagnosis), get(tasks.budget), get(tasks.paths)
+    findings = findings_in_view(get(tasks.findings), zoom)
+    top = [it for it in get(tasks.ranked(tasks.ticked_scan)).candidates if it.score]
     names = [standing.witness for standing in paths.standings]
     name = link[WITNESS] if link[WITNESS] in names else names[0]
-    spectra, warnings = _spectra(services, analysis, link, viewport, get)
+    held_out, in_sample = _measured(get, analysis.held_out), _measured(get, analysis.in_sample)
+
+    spectra = get(analysis.spectra(link[SEGMENT]))
+    curves = {"before": spectra.before.density(zoom), "after": spectra.after.density(zoom)}
+    worse = worse_ranges(held_out.comparison, curves, zoom)
+    shares = shares_of(found, findings, top, viewport)
+    pins, warnings = _pins(services, link, zoom, get)
     figures = {
-        "spectra": spectra,
-        "budget": budget_figure(budget, analysis.target.unit, viewport),
+        "spectra": overview_figure(curves, unit, shares, worse, viewport),
+        "budget": budget_figure(budget, unit, viewport),
         "partial": partial_figure(paths, names.index(name), viewport),
     }
+    if pins:
+        figures["pins"] = compare_figure(curves, pins, unit, viewport)
     if len(names) > 1:
         figures["between"] = matrix_figure(paths, viewport)
-    coherence, gains = get(diagnosis.over_time(name))
+    coherence, gains = get(tasks.over_time(name))
     if coherence is not None:
         start, origin = found.original.start, time_origin(analysis.target.start)
         figures["time"] = coupling_figure(name, coherence, gains, start, origin, viewport)
-    held_out = _measured(get, analysis.held_out)
-    if held_out.comparison and held_out.comparison.worse:
-        worse = ranges_text(held_out.comparison.worse, "Hz")
-        warnings.append(f"Cleaning made held-out data worse at {worse}.")
-    warnings += [
-        *map(str, get(analysis.cautions)),
-        *(it.warning for it in paths.standings if it.warning),
-    ]
-    original = get(analysis.cleaning).original
-    retimings = tuple(map(str, link.settings.retimings))
-    return render_template(
-        _KIND,
-        saved=saved_as(services, link),
-        dataset=analysis.dataset,
-        target=analysis.target.name,
-        span=(original.start, original.end),
-        zoom=zoom and ranges_text([(zoom[0], min(zoom[1], analysis.target.rate / 2))], "Hz"),
-        made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
-        version=__version__,
-        format_version=_FORMAT_VERSION,
-        address=f"?{link}",
-        reductions=_reductions([held_out, _measured(get, analysis.in_sample)], zoom),
-        method=sentence(held_out.method),
-        inspiral=_inspiral(analysis, held_out),
+    warnings += [f"Cleaning added noise at {ranges_text(worse, 'Hz')}."] if worse else []
+    warnings += map(str, get(analysis.cautions))
+    warnings += [it.warning for it in paths.standings if it.warning]
+    return _rendered(
+        analysis,
+        viewport,
+        get(analysis.cleaning).original.info,
+        (held_out, in_sample),
+        figures,
         warnings=warnings,
-        findings=get(diagnosis.findings),
+        findings=findings,
+        top=[(it, viewport.colour(it.name), change_text(it.change_db)) for it in top],
+        turned_down=percent(spectra.before.turned_down) if spectra.before.turned_down else "",
         parts=budget_parts(budget, viewport),
         residual=budget.mean_share(budget.residual),
         standings=[(it, delay_text(it.delay)) for it in paths.standings],
         duplicates=paths.duplicates,
         verdict=str(paths.standings[names.index(name)]),
-        settings={
-            key: value
-            for key, value in (link.settings.record() | {"retimings": retimings}).items()
-            if value not in (None, (), "")
-        },
         python=reproduce.python(analysis, zoom),
         command=reproduce.clean_command(analysis, zoom),
+        **about,
+    )
+
+
+def report_of_segments(
+    analysis: Analysis, link: Link, summary: Summary, measured: tuple[Measurement, Measurement]
+) -> str:
+    """Without the diagnosis, which needs the whole span in memory."""
+    viewport, figures = _viewport(analysis, link), {}
+    worse = worse_ranges(summary.held_out, {}, viewport.frequencies)
+    if shown := summary.in_sample or summary.held_out:
+        curves = dict(zip(("before", "after"), shown.densities(), strict=True))
+        unit = summary.series.unit
+        figures["spectra"] = spectra_figure(curves, unit, summary.held_out, None, worse, viewport)
+    warnings = [f"Cleaning added noise at {ranges_text(worse, 'Hz')}."] if worse else []
+    about = {"warnings": [*warnings, *summary.warnings], "segments": summary.segments}
+    return _rendered(analysis, viewport, summary.series, measured, figures, **about)
+
+
+def _rendered(
+    analysis: Analysis,
+    viewport: Viewport,
+    series: ChannelInfo,
+    measured: tuple[Measurement, Measurement],
+    figures: dict[str, Figure],
+    **more: Any,
+) -> str:
+    zoom, (held_out, in_sample) = viewport.frequencies, (it.comparison for it in measured)
+    if reaches(held_out, zoom) and (course := course_of(held_out, zoom)):
+        figures["course"] = course_figure(course, time_origin(analysis.target.start))
+    settings = analysis.settings.record()
+    settings["retimings"] = tuple(map(str, analysis.settings.retimings))
+    bands = dict.fromkeys([None, zoom])
+    return _TEMPLATES.get_template(_KIND).render(
+        dataset=analysis.dataset,
+        target=series.name,
+        span=span_text((series.start, series.end)),
+        zoom=zoom and ranges_text([(zoom[0], min(zoom[1], series.rate / 2))], "Hz"),
+        made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+        version=__version__,
+        format_version=_FORMAT_VERSION,
+        headline=[line for band in bands for line in sentences(held_out or in_sample, band)],
+        reductions=reduction_rows([held_out, in_sample], zoom),
+        method=sentence(measured[0].method),
+        inspiral=_inspiral(series, held_out),
+        settings={key: value for key, value in settings.items() if value not in (None, (), "")},
         figures={key: dressed(it) for key, it in figures.items()},
         plotly=get_plotlyjs(),
+        **more,
     )
+
+
+def _viewport(analysis: Analysis, link: Link) -> Viewport:
+    zoom = link[FREQUENCIES]
+    if zoom and zoom[0] >= analysis.target.rate / 2:  # there is nothing to report there
+        zoom = None
+    colours = dict(zip(analysis.channels, cycle(PALETTE)))
+    return Viewport(zoom, None, 1000, link[SCALE] == "rho2", colours)
 
 
 def _measured(get: Get, task: Task[Measurement]) -> Measurement:
@@ -135,44 +189,21 @@ def _measured(get: Get, task: Task[Measurement]) -> Measurement:
         return Measurement(None, str(error))
 
 
-def _spectra(
-    services: Services, analysis: Analysis, link: Link, viewport: Viewport, get: Get
-) -> tuple[Figure, list[str]]:
-    original = get(analysis.cleaning).original
-    seconds = segment_choices(original.duration, link[FREQUENCIES])[-1]
-    before, after = analysis.density_of(original, seconds), analysis.density("after", seconds)
+def _pins(
+    services: Services, link: Link, zoom: Span | None, get: Get
+) -> tuple[list[tuple[str, str, Density]], list[str]]:
     pins, problems = [], []
     for pin, colour in zip(link[PINS][:MOST_PINS], PIN_COLOURS, strict=False):
         try:
-            pins.append((pin.name, colour, get(pin.density(services, link)[1])))
+            spectra = get(pin.analysis(services).spectra(link[SEGMENT]))
+            pins.append((pin.name, colour, spectra.after.density(zoom)))
         except CrosstalkError as error:
             problems.append(f"The pin {pin.name} cannot be shown: {error}.")
-    densities = {"before": get(before), "after": get(after)}
-    return compare_figure(densities, pins, analysis.target.unit, viewport), problems
+    return pins, problems
 
 
-def _reductions(measurements: list[Measurement], zoom: Span | None) -> list[list[str]]:
-    rows = []
-    for band in [(None, None), *([zoom] if zoom else [])]:
-        for comparison in filter(None, (it.comparison for it in measurements)):
-            with suppress(CrosstalkError):  # a zoom beyond the spectrum has no figure
-                r = comparison.reduction(*band)
-                rows.append(
-                    [
-                        f"{format_number(r.low)} to {format_number(r.high)} Hz",
-                        "held out" if r.held_out else "in sample",
-                        with_error(r.factor, r.factor_error),
-                        with_error(r.mean_db, r.mean_db_error, "+"),
-                    ]
-                )
-    return rows
-
-
-def _inspiral(analysis: Analysis, held_out: Measurement) -> str:
-    found = (
-        is_strain(analysis.target) and held_out.comparison and inspiral_range(held_out.comparison)
-    )
-    if not found:
+def _inspiral(target: ChannelInfo, held_out: Comparison | None) -> str:
+    if not (found := is_strain(target) and held_out and inspiral_range(held_out)):
         return ""
     before, after = format_number(found.before[-1]), format_number(found.after[-1])
     return f"Binary-neutron-star range, held out: {before} Mpc before, {after} Mpc after."

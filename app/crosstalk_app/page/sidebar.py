@@ -6,26 +6,21 @@ from typing import Any
 import numpy as np
 from dash import html
 
-from crosstalk import Caution, Coherence, CrosstalkError
+from crosstalk import Caution, ChannelInfo, Coherence, CrosstalkError
+from crosstalk.typing import Span
 
 from ..state import picking
 from ..state.clocks import Retiming
 from ..state.link import SEARCH, SETTINGS, TICKED_ONLY
-from ..text.wording import caution_text, count, format_number, retiming_text
+from ..state.times import utc_range
+from ..text.wording import METHODS, caution_text, count, format_number, retiming_text
 from ..ui import controls
 from ..ui.view import ViewContext
 from . import datasets
 
 _MOST_ROWS = 60
 
-_METHODS = {
-    "adaptive": "Follows couplings that turn inside a band or drift, and gates transients",
-    "matrix": "The paper's main method: threshold the correlation matrix, drop redundant witnesses",
-    "channel": "The paper's second method: keep the witnesses whose own coherence passes",
-    "eigen": "The paper's third method: threshold the witnesses' principal components",
-    "joint": "Use all the witnesses in each band whose multiple coherence passes",
-    "none": "Use all the witnesses everywhere, with no threshold",
-}
+_MOST_GATES = 4
 
 
 class SidebarRegion(StrEnum):
@@ -34,6 +29,7 @@ class SidebarRegion(StrEnum):
     SPAN = "span-hint"
     BINS = "bins-hint"
     THRESHOLD = "threshold-hint"
+    GATES = "gate-hint"
     EXCLUDED = "exclude-hint"
     RETIME = "retime-hint"
     MODEL = "model-hint"
@@ -48,10 +44,10 @@ TARGET = controls.dropdown(
 )
 FIND = controls.text_box(SEARCH, "Search the channels", "Search, or a glob like *MIC*", live=True)
 SPAN = controls.range_boxes(
-    SETTINGS["span"], "Span", "s", ("start", "end"), _hint(SidebarRegion.SPAN)
+    SETTINGS["span"], "Span", "", ("start: s or UTC", "end"), _hint(SidebarRegion.SPAN)
 )
-METHOD = controls.segments(
-    SETTINGS["method"], "Method", {name: name for name in _METHODS}, _METHODS
+METHOD = controls.dropdown(
+    SETTINGS["method"], "Method", [{"value": name, "label": it} for name, it in METHODS.items()]
 )
 BINS = controls.text_box(SETTINGS["bins"], "F, bins a band", hint=_hint(SidebarRegion.BINS))
 THRESHOLD = controls.text_box(
@@ -62,7 +58,9 @@ TAPER = controls.text_box(SETTINGS["taper"], "Taper", "0.1")
 GATING = controls.segments(
     SETTINGS["gating"], "Gate transients (adaptive)", {"on": "on", "off": "off"}
 )
-GATES = controls.text_box(SETTINGS["gates"], "Your gates [s]", "10,12; 40,40.5")
+GATES = controls.text_box(
+    SETTINGS["gates"], "Your gates, in s or UTC", "10,12; 40,40.5", hint=_hint(SidebarRegion.GATES)
+)
 EXCLUDED = controls.text_box(
     SETTINGS["excluded"],
     "Never use (unsafe channels)",
@@ -75,8 +73,21 @@ RETIME = controls.text_box(
     "MIC*,offset=2,ppm=50",
     hint=_hint(SidebarRegion.RETIME),
 )
-FIT = controls.range_boxes(SETTINGS["fit_span"], "Fit on", "s", ("start", "end"))
-CONTROLS = (TARGET, FIND, SPAN, BINS, THRESHOLD, FALSE_ALARM, TAPER, GATES, EXCLUDED, RETIME, FIT)
+FIT = controls.range_boxes(SETTINGS["fit_span"], "Fit on", "", ("start: s or UTC", "end"))
+CONTROLS = (
+    TARGET,
+    FIND,
+    SPAN,
+    METHOD,
+    BINS,
+    THRESHOLD,
+    FALSE_ALARM,
+    TAPER,
+    GATES,
+    EXCLUDED,
+    RETIME,
+    FIT,
+)
 
 
 def layout() -> html.Aside:
@@ -152,9 +163,9 @@ def draw(context: ViewContext) -> dict[str, Any]:
     except CrosstalkError:  # the view says what is wrong
         coherence, result, cautions = None, None, []
     regions: dict[str, Any] = _witnesses(context, cautions)
-    regions[SidebarRegion.SPAN] = (
-        f"The data cover {target.start:.15g} – {round(target.end, 3):.15g} s"
-    )
+    regions[SidebarRegion.SPAN] = _span_hint(target, context.analysis.span)
+    gates = filter(None, map(utc_range, context.analysis.gates[:_MOST_GATES]))
+    regions[SidebarRegion.GATES] = [*map(html.Span, gates)]
     if settings.excluded:
         excluded = set(context.dataset.channels.match(settings.excluded))
         regions[SidebarRegion.EXCLUDED] = f"Leaves out {count(len(excluded), 'channel')}."
@@ -181,6 +192,14 @@ def draw(context: ViewContext) -> dict[str, Any]:
     return regions
 
 
+def _span_hint(target: ChannelInfo, span: Span | None) -> list[html.Span]:
+    covered = f"The data cover {target.start:.15g} – {round(target.end, 3):.15g} s"
+    utc = utc_range(span or (target.start, target.end), 0)
+    utc = utc.replace(":00 ", " ") if utc.count(":00 ") == 2 else utc  # to fit on one line
+    lines = [utc, covered] if span else [covered, utc]
+    return [html.Span(line) for line in lines if line]
+
+
 def _removal(retimings: tuple[Retiming, ...], place: int) -> html.Button:
     others = [str(it) for index, it in enumerate(retimings) if index != place]
     return controls.button("Remove", {"retime": others or None}, "link")
@@ -188,7 +207,7 @@ def _removal(retimings: tuple[Retiming, ...], place: int) -> html.Button:
 
 def _threshold_hint(coherence: Coherence, say_level: bool, method: str) -> str:
     if method == "none":
-        return "not used by none"
+        return "not used by this method"
     chance = format_number(coherence.false_alarm, 2) if coherence.false_alarm > 1e-99 else "< 1e-99"
     return (
         f"{format_number(coherence.threshold, 2)}: " if say_level else ""

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NotRequired, Required, TypedDict
 
 from dash import html
@@ -12,12 +13,15 @@ from crosstalk import CrosstalkError, __version__
 
 from ..figures.parts import Figure
 from ..runtime.jobs import Job
-from ..state.editing import Edit, Editor, ResolvedLink, split_ends
+from ..state.editing import OPENING, Edit, Editor, ResolvedLink, split_ends
 from ..state.link import CLICKED, FREQUENCIES, Link, Problem, Query
 from ..text.wording import sentence
 from ..ui import controls
+from ..ui.strip import Zoom
 from ..ui.view import Binding, View, ViewContext, stamp
 from ..views import long_span, registry
+from ..views.densities import is_faint
+from ..views.evidence import zoom_to_time
 from ..work.analysis import Measurement
 from ..work.services import Services
 from ..work.tasks import Clients, Pending, Runner
@@ -90,7 +94,7 @@ class Updater:
             self._services, client, request.serial, _PATIENCE_SECONDS, polled=request.poll
         )
         runner.starting = not request.cancelled
-        resolved = self.editor.follow(request.address, request.edits)
+        resolved = self.editor.follow(request.address.removeprefix("?") or OPENING, request.edits)
         link, view = resolved.link, registry.view_of(resolved.link)
         context = self._context(resolved, runner, request)
         regions = dict.fromkeys(REGIONS) | self._draw(resolved, context, view, runner, request)
@@ -183,7 +187,7 @@ class Updater:
         if failure or content is Pending:
             context.figures.clear()
         if (frequency := link[CLICKED]) is not None and not failure:
-            regions[Region.CLICKED] = _clicked(context, frequency)
+            regions[Region.CLICKED] = clicked(context, frequency)
         _attempt(lambda: context.start_and_wait(analysis.cautions))
         # The view comes first, and is on the screen before more work competes for the processor.
         runner.starting &= request.poll and not runner.lacking
@@ -192,14 +196,17 @@ class Updater:
         )
         held_out, _ = _measured(lambda: in_sample and context.start(analysis.held_out))
         waiting = "cancelled" if request.cancelled else "measuring…" if in_sample else "cleaning…"
+        zoom: Zoom = partial(zoom_to_time, context)
+        faint = view is not long_span.VIEW and is_faint(context, in_sample)
         if view is long_span.VIEW:  # its run has figures of its own, and no limit on its span
+            zoom = long_span.open_stretch
             (held_out, in_sample), trouble, waiting = long_span.measurements(context), "", "–"
         regions[Region.NOTICES] = notices.notices(
             resolved, context, trouble if trouble != failure else ""
         )
         return (
             regions
-            | headline.draw(held_out, in_sample, link[FREQUENCIES], waiting)
+            | headline.draw(held_out, in_sample, link[FREQUENCIES], waiting, zoom, faint=faint)
             | sidebar.draw(context)
         )
 
@@ -228,7 +235,7 @@ def _measured(measure: Callable[[], Any]) -> tuple[Measurement | None, str]:
     return Measurement(None, failure) if failure else measurement, failure
 
 
-def _clicked(context: ViewContext, frequency: float) -> list[Any]:
+def clicked(context: ViewContext, frequency: float) -> list[Any]:
     children: list[Any] = [controls.button("×", {CLICKED.name: None}, "close", title="Close")]
     for panel in registry.AT_FREQUENCY:
         content, failure = _attempt(lambda panel=panel: panel(context, frequency))  # type: ignore[misc]
@@ -260,11 +267,13 @@ def _value(binding: Binding, query: Query) -> str | list[str]:
 
 
 def _options(binding: Binding, context: ViewContext | None, resolved: ResolvedLink) -> list[Any]:
+    if not callable(find := binding.options):
+        return list(find or ())
     if context is None:  # a wrong target is mended by picking another
         return (
             list(resolved.dataset.channels) if resolved.dataset and binding.key == "target" else []
         )
-    options = _attempt(lambda: binding.options and binding.options(context))[0]
+    options = _attempt(lambda: find(context))[0]
     options = options if isinstance(options, list) else []
     # A Dropdown would quietly drop a value that its options lack.
     known = {option["value"] if isinstance(option, dict) else option for option in options}

@@ -18,7 +18,7 @@ from ..paths import bundled_folder
 from ..views.registry import VIEWS
 from ..web.guards import refusal
 from ..work.services import Services
-from . import datasets, downloads, report
+from . import datasets, downloads, report, saved
 from .datasets_parts import DATASET
 from .layout import layout
 from .update import PageRequest, Updater
@@ -52,6 +52,7 @@ def attach(server: Flask, services: Services) -> Dash:
         server=server,  # type: ignore[arg-type]
         url_base_pathname=prefix,
         assets_folder=str(assets),
+        assets_path_ignore=["^saved$"],  # a saved result's page has those to itself
         title="Crosstalk",
         update_title="",
         index_string=_INDEX.replace("ICON", icon).replace("PLOTLY", plotly_path, 1),
@@ -89,6 +90,7 @@ def attach(server: Flask, services: Services) -> Dash:
     datasets.register(app, services)
     downloads.install(server, services, updater.editor)
     report.install(server, services, updater.editor)
+    saved.install(server, services, updater.editor, plotly_path)
     for view in VIEWS:
         if view.register:
             view.register(app, services)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from crosstalk import AmbiguousFileError, CrosstalkError
+from crosstalk import AmbiguousFileError, ChannelSet, CrosstalkError
 
 from ..data.catalog import Catalog, Dataset
 from . import picking
@@ -16,6 +16,9 @@ from .settings import Settings
 
 Edit = tuple[str, Any]
 Action = Callable[[Link, Dataset, Any], Link]  # an edit that needs the data set
+
+# What a newly opened set starts on. It is written into the link, whose defaults never change.
+OPENING = "bins=auto"
 
 _MOST_OPENINGS = 256
 
@@ -82,6 +85,7 @@ class Editor:
             query = {
                 n: t for n, t in query.items() if n in self.fields and not self.fields[n].of_data
             }
+            query |= decode(OPENING) if query.get("method", ["adaptive"]) == ["adaptive"] else {}
         dropped = {name, *(_DROPS.get(name, ()) if texts or name == "span" else ())}
         if name == "method" and texts != ["adaptive"] and query.get("bins") == ["auto"]:
             dropped.add("bins")
@@ -111,6 +115,7 @@ class Editor:
             )
             return _with_problem(resolved, Problem(str(error), ("data",)))
         try:
+            link = _in_own_case(link, dataset.channels)
             usual, notes = self._opening(dataset, link.settings.target)
         except CrosstalkError as error:
             return _with_problem(
@@ -138,6 +143,24 @@ class Editor:
 def split_ends(text: str) -> list[str]:
     first, _, last = text.partition(",")
     return [first, last]
+
+
+def _in_own_case(link: Link, channels: ChannelSet) -> Link:
+    """With channels' names as the set spells them. A view says so if one names no channel."""
+
+    def spelled(name: str) -> str:
+        try:
+            return channels.name_of(name) if name else name
+        except CrosstalkError:
+            return name
+
+    view = {
+        field: tuple(map(spelled, value)) if field.many else spelled(value)
+        for field, value in link.view.items()
+        if field.names_channels
+    }
+    link = replace(link, view={**link.view, **view})
+    return link.with_settings(target=spelled(link.settings.target))
 
 
 def _as_written(link: Link, query: Query) -> Link:

@@ -9,6 +9,8 @@ from typing import Any, Generic, TypeVar
 from crosstalk import CrosstalkError
 from crosstalk.typing import Span
 
+from .times import EXAMPLE, in_gps
+
 T = TypeVar("T")
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -33,6 +35,7 @@ class Field(Generic[T]):
     always: bool = False  # written even at its default
     separators: str = ";\n"  # between the items of `many`, where they are typed into one box
     of_data: bool = True  # dropped when another data set is picked
+    names_channels: bool = False  # so it may give them in any case
 
     def read(self, texts: Sequence[str]) -> Any:
         if not self.many and len(set(texts)) > 1:
@@ -99,6 +102,11 @@ def interval(
         raise ValueError(expected)
 
     return parse
+
+
+def times(text: str) -> Span:
+    """A span or a gate, whose ends may be UTC."""
+    return interval(f"a start and a later end, in seconds or in UTC like {EXAMPLE}")(in_gps(text))
 
 
 def number_text(value: float) -> str:

@@ -24,6 +24,7 @@ from .fields import (
     number_text,
     range_field,
     switch,
+    times,
     whole_number,
 )
 from .settings import EVERY_CHANNEL, Settings
@@ -32,8 +33,6 @@ T = TypeVar("T")
 Query = dict[str, list[str]]
 
 VERSION = 1
-
-_TIMES = "a start and a later end, in seconds"
 
 
 def _bins(text: str) -> Bins:
@@ -61,7 +60,7 @@ SETTINGS: dict[str, Field[Any]] = {
     "witnesses": Field("witness", (EVERY_CHANNEL,), many=True, always=True),
     "without": Field("without", (), many=True),
     "excluded": Field("exclude", (), many=True, separators=",;\n"),
-    "span": range_field("span", _TIMES),
+    "span": Field("span", None, times, interval_text),
     "method": Field("method", Settings.method, choice(METHODS), always=True, of_data=False),
     "bins": Field("bins", Settings.bins, _bins, always=True),
     "threshold": Field("threshold", None, number(0, 1, "a ρ² from 0 to 1"), number_text),
@@ -69,15 +68,15 @@ SETTINGS: dict[str, Field[Any]] = {
         "false_alarm", None, number(1e-300, 1, "a probability above 0 and up to 1"), number_text
     ),
     "taper": Field("taper", Settings.taper, number(0, 1), number_text),
-    "gates": Field("gate", (), interval(_TIMES), interval_text, many=True),
+    "gates": Field("gate", (), times, interval_text, many=True),
     "gating": switch("gating", True),
-    "fit_span": range_field("fit", _TIMES),
+    "fit_span": Field("fit", None, times, interval_text),
     "model": Field("model", "", _model_id),
     "retimings": Field("retime", (), Retiming.parse, many=True),
 }
 
 FREQUENCIES = range_field("f", "a frequency from 0 Hz and a higher one", lowest=0)
-TIMES = range_field("t", _TIMES)
+TIMES = range_field("t", "a start and a later end, in seconds")
 AXES: Field[tuple[tuple[str, Span], ...]] = Field(
     "y", (), _axis_zoom, lambda zoom: f"{zoom[0]},{interval_text(zoom[1])}", many=True
 )

@@ -4,23 +4,17 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from crosstalk import Comparison, Course, Reduction, Summary, __version__
+from crosstalk import Comparison, Course, Summary, __version__
 from crosstalk.typing import Span
 from crosstalk.unstable import listed
 
 from ..state.settings import Settings
+from .reductions import course_of, reduction_of
+from .wording import count
 
 FORMAT_VERSION = 1
 
 _LISTED_RANGES = 6
-
-
-def reduction_of(comparison: Comparison | None, band: Span | None) -> Reduction | None:
-    return comparison.reduction(*(band or (None, None))) if comparison else None
-
-
-def course_of(comparison: Comparison | None, band: Span | None) -> Course | None:
-    return comparison.over_time(*(band or (None, None))) if comparison else None
 
 
 def summary_record(summary: Summary, settings: Settings, band: Span | None) -> dict[str, Any]:
@@ -63,7 +57,9 @@ def _course_record(course: Course | None) -> dict[str, Any] | None:
         "low": course.low,
         "high": course.high,
         "typical_db": _finite(course.typical_db),
+        "typical_factor": _finite(course.typical_factor),
         "worse": course.worse,
+        "weak": course.weak,
         "stretches": [
             {"start": start, "end": end, "factor": _finite(factor), "mean_db": _finite(mean_db)}
             for (start, end), factor, mean_db in rows
@@ -73,6 +69,11 @@ def _course_record(course: Course | None) -> dict[str, Any] | None:
 
 def seconds(duration: float) -> str:
     return f"{duration:,.0f} s" if duration >= 1000 else f"{duration:.4g} s"
+
+
+def stretches(spans: list[Span]) -> str:
+    total = sum(last - first for first, last in spans)
+    return f"{count(len(spans), 'stretch', 'stretches')} ({seconds(total)})"
 
 
 def frequency_ranges(ranges: list[Span]) -> str:

@@ -9,6 +9,15 @@ from crosstalk.typing import Span
 
 from ..state.clocks import Retiming
 
+METHODS = {
+    "adaptive": "adaptive: follows delays and drifts",
+    "matrix": "matrix: drops weak or repeated witnesses",
+    "channel": "channel: keeps each coherent witness",
+    "eigen": "eigen: keeps coherent combinations",
+    "joint": "joint: all witnesses, where coherent",
+    "none": "no threshold: all witnesses, everywhere",
+}
+
 
 def sentence(problem: object) -> str:
     """A message with its full stop. A first word that may be a name or a field keeps its case."""

@@ -50,7 +50,7 @@ def range_boxes(
 def dropdown(
     field: Field[Any],
     label: str,
-    options: Callable[[ViewContext], list[Any]],
+    options: Callable[[ViewContext], list[Any]] | list[Any],
     placeholder: str = "…",
 ) -> Control:
     """One of `options`, or several for a field with `many`."""
@@ -62,6 +62,7 @@ def dropdown(
         clearable=field.many,
         placeholder=placeholder,
         maxHeight=400,
+        searchable=callable(options),
     )
     group = html.Div(menu, className="menu", role="group", **_marked(field.name, label))
     return Control(_labelled(label, group, None), (binding,))

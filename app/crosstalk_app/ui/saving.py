@@ -30,7 +30,12 @@ def saved_notice(services: Services, link: Link) -> list[Any]:
     if (saved := saved_as(services, link)) is None:
         return []
     note = html.Span(saved.note, className="saved-note")
-    return [[html.B(saved.name), f" (saved {saved_on(saved)}) ", note]]
+    name = html.B(saved.name, id="saved-name")
+    then: Any = "Its figures were not kept, so these are computed today."
+    if services.saved.has_snapshot(saved.id):
+        address = f"{services.config.prefix}s/{saved.id}"
+        then = html.A("See it as it was saved", href=address, className="link")
+    return [[name, f" (saved {saved_on(saved)}) ", note, " ", then]]
 
 
 def layout() -> html.Details:

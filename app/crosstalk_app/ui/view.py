@@ -76,8 +76,12 @@ class ViewContext:
             return None
         return measurement.comparison if measurement else None
 
-    def graph(self, name: str, figure: Figure, *, least_height: float = 20) -> html.Div:
+    def graph(
+        self, name: str, figure: Figure, *, least_height: float = 20, pixels: int | None = None
+    ) -> html.Div:
         """A figure on the page, at least `least_height` lines of text high.
+
+        `pixels` is the width between its margins, if that is less than the view's.
 
         `name` is unique in its view, in lower case and hyphens. If `layout.meta.zoom` is "f" or
         "t", the x axes follow that field of the link; other axes are kept in its `y` field.
@@ -87,8 +91,9 @@ class ViewContext:
             for axis, ends in self.link[AXES]
             if axis.startswith(f"{name}.")
         }
+        pixels = pixels or self.viewport.columns
         size = 16 if self.width >= _WALL_PIXELS else 12
-        figure = dressed(figure, dark=self.dark, font_size=size, zooms=zooms)
+        figure = dressed(figure, dark=self.dark, font_size=size, zooms=zooms, pixels=pixels)
         layout = figure["layout"]
         layout["meta"] = {**layout.get("meta", {}), "name": name}
         layout["legend"] = {**layout.get("legend", {}), "uirevision": name}
@@ -104,7 +109,7 @@ class Binding:
     key: str
     place: str
     listed: bool = False  # whether its value is a list
-    options: Callable[[ViewContext], list[Any]] | None = None
+    options: Callable[[ViewContext], list[Any]] | list[Any] | None = None
 
     @property
     def id(self) -> dict[str, str]:
@@ -117,7 +122,7 @@ class Control:
     bindings: tuple[Binding, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class View:
     """A tab. `draw` returns Dash children; Pending and CrosstalkError may pass through it."""
 

@@ -16,8 +16,8 @@ from .evidence import where, zoomed_diagnosis
 COUNTING = Field("budget", "once", choice(("once", "alone")), of_data=False)
 
 _MEANINGS = {
-    "once": "What only one witness explains, what a group shares (dotted), and the residual add "
-    "up to the target's power.",
+    "once": "What the cleaning removed, divided into what only one witness explains and what a "
+    "group shares (dotted).",
     "alone": "Each witness's projection as if it were the only one. Correlated witnesses repeat "
     "each other, so these do not add up.",
 }
@@ -26,13 +26,12 @@ _MEANINGS = {
 def draw(context: ViewContext) -> Any:
     diagnosis, alone = zoomed_diagnosis(context), context.link[COUNTING] == "alone"
     found = context.require(diagnosis.budget)
-    plot = budget_figure(found, context.analysis.target.unit, context.viewport, alone=alone)
+    viewport = context.viewport.beside_a_column()
+    plot = budget_figure(found, context.analysis.target.unit, viewport, alone=alone)
+    graph = context.graph("budget", plot, pixels=viewport.columns)
     rows = [_row(part, alone) for part in budget_parts(found, context.viewport, alone=alone)]
     left = Part("Residual", (), AFTER, found.residual, found.mean_share(found.residual))
-    about = (
-        f"{_MEANINGS[context.link[COUNTING]]} From significant coherence in bands of F = "
-        f"{found.bins}, less what chance gives. The cleaner may do better than this residual."
-    )
+    about = f"{_MEANINGS[context.link[COUNTING]]} The residual is the spectrum after cleaning."
     heading = html.P(f"Averaged over log frequency in {where(context)}.", className="hint")
     aside = html.Section(
         [html.H2("Shares of the power"), heading, *rows, *([] if alone else [_row(left, alone)])],
@@ -40,7 +39,7 @@ def draw(context: ViewContext) -> Any:
     )
     return html.Div(
         [
-            html.Div([context.graph("budget", plot), controls.note(about)], className="column"),
+            html.Div([graph, controls.note(about)], className="column"),
             html.Div(aside, className="aside"),
         ],
         className="split",

@@ -87,7 +87,7 @@ def _short_ffts(context: ViewContext) -> Any:
     usable = [name for name, values in coherence.items() if np.isfinite(values).sum() > 1]
     if not usable:
         return html.P("No witness spans two bands: choose a smaller F.", className="placeholder")
-    ranked = [name for name in context.require(diagnosis.ranked) if name in usable]
+    ranked = [name for name in context.require(diagnosis.strongest) if name in usable]
     found = context.require(diagnosis.diagnosis)
     ranked.sort(key=lambda it: -found.lines_in_common(it, context.link[FREQUENCIES]))
     name, notes = chosen_witness(context, ranked, usable)

@@ -14,8 +14,9 @@ from ..state.fields import Field
 from ..state.link import FREQUENCIES
 from ..ui import controls
 from ..ui.view import View, ViewContext
+from .evidence import strongest
 
-SHOWN: Field[tuple[str, ...]] = Field("bode", (), many=True)
+SHOWN: Field[tuple[str, ...]] = Field("bode", (), many=True, names_channels=True)
 
 _USUAL, _MOST = 2, 6
 
@@ -33,20 +34,22 @@ def draw(context: ViewContext) -> Any:
     ]
     if len(names) > _MOST:
         notes.append(controls.note(f"Only the first {_MOST} are drawn.", look="warning"))
-    ranked = result.strongest(context.link[FREQUENCIES])
-    names = names[:_MOST] or [strength.name for strength in ranked[:_USUAL]]
+    names = names[:_MOST] or [it for it in strongest(context) if it in result.witnesses][:_USUAL]
     viewport = replace(context.viewport, columns=context.viewport.columns // min(len(names), 2))
     graphs = []
     for index, name in enumerate(names):
         unit = coupling_unit(result.original.unit, context.dataset.channels.info(name).unit)
         graphs.append(
             context.graph(
-                f"bode-{index + 1}", bode_figure(result, name, unit, viewport), least_height=26
+                f"bode-{index + 1}",
+                bode_figure(result, name, unit, viewport),
+                least_height=26,
+                pixels=viewport.columns - 50,
             )
         )
     about = (
         "From each witness to the target, with the others held fixed. A delay has a falling "
-        "phase. What is only faded was not subtracted."
+        "phase. Faded estimates were not subtracted, and have a phase only if significant."
     )
     uses = [_uses(result, name, context.link[FREQUENCIES]) for name in names]
     return [

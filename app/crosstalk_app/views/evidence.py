@@ -9,13 +9,14 @@ from dash import html
 from crosstalk import CrosstalkError
 from crosstalk.typing import Span
 
+from ..figures.parts import time_origin
 from ..state.fields import Field, interval_text
-from ..state.link import FREQUENCIES
+from ..state.link import FREQUENCIES, TIMES
 from ..ui import controls
 from ..ui.view import Control, ViewContext
 from ..work.diagnosis import DiagnosisTasks
 
-WITNESS = Field("path", "")
+WITNESS = Field("path", "", names_channels=True)
 
 
 def diagnosis_of(context: ViewContext) -> DiagnosisTasks:
@@ -28,6 +29,16 @@ def zoomed_diagnosis(context: ViewContext) -> DiagnosisTasks:
     if (context.link[FREQUENCIES] or (0, 0))[0] >= nyquist:
         raise CrosstalkError(f"the spectrum ends at {nyquist:.6g} Hz: reset the zoom")
     return diagnosis_of(context)
+
+
+def strongest(context: ViewContext) -> list[str]:
+    """The ticked witnesses, in the order that Overview and Scan give them in the zoomed range."""
+    tasks = diagnosis_of(context)
+    try:
+        ranked = [it.name for it in context.require(tasks.ranked(tasks.ticked_scan)).candidates]
+    except CrosstalkError:  # the span is too short to scan, or the zoom lies past the spectrum
+        ranked = []
+    return list(dict.fromkeys([*ranked, *context.analysis.witnesses]))
 
 
 def witness_menu(otherwise: str = "the strongest in view") -> Control:
@@ -61,6 +72,21 @@ def zoom_to(span: Span, margin: float = 0.25) -> dict[str, Any]:
     return {FREQUENCIES.name: interval_text(ends), "y": None}
 
 
+def zoom_to_time(context: ViewContext, span: Span, margin: float = 0.25) -> dict[str, Any]:
+    """The edit that shows a stretch in the Time series tab, with a margin in its own length."""
+    target, length = context.analysis.target, span[1] - span[0]
+    first, last = context.analysis.span or (target.start, target.end)
+    first, last = max(span[0] - margin * length, first), min(span[1] + margin * length, last)
+    decimals = 2 - math.floor(math.log10(max(length, 1e-12)))
+    origin = time_origin(target.start)
+    zoom = round(first - origin, decimals), round(last - origin, decimals)
+    return {"tab": "series", TIMES.name: interval_text(zoom), "y": None}
+
+
+def other_channels(context: ViewContext) -> list[str]:
+    return [name for name in context.dataset.channels if name != context.settings.target]
+
+
 def where(context: ViewContext) -> str:
     return "the zoomed range" if context.link[FREQUENCIES] else "the whole band"
 
@@ -68,3 +94,16 @@ def where(context: ViewContext) -> str:
 def name_cell(context: ViewContext, name: str, changes: dict[str, Any], hint: str) -> html.Td:
     style = {"--colour": context.viewport.colour(name)}
     return html.Td(controls.button(name, changes, "name", style=style, title=f"{name}: {hint}"))
+
+
+def ranked_row(
+    context: ViewContext, name: str, share: float, value: str, detail: str, changes: dict[str, Any]
+) -> html.Button:
+    """A channel, a bar filled to `share`, and a figure. A click applies `changes` to the link."""
+    style = {"--colour": context.viewport.colour(name), "--share": f"{100 * share:.1f}%"}
+    children = [
+        html.Span(name, className="name"),
+        html.Span(detail, className="hint"),
+        html.B(value),
+    ]
+    return controls.button(children, changes, "ranked", style=style, title=name)

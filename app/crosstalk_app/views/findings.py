@@ -7,6 +7,7 @@ from dash import html
 
 from crosstalk import CrosstalkError
 from crosstalk.diagnosis import Finding
+from crosstalk.typing import Span
 
 from ..state.link import CLICKED, FREQUENCIES
 from ..text.wording import count, sentence
@@ -26,11 +27,15 @@ def findings_panel(context: ViewContext) -> html.Section:
     return html.Section([html.H2("Findings"), *body], id="findings")
 
 
+def findings_in_view(found: list[Finding], zoom: Span | None) -> list[Finding]:
+    if zoom is None:
+        return found
+    inside = [it for it in found if _overlap(it, *zoom) > 0]
+    return sorted(inside, key=lambda it: (not it.sure, -_overlap(it, *zoom) * it.share))
+
+
 def _listed(context: ViewContext, found: list[Finding]) -> list[Any]:
-    low, high = context.link[FREQUENCIES] or (0, float("inf"))
-    inside = [it for it in found if _overlap(it, low, high) > 0]
-    if context.link[FREQUENCIES]:
-        inside.sort(key=lambda it: (not it.sure, -_overlap(it, low, high) * it.share))
+    inside = findings_in_view(found, context.link[FREQUENCIES])
     if not inside:
         text = f"No ticked witness is coherent with the target beyond chance in {where(context)}."
         if context.link[FREQUENCIES] and found:
@@ -40,10 +45,7 @@ def _listed(context: ViewContext, found: list[Finding]) -> list[Any]:
     if len(rows) > _OPEN + 1:
         more = html.Summary(count(len(rows) - _OPEN, "more finding"), className="link")
         rows[_OPEN:] = [html.Details([more, *rows[_OPEN:]])]
-    text = "Each witness alone. Click one to zoom."
-    if (diagnosis := context.look_up(diagnosis_of(context).diagnosis)) and diagnosis.gated:
-        text += " Loud transients are turned down here, but not in the plotted coherence."
-    return [_hint(text), *rows]
+    return [_hint("Each witness alone. Click one to zoom."), *rows]
 
 
 def _overlap(finding: Finding, low: float, high: float) -> float:

@@ -6,10 +6,11 @@ from dash import Dash, html
 from flask import Response, send_file
 
 from crosstalk import CrosstalkError
+from crosstalk.typing import Span
 from crosstalk.unstable import SegmentPlan, format_size, memory_needed
 
 from ..figures.spectra import spectra_figure
-from ..state.fields import Field, choice, switch
+from ..state.fields import Field, choice, interval_text, switch
 from ..text.summaries import seconds
 from ..text.wording import count, ranges
 from ..ui import controls
@@ -76,6 +77,11 @@ def measurements(context: ViewContext) -> tuple[Measurement | None, Measurement 
         Measurement(found.held_out, f"Held out: on {on}." if on else "Nothing was held out."),
         Measurement(found.in_sample, IN_SAMPLE),
     )
+
+
+def open_stretch(span: Span) -> dict[str, Any]:
+    """The edit that opens one stretch of a run, which the other tabs can hold in memory."""
+    return {"span": interval_text(span), "tab": "series"}
 
 
 def _long_run(context: ViewContext) -> LongRun:
@@ -161,7 +167,8 @@ def _outcome(context: ViewContext, name: str, found: Finished) -> list[Any]:
     if not (shown := found.in_sample or found.held_out):
         return [*body, *notes]
     densities = dict(zip(("before", "after"), shown.densities(), strict=True))
-    plot = spectra_figure(densities, series["unit"], found.held_out, None, context.viewport)
+    worse = found.held_out.worse if found.held_out else []
+    plot = spectra_figure(densities, series["unit"], found.held_out, None, worse, context.viewport)
     kind = "held out" if shown.held_out else "in sample"
     about = f"Spectra averaged over all the segments. “After” is {kind}."
     return [*body, context.graph("long", plot, least_height=18), controls.note(about), *notes]

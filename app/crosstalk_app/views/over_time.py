@@ -24,7 +24,7 @@ def draw(context: ViewContext) -> Any:
 def _coupling(context: ViewContext) -> Any:
     diagnosis = zoomed_diagnosis(context)
     found = context.require(diagnosis.diagnosis)
-    name, notes = chosen_witness(context, context.require(diagnosis.ranked), found.witnesses)
+    name, notes = chosen_witness(context, context.require(diagnosis.strongest), found.witnesses)
     coherence, gains = context.require(diagnosis.over_time(name))
     if coherence is None:
         return html.P(f"{name} has too few samples in {where(context)}.", className="placeholder")

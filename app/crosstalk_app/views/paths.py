@@ -48,7 +48,9 @@ def draw(context: ViewContext) -> Any:
     )
     panels = [
         html.Div(_table(context, found, name), className="scroller"),
-        context.graph("partial", partial_figure(found, index, half), least_height=14),
+        context.graph(
+            "partial", partial_figure(found, index, half), least_height=14, pixels=half.columns
+        ),
         *(matrix or [html.Div()]),
         impulse,
     ]

@@ -22,21 +22,27 @@ from . import (
     spectra,
 )
 
-VIEWS: tuple[View, ...] = (
-    overview.VIEW,
-    scan.VIEW,
-    budget.VIEW,
-    paths.VIEW,
-    coherence.VIEW,
-    couplings.VIEW,
-    spectra.VIEW,
-    series.VIEW,
-    over_time.VIEW,
-    check.VIEW,
-    share.VIEW,
-    channels.VIEW,
-    long_span.VIEW,
-)
+MAIN: tuple[View, ...] = (overview.VIEW, coherence.VIEW, couplings.VIEW, spectra.VIEW, series.VIEW)
+
+# The other tabs are in menus, where each says what it answers.
+MENUS: dict[str, dict[View, str]] = {
+    "Diagnose": {
+        scan.VIEW: "Which of all the channels are coherent?",
+        budget.VIEW: "How much does each witness add?",
+        paths.VIEW: "Directly, or through another witness?",
+        over_time.VIEW: "Is the coupling steady?",
+    },
+    "Verify": {
+        check.VIEW: "Would a signal survive the cleaning?",
+        share.VIEW: "Other settings, saved results and code",
+    },
+    "Data": {
+        channels.VIEW: "Rates, units and levels",
+        long_span.VIEW: "Clean any length to a file",
+    },
+}
+
+VIEWS: tuple[View, ...] = (*MAIN, *(view for menu in MENUS.values() for view in menu))
 
 # What a click on any spectrum shows, from the context and the frequency in Hz.
 AT_FREQUENCY: tuple[Callable[[ViewContext, float], Any], ...] = (scan.channels_at,)

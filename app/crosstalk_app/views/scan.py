@@ -17,13 +17,13 @@ from ..state import picking
 from ..state.fields import Field, choice, switch, whole_number
 from ..state.link import CLICKED, FREQUENCIES, SETTINGS, Link
 from ..state.settings import cache_key
-from ..text.wording import count, format_number, ranges, signed
+from ..text.reductions import change_text
+from ..text.wording import count, format_number, ranges
 from ..ui import controls
 from ..ui.view import Control, View, ViewContext
 from ..work.tasks import Task, no_size
 from .channels import pager
-from .evidence import diagnosis_of, name_cell, where, zoom_to, zoomed_diagnosis
-from .overview import ranked_row, witnesses_at
+from .evidence import diagnosis_of, name_cell, ranked_row, where, zoom_to, zoomed_diagnosis
 
 _ROWS, _AT_FREQUENCY, _SKIPPED_LISTED = 10, 6, 50
 _MOST_GLOBS = 100  # beyond this, a link keeps only those that match something
@@ -49,7 +49,10 @@ SUGGEST = switch("suggest", False)
 
 def draw(context: ViewContext) -> Any:
     diagnosis = zoomed_diagnosis(context)
-    (found, candidates), order = context.require(diagnosis.ranked_scan), context.link[ORDER]
+    (found, candidates), order = (
+        context.require(diagnosis.ranked(diagnosis.scan)),
+        context.link[ORDER],
+    )
     key = _COLUMNS[order.removeprefix("-")][2]
     ranked = sorted(enumerate(candidates, 1), key=lambda pair: key(pair[1]))
     ranked = ranked[::-1] if order.startswith("-") else ranked
@@ -87,10 +90,9 @@ def _heading(order: str) -> html.Thead:
 def _row(context: ViewContext, rank: int, c: Candidate, ticked: bool) -> html.Tr:
     figures = ["–"] * 4
     if c.peak_frequency is not None:
-        mean = signed(-c.mean_db, 2 if c.mean_db > 0.01 else 4)
         figures = [
             format_number(c.score),
-            mean,
+            change_text(c.change_db),
             percent(c.peak_share),
             format_number(c.peak_frequency, 4),
         ]
@@ -149,13 +151,16 @@ def _suggestion(context: ViewContext, names: list[str] | None) -> html.Div:
 
 def channels_at(context: ViewContext, frequency: float) -> Any:
     """From a scan of the whole set. The ticked witnesses stand in while that runs."""
-    task, nyquist = diagnosis_of(context).scan, context.analysis.target.rate / 2
+    tasks, nyquist = diagnosis_of(context), context.analysis.target.rate / 2
     if frequency >= nyquist:
         return html.P(f"The spectrum ends at {format_number(nyquist)} Hz.", className="hint")
-    whole = context.start_and_wait(task)
-    if whole is None:
-        waiting = html.P("Scanning the rest of the set…", className="hint")
-        return [html.Div(witnesses_at(context, frequency)), waiting]
+    task, waiting = tasks.scan, []
+    if (whole := context.start_and_wait(task)) is None:
+        task, waiting = (
+            tasks.ticked_scan,
+            [html.P("Scanning the rest of the set…", className="hint")],
+        )
+        whole = context.require(task)
     # A click is good to a few pixels, and a plotted spectrum to about a band.
     low, high = context.viewport.frequency_range(*whole.frequency_range)
     pixels = 2 * frequency * math.log(high / low) / context.viewport.columns
@@ -179,7 +184,7 @@ def channels_at(context: ViewContext, frequency: float) -> Any:
     text = f"{len(found):,} of {total} coherent here beyond chance."
     text += " Click one to follow its path." if found else ""
     title = html.H2(f"Top channels at {hertz(max(frequency, width / 8), 10 * width)} Hz")
-    return [title, html.P(text, className="hint"), *rows]
+    return [title, html.P(text, className="hint"), *rows, *waiting]
 
 
 def _is_narrow(context: ViewContext, around: dict[str, Any]) -> bool:

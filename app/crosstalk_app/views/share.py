@@ -5,23 +5,20 @@ from dataclasses import replace
 from itertools import cycle
 from typing import Any
 
-from dash import Dash, dcc, html
-from flask import request
+from dash import dcc, html
 
 from crosstalk import CrosstalkError
 
 from ..figures.compare import PIN_COLOURS, compare_figure
 from ..state.fields import Field, choice, whole_number
 from ..state.link import FREQUENCIES, SETTINGS, Link
-from ..text.wording import sentence
 from ..ui import controls
 from ..ui.saving import saved_on, saved_results
 from ..ui.view import Control, View, ViewContext
 from ..work import reproduce
 from ..work.pins import MOST_PINS, PINS, Pin, pinned
-from ..work.services import Services
 from .channels import pager
-from .spectra import densities
+from .densities import SEGMENT, densities
 
 _PARTS = {"compare": "compare", "saved": "saved results", "code": "Python and command"}
 _SAVED_ROWS = 10
@@ -35,27 +32,29 @@ def draw(context: ViewContext) -> Any:
 
 
 def _compare(context: ViewContext) -> Any:
-    found = densities(context, context.require(context.analysis.cleaning).original, ["after"])
+    found = densities(context, ["before", "after"]).curves
     traces, rows = [], []
     for pin, colour in zip(context.link[PINS][:MOST_PINS], cycle(PIN_COLOURS), strict=False):
         try:
-            analysis, task = pin.density(context.services, context.link)
-            if density := context.start_and_wait(task):
-                traces.append((pin.name, colour, density))
-            about = _differences(context, pin, analysis.dataset.label) if density else "Cleaning…"
+            analysis = pin.analysis(context.services)
+            if spectra := context.start_and_wait(analysis.spectra(context.link[SEGMENT])):
+                traces.append((pin.name, colour, spectra.after.density(context.link[FREQUENCIES])))
+            about = _differences(context, pin, analysis.dataset.label) if spectra else "Cleaning…"
             if analysis.target.unit != context.analysis.target.unit:
                 about += f" Its unit is {analysis.target.unit or 'not given'}."
         except CrosstalkError as error:
             about = f"It cannot be shown: {error}."
         rows.append(_pin_row(context, pin, colour, about))
-    plot = compare_figure(found, traces, context.analysis.target.unit, context.viewport)
+    viewport = context.viewport.beside_a_column()
+    plot = compare_figure(found, traces, context.analysis.target.unit, viewport)
+    graph = context.graph("compare", plot, pixels=viewport.columns)
     hint = (
         "Pin this result, then change the settings, the span or the data set. Pins travel in the "
         "link."
     )
     about = "Each pin is the target after its own cleaning, in sample: a looser fit looks better."
     aside = html.Section([html.H2("Pinned"), html.P(hint, className="hint"), *rows], id="pins")
-    column = html.Div([context.graph("compare", plot), controls.note(about)], className="column")
+    column = html.Div([graph, controls.note(about)], className="column")
     return html.Div([column, html.Div(aside, className="aside")], className="split")
 
 
@@ -140,29 +139,6 @@ def _code(context: ViewContext) -> Any:
     return [html.Div(blocks, className="code"), controls.note(about)]
 
 
-def register(app: Dash, services: Services) -> None:
-    server, prefix = app.server, services.config.prefix
-
-    @server.post(f"{prefix}saved")
-    def save_result() -> Any:
-        body = request.get_json(silent=True)
-        texts = [isinstance(body, dict) and body.get(key) for key in ("name", "note", "query")]
-        if not all(isinstance(text, str) for text in texts):
-            return {"error": "Send a name, a note and a query, as JSON."}, 400
-        try:
-            return {"address": f"{prefix}s/{services.saved.save(*map(str, texts))}"}, 201
-        except CrosstalkError as error:
-            return {"error": sentence(error)}, 422
-
-    @server.delete(f"{prefix}saved/<result_id>")
-    def delete_result(result_id: str) -> Any:
-        try:
-            services.saved.delete(result_id)
-        except CrosstalkError as error:
-            return {"error": sentence(error)}, 422
-        return {}
-
-
 def _pin_control() -> Control:
     box = dcc.Input(id="pin-name", type="text", placeholder="a name for it", autoComplete="off")
     hidden = html.Span("Name of the pin", className="unseen")
@@ -178,5 +154,4 @@ VIEW = View(
     fields=(PART, PINS, PAGE),
     controls=(controls.segments(PART, "Show", _PARTS), _pin_control()),
     actions={"pin_result": pinned, "restore_pin": _restore},
-    register=register,
 )

@@ -1,91 +1,92 @@
-"""Spectra before, after and removed, with their ratio."""
+"""Spectra before, after and removed, with their ratio, beside the witnesses' own."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from crosstalk import Channel, Density
-from crosstalk.unstable import clipped, segment_choices
+from dash import html
 
-from ..figures.spectra import spectra_figure
-from ..state.fields import Field, number, number_text
+from crosstalk import CrosstalkError
+
+from ..figures.spectra import spectra_figure, spectrum_range, witness_spectra_figure
+from ..state.fields import Field, choice
 from ..state.link import FREQUENCIES
-from ..text.wording import count, format_number, ranges
 from ..ui import controls
 from ..ui.view import View, ViewContext
+from .densities import SEGMENT, densities, spectrum_notes, worse_ranges
+from .evidence import other_channels, strongest
 
-SEGMENT: Field[float | None] = Field(
-    "fft", None, number(1e-9, 1e9, "a length in seconds"), number_text
-)
+LOUD = Field("loud", "down", choice(("down", "kept")), of_data=False)
+BESIDE: Field[tuple[str, ...]] = Field("beside", (), many=True, names_channels=True)
+
+_USUAL, _MOST = 3, 5
+_BESIDE_SHARE = 0.3  # of the width
 
 
 def draw(context: ViewContext) -> Any:
-    analysis = context.analysis
-    found = densities(context, context.require(analysis.cleaning).original, ["after", "removed"])
+    analysis, gating = context.analysis, context.link[LOUD] == "down"
+    found = densities(context, ["before", "after", "removed"], gating=gating)
     chosen = None
     if context.settings.bins == "auto" and not context.settings.model:
         result = context.require(analysis.result)
         chosen = result.frequencies, result.resolution
-    plot = spectra_figure(found, analysis.target.unit, context.held_out(), chosen, context.viewport)
-    return [
-        context.graph("spectra", plot, least_height=24),
-        *spectrum_notes(context, found["before"]),
-    ]
-
-
-def densities(
-    context: ViewContext, original: Channel, others: Sequence[str], *, optional: bool = False
-) -> dict[str, Density]:
-    """The target's spectrum as "before", with "after" or "removed", at one resolution.
-
-    A zoom asks for a finer one, and the best that is ready stands in until it comes.
-    If they are `optional`, the others are left out until they are ready.
-    """
-    analysis, typed = context.analysis, context.link[SEGMENT]
-    lengths = [typed] if typed else segment_choices(original.duration, context.link[FREQUENCIES])
-    found = {"before": context.require(analysis.density_of(original, lengths[0]))}
-    get = context.start_and_wait if optional else context.require
-    for which in others:
-        if density := get(analysis.density(which, lengths[0])):
-            found[which] = density
-    for seconds in reversed(lengths[1:]):
-        get = context.start if seconds == lengths[-1] else context.look_up
-        finer = {
-            which: density
-            for which in found
-            if (
-                density := get(
-                    analysis.density_of(original, seconds)
-                    if which == "before"
-                    else analysis.density(which, seconds)
-                )
-            )
-        }
-        if len(finer) == len(found):
-            return finer
-    return found
-
-
-def spectrum_notes(context: ViewContext, density: Density) -> list[Any]:
-    how = (
-        f"Welch spectra of {count(density.segments, 'segment')} "
-        f"of {format_number(density.seconds)} s, "
-        f"in bins of {format_number(1 / density.seconds)} Hz."
+    columns = context.viewport.columns
+    wide, narrow = (
+        replace(context.viewport, columns=round(share * columns) - 60)
+        for share in (1 - _BESIDE_SHARE, _BESIDE_SHARE)
     )
-    notes = [controls.note(how, "" if context.analysis.applies else " “After” is in sample.")]
-    held_out = context.held_out()
-    if held_out and (worse := clipped(held_out.worse, *(context.link[FREQUENCIES] or (0, 1e300)))):
-        text = (
-            f"Cleaning made held-out data worse at {ranges(worse, 'Hz')}. Try a higher threshold "
-            "or another F."
-        )
-        notes.append(controls.note(text, look="warning"))
-    return notes
+    worse, typical = (
+        worse_ranges(context.held_out(), found.curves, context.link[FREQUENCIES]),
+        gating and context.settings.gating,
+    )
+    plot = spectra_figure(
+        found.curves, analysis.target.unit, context.held_out(), chosen, worse, wide, typical=typical
+    )
+    spectra, notes = _witnesses(context, gating)
+    beside: Any = html.P("The witnesses' spectra…", className="placeholder")
+    if spectra:
+        view = spectrum_range(found.curves["before"], wide)
+        figure = witness_spectra_figure(spectra, view, narrow)
+        beside = context.graph("witnesses", figure, least_height=24, pixels=narrow.columns)
+    graphs = [context.graph("spectra", plot, least_height=24, pixels=wide.columns), beside]
+    return [html.Div(graphs, className="beside"), *spectrum_notes(context, found, worse), *notes]
+
+
+def _witnesses(context: ViewContext, gating: bool) -> tuple[dict[Any, Any], list[Any]]:
+    """The spectra that are ready, by each channel's description; and what is wrong."""
+    analysis, names = context.analysis, list(dict.fromkeys(context.link[BESIDE]))
+    original = context.require(analysis.cleaning).original
+    span, seconds, zoom = (
+        (original.start, original.end),
+        context.link[SEGMENT],
+        context.link[FREQUENCIES],
+    )
+    spectra, problems = (
+        {},
+        [f"Only the first {_MOST} witnesses are drawn."] if names[_MOST:] else [],
+    )
+    for name in names[:_MOST] or strongest(context)[:_USUAL]:
+        try:
+            task = analysis.spectrum(name, span, seconds, gating=gating)
+            if found := context.start_and_wait(task):
+                spectra[analysis.channels.info(name)] = found.density(zoom)
+        except CrosstalkError as error:
+            problems.append(f"Not drawn: {error}.")
+    return spectra, [controls.note(text, look="warning") for text in problems]
 
 
 VIEW = View(
     "spectra",
     "Spectra",
     draw,
-    fields=(SEGMENT,),
-    controls=(controls.text_box(SEGMENT, "FFT length [s]", "follows zoom"),),
+    fields=(SEGMENT, LOUD, BESIDE),
+    controls=(
+        controls.text_box(SEGMENT, "FFT [s]", "automatic"),
+        controls.segments(
+            LOUD,
+            "Loud moments",
+            {"down": "turned down", "kept": "kept"},
+            {"down": "The usual spectrum, as in the findings", "kept": "The mean of all the time"},
+        ),
+        controls.dropdown(BESIDE, "Witnesses", other_channels, "the strongest"),
+    ),
 )

@@ -15,6 +15,8 @@ from ..data.store import DiskFullError
 from ..data.transfers import PIECE_BYTES, TooLargeError
 from ..work.services import Services
 
+SAVED = "saved"  # the field that shows a link as it was saved
+
 _IMPORT_WAIT_SECONDS = 1.0
 _STATUS = {TooLargeError: 413, DiskFullError: 507}
 
@@ -29,7 +31,12 @@ def install(app: Flask, services: Services) -> None:
             query = services.saved.get(result_id).query
         except CrosstalkError as error:
             return render_template("missing.html", problem=str(error), home=prefix), 404
-        return redirect(f"{prefix}?{quote(query, safe='%&=+,:;/@*~!$()')}")
+        kept = f"&{SAVED}={result_id}" if services.saved.has_snapshot(result_id) else ""
+        return redirect(live_address(prefix, query) + kept)
+
+
+def live_address(prefix: str, query: str) -> str:
+    return f"{prefix}?{quote(query, safe='%&=+,:;/@*~!$()')}"
 
 
 def _upload_routes(services: Services) -> Blueprint:

@@ -5,25 +5,28 @@ Each key holds only what its value depends on, so a new F or threshold reuses th
 
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from crosstalk import (
     Application,
+    BeforeAndAfter,
     Caution,
     Channel,
     Coherence,
     Comparison,
     CrosstalkError,
-    Density,
-    JointCoherence,
     Model,
     Prepared,
     Result,
-    asd,
+    Spectrum,
     bandpass,
+    before_and_after,
     prepare,
+    spectrum,
+    whiten,
 )
 from crosstalk.typing import Span
 from crosstalk.unstable import clipped, report
@@ -33,7 +36,7 @@ from ..state.clocks import retimed
 from ..state.settings import Settings, cache_key
 from .models import load_model
 from .services import Services
-from .tasks import Task, no_size
+from .tasks import Task, no_size, own_size
 
 IN_SAMPLE = "In sample: on the data that were fitted, which flatters."
 
@@ -63,7 +66,7 @@ class Measurement:
 
     @property
     def nbytes(self) -> int:
-        return 2 * self.comparison.before.nbytes if self.comparison else 0
+        return sum(it.nbytes for it in self.comparison.arrays().values()) if self.comparison else 0
 
 
 class Analysis:
@@ -113,10 +116,6 @@ class Analysis:
         bins = self.settings.bins
         key = cache_key("coherence", self.prepared.key, bins)
         return Task(key, lambda prepared: prepared.coherence(bins), (self.prepared,))
-
-    @cached_property
-    def joint(self) -> Task[JointCoherence]:
-        return Task(f"joint:{self.coherence.key}", Coherence.joint, (self.coherence,), no_size)
 
     @cached_property
     def cautions(self) -> Task[list[Caution]]:
@@ -199,35 +198,62 @@ class Analysis:
         fit = () if self.settings.model else (self.result,)
         return Task(f"out:{self.cleaning.key}", of_model, (self.cleaning, *fit))
 
-    def density(self, which: str, seconds: float) -> Task[Density]:
-        """The spectrum of what is left ("after") or of what is "removed"."""
+    def spectra(self, seconds: float | None = None, *, gating: bool = True) -> Task[BeforeAndAfter]:
+        """Of the cleaning. The defaults give its own, which the budget uses too."""
+        gating &= self.settings.gating
+        is_own = seconds is None and gating == self.settings.gating
 
-        def estimate(cleaning: Cleaning) -> Density:
-            series = cleaning.removed if which == "removed" else cleaning.cleaned
-            return asd(series, seconds, self._gates_in(series), like=cleaning.original)
+        def estimate(cleaning: Cleaning) -> BeforeAndAfter:
+            if is_own:
+                return cleaning.spectra()
+            pair, gates = (cleaning.original, cleaning.cleaned), self.gates_in(cleaning.cleaned)
+            return before_and_after(*pair, seconds, gates=gates, gating=gating)
 
-        return Task(cache_key(which, self.cleaning.key, seconds), estimate, (self.cleaning,))
+        key = cache_key("spectra", self.cleaning.key, seconds, gating)
+        return Task(key, estimate, (self.cleaning,), no_size if is_own else own_size)
 
-    def density_of(self, channel: Channel, seconds: float) -> Task[Density]:
-        """The spectrum of a channel as it was recorded."""
-        key = cache_key("density", self.fingerprint, channel.info, seconds, self.gates)
-        return Task(key, lambda: asd(channel, seconds, self._gates_in(channel)))
-
-    def series(self, name: str, span: Span, band: Span | None) -> Task[Channel]:
-        """A channel as it was recorded, through a band-pass if one is given."""
+    def spectrum(
+        self, name: str, span: Span, seconds: float | None, *, gating: bool = True
+    ) -> Task[Spectrum]:
+        """Of a channel as it was recorded."""
         self._services.check_analysis_size([self.channels.info(name)], span)
-        key = cache_key("series", self.fingerprint, name, span, band)
-        return Task(key, lambda: _filtered(self.channels.load(name, span), band), (), _series_size)
+        gating &= self.settings.gating
 
-    def cleaned_series(self, band: Span | None) -> Task[Channel]:
-        return Task(
-            cache_key("cleaned", self.cleaning.key, band),
-            lambda cleaning: _filtered(cleaning.cleaned, band),
-            (self.cleaning,),
-            _series_size,
-        )
+        def estimate() -> Spectrum:
+            channel = self.channels.load(name, span)
+            return spectrum(channel, seconds, gates=self.gates_in(channel), gating=gating)
 
-    def _gates_in(self, channel: Channel) -> list[Span]:
+        inputs = name, span, seconds, self.gates, gating
+        return Task(cache_key("spectrum", self.fingerprint, *inputs), estimate)
+
+    def series(self, name: str, span: Span, band: Span | None, *, white: bool) -> Task[Channel]:
+        """A channel as it was recorded, or whitened; and through a band-pass if one is given."""
+        self._services.check_analysis_size([self.channels.info(name)], span)
+        key = cache_key("series", self.fingerprint, name, span)
+        recorded = Task(key, lambda: self.channels.load(name, span), (), _series_size)
+        return self._filtered(recorded, band, white=white)
+
+    def cleaning_series(self, which: str, band: Span | None, *, white: bool) -> Task[Channel]:
+        """The same for the target "before" or "after" its cleaning."""
+        series = attrgetter("original" if which == "before" else "cleaned")
+        whole = Task(f"{which}:{self.cleaning.key}", series, (self.cleaning,), no_size)
+        return self._filtered(whole, band, white=white)
+
+    def _filtered(self, series: Task[Channel], band: Span | None, *, white: bool) -> Task[Channel]:
+        def whitened(channel: Channel) -> Channel:
+            return whiten(channel, gates=self.gates_in(channel))
+
+        def passed(channel: Channel) -> Channel:
+            report(0, "Filtering")
+            return bandpass(channel, *band) if band else channel
+
+        for work, setting in ((whitened, white and [self.gates]), (passed, band)):
+            if setting:
+                key = cache_key(work.__name__, series.key, setting)
+                series = Task(key, work, (series,), _series_size)
+        return series
+
+    def gates_in(self, channel: Channel) -> list[Span]:
         """An earlier gate would be taken to count from the start of this cut channel."""
         return clipped(self.gates, channel.start, channel.end)
 
@@ -238,11 +264,6 @@ class Analysis:
 
     def _check_size(self, witnesses: list[str], span: Span | None) -> None:
         self._services.check_analysis_size([self.target, *map(self.channels.info, witnesses)], span)
-
-
-def _filtered(channel: Channel, band: Span | None) -> Channel:
-    report(0, "Filtering")
-    return bandpass(channel, *band) if band else channel
 
 
 def _series_size(channel: Channel) -> int:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from crosstalk import Candidate, Density, Diagnosis, Result, Scan, asd, scan
+from crosstalk import Candidate, Coherence, Density, Diagnosis, Result, Scan, scan, spectrum
 from crosstalk.diagnosis import (
     Budget,
     Finding,
@@ -16,21 +16,27 @@ from crosstalk.diagnosis import (
     PairEstimate,
     Paths,
     TimeFrequencyMap,
+    Transient,
     inject,
+    q_scans,
     short_ffts,
     spectrograms,
+    transients,
 )
 from crosstalk.typing import InjectionKind, ShortWindow, Span
-from crosstalk.unstable import report, segment_choices
+from crosstalk.unstable import report
 
+from ..runtime.defaults import default_of
 from ..state.settings import cache_key
 from .analysis import Analysis, Cleaning
 from .services import Services
-from .tasks import Task
+from .tasks import Task, no_size
 
 T = TypeVar("T")
 
 _SMALL = 1 << 19  # bytes: about what one plot's worth of numbers takes
+_FALSE_ALARM = default_of(scan, "false_alarm")
+_MOST_SCANNED_HERE = 41  # channels: a target, and the most that a set opens with
 _GAINS = 6  # lines in one plot
 _CLEAR_GAIN = 0.08  # the largest typical error of a gain that is drawn unasked
 
@@ -68,9 +74,22 @@ class DiagnosisTasks:
         return _derived(self.diagnosis, Diagnosis.findings)
 
     @cached_property
-    def budget(self) -> Task[Budget]:
+    def coherence(self) -> Task[Coherence]:
+        """The threshold is not in its key, as in `Analysis.coherence`."""
         bins = self._settings.bins
-        return _derived(self.diagnosis, Diagnosis.budget, self._frequencies, bins=bins)
+        key = cache_key("gated coherence", self.diagnosis.key, bins)
+        return Task(key, lambda it: it.coherence(bins), (self.diagnosis,))
+
+    @cached_property
+    def budget(self) -> Task[Budget]:
+        """Of the cleaning, so that its residual is the spectrum that the other tabs show."""
+        bins, cleaning = self._settings.bins, self._analysis.cleaning
+        return Task(
+            cache_key("budget", self.diagnosis.key, cleaning.key, self._frequencies, bins),
+            lambda it, done: it.budget(self._frequencies, bins=bins, cleaning=done),
+            (self.diagnosis, cleaning),
+            lambda _: _SMALL,
+        )
 
     @cached_property
     def paths(self) -> Task[Paths]:
@@ -78,7 +97,7 @@ class DiagnosisTasks:
         return _derived(self.diagnosis, Diagnosis.paths, self._frequencies, bins=bins)
 
     @cached_property
-    def ranked(self) -> Task[list[str]]:
+    def strongest(self) -> Task[list[str]]:
         return _derived(self.diagnosis, Diagnosis.ranking, self._frequencies)
 
     def impulse_response(self, name: str) -> Task[tuple[ImpulseResponse | None]]:
@@ -92,6 +111,22 @@ class DiagnosisTasks:
     def spectrograms(self) -> Task[tuple[TimeFrequencyMap, TimeFrequencyMap]]:
         return _derived(self._analysis.cleaning, _spectrograms, self._frequencies)
 
+    @cached_property
+    def transients(self) -> Task[list[Transient]]:
+        def search(cleaning: Cleaning) -> list[Transient]:
+            gates = self._analysis.gates_in(cleaning.cleaned)
+            return transients(cleaning.original, cleaning.cleaned, gates=gates)
+
+        cleaning = self._analysis.cleaning
+        return Task(f"transients:{cleaning.key}", search, (cleaning,), no_size)
+
+    def q_scans(self, span: Span) -> Task[tuple[TimeFrequencyMap, TimeFrequencyMap]]:
+        pair = tuple(
+            self._analysis.cleaning_series(which, None, white=True) for which in ("before", "after")
+        )
+        key = cache_key("q", pair[1].key, span)
+        return Task(key, lambda before, after: q_scans(before, after, span), pair, lambda _: _SMALL)
+
     def short_ffts(self, name: str, window: ShortWindow) -> Task[tuple[PairEstimate, PairEstimate]]:
         return _derived(self._analysis.coherence, short_ffts, name, window)
 
@@ -101,27 +136,47 @@ class DiagnosisTasks:
     @cached_property
     def scan(self) -> Task[Scan]:
         """Of every channel that is not excluded, ticked or not."""
+        return self._scan(None, _FALSE_ALARM)
+
+    @cached_property
+    def ticked_scan(self) -> Task[Scan]:
+        """The ticked witnesses' part of `scan`, with the same figures, and without the rest."""
+        channels, names = self._analysis.channels, self._analysis.ticked_witnesses()
+        every = len(channels) - len(
+            {self._settings.target, *channels.match(self._settings.excluded)}
+        )
+        # A share of the false alarm gives each channel the trials penalty of the whole scan.
+        return (
+            self.scan
+            if len(names) == every
+            else self._scan(names, _FALSE_ALARM * len(names) / every)
+        )
+
+    def _scan(self, names: list[str] | None, false_alarm: float) -> Task[Scan]:
         analysis, settings = self._analysis, self._settings
         self._services.check_analysis_size([analysis.target], analysis.fit_span)
         arguments: dict[str, Any] = {
+            "witnesses": names,
             "exclude": settings.excluded,
             "span": analysis.fit_span,
+            "false_alarm": false_alarm,
             "gates": analysis.gates,
             "gating": settings.gating,
         }
-        scheduler = self._services.config.scheduler
+        # The first tab must not wait for a cluster to scan a few channels.
+        is_few = len(names or analysis.channels) <= _MOST_SCANNED_HERE
+        scheduler = None if is_few else self._services.config.scheduler
         return Task(
             cache_key("scan", analysis.fingerprint, settings.target, arguments),
             lambda: scan(analysis.channels, settings.target, scheduler=scheduler, **arguments),
         )
 
-    @cached_property
-    def ranked_scan(self) -> Task[Ranking]:
-        return _derived(self.scan, _ranked_scan, self._frequencies)
+    def ranked(self, scanned: Task[Scan]) -> Task[Ranking]:
+        return _derived(scanned, _ranked_scan, self._frequencies)
 
     @cached_property
     def suggestion(self) -> Task[list[str]]:
-        return _derived(self.ranked_scan, _suggestion)
+        return _derived(self.ranked(self.scan), _suggestion)
 
 
 def _derived(source: Task[Any], work: Callable[..., T], *arguments: Any, **more: Any) -> Task[T]:
@@ -153,9 +208,13 @@ def _spectrograms(
 
 def _recovery(result: Result, kind: InjectionKind, frequencies: Span | None) -> Recovery:
     found = inject(result, kind, frequencies)
-    seconds = segment_choices(result.original.duration, frequencies)[-1]
     series = {"noise": result.cleaned, "injected": found.injected, "recovered": found.recovered}
-    densities = {name: asd(it, seconds, like=result.original) for name, it in series.items()}
+    # An injection is a loud moment, so none is turned down. Gaps are the target's own.
+    holes = [*result.gaps.get(result.original.name, ())]
+    densities = {
+        name: spectrum(it, gates=holes, gating=False).density(frequencies)
+        for name, it in series.items()
+    }
     return Recovery(kind, found.frequencies, found.survived, densities)
 
 

@@ -44,6 +44,7 @@ def _couplings(found: CouplingsOf, path: Path, record: dict[str, Any]) -> None:
 KINDS: dict[str, tuple[Callable[[Analysis], Task[Any]], Writer]] = {
     "cleaned.h5": (lambda analysis: analysis.cleaning, _series),
     "cleaned.csv": (lambda analysis: analysis.cleaning, _series),
+    "cleaned.gwf": (lambda analysis: analysis.cleaning, _series),
     "couplings.csv": (lambda analysis: analysis.couplings, _couplings),
     "model.npz": (lambda analysis: analysis.model, lambda model, path, _: model.save(path)),
 }

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -36,7 +37,9 @@ class Finished:
 
     @property
     def nbytes(self) -> int:
-        return sum(2 * c.before.nbytes for c in (self.held_out, self.in_sample) if c)
+        return sum(
+            it.nbytes for c in (self.held_out, self.in_sample) if c for it in c.arrays().values()
+        )
 
 
 class LongRun:
@@ -113,8 +116,7 @@ class LongRun:
         arrays: dict[str, Any] = {}
         for kind in _KINDS:
             if comparison := getattr(summary, kind):
-                arrays["frequencies"] = comparison.frequencies
-                arrays[kind] = np.stack([comparison.before, comparison.after])
+                arrays |= {f"{kind}.{name}": it for name, it in comparison.arrays().items()}
         record, store = summary_record(summary, self.settings, None) | about, self._services.store
         with store.work_folder() as drafts:
             np.savez(drafts / _SPECTRA, **arrays)
@@ -124,14 +126,18 @@ class LongRun:
 
     def _load(self) -> Finished:
         with np.load(self._folder / _SPECTRA, allow_pickle=False) as arrays:
-            held_out, in_sample = (
-                Comparison(arrays["frequencies"], *arrays[kind], held_out=kind == "held_out")  # type: ignore[misc]
-                if kind in arrays
-                else None
-                for kind in _KINDS
-            )
+            held_out, in_sample = (_comparison(arrays, kind) for kind in _KINDS)
         size = (self._folder / SERIES).stat().st_size
         return Finished(record_in(self._folder), held_out, in_sample, size)
+
+
+def _comparison(stored: Mapping[str, Any], kind: str) -> Comparison | None:
+    names = [name for name in stored if name.startswith(f"{kind}.")]
+    arrays = {name.removeprefix(f"{kind}."): stored[name] for name in names}
+    if kind in stored:  # an earlier release kept the two spectra alone
+        arrays = dict(zip(("before", "after"), stored[kind], strict=True))
+        arrays["frequencies"] = stored["frequencies"]
+    return Comparison.from_arrays(arrays, held_out=kind == "held_out") if arrays else None
 
 
 def folder_of(services: Services, name: str) -> Path:

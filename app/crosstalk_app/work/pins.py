@@ -3,16 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from crosstalk import CrosstalkError, Density
-from crosstalk.unstable import segment_choices
+from crosstalk import CrosstalkError
 
 from ..data.catalog import Dataset
 from ..state.fields import Field
-from ..state.link import FREQUENCIES, Link, decode, read_link
+from ..state.link import Link, decode, read_link
 from ..state.settings import Settings
 from .analysis import Analysis
 from .services import Services
-from .tasks import Task
 
 MOST_PINS = 6
 _LONGEST_NAME = 60
@@ -33,13 +31,9 @@ class Pin:
             raise CrosstalkError(link.problems[0].text)
         return link.settings
 
-    def density(self, services: Services, link: Link) -> tuple[Analysis, Task[Density]]:
-        """The spectrum after its cleaning, as fine as the link's zoom asks."""
+    def analysis(self, services: Services) -> Analysis:
         settings = self.settings
-        analysis = Analysis(services, services.catalog.open(settings.dataset), settings)
-        first, last = analysis.span or (analysis.target.start, analysis.target.end)
-        duration = min(last - first, analysis.target.duration)
-        return analysis, analysis.density("after", segment_choices(duration, link[FREQUENCIES])[-1])
+        return Analysis(services, services.catalog.open(settings.dataset), settings)
 
 
 def _parse(text: str) -> Pin:

@@ -15,6 +15,7 @@ T = TypeVar("T")
 _MOST_CLIENTS = 1000
 _FORGET_SECONDS = 300.0  # without a request, after which a page may well be closed
 _GLANCE_SECONDS = 0.01
+_WAIT_SECONDS = 30.0  # well under the time for which a finished job is kept
 
 
 def own_size(value: Any) -> int:
@@ -207,12 +208,19 @@ class Runner:
 
 def finish(services: Services, client_name: str, task: Task[T]) -> T:
     """Wait for a value however long it takes, as a download must. It queues like any job."""
+    return complete(services, client_name, lambda runner: runner.require(task))
+
+
+def complete(services: Services, client_name: str, work: Callable[[Runner], T]) -> T:
+    """Call `work` again each time that what it lacked has come, until it raises no Pending."""
     client = Client(client_name)
     try:
         while True:
+            runner = Runner(services, client, 0, patience=_WAIT_SECONDS, polled=True)
             try:
-                return Runner(services, client, 0, patience=60, polled=True).require(task)
+                return work(runner)
             except Pending:
-                continue
+                client.awaited = runner.awaited
+                client.wait(_WAIT_SECONDS)
     finally:
         Runner(services, client, 0, 0).close()

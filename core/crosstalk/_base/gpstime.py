@@ -26,13 +26,26 @@ def unix_to_gps(seconds: ArrayLike) -> Floats:
 
 
 def utc_to_gps(moment: datetime) -> float:
-    """The GPS time of a moment. One without a time zone is in UTC."""
+    """The GPS time of a moment. One without a time zone is in UTC.
+
+    Examples
+    --------
+    >>> from datetime import datetime
+    >>> crosstalk.utc_to_gps(datetime(2015, 9, 14, 9, 50, 45))
+    1126259462.0
+    """
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=UTC)
     return float(unix_to_gps(moment.replace(microsecond=0).timestamp())) + moment.microsecond / 1e6
 
 
 def gps_to_utc(gps: float) -> datetime:
-    """The moment of a GPS time. `datetime` has no 23:59:60, so a leap second repeats 23:59:59."""
+    """The moment of a `gps` time. `datetime` has no 23:59:60, so a leap second repeats 23:59:59.
+
+    Examples
+    --------
+    >>> print(crosstalk.gps_to_utc(1126259462))
+    2015-09-14 09:50:45+00:00
+    """
     leaps = int(np.searchsorted(_LEAPS_AS_GPS, gps, side="right"))
     return _GPS_EPOCH + timedelta(seconds=float(gps) - leaps)

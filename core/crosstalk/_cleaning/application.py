@@ -20,6 +20,7 @@ from .._data.channelset import ChannelSet, common_span
 from .._data.gaps import why_unusable
 from .._data.selection import Selection, Surrounded, shared_span
 from .._dsp.comparison import Comparison, compare
+from .._dsp.spectrum import BeforeAndAfter, before_and_after
 from .._subtraction.blend import Faults
 from .._subtraction.filters import CouplingFilter
 from .facts import figure_facts, span_text
@@ -59,6 +60,7 @@ class Application:
         selection, units = _matching(contents, channels, span)
         target, self._memo = selection.target, Memo()
         whole = target.start, target.end
+        self._filters, self._gating = contents.filters, contents.settings["gating"]
         self.original: Channel = target
         self.cleaned: Channel = target
         self.fitted: Span | None = next(iter(clipped([fitted] if fitted else [], *whole)), None)
@@ -91,7 +93,14 @@ class Application:
     @property
     def nbytes(self) -> int:
         """The memory that it holds."""
-        return self.original.samples.nbytes + self.cleaned.samples.nbytes
+        return 3 * self.cleaned.samples.nbytes
+
+    def spectra(self) -> BeforeAndAfter:
+        """`before_and_after` for a plot, with these gates and the model's gating."""
+        pair = self.original, self.cleaned
+        return self._memo.once(
+            "spectra", lambda: before_and_after(*pair, gates=self.gates, gating=self._gating)
+        )
 
     def held_out(self) -> Comparison | None:
         """Before and after outside the `fitted` time; None if that is under 5 % of the span."""

@@ -23,6 +23,7 @@ from .._coherence.spectra import Spectra
 from .._coherence.strongest import Strength, strongest
 from .._data.channel import Channel
 from .._dsp.comparison import Comparison, compare
+from .._dsp.spectrum import BeforeAndAfter, before_and_after
 from .._estimators.estimate import Estimate, estimate
 from .._estimators.options import Options
 from .._io.writers import write_table
@@ -60,6 +61,7 @@ class Result:
         self._subtraction, options = subtraction, estimate.options
         self._estimate, self._options, self._bands = estimate, options, estimate.bands
         self._spectra, self._memo = estimate.bands.spectra, Memo()
+        self._filters = estimate.filters
         self.original: Channel = self._spectra.target.channel
         self.cleaned: Channel = self.original.with_samples(subtraction.samples)
         self.method: str = options.method
@@ -96,7 +98,7 @@ class Result:
         """Roughly the memory that it holds, beside the spectra that it was made from."""
         # The adaptive fit also keeps the spectra of delayed and repaired witnesses.
         more = self._spectra.nbytes // 4 if self.method == "adaptive" else 0
-        return 2 * self.cleaned.samples.nbytes + more
+        return 3 * self.cleaned.samples.nbytes + more
 
     @property
     def removed(self) -> Channel:
@@ -212,6 +214,14 @@ class Result:
             path,
             {heading: column[use != Use.ABOVE_NYQUIST] for heading, column in columns.items()},
             {"target": self.original.name, **self.model.settings, **(metadata or {}), **facts},
+        )
+
+    def spectra(self) -> BeforeAndAfter:
+        """`before_and_after` for a plot, in sample, with this result's gates and gating."""
+        gates, gating = shifted(self._spectra.gates, self.original.start), self._options.gating
+        return self._memo.once(
+            "spectra",
+            lambda: before_and_after(self.original, self.cleaned, gates=gates, gating=gating),
         )
 
     def in_sample(self) -> Comparison:

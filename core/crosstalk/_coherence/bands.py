@@ -1,11 +1,11 @@
 """The paper's bands of F bins, and the inner products within them."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -236,18 +236,3 @@ def principal_components(between: Complexes, cross: Complexes) -> tuple[Floats, 
 
 def by_name(names: Sequence[str], rows: np.ndarray) -> dict[str, np.ndarray]:
     return dict(zip(names, rows, strict=True))
-
-
-def checked_range(frequencies: Any, nyquist: float) -> Span | None:
-    if frequencies is None:
-        return None
-    pair = tuple(frequencies) if isinstance(frequencies, Iterable) else ()
-    if not (len(pair) == 2 and all(map(is_number, pair)) and 0 <= pair[0] < pair[1]):
-        raise CrosstalkError(
-            f"a frequency range is a low and a higher frequency in Hz, not {frequencies!r}"
-        )
-    if pair[0] >= nyquist:
-        raise CrosstalkError(
-            f"the target's spectrum ends at {nyquist:.6g} Hz: choose a lower range"
-        )
-    return float(pair[0]), float(pair[1])

@@ -134,6 +134,7 @@ def spectra_of(
 ) -> Spectra:
     check_taper(taper)
     channel_set = as_channel_set(channels, target)
+    target = channel_set.name_of(target)
     stretches = resolved_gates(channel_set.info(target), gates)
     names = witness_names(channel_set, target, witnesses, exclude)
     with single_threaded_blas():

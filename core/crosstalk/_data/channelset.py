@@ -60,6 +60,7 @@ class ChannelSet(Mapping[str, Channel]):
     ) -> None:
         self.notes, self.files = tuple(notes), tuple(files)
         self._aliases = dict(aliases or {})
+        self._by_case: dict[str, list[str]] | None = None
         self._sources: dict[str, Channel | Source] = {}
         for channel in channels:
             name = channel.info.name
@@ -111,7 +112,9 @@ class ChannelSet(Mapping[str, Channel]):
         """The names that these names or globs pick, pattern by pattern.
 
         The exact name of a channel is never read as a glob. A pattern may pick nothing, since
-        one list of exclusions serves many sets; if `required`, that is an error.
+        one list of exclusions serves many sets; if `required`, that is an error. One that picks
+        nothing as it is written is tried again in any case. If `required`, a plain name must then
+        pick only one channel.
         """
         picked: dict[str, None] = {}
         for pattern in [patterns] if isinstance(patterns, str) else patterns:
@@ -120,19 +123,41 @@ class ChannelSet(Mapping[str, Channel]):
                     f"channels are chosen by name or glob, not by a {type(pattern).__name__}: "
                     "give their names"
                 )
-            if pattern in self:
-                found = [pattern]
-            else:
-                matches = re.compile(translate(pattern)).match
-                found = list(filter(matches, self)) or [
-                    name for name, alias in self._aliases.items() if name in self and matches(alias)
-                ]
+            found = [pattern] if pattern in self else self._matching(pattern)
+            if not found and (found := self._named(pattern)) and required:
+                found = [self.name_of(pattern)]
+            found = found or self._matching(pattern, re.IGNORECASE)
             if required and not found:
                 raise CrosstalkError(
                     f"no channel matches {pattern!r}: {_suggestion(pattern, list(self))}"
                 )
             picked.update(dict.fromkeys(found))
         return list(picked)
+
+    def _matching(self, glob: str, flags: int = 0) -> list[str]:
+        matches = re.compile(translate(glob), flags).match
+        return list(filter(matches, self)) or [
+            name for name, alias in self._aliases.items() if name in self and matches(alias)
+        ]
+
+    def _named(self, name: str) -> list[str]:
+        if self._by_case is None:
+            by_case: dict[str, list[str]] = {}
+            for known in self:
+                by_case.setdefault(known.casefold(), []).append(known)
+            self._by_case = by_case
+        return self._by_case.get(str(name).casefold(), [])
+
+    def name_of(self, name: str) -> str:
+        """A channel's name as the set spells it, from that name in any case."""
+        if name in self:
+            return name
+        if not (found := self._named(name)):
+            raise CrosstalkError(f"there is no channel {name!r}: {_suggestion(name, list(self))}")
+        if len(found) > 1:
+            either = listed([*map(repr, found)], 4, " or ")
+            raise CrosstalkError(f"{name!r} could be {either}: give it in its own case")
+        return found[0]
 
     def info(self, name: str) -> ChannelInfo:
         """A channel's rate, start, length and unit. Reads no samples."""
@@ -146,17 +171,15 @@ class ChannelSet(Mapping[str, Channel]):
         info = source.info
         first, last = info.indices(span)
         samples = source.read(first, last) if last > first else ()
-        return Channel(name, samples, info.rate, info.start + first / info.rate, info.unit)
+        return Channel(info.name, samples, info.rate, info.start + first / info.rate, info.unit)
 
     def subset(self, names: Iterable[str]) -> "ChannelSet":
         """A set of only these channels. Reads no samples."""
-        sources = map(self._source, dict.fromkeys(names))
+        sources = map(self._source, dict.fromkeys(map(self.name_of, names)))
         return ChannelSet(sources, self.notes, files=self.files, aliases=self._aliases)
 
     def _source(self, name: str) -> Channel | Source:
-        if name not in self._sources:
-            raise CrosstalkError(f"there is no channel {name!r}: {_suggestion(name, list(self))}")
-        return self._sources[name]
+        return self._sources[self.name_of(name)]
 
 
 def common_span(infos: Sequence[ChannelInfo], span: Span | None = None) -> Span:

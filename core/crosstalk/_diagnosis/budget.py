@@ -1,5 +1,6 @@
 """The target's spectrum as a sum: what only one witness explains, what groups share, the rest."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,24 +8,29 @@ from scipy import ndimage
 from scipy.sparse.csgraph import connected_components
 
 from .._base.types import Floats, Span
-from .evidence import Evidence
+from .._dsp.spectrum import BeforeAndAfter
+from .._subtraction.filters import CouplingFilter
+from .evidence import Evidence, best_shares
 from .partial import RELATED, Shares, log_groups, shares
 
 # By judgement, for a plot: its points, and the lines that get one of their own.
 _POINTS = 300
 _MOST_LINES = 100
+_SLIGHT = 1e-4  # of the power; by judgement, under any share that a band can measure
 
 
 @dataclass(frozen=True, eq=False)
 class Budget:
     """Power spectral densities, for which `unique`, `shared` and `residual` add up to `target`.
 
+    In the budget of a cleaning, they exceed it wherever that added noise.
+
     Attributes
     ----------
     edges : array
         The edges, in Hz, of the ranges that each density has one value for.
     target, residual : array
-        The whole, and what no witness explains.
+        The whole, and what no witness explains or the cleaning left.
     unique : dict
         For each witness, what no other one explains.
     shared : dict
@@ -49,9 +55,12 @@ class Budget:
         return (self.edges[1:] + self.edges[:-1]) / 2
 
     def mean_share(self, density: Floats) -> float:
-        """One of the densities as a share of the target's power, averaged over log frequency."""
-        weights = np.diff(self.edges) / self.frequencies
-        return float(np.average(density / np.maximum(self.target, 1e-300), weights=weights))
+        """One of the densities as a share of the target's power, averaged over log frequency.
+
+        Where a residual exceeds the target, it counts as all of it.
+        """
+        shares = np.minimum(density, self.target) / np.maximum(self.target, 1e-300)
+        return float(np.average(shares, weights=np.diff(self.edges) / self.frequencies))
 
 
 def budget(evidence: Evidence, bins: int, frequencies: Span | None = None) -> Budget:
@@ -87,6 +96,50 @@ def budget(evidence: Evidence, bins: int, frequencies: Span | None = None) -> Bu
         {name: row for name, row in zip(names, alone, strict=True) if row.any()},
         bands.bins,
     )
+
+
+def of_cleaning(
+    views: list[Evidence],
+    bins: int,
+    frequencies: Span | None,
+    spectra: BeforeAndAfter,
+    filters: Sequence[CouplingFilter],
+) -> Budget:
+    """What a cleaning removed, divided among the witnesses that it used as `budget` divides it."""
+    edges, target, _ = spectra.before._grouped(frequencies)
+    residual = spectra.after._grouped(frequencies)[1]
+    f, plain = (edges[1:] + edges[:-1]) / 2, budget(views[0], bins, frequencies)
+    used = dict.fromkeys(views[0].names, np.zeros(len(f), dtype=bool))
+    for it in filters:
+        name = it.regressor.witness
+        used[name] = used.get(name, False) | (it.response.at(f) != 0)
+    alone = {name: _mean_shares(views, name, edges) for name in views[0].names}
+
+    # The bands are coarser than the fit. Where they name no witness, any that was used will do.
+    claims: dict[tuple[str, ...], Floats]
+    claims = {(name,): _SLIGHT * (_SLIGHT + alone.get(name, 0 * f)) for name in used}
+    for group, density in ({(n,): it for n, it in plain.unique.items()} | plain.shared).items():
+        share = np.interp(f, plain.frequencies, density / np.maximum(plain.target, 1e-300))
+        claims[group] = claims.get(group, 0) + share
+    rows = np.array([it * np.any([used[n] for n in group], 0) for group, it in claims.items()])
+    rows *= np.maximum(target - residual, 0) / np.maximum(rows.sum(axis=0), 1e-300)
+    parts = {group: row for group, row in zip(claims, rows, strict=True) if row.any()}
+    return Budget(
+        edges,
+        target,
+        {group[0]: row for group, row in parts.items() if len(group) == 1},
+        {group: row for group, row in parts.items() if len(group) > 1},
+        residual,
+        {name: share * target for name, share in alone.items() if share.any()},
+        plain.bins,
+    )
+
+
+def _mean_shares(views: list[Evidence], name: str, edges: Floats) -> Floats:
+    axis = views[0].axis
+    total = np.append(0, np.cumsum(best_shares(views, name, views[0].everywhere), dtype=float))
+    places = (edges - axis.edge(0)) / axis.width
+    return np.clip(np.diff(np.interp(places, np.arange(len(total)), total)) / np.diff(places), 0, 1)
 
 
 def _bounds(density: Floats, within: slice) -> np.ndarray:

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from .._base.errors import CrosstalkError
-from .._base.types import Complexes, Flags, Floats, Span
+from .._base.types import Complexes, Flags, Floats, Integers, Span
+from .._dsp.band import log_widths
 from .._dsp.grid import Grid
 from .._dsp.trace import Trace
 from .._dsp.window import Window
@@ -88,6 +89,17 @@ class CellAxis:
     def weights(self, cells: slice) -> Floats:
         """Nearly each cell's width in log frequency; the lowest few, which are vast, count less."""
         return 1 / (np.arange(cells.start, cells.stop) + 4.0)
+
+    def log_widths(self, cells: slice, frequencies: Span) -> Floats:
+        """Each cell's weight in a mean over log frequency, of exactly that range."""
+        return log_widths(self.edge(np.arange(cells.start, cells.stop + 1)), frequencies)
+
+    def columns(self, cells: slice, frequencies: Span, count: int) -> Integers:
+        """The bounds of at most `count` runs of cells, even in log frequency."""
+        wanted = (np.geomspace(*frequencies, count + 1) - self.edge(0)) / self.width
+        bounds = np.round(wanted).astype(int)[1:-1]
+        inside = bounds[(bounds > cells.start) & (bounds < cells.stop)]
+        return np.union1d(inside, [cells.start, cells.stop])
 
     def span(self, cells: slice) -> Span:
         return float(self.edge(cells.start)), float(self.edge(cells.stop))

@@ -1,22 +1,28 @@
 """`diagnose`: which witness makes each bump, by what path, and how steadily."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
+
+import numpy as np
 
 from .._base.display import html_summary
 from .._base.errors import CrosstalkError, check_type
 from .._base.progress import report, stage
 from .._base.threads import single_threaded_blas
-from .._base.types import Bins, Patterns, Span
+from .._base.types import Bins, Floats, Patterns, Span
 from .._base.wording import listed
+from .._cleaning.application import Application
 from .._cleaning.facts import MOST_NAMED, span_text
 from .._cleaning.prepared import Prepared, prepare
-from .._coherence.bands import DEFAULT_BINS, check_bins, checked_range
+from .._cleaning.result import Result
+from .._coherence.bands import DEFAULT_BINS, Bands, check_bins
+from .._coherence.coherence import Coherence
 from .._coherence.spectra import DEFAULT_TAPER
 from .._data.channel import Channel
-from .budget import Budget, budget
+from .._dsp.band import checked_range, whole_band, within_band
+from .budget import Budget, budget, of_cleaning
 from .directness import Paths, directness
-from .evidence import Evidence, clearest, gather, ranked
+from .evidence import Evidence, best_shares, clearest, gather, ranked
 from .findings import Finding, findings
 from .impulse import ImpulseResponse, impulse_response
 from .over_time import GainHistory, TimeFrequencyMap, coherence_map, gain_history
@@ -26,7 +32,7 @@ class Diagnosis:
     """What `diagnose` returns. ``Diagnosis(prepared)`` makes one without new FFTs.
 
     Wherever a method takes `frequencies`, that is a range (low, high) in Hz, and None is the
-    whole spectrum. Nothing here depends on a cleaning method or a threshold.
+    whole spectrum. Only the budget of a cleaning depends on a method or a threshold.
 
     Attributes
     ----------
@@ -80,17 +86,56 @@ class Diagnosis:
         """The witnesses that couple in a range, strongest first, by the score of `scan`."""
         return ranked(self._views, self._cells(frequencies))
 
-    def budget(self, frequencies: Span | None = None, *, bins: Bins | None = None) -> Budget:
+    def shares(
+        self, names: Sequence[str], frequencies: Span | None = None, columns: int = 300
+    ) -> tuple[Floats, Floats]:
+        """What the findings rest on: each witness's significant share, as in `Scan.shares`."""
+        view, cells = self._views[0], self._cells(frequencies)
+        whole = within_band(self._range(frequencies), whole_band(self.original.info))
+        bounds = view.axis.columns(cells, whole, columns)
+        rows = np.zeros((len(names), len(bounds) - 1))
+        for row, name in zip(rows, map(self._known, names), strict=True):
+            shares = best_shares(self._views, name, cells)
+            row[:] = np.maximum.reduceat(shares, bounds[:-1] - cells.start)
+            row[bounds[:-1] >= view.tilings[name].reach] = np.nan
+        return view.axis.edge(bounds), rows
+
+    def coherence(self, bins: Bins | None = None) -> Coherence:
+        """As `Prepared.coherence`, but with loud moments turned down as they are in the paths."""
+        report(0, "Measuring the coherence")
+        view = self._views[0]
+        bands = Bands.of(view.as_spectra(view.ys), self.bins if bins is None else bins)
+        return Coherence(bands, bands.threshold())
+
+    def budget(
+        self,
+        frequencies: Span | None = None,
+        *,
+        bins: Bins | None = None,
+        cleaning: Result | Application | None = None,
+    ) -> Budget:
         """The noise budget, as power spectral densities::
 
             target = sum of unique + sum of shared + residual
 
         A witness's unique part is what the residual would gain without it. What correlated
         witnesses have in common is counted once, as shared.
+
+        With a `cleaning` of this target, the target and the residual are its `spectra` before and
+        after, and the parts divide what it removed. Without one, they come from a plain fit in
+        each band, which leaves more.
         """
         report(0, "Drawing up the budget")
+        size, frequencies = self._bins(bins), self._range(frequencies)
         with single_threaded_blas():
-            return budget(self._views[0], self._bins(bins), self._range(frequencies))
+            if cleaning is None:
+                return budget(self._views[0], size, frequencies)
+            if getattr(getattr(cleaning, "original", None), "name", None) != self.original.name:
+                raise CrosstalkError(
+                    f"that is no cleaning of {self.original.name!r}: give what clean returns for it"
+                )
+            spectra, filters = cleaning.spectra(), cleaning._filters
+            return of_cleaning(self._views, size, frequencies, spectra, filters)
 
     def paths(self, frequencies: Span | None = None, *, bins: Bins | None = None) -> Paths:
         """Whether each witness reaches the target directly, or only through another::

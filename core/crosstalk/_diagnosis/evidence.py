@@ -106,11 +106,13 @@ class Evidence(Memo):
             kept = set(list(dict.fromkeys([*coupled, *self.names]))[:_MOST_COMPARED])
             size = max(FEWEST_BINS, min(bins, self.grid.length // 2))
             ys = {n: self._aligned(n, size / self.grid.duration) for n in self.names if n in kept}
-            given, transforms = self.spectra, Transforms(self.window, self.x, ys)
-            aligned = Spectra(given.selection, given.taper, given.gates, given.traces, transforms)
-            return Bands(aligned, size)
+            return Bands(self.as_spectra(ys), size)
 
         return self.once(("bands", bins), make)
+
+    def as_spectra(self, ys: dict[str, Complexes]) -> Spectra:
+        given, transforms = self.spectra, Transforms(self.window, self.x, ys)
+        return Spectra(given.selection, given.taper, given.gates, given.traces, transforms)
 
     def _aligned(self, name: str, width: float) -> Complexes:
         y, delay = self.ys[name], self.long_delay(name, width)
@@ -136,6 +138,9 @@ def ranked(views: list[Evidence], cells: slice) -> list[str]:
     """The witnesses that couple within `cells`, the strongest first."""
     weights = views[0].axis.weights(cells)
     names = [name for name in views[0].names if any(it.couples(name, cells) for it in views)]
-    return sorted(
-        names, key=lambda n: -score(np.max([it.shares(n, cells) for it in views], 0), weights)
-    )
+    return sorted(names, key=lambda name: -score(best_shares(views, name, cells), weights))
+
+
+def best_shares(views: list[Evidence], name: str, cells: slice) -> np.ndarray:
+    """In each cell, the largest share that any view shows."""
+    return np.max([it.shares(name, cells) for it in views], axis=0)

@@ -9,6 +9,7 @@ from .._base.progress import report
 from .._base.types import Flags, Floats
 from .._base.wording import duration, hertz, listed, percent
 from .._coherence.bands import DEFAULT_BINS
+from .._dsp.band import band_of
 from .delays import Delay
 from .evidence import Evidence
 from .over_time import gain_history
@@ -57,6 +58,8 @@ class Finding:
         Witnesses that show the same coupling, and add little to this one.
     masked : bool
         Whether the target's loud moments had to be turned down for half of the share to show.
+    slow : bool
+        Whether it lies wholly under the `whole_band`, where no spectrum or reduction reaches.
     """
 
     witness: str
@@ -73,6 +76,7 @@ class Finding:
     change: float = 0.0
     also_seen_in: tuple[str, ...] = ()
     masked: bool = False
+    slow: bool = False
 
     @property
     def sure(self) -> bool:
@@ -113,6 +117,8 @@ class Finding:
             remarks.append("Unconfirmed: unrelated channels can share those.")
         if self.masked:
             remarks.append("That is with the target's loudest moments turned down.")
+        if self.slow:
+            remarks.append("To see so low in the spectrum, choose a longer span.")
         if self.delay and self.target_leads:
             remarks.append(
                 f"The target leads it by {duration(-self.delay.seconds)}, which suggests feedback "
@@ -252,13 +258,20 @@ def _described(lead: _Lead, views: list[Evidence]) -> Finding:
     counted = (
         shares > 0 if lead.doubt else (shares > 0) | (evidence.shares(lead.witness, cells) == 0)
     )
-    highest = np.flatnonzero(shares == shares.max()) + cells.start
+    (low, high), lowest = axis.span(cells), band_of(evidence.grid.duration, evidence.grid.rate)[0]
+    slow = high <= lowest
+    low = low if slow else max(low, lowest)
+    widths = axis.log_widths(cells, (low, high))
+    inside = shares * (widths > 0) if shares[widths > 0].any() else shares
+    highest = np.flatnonzero(inside == inside.max()) + cells.start
     finding = Finding(
         lead.witness,
-        *axis.span(cells),
-        share=float(np.average(shares, weights=axis.weights(cells) * counted + 1e-30)),
-        peak_share=float(shares.max()),
-        peak_frequency=float(axis.edge(highest.mean() + 0.5)),
+        low,
+        high,
+        share=float(np.average(shares, weights=widths * counted + 1e-30)),
+        peak_share=float(inside.max()),
+        peak_frequency=max(float(axis.edge(highest.mean() + 0.5)), low),
+        slow=slow,
         doubt=lead.doubt,
         also_seen_in=tuple(dict.fromkeys(lead.echoes)),
     )

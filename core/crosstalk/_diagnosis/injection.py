@@ -10,9 +10,9 @@ from .._base.errors import CrosstalkError, check_type
 from .._base.progress import report, stage
 from .._base.types import Complexes, Floats, Span
 from .._cleaning.result import Result, analyse
-from .._coherence.bands import checked_range
 from .._coherence.spectra import Spectra
 from .._data.channel import Channel
+from .._dsp.band import checked_range
 from .._dsp.trace import Trace
 from .._dsp.whitening import whitener_of
 from .._dsp.window import Window, ramp

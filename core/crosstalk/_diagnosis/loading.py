@@ -47,7 +47,8 @@ class Loader:
         cls,
         channels: ChannelSet,
         target: str,
-        names: list[str],
+        count: int,
+        rates: set[float],
         span: Span | None,
         gates: list[Span],
         gating: bool,
@@ -60,14 +61,14 @@ class Loader:
             raise CrosstalkError(
                 f"the target {target!r} cannot be scanned, as {reason}: choose another"
             )
-        grid = _grid(channel, {channels.info(name).rate for name in names})
+        grid = _grid(channel, rates)
         trace = Trace.of(channel, grid, channel.start, detrend=True)
         window = Window(channel.duration, DEFAULT_TAPER)
         holes = clipped(shifted(gates, -channel.start), 0, channel.duration)
         window = gated(window, [*gap_holes(trace, [], window)[0], *holes], trace)
         if not window.mean_square:
             raise CrosstalkError("gaps and gates leave no data to scan: choose another span")
-        found = searches(ChannelView.of(trace, window), len(names), false_alarm, gating=gating)
+        found = searches(ChannelView.of(trace, window), count, false_alarm, gating=gating)
         return cls([search for _, search in found], (channel.start, channel.end))
 
     def examine(self, channels: ChannelSet, name: str) -> list[tuple[Complexes, Tiling]] | str:

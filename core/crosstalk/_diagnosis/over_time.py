@@ -6,13 +6,12 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft, special
 
-from .._base.errors import CrosstalkError
 from .._base.progress import report
 from .._base.statistics import unbiased
 from .._base.types import Floats, Span
-from .._coherence.bands import checked_range
-from .._data.adapters import as_channel
 from .._data.channel import Channel
+from .._dsp.band import checked_range
+from .._dsp.spectrum import alike
 from .._dsp.window import kaiser
 from .cells import CELL
 from .evidence import Evidence
@@ -195,9 +194,7 @@ def spectrograms(
     >>> round(np.median(before.values - after.values))
     10
     """
-    before, after = as_channel(before), as_channel(after)
-    if (len(before), before.rate) != (len(after), after.rate):
-        raise CrosstalkError("the two channels differ in length or rate: crop them alike")
+    before, after = alike(before, after)
     frequencies = checked_range(frequencies, before.rate / 2)
     report(0, "Making spectrograms")
     size = max(fft.prev_fast_len(max(len(before) // _SEGMENTS, 1), real=True), min(32, len(before)))

@@ -15,11 +15,11 @@ from .._base.progress import report, stage
 from .._base.threads import chunks
 from .._base.types import Floats, Patterns, Span
 from .._base.wording import percent
-from .._coherence.bands import checked_range
 from .._coherence.significance import check_threshold
 from .._data.adapters import as_channel_set
 from .._data.channelset import ChannelSet
 from .._data.selection import resolved_gates, witness_names
+from .._dsp.band import band_of, checked_range, within_band
 from .cells import unit_cells
 from .loading import Loader
 from .redundancy import ChosenWitnesses
@@ -36,6 +36,7 @@ class Candidate:
     """What one channel, taken alone, could remove in the ranked range of frequencies.
 
     `score` is the rms, and `mean_db` the mean, over log frequency of the decibels removed.
+    `change_db` is that mean as a change in power, which is how the page and the command show it.
     `peak_share` is the largest share of the power, found at `peak_frequency` (None if no share).
     `false_alarm` bounds the chance that any of the scanned channels looks this good by accident.
     `evidence` is "sure", "line" (only lines in common), "transient" (only transients) or "none".
@@ -48,6 +49,11 @@ class Candidate:
     peak_frequency: float | None
     false_alarm: float
     evidence: str
+
+    @property
+    def change_db(self) -> float:
+        """`mean_db` with the sign of `Reduction.mean_db`: negative for a gain."""
+        return -self.mean_db or 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +74,8 @@ class Scan:
     ----------
     target : str
     span, frequency_range : (low, high)
-        The time that was scanned, and the frequencies that the ranking is for.
+        The time that was scanned, and the frequencies that the figures are for. Slower couplings
+        than the `whole_band` holds still count in the score and the evidence.
     scanned, excluded : list of str
         The channels that were scanned, in the set's order, and those that `exclude` left out.
     skipped : dict
@@ -78,10 +85,12 @@ class Scan:
     def __init__(self, scanned: _Scanned, frequencies: Span | None = None) -> None:
         self._scanned, self._reference = scanned, scanned.loader.reference
         self._axis = self._reference.axis
-        self._cells = self._axis.within(checked_range(frequencies, self._reference.grid.rate / 2))
+        grid = self._reference.grid
+        frequencies = checked_range(frequencies, grid.rate / 2)
+        self._cells = self._axis.within(frequencies)
         self.target: str = scanned.target
         self.span: Span = scanned.loader.span
-        self.frequency_range: Span = self._axis.span(self._cells)
+        self.frequency_range: Span = within_band(frequencies, band_of(grid.duration, grid.rate))
         self.scanned: list[str] = list(scanned.tilings)
         self.skipped: dict[str, str] = dict(scanned.skipped)
         self.excluded: list[str] = list(scanned.excluded)
@@ -179,10 +188,8 @@ class Scan:
         """
         if unknown := [name for name in names if name not in self._scanned.tilings]:
             raise CrosstalkError(f"{unknown[0]!r} was not scanned: choose from the ranking")
-        first, last = self._cells.start, self._cells.stop
-        wanted = np.geomspace(*self.frequency_range, columns + 1)
-        bounds = np.unique(np.round((wanted - self._axis.edge(0)) / self._axis.width).astype(int))
-        bounds = np.union1d(bounds[(bounds > first) & (bounds < last)], [first, last])
+        first = self._cells.start
+        bounds = self._axis.columns(self._cells, self.frequency_range, columns)
         rows = np.zeros((len(names), len(bounds) - 1))
         for row, name in zip(rows, names, strict=True):
             row[:] = np.maximum.reduceat(self._shares(name), bounds[:-1] - first)
@@ -199,13 +206,15 @@ class Scan:
             evidence = "transient" if (tiles["doubt"] == Doubt.TRANSIENT).any() else "none"
             return Candidate(name, 0.0, 0.0, 0.0, None, 1.0 if len(tiles) else chance, evidence)
         weights, sure = self._axis.weights(self._cells), self._in_views(name, sure=True).any()
-        highest = np.flatnonzero(shares == shares.max()) + self._cells.start
+        widths = self._axis.log_widths(self._cells, self.frequency_range)
+        inside = shares * (widths > 0) if shares[widths > 0].any() else shares
+        highest = np.flatnonzero(inside == inside.max()) + self._cells.start
         peak = highest[len(highest) // 2]
         return Candidate(
             name,
             score(shares, weights),
-            float(np.average(decibels(shares), weights=weights)),
-            float(shares.max()),
+            float(np.average(decibels(shares), weights=widths)),
+            float(inside.max()),
             float(self._reference.peaks[peak] if len(highest) == 1 else self._axis.edge(peak)),
             chance,
             "sure" if sure else "line",
@@ -237,7 +246,7 @@ def scan(
     channels, target, witnesses, exclude, span, gates
         As in `clean`.
     frequencies : (low, high), optional
-        The range to rank in, in Hz. By default it is the whole spectrum.
+        The range to rank in, in Hz. By default it is the `whole_band`.
     false_alarm : float
         The chance that a whole set of unrelated channels shows anything significant at all.
     gating : bool
@@ -265,6 +274,7 @@ def scan(
     """
     check_threshold(None, false_alarm)
     channel_set = as_channel_set(channels, target)
+    target = channel_set.name_of(target)
     names = witness_names(channel_set, target, witnesses)
     info = channel_set.info(target)
     checked_range(frequencies, info.rate / 2)
@@ -275,7 +285,9 @@ def scan(
         raise CrosstalkError(f"there is no channel to scan against {target!r}: {remedy}")
     stretches = resolved_gates(info, gates)
     report(0, "Reading the target")
-    loader = Loader.of(channel_set, target, names, span, stretches, gating, false_alarm)
+    # The grid suits the whole set, so that a channel's figures do not depend on the selection.
+    rates = {channel_set.info(name).rate for name in channel_set if name not in left_out}
+    loader = Loader.of(channel_set, target, len(names), rates, span, stretches, gating, false_alarm)
     with open_executor(scheduler) as executor, stage(0.02, 1):
         size = min(_BATCH_SAMPLES // loader.reference.grid.length, _LARGEST_BATCH)
         size = min(size, -(-len(names) // (2 * max(executor.slots, 1))))

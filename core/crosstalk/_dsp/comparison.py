@@ -1,7 +1,7 @@
 """Spectra before and after cleaning, stretch by stretch, and the reductions that they show."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from .._base.types import Flags, Floats, Integers, Span
 from .._base.wording import with_error
 from .._data.channel import Channel
 from .._data.gaps import find_gaps
-from .course import Course, PowerHistory, history_of
+from .course import Course, PowerHistory, course_of, history_of
 from .grid import Grid
 from .groups import MEAN_GROUPS, group_sums, log_groups
 from .holes import gated
@@ -34,6 +34,7 @@ _ERRORS = 3.0  # standard errors; the folds share data, so the jackknife's one i
 _WORSE_T = 4.0
 _WORSE_DB = 0.1
 _PLAINLY_WORSE_DB = 1.5
+_LENGTHS = ("short", "long")  # of the stretches in each history
 _WORSE_GROUPS = (0.06, 16)  # by judgement, and coarser than MEAN_GROUPS
 
 
@@ -129,8 +130,9 @@ class Comparison:
         Parameters
         ----------
         low, high : float, optional
-            The range in Hz, which is kept to about 2 %, or to a few bins. By default it is all that
-            such short stretches resolve. For a range that reaches lower, they are six times longer.
+            The range in Hz, which is kept to about 2 %, or to a few bins. By default it is that of
+            `reduction`. What lies too low for such short stretches is measured in ones that are
+            six times longer, and a range that lies there altogether has only those.
 
         Returns
         -------
@@ -150,9 +152,26 @@ class Comparison:
         low, high = low or 0.0, np.inf if high is None else high
         if not (known := [it for it in self._histories if it]):
             return None
-        lowest = low or high / 2  # with no lower end, an octave will do
-        history = next((it for it in known if it.edges[0] <= lowest), known[-1])
-        return history.course(low, high, held_out=self.held_out)
+        return course_of(known, low, high, held_out=self.held_out)
+
+    def arrays(self) -> dict[str, Floats]:
+        """All that it holds, as named arrays for `numpy.savez`. `from_arrays` makes it again."""
+        found = {"frequencies": self.frequencies, "before": self.before, "after": self.after}
+        for length, history in zip(_LENGTHS, self._histories, strict=True):
+            found |= {f"{length}_{k}": it for k, it in vars(history).items()} if history else {}
+        return found
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Floats], *, held_out: bool) -> "Comparison":
+        """The comparison whose `arrays` these are."""
+        histories = tuple(
+            PowerHistory(*(arrays[f"{length}_{it.name}"] for it in fields(PowerHistory)))
+            if f"{length}_power" in arrays
+            else None
+            for length in _LENGTHS
+        )
+        frequencies, before, after = (arrays[name] for name in ("frequencies", "before", "after"))
+        return cls(frequencies, before, after, held_out, _histories=histories)
 
     def _check_range(self, low: float | None, high: float | None) -> None:
         if low is not None and high is not None and not low < high:

@@ -1,6 +1,7 @@
 """The reduction's course over time, from coarse spectra of many short stretches."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -19,6 +20,7 @@ _SHORTEST = 128  # samples in a stretch, unless that would leave too few stretch
 _LEAST_USABLE = 0.25  # of a stretch, or it has no figure
 _FIRST_BIN = 6  # lower ones hold what leaks from the drifts that a short stretch cannot resolve
 _WORSE_DB, _WORSE_ERRORS = 1.0, 3.0  # a worse stretch rises by this much, and beyond chance
+_WEAK_DB = 6.0  # a weak stretch falls this far short of the typical gain, and beyond chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,8 @@ class Course:
         The median of `mean_db`, which a few bad stretches do not move.
     worse : list of (start, end)
         The times when the rms or the mean rose by over 1 dB, and by more than chance explains.
+    weak : list of (start, end)
+        Those times, and those when either fell over 6 dB short of the typical gain, likewise.
     held_out : bool
         Whether it was measured on data that the fit did not see.
     """
@@ -48,6 +52,12 @@ class Course:
     low: float
     high: float
     held_out: bool
+    weak: list[Span] = field(default_factory=list)
+
+    @property
+    def typical_factor(self) -> float:
+        """The median of `factor`."""
+        return float(np.median(self.factor))
 
     def __repr__(self) -> str:
         return f"Course({self._in_words()}, {'held out' if self.held_out else 'in sample'})"
@@ -68,35 +78,61 @@ class PowerHistory:
     edges: Floats  # of the bands, in Hz
     power: Floats  # [stretch, before or after, band]; zero in a band that was not resolved
 
-    def course(self, low: float, high: float, *, held_out: bool) -> Course | None:
-        # The nearest edges, with at least the band that holds the middle of the range.
+    def bands(self, low: float, high: float) -> "PowerHistory":
+        """Between the nearest edges, with at least the band that holds the middle of the range."""
         first, last = np.searchsorted((self.edges[:-1] + self.edges[1:]) / 2, (low, high))
         if first == last:
             first = np.searchsorted(self.edges[1:-1], (low + high) / 2)
             last = first + 1
-        edges, power = self.edges[first : last + 1], self.power[:, :, first:last]
-        if not (resolved := power[:, 0].any(axis=1)).any():
-            return None
-        spans, seconds, power = self.spans[resolved], self.seconds[resolved], power[resolved]
-        weights = np.diff(np.log(edges)) * (power[:, 0] > 0)
-        weights /= weights.sum(axis=1, keepdims=True)
-        power = power + 1e-300
-        totals = power.sum(axis=2)
-        mean_db = 10 * (weights * np.diff(np.log10(power), axis=1)[:, 0]).sum(axis=1)
-        factor = np.sqrt(totals[:, 0]) / np.sqrt(totals[:, 1])
+        return replace(self, edges=self.edges[first : last + 1], power=self.power[:, :, first:last])
 
-        def rose(decibels: Floats, squared_shares: Floats) -> Flags:
-            # The log of a band's power has a variance of one over its independent bins. To take
-            # before and after as unrelated gives the most that chance can do.
-            variance = (squared_shares / np.diff(edges)).sum(axis=1) / seconds
-            chance = _WORSE_ERRORS * 10 / np.log(10) * np.sqrt(variance)
-            return decibels > np.maximum(_WORSE_DB, chance)
 
-        worse = rose(mean_db, 2 * weights**2)
-        worse |= rose(-20 * np.log10(factor), np.square(power / totals[..., None]).sum(axis=1))
-        times = merged(map(tuple, spans[worse].tolist()))
-        typical, (low, high) = float(np.median(mean_db)), edges[[0, -1]].tolist()
-        return Course(spans, factor, mean_db, typical, times, low, high, held_out)
+def course_of(
+    histories: Sequence[PowerHistory], low: float, high: float, *, held_out: bool
+) -> Course | None:
+    """From short stretches. What lies too low for them comes from the long stretch around each."""
+    short, long = histories[0], histories[-1]
+    floor = short.edges[0]
+    if low < floor and high < 2 * floor:
+        short = long
+    found = short.bands(low, high)
+    if not (resolved := found.power[:, 0].any(axis=1)).any():
+        return None
+    spans, edges, power = found.spans[resolved], found.edges, found.power[resolved]
+    seconds = np.repeat(found.seconds[resolved, None], len(edges) - 1, axis=1)
+    if short is not long and (under := long.bands(low, floor)).edges[:2].mean() < edges[0]:
+        around = np.searchsorted(under.spans[:-1, 1], spans.mean(axis=1))
+        edges = np.append(under.edges[:-1], edges)
+        power = np.concatenate([under.power[around], power], axis=2)
+        more = np.repeat(under.seconds[around, None], len(under.edges) - 1, axis=1)
+        seconds = np.hstack([more, seconds])
+
+    weights = np.diff(np.log(edges)) * (power[:, 0] > 0)
+    weights /= weights.sum(axis=1, keepdims=True)
+    power = power + 1e-300
+    totals = power.sum(axis=2)
+    mean_db = 10 * (weights * np.diff(np.log10(power), axis=1)[:, 0]).sum(axis=1)
+    factor = np.sqrt(totals[:, 0]) / np.sqrt(totals[:, 1])
+
+    worse, weak = np.zeros((2, len(spans)), dtype=bool)
+    for decibels, squared_shares in (
+        (mean_db, 2 * weights**2),
+        (-20 * np.log10(factor), np.square(power / totals[..., None]).sum(axis=1)),
+    ):
+        # The log of a band's power has a variance of one over its independent bins. To take
+        # before and after as unrelated gives the most that chance can do.
+        variance = (squared_shares / np.diff(edges) / seconds).sum(axis=1)
+        chance = _WORSE_ERRORS * 10 / np.log(10) * np.sqrt(variance)
+        worse |= decibels > np.maximum(_WORSE_DB, chance)
+        weak |= decibels - np.median(decibels) > np.maximum(_WEAK_DB, chance)
+
+    def times(flags: Flags) -> list[Span]:
+        return merged(map(tuple, spans[flags].tolist()))
+
+    typical, (low, high) = float(np.median(mean_db)), edges[[0, -1]].tolist()
+    return Course(
+        spans, factor, mean_db, typical, times(worse), low, high, held_out, times(weak | worse)
+    )
 
 
 def stretch_length(usable: int) -> int:

@@ -11,7 +11,7 @@ from scipy import fft
 from .._base.errors import CrosstalkError
 from .._base.intervals import runs
 from .._base.threads import chunks, in_parallel
-from .._base.types import Floats, Span, is_number
+from .._base.types import Complexes, Floats, Span, is_number
 from .._data.adapters import as_channel
 from .._data.channel import Channel
 from .._data.gaps import find_gaps
@@ -26,7 +26,6 @@ FIRST_CLEAN_BIN = 3  # those below hold what removing the trend leaves
 # By judgement, for a plot that is neither ragged nor coarse:
 _SHORTEST = 32  # samples in a segment
 _USUAL_SEGMENTS = 32  # to the span, before overlap
-_FEWEST_BINS_IN_VIEW = 100
 _BLOCK = 1 << 18  # samples that are transformed together, to bound the memory
 
 
@@ -55,15 +54,48 @@ class Density:
         return self.frequencies.nbytes + self.amplitude.nbytes
 
 
-def segment_choices(duration: float, frequencies: Span | None = None) -> list[float]:
-    """Segment lengths in seconds, from the usual one to the one that resolves a zoomed range."""
-    choices = [2.0 ** round(math.log2(duration / _USUAL_SEGMENTS))]
-    low, high = frequencies or (0, math.inf)
-    while choices[-1] * (high - low) < _FEWEST_BINS_IN_VIEW or 0 < choices[-1] * low < 2:
-        if len(choices) == 3:
-            break
-        choices.append(min(4 * choices[-1], duration / 2))
-    return choices
+class Welch:
+    """The overlapping segments of a channel that no gap or gate touches, and their transforms."""
+
+    def __init__(self, channel: Channel, seconds: float, gates: Sequence[Span]) -> None:
+        if not (is_number(seconds) and 0 < seconds < math.inf):
+            raise CrosstalkError(
+                f"a segment's length is in seconds: give one above 0, not {seconds!r}"
+            )
+        stretches = _usable_stretches(channel, gates)
+        lengths = stretches[:, 1] - stretches[:, 0]
+        length = fft.prev_fast_len(
+            max(min(round(seconds * channel.rate), len(channel)), _SHORTEST), True
+        )
+        while length >= 2 * _SHORTEST and 2 * lengths[lengths >= length].sum() < lengths.sum():
+            length = fft.prev_fast_len(length // 2, True)
+        starts = [
+            np.linspace(a, b - length, math.ceil((b - length - a) / (_STEP * length)) + 1)
+            for a, b in stretches[lengths >= length]
+        ]
+        if not starts:
+            raise CrosstalkError(
+                f"{channel.name!r} never has {_SHORTEST} samples in a row, so it has no spectrum: "
+                "choose another span"
+            )
+        self.length, self.seconds = length, length / channel.rate
+        self.firsts = np.round(np.concatenate(starts)).astype(np.int64)
+        self.parts = chunks(0, len(self.firsts), _BLOCK // length)
+        self._window = kaiser(length, _KAISER_BETA)
+        self.scale = 2 / (channel.rate * float(self._window @ self._window))  # to a density
+        # Weighted by the window, a trend is blind to the ends, which the transform does not see.
+        self._trends = np.stack([np.ones(length), np.arange(length) - length / 2])
+        self._weights = self._trends * self._window / (self._trends**2 @ self._window)[:, None]
+
+    def transform(self, samples: Floats, part: slice) -> Complexes:
+        block = sliding_window_view(samples, self.length)[self.firsts[part]]
+        block -= block @ self._weights.T @ self._trends
+        block *= self._window
+        return fft.rfft(block)
+
+
+def usual_seconds(channel: Channel) -> float:
+    return 2.0 ** round(math.log2(max(channel.duration, 1 / channel.rate) / _USUAL_SEGMENTS))
 
 
 def asd(
@@ -102,54 +134,25 @@ def asd(
     """
     channel, like = as_channel(channel), None if like is None else as_channel(like)
     gates = resolved_gates(channel.info, gates)
-    if seconds is None:
-        seconds = segment_choices(max(channel.duration, 1 / channel.rate))[0]
-    if not (is_number(seconds) and 0 < seconds < math.inf):
-        raise CrosstalkError(f"a segment's length is in seconds: give one above 0, not {seconds!r}")
     if like is not None and len(like) != len(channel):
         raise CrosstalkError(
             f"{like.name!r} and {channel.name!r} differ in length: crop them alike"
         )
-    stretches = _usable_stretches(channel if like is None else like, gates)
-    lengths = stretches[:, 1] - stretches[:, 0]
-    length = fft.prev_fast_len(
-        max(min(round(seconds * channel.rate), len(channel)), _SHORTEST), True
-    )
-    while length >= 2 * _SHORTEST and 2 * lengths[lengths >= length].sum() < lengths.sum():
-        length = fft.prev_fast_len(length // 2, True)
-    starts = [
-        np.linspace(first, last - length, math.ceil((last - length - first) / (_STEP * length)) + 1)
-        for first, last in stretches[lengths >= length]
-    ]
-    if not starts:
-        raise CrosstalkError(
-            f"{channel.name!r} never has {_SHORTEST} samples in a row, so it has no spectrum: "
-            "choose another span"
-        )
-    firsts = np.round(np.concatenate(starts)).astype(np.int64)
-    window = kaiser(length, _KAISER_BETA)
-    segments = sliding_window_view(channel.samples, length)
-    # Weighted by the window, a trend is blind to the ends, which the transform does not see.
-    ramp = np.arange(length) - length / 2
-    trends = np.stack([np.ones(length), ramp])
-    weights = trends * window / (trends**2 @ window)[:, None]
+    model = channel if like is None else channel.with_samples(like.samples)
+    welch = Welch(model, usual_seconds(channel) if seconds is None else seconds, gates)
 
     def power(part: slice) -> Floats:
-        block = segments[firsts[part]]
-        block -= block @ weights.T @ trends
-        block *= window
-        parts = fft.rfft(block).view(np.float64)
+        parts = welch.transform(channel.samples, part).view(np.float64)
         return np.einsum("sk,sk->k", parts, parts)
 
-    parts = chunks(0, len(firsts), _BLOCK // length)
-    total = np.sum(in_parallel(power, parts, "Estimating the spectrum"), axis=0)
-    density = (total[::2] + total[1::2]) * 2 / (channel.rate * (window @ window) * len(firsts))
-    frequencies = fft.rfftfreq(length, 1 / channel.rate)
+    total = np.sum(in_parallel(power, welch.parts, "Estimating the spectrum"), axis=0)
+    density = (total[::2] + total[1::2]) * welch.scale / len(welch.firsts)
+    frequencies = fft.rfftfreq(welch.length, 1 / channel.rate)
     return Density(
         frequencies[FIRST_CLEAN_BIN:],
         np.sqrt(density[FIRST_CLEAN_BIN:]),
-        length / channel.rate,
-        len(firsts),
+        welch.seconds,
+        len(welch.firsts),
     )
 
 

@@ -1,4 +1,4 @@
-"""Exported files: series as HDF5 or CSV, and a table as CSV."""
+"""Exported files: series as HDF5, CSV or GWF, and a table as CSV."""
 
 import csv
 import errno
@@ -17,6 +17,7 @@ from .._base.types import Floats
 from .._data.adapters import as_channel_set
 from .._data.channel import ChannelInfo
 from .._data.channelset import ChannelSet
+from .frames import check_frames, write_frames
 from .readers.formats import is_plausible
 from .record import (
     CSV_MARK,
@@ -31,7 +32,7 @@ from .record import (
 if TYPE_CHECKING:
     import h5py
 
-_SUFFIXES = {".h5": "hdf5", ".hdf5": "hdf5", ".hdf": "hdf5", ".csv": "csv"}
+_SUFFIXES = {".h5": "hdf5", ".hdf5": "hdf5", ".hdf": "hdf5", ".csv": "csv", ".gwf": "gwf"}
 _CELLS_AT_ONCE = 100_000  # by judgement: it bounds the text that is held in memory
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -39,7 +40,7 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 def write(
     path: str | os.PathLike[str], channels: Any, *, metadata: Mapping[str, Any] | None = None
 ) -> None:
-    """Write channels to an HDF5 or CSV file, from which `read` gives back exactly the same.
+    """Write channels to an HDF5, CSV or GWF file, from which `read` gives back exactly the same.
 
     The file takes its name only once it is complete, so a failure leaves any older file as it
     was. gwpy reads the HDF5 file with ``TimeSeriesDict.read``.
@@ -49,7 +50,9 @@ def write(
     path : str or path-like
         The file to write. A name that ends in ``.h5``, ``.hdf5`` or ``.hdf`` gives HDF5, which
         holds any mixture of channels. A name that ends in ``.csv`` gives a table, whose channels
-        must have the same rate, start and length. A leading ``~`` is your home folder.
+        must have the same rate, start and length. A name that ends in ``.gwf`` gives frames, whose
+        channels must cover the same time; that needs the ``gwf`` extra. A leading ``~`` is your
+        home folder.
     channels : Channel, ChannelSet, or a list or dict of Channel
         What to write, in the order given. Series from gwpy, ObsPy and pandas work too.
     metadata : dict, optional
@@ -81,12 +84,13 @@ def write(
     path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises for an unknown user)
     kind, channels = series_format(path), as_channel_set(channels)
     infos = [channels.info(name) for name in channels]
-    _check_series(path, infos, kind)
+    check_series(path, infos)
     record = record_of(metadata or {}, infos)
     try:
         check_outputs([path], channels.files)
         with replacing(path) as partial:
-            (_write_hdf5 if kind == "hdf5" else _write_csv)(partial, channels, infos, record)
+            writers = {"hdf5": _write_hdf5, "csv": _write_csv, "gwf": _write_gwf}
+            writers[kind](partial, channels, infos, record)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else " ".join(str(error).split())[:160]
         remedy = "free some space" if error.errno in _NO_ROOM else "check the name and the disk"
@@ -96,15 +100,17 @@ def write(
 
 
 def series_format(path: Path) -> str:
-    """hdf5 or csv, by the suffix."""
+    """hdf5, csv or gwf, by the suffix."""
     if (found := _SUFFIXES.get(path.suffix.lower())) is None:
-        raise CrosstalkError(f"{path.name}: end the name in .h5 for HDF5 or .csv for text")
+        raise CrosstalkError(
+            f"{path.name}: end the name in .h5 for HDF5, .csv for text or .gwf for frames"
+        )
     return found
 
 
-def _check_series(path: Path, infos: Sequence[ChannelInfo], kind: str) -> None:
+def check_series(path: Path, infos: Sequence[ChannelInfo]) -> None:
     """Refuse what `read` could not give back."""
-    first = infos[0]
+    first, kind = infos[0], series_format(path)
     for info in infos:
         if not info.length:
             raise CrosstalkError(f"{info.name!r} has no samples to write: leave it out")
@@ -119,6 +125,12 @@ def _check_series(path: Path, infos: Sequence[ChannelInfo], kind: str) -> None:
                     f"{path.name}: CSV has one time column, but {first.name!r} and {info.name!r} "
                     f"differ in {field} ({theirs} and {ours}): end the name in .h5"
                 )
+    if kind == "gwf":
+        check_frames(path, infos)
+
+
+def _write_gwf(path: Path, channels: ChannelSet, infos: Sequence[ChannelInfo], record: str) -> None:
+    write_frames(path, infos, [[channels[info.name].samples] for info in infos], record)
 
 
 def _write_hdf5(

@@ -9,6 +9,7 @@ from .._base.errors import CrosstalkError
 from .._base.progress import stage
 from .._base.types import Span
 from .._base.wording import format_size
+from .._cleaning.application import Application
 from .._cleaning.clean import clean
 from .._cleaning.fitted import left_out
 from .._cleaning.model import Model
@@ -38,6 +39,7 @@ class FileJob:
     memory: int
     scheduler: str | None
     notify: Callable[[str], None]
+    keep: bool
 
     def fit_and_clean(self, refit: Refit) -> Summary:
         if run := self._in_segments(refit):
@@ -47,7 +49,7 @@ class FileJob:
             result = self._fit(refit, self.span)
         self._write_series(result.cleaned)
         with stage(share, 1):
-            return _summary(result, self.held_out)
+            return self._keeping(_summary(result, self.held_out), result)
 
     def fit_then_apply(self, refit: Refit, fit_span: Span) -> Summary:
         if (needed := Extent.of(self.channels, refit, fit_span).memory) > self.memory:
@@ -84,7 +86,7 @@ class FileJob:
         plan = Plan.whole(Extent.of(self.channels, model, self.span))
         application = model.clean(self.channels, self.span, gates=self.gates)
         self._write_series(application.cleaned)
-        return summary_of(
+        summary = summary_of(
             application.cleaned.info,
             model.witnesses,
             joined([Remarks.of_application(application)], plan),
@@ -92,6 +94,10 @@ class FileJob:
             held_out=application.held_out() if self.held_out else None,
             held_out_on=UNSEEN_BY_MODEL,
         )
+        return self._keeping(summary, application)
+
+    def _keeping(self, summary: Summary, cleaning: Result | Application) -> Summary:
+        return replace(summary, cleaning=cleaning) if self.keep else summary
 
     def _fit(self, refit: Refit, span: Span | None) -> Result:
         settings = {"taper": refit.taper, "span": span, "gates": self.gates, **vars(refit.options)}

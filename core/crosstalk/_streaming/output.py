@@ -11,6 +11,8 @@ from numpy.polynomial.polynomial import polyvander
 from .._base.progress import report
 from .._base.types import Floats
 from .._dsp.window import ramp
+from .._io.frames import write_frames
+from .._io.record import record_of
 from .._io.writers import create_series, write_series_header, write_series_rows
 from .plan import Plan
 from .summary import Remarks
@@ -83,6 +85,9 @@ def write_blocks(
     path: Path, kind: str, plan: Plan, blocks: Iterator[Floats], metadata: Mapping[str, Any]
 ) -> None:
     info, first = plan.extent.output, 0
+    if kind == "gwf":
+        write_frames(path, [info], [blocks], record_of(metadata, [info]))
+        return
     if kind == "hdf5":
         import h5py
 

@@ -87,6 +87,8 @@ class Summary:
         As in `Result`.
     segments : Segments or None
         None if the span was cleaned in one piece.
+    cleaning : Result, Application or None
+        What was done to a span in one piece, if `keep` was asked for.
     """
 
     series: ChannelInfo
@@ -100,6 +102,7 @@ class Summary:
     gaps: dict[str, list[Span]]
     repairs: dict[str, list[Span]]
     segments: Segments | None = None
+    cleaning: Result | Application | None = None
 
     def _repr_html_(self) -> str:
         facts = {"Span": span_text(self.series), "Witnesses": listed(self.witnesses, MOST_NAMED)}

@@ -18,7 +18,7 @@ from .._data.channel import ChannelInfo, checked_span
 from .._data.channelset import ChannelSet, common_span
 from .._data.selection import resolved_gates, witness_names
 from .._estimators.options import Options
-from .._io.writers import series_format
+from .._io.writers import check_series, series_format
 from .job import FileJob
 from .plan import Refit
 from .run import DEFAULT_MEMORY, Run
@@ -52,6 +52,7 @@ def clean_to_file(
     couplings: FileName | None = None,
     metadata: Mapping[str, Any] | None = None,
     notify: Callable[[str], None] | None = None,
+    keep: bool = False,
 ) -> Summary:
     """Clean a recording of any length, and write the cleaned target to a file.
 
@@ -67,7 +68,8 @@ def clean_to_file(
     span, gates
         As in `clean`.
     output : path
-        It ends in .h5 for HDF5, or in .csv. It may be None if `save_model` or `couplings` is given.
+        It ends in .h5, .csv or .gwf, as in `write`. It may be None if `save_model`, `couplings` or
+        `keep` is given.
     fit_span : (start, end), optional
         Fit once, on this time, and clean `span` with the result.
     model : Model, optional
@@ -87,6 +89,8 @@ def clean_to_file(
         More entries for the record of settings that the output carries.
     notify : callable, optional
         It is called with each note on how the work goes, such as that it resumes. Try `print`.
+    keep : bool
+        Whether the summary keeps the `cleaning` in memory, if the span was cleaned in one piece.
 
     Returns
     -------
@@ -111,7 +115,7 @@ def clean_to_file(
     channel_set = as_channel_set(channels, target)
     paths = [Path(name).expanduser() if name else None for name in (output, save_model, couplings)]
     series_path, model_path, couplings_path = paths
-    if not any(paths):
+    if not (any(paths) or keep):
         raise CrosstalkError("name the file for the cleaned series, such as output='cleaned.h5'")
     if series_path:
         series_format(series_path)
@@ -121,6 +125,7 @@ def clean_to_file(
     options = Options(method, bins, threshold, false_alarm, gating)
     if model is None:
         info = channel_set.info(target)
+        target = info.name
         cleaner: Refit | Model = _refit(channel_set, target, witnesses, exclude, options, taper)
         fit_span = None if fit_span is None else info.resolve(checked_span(fit_span, "fit span"))
         settings = {**vars(options), "taper": taper, "fit_span": fit_span}
@@ -132,10 +137,13 @@ def clean_to_file(
             "save_model or couplings": save_model or couplings,
         }
         _check_model(model, target, [name for name, given in about_fit.items() if given])
+        target = model.target
         cleaner, info = model, needed_infos(model._contents, channel_set)[0]
         settings = {**model.settings, "fit_span": model.span}
     stretches = clipped(resolved_gates(info, gates), info.start, info.end)
     span = None if span is None else common_span([info], span)
+    if series_path:
+        check_series(series_path, [info])
     settings |= {"target": target, "witnesses": cleaner.witnesses, "span": span, "gates": stretches}
     job = FileJob(
         channel_set,
@@ -150,6 +158,7 @@ def clean_to_file(
         int(min(max_memory, 2**62)),
         scheduler,
         notify or (lambda note: None),
+        keep,
     )
     if isinstance(cleaner, Model):
         return job.apply(cleaner)
@@ -199,7 +208,7 @@ def _refit(
 
 def _check_model(model: Model, target: str, contradictions: list[str]) -> None:
     check_type(model, Model, "open a saved one with Model.load(path)")
-    if model.target != target:
+    if model.target.casefold() != str(target).casefold():
         raise CrosstalkError(f"the model cleans {model.target!r}: make that the target")
     if contradictions:
         raise CrosstalkError(

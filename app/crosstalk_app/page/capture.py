@@ -1,0 +1,128 @@
+"""Draw a link as the page would, and keep what it shows as a `Snapshot`."""
+
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from plotly.io.json import to_json_plotly
+
+from crosstalk import CrosstalkError, __version__
+from crosstalk.unstable import listed
+
+from ..data.snapshots import Node, Snapshot
+from ..state.editing import ResolvedLink
+from ..state.link import CLICKED, FREQUENCIES
+from ..state.times import span_text
+from ..text.reductions import sentences
+from ..ui.view import ViewContext
+from ..views import long_span, registry
+from ..views.densities import is_faint
+from ..views.evidence import diagnosis_of
+from ..views.findings import findings_in_view
+from ..work.analysis import Measurement
+from ..work.services import Services
+from ..work.tasks import Pending, Runner, Task
+from . import headline, notices
+from .update import clicked
+
+_KEPT = {"id": "id", "className": "class", "title": "title", "data-graph": "data-graph"}
+_CONTROLS = {"button", "link", "close"}  # the looks of buttons that only act, and say nothing
+_MOST_NAMED = 12
+
+
+def capture(services: Services, resolved: ResolvedLink, runner: Runner) -> Snapshot:
+    """Raises Pending until all its work is done, and CrosstalkError if the link shows nothing."""
+    link = resolved.link
+    if link.problems or resolved.dataset is None:
+        raise CrosstalkError(link.problems[0].text)
+    view = registry.view_of(link)
+    # Without its run's name, a long span is only proposed. A finished run shows all the same.
+    link = replace(link, view={k: it for k, it in link.view.items() if k is not long_span.STARTED})
+    context = ViewContext(services, resolved.dataset, link, runner)
+    analysis, zoom, findings = context.analysis, link[FREQUENCIES], None
+    span = analysis.span or (analysis.target.start, analysis.target.end)
+    if view is long_span.VIEW:
+        content = view.draw(context)
+        held_out, in_sample = long_span.measurements(context)
+        if link[long_span.EXTENT] == "whole":
+            span = analysis.target.start, analysis.target.end
+    else:
+        held_out, in_sample = (
+            _measured(context, task)
+            for task in (lambda: analysis.held_out, lambda: analysis.in_sample)
+        )
+        with suppress(CrosstalkError):  # the tab may work where these do not
+            context.require(analysis.cautions)
+            found = context.require(diagnosis_of(context).findings)
+            findings = [*map(str, findings_in_view(found, zoom))]
+            original = context.require(analysis.cleaning).original
+            span = original.start, original.end
+        content = view.draw(context)
+    card = clicked(context, frequency) if (frequency := link[CLICKED]) is not None else None
+    faint = view is not long_span.VIEW and is_faint(context, in_sample)
+    if runner.lacking:
+        raise Pending
+    measured = next((it.comparison for it in (held_out, in_sample) if it and it.comparison), None)
+    regions = headline.draw(held_out, in_sample, zoom, "–", lambda _: {}, faint=faint)
+    page = {
+        "header": headline.frozen(regions, zoom),
+        "notices": notices.notices(resolved, context, "", saved=False),
+        "view": content,
+        "clicked": card,
+    }
+    figures = [
+        figure | {"layout": {k: it for k, it in figure["layout"].items() if k != "template"}}
+        for figure in context.figures.values()
+    ]
+    return Snapshot(
+        __version__,
+        view.label,
+        _about(context, span_text(span)),
+        [
+            line
+            for band in dict.fromkeys([None, None if faint else zoom])
+            for line in sentences(measured, band)
+        ],
+        findings,
+        {name: _nodes(_plain(part)) for name, part in page.items()},
+        _plain(figures),
+    )
+
+
+def _measured(context: ViewContext, task: Callable[[], Task[Measurement]]) -> Measurement:
+    try:
+        return context.require(task())
+    except CrosstalkError as error:
+        return Measurement(None, str(error))
+
+
+def _about(context: ViewContext, span: str) -> list[str]:
+    settings, dataset = context.settings, context.dataset
+    how = "with a saved model" if settings.model else f"by {settings.method}, F = {settings.bins}"
+    return [
+        f"{settings.target} in {dataset.label}, from {span}.",
+        f"Cleaned {how}. Witnesses: {listed(context.analysis.witnesses, _MOST_NAMED) or 'none'}.",
+    ]
+
+
+def _plain(content: Any) -> Any:
+    return json.loads(to_json_plotly(content))
+
+
+def _nodes(content: Any) -> list[Node]:
+    """Dash's components as plain elements, which do nothing and do not depend on Dash."""
+    if isinstance(content, list):
+        return [node for child in content for node in _nodes(child)]
+    if not isinstance(content, dict):
+        return [] if content is None else [str(content)]
+    tag, properties = content["type"].lower(), content["props"]
+    if tag in ("button", "a") and _CONTROLS & set((properties.get("className") or "").split()):
+        return []
+    attributes = {new: properties[old] for old, new in _KEPT.items() if properties.get(old)}
+    if style := properties.get("style"):
+        rules = (f"{name.replace('minHeight', 'min-height')}: {it}" for name, it in style.items())
+        attributes["style"] = "; ".join(rules)
+    children = _nodes(properties.get("children"))
+    return [["span" if tag in ("button", "a") else tag, attributes, children]]

@@ -1,0 +1,61 @@
+"""Times as people type and read them: GPS seconds, or UTC."""
+
+import re
+from datetime import datetime
+
+from crosstalk import gps_to_utc, utc_to_gps
+from crosstalk.typing import Span
+
+EXAMPLE = "2024-05-17T16:53:12"
+
+_GPS_TIMES = (1e8, 1e10)  # a time outside these is no GPS time
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+# ISO 8601, or "May 17 2024 16:53:12 UTC" as LIGO's tconvert writes it.
+_MOMENT = re.compile(
+    r"(?:(?P<day>\d{4}-\d\d-\d\d)|(?P<month>[a-z]{3}) +(?P<number>\d\d?) +(?P<year>\d{4}))"
+    r"(?:(?:T| +)(?P<clock>\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(?P<zone>[+-]\d\d:\d\d)?)?"
+    r"(?: *(?:Z|UTC))?",
+    re.IGNORECASE | re.ASCII,
+)
+
+
+def in_gps(text: str) -> str:
+    """The text with each date and time as GPS seconds. Raises ValueError for one that is wrong."""
+
+    def seconds(match: re.Match[str]) -> str:
+        try:
+            day = match["day"] or "{year}-{:02}-{number:0>2}".format(
+                _MONTHS.index(match["month"].lower()) + 1, **match.groupdict()
+            )
+            moment = datetime.fromisoformat(f"{day}T{match['clock'] or '00'}{match['zone'] or ''}")
+            return repr(utc_to_gps(moment))
+        except (ValueError, OverflowError):
+            raise ValueError(f"a date and time that exists, like {EXAMPLE}") from None
+
+    return _MOMENT.sub(seconds, text)
+
+
+def is_gps(time: float) -> bool:
+    return _GPS_TIMES[0] < time < _GPS_TIMES[1]
+
+
+def utc_text(gps: float, decimals: int = 3) -> str:
+    """Like 2024-05-17 16:53:12.5, without its zone."""
+    return (
+        f"{gps_to_utc(round(gps, decimals)):%Y-%m-%d %H:%M:%S.%f}"[: 20 + decimals]
+        .rstrip("0")
+        .removesuffix(".")
+    )
+
+
+def utc_range(span: Span, decimals: int = 3) -> str:
+    """With the date once if it can be. Empty if these are no GPS times."""
+    if not all(map(is_gps, span)):
+        return ""
+    first, last = (utc_text(time, decimals) for time in span)
+    return f"{first} to {last.removeprefix(first[:11])} UTC"
+
+
+def span_text(span: Span) -> str:
+    seconds, utc = "{:.15g} to {:.15g} s".format(*(round(it, 6) for it in span)), utc_range(span)
+    return f"{seconds} ({utc})" if utc else seconds

@@ -1,0 +1,80 @@
+"""The reduction in words, the same on the page, in a report and in the command."""
+
+import math
+
+import numpy as np
+
+from crosstalk import Comparison, Course, Reduction
+from crosstalk.typing import Span
+
+from .wording import count, format_number, signed
+
+
+def reduction_of(comparison: Comparison | None, band: Span | None) -> Reduction | None:
+    return comparison.reduction(*(band or (None, None))) if comparison else None
+
+
+def course_of(comparison: Comparison | None, band: Span | None) -> Course | None:
+    return comparison.over_time(*(band or (None, None))) if comparison else None
+
+
+def reaches(comparison: Comparison | None, band: Span | None) -> bool:
+    """Whether it has a figure for that range. The core would answer with its nearest bin."""
+    low, high = band or (0, math.inf)
+    if comparison is None or low > comparison.frequencies[-1]:
+        return False
+    return bool(comparison.reduction(low, high).low <= high + comparison.frequencies[1])
+
+
+def factor_text(factor: float, like: float | None = None) -> str:
+    """With the digits that `like` gets."""
+    size = like or factor
+    if not 0.01 <= factor < 1e6:
+        return format_number(factor, 2)
+    return f"{factor:,.{0 if size >= 19.95 else 1 if size >= 1.995 else 2}f}"
+
+
+def change_text(decibels: float) -> str:
+    """What one witness could do, or a cleaning did, to the power: negative for a gain."""
+    size = abs(decibels)
+    return signed(decibels, 1 if size >= 0.995 else 2 if size >= 0.00995 or not size else 4)
+
+
+def middle_half(values: np.ndarray) -> Span:
+    low, high = np.quantile(values, [0.25, 0.75]).tolist()
+    return low, high
+
+
+def weak_text(course: Course) -> str:
+    """Empty if every stretch did about as well as the typical one."""
+    middles = course.spans.mean(axis=1)
+    weak, worse = (
+        sum(any(a < time < b for a, b in spans) for time in middles)
+        for spans in (course.weak, course.worse)
+    )
+    if not weak:
+        return ""
+    text = f"{weak} of {count(len(middles), 'stretch', 'stretches')}"
+    if worse == weak:
+        return f"{text} got louder"
+    return f"{text} did worse" + (f", and {worse} got louder" if worse else "")
+
+
+def sentences(comparison: Comparison | None, band: Span | None) -> list[str]:
+    """The headline, for where there is no page."""
+    if not reaches(comparison, band) or not (whole := reduction_of(comparison, band)):
+        return []
+    kind = "Held out" if whole.held_out else "In sample, which flatters"
+    low, high = band or (whole.low, whole.high)
+    where = f"from {format_number(low or whole.low, 2 if band is None else 6)} to "
+    where += f"{format_number(min(high, comparison.frequencies[-1] if comparison else high), 6)} Hz"
+    together = f"{factor_text(whole.factor)}× and {change_text(whole.mean_db)} dB"
+    if (course := course_of(comparison, band)) is None:
+        return [f"{kind}, {where}: the rms reduction and the mean change are {together}."]
+    typical = course.typical_factor
+    return [
+        f"{kind}, {where}: the rms typically falls {factor_text(typical)}×, and the power changes "
+        f"by {change_text(course.typical_db)} dB on average over log frequency.",
+        f"All the time together gives {together}."
+        + (f" {weak}." if (weak := weak_text(course)) else ""),
+    ]
