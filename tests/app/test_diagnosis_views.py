@@ -22,6 +22,9 @@ VIEWS = [
     "tab=overview&at=50",
     "tab=scan&suggest=on",
     "tab=budget",
+    "tab=spectra&loud=kept",
+    "tab=series&series=whitened",
+    "tab=series&series=transient",
     "tab=budget&budget=alone",
     "tab=paths",
     "tab=over-time",
@@ -131,9 +134,8 @@ def test_the_python_and_the_commands_give_what_the_page_shows(
     analysis = Analysis(services, place.dataset, place.link.settings)
     zoom = place.link[FREQUENCIES]
     cleaned = finish(services, "test", analysis.cleaning).cleaned.samples
-    ranking = finish(
-        services, "test", DiagnosisTasks(services, analysis, zoom).ranked_scan
-    ).scan.ranking
+    tasks = DiagnosisTasks(services, analysis, zoom)
+    ranking = finish(services, "test", tasks.ranked(tasks.scan)).scan.ranking
     monkeypatch.chdir(tmp_path)
 
     def run(command, *more):

@@ -1,3 +1,4 @@
+import colorsys
 import json
 
 import numpy as np
@@ -66,7 +67,9 @@ def test_no_line_of_one_bin_is_lost(index, zoom):
     frequencies, amplitude = np.arange(3, 200_003) / 101, np.ones(200_000)
     amplitude[index] = 50
     density = Density(frequencies, amplitude, 101, 8)
-    figure = spectra_figure({"before": density, "after": density}, "V", None, None, Viewport(zoom))
+    figure = spectra_figure(
+        {"before": density, "after": density}, "V", None, None, [], Viewport(zoom)
+    )
     x, y = trace(figure, "After")
     assert len(x) < 2000
     assert (x[y.argmax()], y.max()) == (pytest.approx(frequencies[index]), 50)
@@ -162,3 +165,32 @@ def test_log_ticks_are_whole_numbers(ends, ticks):
 @pytest.mark.parametrize("array", [[1e-50, 2e-50], [1e9, 1e9 + 1e-3], [1e50, -1e50], [0, np.nan]])
 def test_encoding_keeps_what_single_precision_would_lose(array):
     np.testing.assert_array_equal(values(parts.encoded(array)), array)
+
+
+@pytest.mark.parametrize("pixels", [180, 400, 610, 900])
+@pytest.mark.parametrize("ends", [(0.001, 2.5), (0.00023, 2.5), (59.75, 60.25), (0.15, 1024)])
+def test_the_labels_of_ticks_stay_apart(ends, pixels):
+    figure = dressed({"data": [], "layout": {"xaxis": parts.log_axis("", ends)}}, pixels=pixels)
+    axis = figure["layout"]["xaxis"]
+    places = pixels * np.log(axis["tickvals"]) / np.log(ends[1] / ends[0])
+    widths = 7.7 * np.array([len(text) for text in axis["ticktext"]])  # DejaVu Sans at 12 pixels
+    assert len(places) >= 2
+    assert (np.diff(places) > (widths[1:] + widths[:-1]) / 2).all()
+
+
+def test_the_phase_of_an_estimate_that_is_mostly_error_is_not_drawn(result):
+    channels = [trace.channel for trace in result._spectra.witnesses]
+    strict = crosstalk.clean([result.original, *channels], "x", method="channel", span=(0, 64))
+    sizes, phases = (
+        values(it["y"]) for it in bode_figure(strict, "hum", "", Viewport())["data"][:2]
+    )
+    assert len(sizes) > 40
+    assert np.isfinite(phases).mean() < 0.05
+
+
+def test_few_colours_are_pinks_and_none_are_alike():
+    colours = np.array([[*bytes.fromhex(it[1:])] for it in (*parts.PALETTE, parts.AFTER)]) / 255
+    hues = np.array([colorsys.rgb_to_hsv(*it)[0] for it in colours[:-1]])
+    assert ((hues > 0.7) & (hues < 0.95)).sum() <= 2
+    apart = np.linalg.norm(colours[:, None] - colours, axis=2) + np.eye(len(colours))
+    assert apart.min() > 0.17

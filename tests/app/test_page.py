@@ -11,7 +11,7 @@ from crosstalk._dsp.grid import Grid
 from crosstalk.unstable import report
 from crosstalk_app.page.update import Updater
 from crosstalk_app.state import picking
-from crosstalk_app.work import analysis
+from crosstalk_app.work import analysis, diagnosis
 from tests.app.visiting import BENCH, MIXED, Visitor, data_address, noise, trace, write_set
 
 TABS = ("overview", "coherence", "couplings", "spectra", "series", "channels")
@@ -42,8 +42,44 @@ def test_the_address_names_what_a_change_of_defaults_could_alter(visit):
     visitor.ask(cancelled=True)
     assert visitor.address == (
         "v=1&data=sample-detector-v1&target=H1:GDS-CALIB_STRAIN&witness=%2A"
-        "&method=adaptive&bins=128&tab=overview"
+        "&method=adaptive&bins=auto&tab=overview"
     )
+
+
+def test_a_newly_opened_set_starts_on_auto_and_a_link_keeps_its_default(visit):
+    visitor = visit(BENCH)
+    visitor.ask(cancelled=True)
+    assert visitor.query["bins"] == ["128"]
+    visitor.ask([("data", "sample-mixed-rates-v1")], cancelled=True)
+    assert visitor.query["bins"] == ["auto"]
+    visitor.ask([("method", "joint"), ("data", "sample-bench-v1")], cancelled=True)
+    assert (visitor.query["method"], visitor.query["bins"]) == (["joint"], ["128"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("length", [40, 200, 1000])
+def test_a_very_short_set_opens_on_auto(visit_set, length, caplog):
+    x, y = noise(2, length)
+    visitor = visit_set({"target": x + 3 * y, "y": y}, "bins=auto")
+    for tab in TABS[:-1]:
+        assert visitor.settle(tab=tab).figures(), visitor.text("view")
+    assert not caplog.records
+
+
+def test_times_may_be_utc_and_names_in_any_case(visit):
+    query = "span=2021-03-17T07:06:32Z,2021-03-17 07:07:02 UTC&gate=Mar 17 2021 07:06:40,1300000020"
+    names = "target=x1:cav-length&witness=x1:pem-m*&witness=x1:pem-tilt&show=x1:pem-mic"
+    visitor = visit(f"{MIXED}&method=joint&tab=series&{query}&{names}").settle()
+    assert visitor.query["span"] == ["1300000010,1300000040"]
+    assert visitor.query["gate"] == ["1300000018,1300000020"]
+    assert (visitor.query["target"], visitor.query["show"]) == (["X1:CAV-LENGTH"], ["X1:PEM-MIC"])
+    assert visitor.text("witness-count") == "2 of 4"
+    assert "2021-03-17 07:06:32 to 07:07:02 UTC" in visitor.text("span-hint")
+    assert visitor.text("gate-hint") == "2021-03-17 07:06:40 to 07:06:42 UTC"
+    visitor.settle(gate="2021-03-17T08:06:40+01:00 to 2021-03-17T07:06:41.5; 2020-01-01,2020-01-02")
+    assert visitor.query["gate"][0] == "1300000018,1300000019.5"
+    assert "2020-01-02 00:00:00 UTC) lies outside the data" in visitor.text("notices")
+    assert "a date and time that exists" in visitor.settle(span="2021-02-30,").text("view")
 
 
 def test_the_headline_is_the_librarys_held_out_figure(visit, services):
@@ -53,9 +89,13 @@ def test_the_headline_is_the_librarys_held_out_figure(visit, services):
     )
     for region, band in (("headline-whole", ()), ("headline-range", (15, 30))):
         text = visitor.text(region)
-        assert figure_in(text) == pytest.approx(result.held_out().reduction(*band).factor, abs=0.05)
-        assert f"held out, ±3σ · {result.in_sample().reduction(*band).factor:.1f}"[:-1] in text
-    assert f"{-result.held_out().reduction().mean_db:.1f} dB" in visitor.text("headline-mean")
+        typical = result.held_out().over_time(*band).typical_factor
+        assert figure_in(text) == pytest.approx(typical, abs=0.05)
+        assert f"held out · {result.in_sample().over_time(*band).typical_factor:.1f}×" in text
+    assert f"{-result.held_out().over_time().typical_db:.1f} dB" in visitor.text("headline-mean")
+    together = result.held_out().reduction(15, 30)
+    assert f"All together: {together.factor:.1f}×" in visitor.text("headline-strip")
+    assert f"± {together.factor_error:.2f}" in visitor.text("headline-method")
     assert "fitted 4 times" in visitor.text("headline-method")
 
 
@@ -69,8 +109,8 @@ def test_a_new_f_or_threshold_repeats_no_transform_of_the_inputs(visit, monkeypa
     visitor = visit(f"{MIXED}&method=matrix").settle()
     repeated = []
     monkeypatch.setattr(Grid, "transform", lambda *args, **more: repeated.append(args))
-    asd = analysis.asd
-    monkeypatch.setattr(analysis, "asd", lambda *a, like: asd(*a, like=like))  # none of "before"
+    monkeypatch.setattr(analysis, "spectrum", lambda *args, **more: repeated.append(args))
+    monkeypatch.setattr(diagnosis, "transients", lambda *args, **more: [])
     # The figures refit or transform stretches of the output, which are other data.
     monkeypatch.setattr(analysis.Result, "in_sample", lambda _: None)
     monkeypatch.setattr(analysis.Result, "held_out", lambda _: None)
@@ -94,7 +134,7 @@ def test_ten_clients_with_different_settings_each_get_their_own_answer(visit, se
         expected = result.cleaned.samples[np.round(times * 256).astype(int)]
         np.testing.assert_allclose(samples, expected, rtol=1e-6)
         assert figure_in(visitor.text("headline-whole")) == pytest.approx(
-            result.held_out().reduction().factor, abs=0.05
+            result.held_out().over_time().typical_factor, abs=0.05
         )
 
 
@@ -229,15 +269,15 @@ def test_frequencies_made_worse_are_marked(visit_set):
     x, *idle = noise(7)
     series = {"target": x} | {f"idle{n}": row for n, row in enumerate(idle)}
     visitor = visit_set(series, "method=none&bins=16&tab=spectra")
-    assert "Cleaning made held-out data worse at" in visitor.text("view")
-    assert visitor.figures()[0]["layout"]["shapes"][0]["name"] == "Worse on held-out data"
+    assert "Cleaning added noise at" in visitor.text("view")
+    assert visitor.figures()[0]["layout"]["shapes"][0]["name"] == "Noise added"
     assert figure_in(visitor.text("headline-whole")) < 1
 
 
 @pytest.mark.slow
 def test_auto_shows_what_it_chose(visit):
     visitor = visit(f"{BENCH}&bins=auto&tab=spectra&witness=table_accel").settle()
-    chosen = trace(visitor.figures()[0], "F that auto chose")[1]
+    chosen = trace(visitor.figures()[0], "F")[1]
     assert visitor.text("bins-hint").startswith(f"chose {chosen.min():.0f}")
 
 
@@ -304,7 +344,7 @@ singles = st.dictionaries(st.sampled_from(["at", "fft"]), numbers, max_size=1)
 
 @pytest.mark.slow
 @settings(max_examples=80, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(st.sampled_from(TABS[:-1]), zooms, singles)
+@given(st.sampled_from([*TABS[:-1], "budget", "series&series=transient"]), zooms, singles)
 def test_no_zoom_however_odd_breaks_a_view(visit, caplog, tab, zoom, single):
     visit(f"{BENCH}&method=joint&tab={tab}").settle(**zoom, **single)
     assert not caplog.records

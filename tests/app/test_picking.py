@@ -62,7 +62,7 @@ def test_a_search_is_words_or_a_glob_and_becomes_a_glob():
     chosen = picking.with_witnesses(
         Settings(target="X"), THOUSANDS, wanted, picking.globs_for("acc")
     )
-    assert (chosen.witnesses, chosen.without) == (("*ACC*",), ())
+    assert (chosen.witnesses, chosen.without) == (("*acc*",), ())
 
 
 def test_an_excluded_channel_is_never_a_witness():

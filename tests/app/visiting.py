@@ -47,10 +47,29 @@ class Visitor:
     def text(self, region):
         return "".join(n for n in _walk(self.regions[region]) if isinstance(n, str))
 
+    def find(self, within, **wanted):
+        """The components in a region, or in another component, of this type or these properties."""
+        found = _components(self.regions[within] if isinstance(within, str) else within)
+        return [it for it in found if wanted.items() <= (it | it["props"]).items()]
+
+    def cells(self, component):
+        """The text of each of its children."""
+        children = component["props"]["children"]
+        return ["".join(n for n in _walk(it) if isinstance(n, str)) for it in children]
+
     def figures(self):
         nodes = _walk(self.regions["view"])
         names = [n["data-graph"] for n in nodes if isinstance(n, dict) and "data-graph" in n]
         return json.loads(to_json_plotly([self._figures[name] for name in names]))
+
+
+def _components(node):
+    if isinstance(node, list):
+        for child in node:
+            yield from _components(child)
+    elif isinstance(node, dict):
+        yield node
+        yield from _components(node["props"].get("children"))
 
 
 def _walk(node):

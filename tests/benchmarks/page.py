@@ -78,7 +78,11 @@ def rows(page, url):
     timer, turn = Timer(page), count(1)
 
     def tab(name):
-        return page.get_by_role("tab", name=name, exact=True).click
+        def click():
+            do.open_menu(page, name)
+            page.get_by_role("tab", name=name, exact=True).click()
+
+        return click
 
     def show(changes):
         page.evaluate(f"crosstalk.edit({json.dumps(changes)})")

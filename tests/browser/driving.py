@@ -5,6 +5,8 @@ from urllib.parse import parse_qs, urlsplit
 
 from playwright.sync_api import expect
 
+from crosstalk_app.text.wording import METHODS
+
 BENCH = "?data=sample-bench-v1&method=joint"
 MIXED = "?data=sample-mixed-rates-v1&method=joint"
 
@@ -68,13 +70,25 @@ def press(page, name, role="button", until=IDLE):
     act(page, page.get_by_role(role, name=name, exact=True).click, until)
 
 
+def open_menu(page, name):
+    """The one that holds this tab, if any does."""
+    menu = page.locator(f'.tab-menu:not([open]):has([aria-label="{name}"]) summary')
+    if menu.count():
+        menu.click()
+
+
 def open_tab(page, name):
+    open_menu(page, name)
     press(page, name, "tab")
+
+
+def pick_method(page, method, until=IDLE):
+    pick(page, "method", METHODS[method], until)
 
 
 def pick(page, menu, option, until=IDLE):
     """`menu` is a link field's name, or "data"."""
-    page.click("#dataset" if menu == "data" else f'[data-control="{menu}"] .dash-dropdown')
+    page.click("#dataset" if menu == "data" else f'[data-control="{menu}"] .dash-dropdown:visible')
     act(page, page.get_by_role("option", name=option, exact=True).click, until)
     page.keyboard.press("Escape")
 
@@ -131,3 +145,15 @@ def export(page, label):
         page.locator("#export button", has_text=label).click()
     expect(page.locator("#export")).not_to_have_attribute("open", "")
     return started.value
+
+
+def touching_ticks(page):
+    """The labels of ticks on the view's horizontal axes that run into their neighbours."""
+    return page.evaluate(
+        """() => [...document.querySelectorAll("#view .xaxislayer-above")].flatMap((axis) => {
+            const labels = [...axis.querySelectorAll("text")];
+            const boxes = labels.map((label) => label.getBoundingClientRect());
+            const touches = (_, i) => i && boxes[i].left < boxes[i - 1].right + 2;
+            return labels.filter(touches).map((label) => label.textContent);
+        })"""
+    )

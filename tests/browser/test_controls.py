@@ -12,7 +12,8 @@ from tests.browser.driving import BENCH, DRAWN, MIXED
 def test_it_opens_on_a_worked_example_with_no_click(server, page):
     do.visit(page, server.url)
     expect(page.locator("#dataset")).to_contain_text("simulated")
-    expect(page.get_by_role("button", name="adaptive")).to_have_attribute("aria-pressed", "true")
+    expect(page.locator('[data-control="method"]')).to_contain_text("adaptive: follows delays")
+    expect(page.get_by_role("button", name="auto")).to_have_attribute("aria-pressed", "true")
     expect(page.locator("#top-witnesses .ranked").first).to_contain_text("H1:")
     assert do.reduction(page, "whole") > 2
     assert do.reduction(page, "mean") < -3
@@ -21,11 +22,23 @@ def test_it_opens_on_a_worked_example_with_no_click(server, page):
     expect(page.locator("#headline-method")).to_contain_text("Held out")
     assert page.evaluate("document.documentElement.scrollWidth") == 1280
     assert page.get_by_text("Share chart").count() == 0
+    assert do.touching_ticks(page) == []
+
+    page.keyboard.press("Escape")
+    expect(page.locator(".transient")).to_be_in_viewport(ratio=1)
+    do.act(page, page.locator(".transient").click)
+    start, end = do.ends(do.query(page)["t"])
+    assert 81 < start < 82.5 < 83 < end < 85
+    loudest = "p => Math.max(...p._fullData[0].z.flatMap(row => [...row]))"
+    before, after = (it.evaluate(loudest) for it in page.locator("#view .js-plotly-plot").all())
+    assert before < 20 < 40 < after
+    do.press(page, "whitened")
+    assert np.nanstd(np.array(do.points(page, "After")[1], float)) == pytest.approx(1.3, abs=0.5)
 
 
 def test_every_setting_reaches_the_result(server, page):
     do.visit(page, server.url + BENCH)
-    do.press(page, "matrix")
+    do.pick_method(page, "matrix")
     do.type_into(page, "span.0", "2")
     do.type_into(page, "span.1", "30")
     do.type_into(page, "bins", "56")
@@ -51,7 +64,7 @@ def test_every_setting_reaches_the_result(server, page):
     (shown,) = crosstalk.read(do.export(page, "Cleaned series, HDF5").path()).values()
     np.testing.assert_array_equal(shown.samples, result.cleaned.samples)
     assert do.reduction(page, "mean") == pytest.approx(
-        result.held_out().reduction().mean_db, abs=0.05
+        result.held_out().over_time().typical_db, abs=0.05
     )
 
     do.press(page, "auto")
@@ -85,11 +98,11 @@ def test_quick_edits_are_all_kept_and_the_keyboard_works(server, page):
     do.visit(page, server.url + MIXED)
     three_clicks = """() => {
         const [first, second] = document.querySelectorAll(".witness");
-        [first, second, document.querySelector("[data-value=eigen]")].forEach((b) => b.click());
+        [first, second, document.querySelector("[data-value=rho]")].forEach((b) => b.click());
     }"""
     do.act(page, lambda: page.evaluate(three_clicks))
     expect(page.locator("#witness-count")).to_have_text("2 of 4")
-    assert do.query(page)["method"] == "eigen"
+    assert do.query(page)["scale"] == "rho"
     page.get_by_role("checkbox").first.focus()
     do.act(page, lambda: page.keyboard.press("Space"))
     expect(page.get_by_role("checkbox").first).to_be_focused()
@@ -97,6 +110,14 @@ def test_quick_edits_are_all_kept_and_the_keyboard_works(server, page):
     page.get_by_role("tab", name="Overview").focus()
     do.act(page, lambda: page.keyboard.press("ArrowRight"))
     expect(page.get_by_role("tab").nth(1)).to_have_attribute("aria-selected", "true")
+    main = ["Overview", "Coherence", "Couplings", "Spectra", "Time series"]
+    expect(page.locator("[role=tab]:visible")).to_have_text(main)
+    page.get_by_role("tab", name="Time series").focus()
+    do.act(page, lambda: page.keyboard.press("ArrowRight"))
+    expect(page.locator(".tab-menu summary").first).to_have_text("Diagnose: Scan")
+    do.open_tab(page, "Channels")
+    expect(page.locator(".tab-menu summary")).to_have_text(["Diagnose", "Verify", "Data: Channels"])
+    expect(page.locator("[role=tab]:visible")).to_have_count(len(main))
 
 
 def test_long_work_shows_progress_and_can_be_cancelled(server, page):

@@ -38,7 +38,17 @@ def test_from_a_spectral_peak_to_a_saved_link(server, page, new_page):
     expect(page.locator("#notices")).to_contain_text("Damp it.")
     settle(page)
     server.restart(empty_cache=True)
-    colleague = visit(new_page(), link)
+    colleague = new_page()
+    colleague.goto(link)
+    expect(colleague.locator("#verdict")).to_contain_text("table_accel is direct")
+    expect(colleague.locator("h1")).to_have_text("Table <b>mode</b>")
+    expect(colleague.locator(".js-plotly-plot")).to_have_count(3)
+    assert colleague.inner_text("#headline-whole") == page.inner_text("#headline-whole")
+    expect(colleague.locator("#live")).to_have_text("The live view shows the same today.")
+    colleague.click("#copy-logbook")
+    expect(colleague.locator("#logbook-entry a")).to_have_text(link)
+    colleague.keyboard.press("Escape")
+    act(colleague, colleague.locator("#open-live").click)
     assert colleague.url == page.url
     expect(colleague.locator("#verdict")).to_contain_text("table_accel is direct")
     expect(colleague.locator("#notices")).to_contain_text("Table <b>mode</b>")
@@ -50,6 +60,35 @@ def test_from_a_spectral_peak_to_a_saved_link(server, page, new_page):
     colleague.once("dialog", lambda dialog: dialog.accept())
     colleague.get_by_role("button", name="Delete", exact=True).last.click()
     expect(colleague.locator("#view")).to_contain_text("Nothing is saved yet")
+
+
+def test_the_logbook_gets_the_picture_the_findings_and_the_link(server, page):
+    visit(page, server.url + BENCH + "&f=10,40")
+    page.click("#copy-logbook")
+    expect(page.locator("#logbook-status")).to_have_text("Copied. Paste it into the logbook.")
+    text, markup, (width, height, colours) = page.evaluate(
+        """async () => {
+            const [item] = await navigator.clipboard.read();
+            const image = await createImageBitmap(await item.getType("image/png"));
+            const pen = new OffscreenCanvas(image.width, image.height).getContext("2d");
+            pen.drawImage(image, 0, 0);
+            const { data } = pen.getImageData(0, 0, image.width, image.height);
+            const pixels = new Uint32Array(data.buffer);
+            const read = async (type) => (await item.getType(type)).text();
+            const size = [image.width, image.height, new Set(pixels).size];
+            return [await read("text/plain"), await read("text/html"), size];
+        }"""
+    )
+    link = page.locator("#logbook-entry a").inner_text()
+    assert link.startswith(f"{server.url}s/")
+    for copied in (text, markup):
+        assert "table_accel explains" in copied
+        assert "from 10 to 40 Hz: the rms typically falls" in copied
+        assert link in copied
+    assert '<img src="data:image/png' in markup
+    assert min(width, height, colours) > 500
+    page.get_by_role("button", name="Close").click()
+    page.request.delete(link.replace("/s/", "/saved/"))
 
 
 def test_findings_scan_budget_and_time(server, page, tmp_path):
@@ -104,5 +143,5 @@ def test_checks_pins_and_the_offline_report(server, page, new_page, tmp_path):
     offline = new_page(offline=True)
     offline.goto((tmp_path / "report.html").as_uri())
     expect(offline.locator("#findings")).to_contain_text("table_accel explains")
-    expect(offline.locator(".js-plotly-plot")).to_have_count(5)
-    expect(offline.locator("#spectra .legendtext")).to_have_text(["Before", "After", "F is 128"])
+    expect(offline.locator(".js-plotly-plot")).to_have_count(7)
+    expect(offline.locator("#pins .legendtext")).to_have_text(["Before", "After", "F is 128"])

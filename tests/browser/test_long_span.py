@@ -7,9 +7,12 @@ import crosstalk
 from tests.browser.driving import (
     BENCH,
     DRAWN,
+    act,
     open_tab,
     pick,
+    pick_method,
     press,
+    query,
     reduction,
     visit,
     wait_for_text,
@@ -22,7 +25,7 @@ def test_a_span_past_the_memory_limit_is_cleaned_in_segments(start_server, page,
     server = start_server("--data", str(tmp_path), "--max-memory", "3MB")
     visit(page, server.url + BENCH + "&tab=channels")
     pick(page, "data", f"night.h5, in {tmp_path.name}")
-    press(page, "adaptive")
+    pick_method(page, "adaptive")
     open_tab(page, "Overview")
     expect(page.get_by_role("alert")).to_contain_text("of memory and the limit is")
 
@@ -36,7 +39,7 @@ def test_a_span_past_the_memory_limit_is_cleaned_in_segments(start_server, page,
     page.click("#resume")
     expect(page.get_by_text("Cleaning in segments")).to_be_visible()
 
-    press(page, "joint")  # a quicker method, which waits to be started
+    pick_method(page, "joint")  # a quicker method, which waits to be started
     press(page, "Start")
 
     def download(name):
@@ -48,9 +51,12 @@ def test_a_span_past_the_memory_limit_is_cleaned_in_segments(start_server, page,
     summary = json.loads(download("Summary").read_text())
     assert np.std(cleaned.samples - truth) < 0.7
     assert (summary["settings"]["method"], summary["segments"]["count"]) == ("joint", 11)
-    assert abs(reduction(page, "whole") - summary["held_out"]["factor"]) < 0.06
+    assert abs(reduction(page, "whole") - summary["over_time"]["typical_factor"]) < 0.06
 
     open_tab(page, "Channels")
     page.click("#export summary")
     press(page, "A long span, cleaned in segments…")
     expect(page.get_by_text("cleaned in 11 segments")).to_be_visible()
+    act(page, page.locator(".bar").nth(20).click)
+    assert query(page)["tab"] == "series"
+    expect(page.locator("#view .js-plotly-plot")).to_be_visible()

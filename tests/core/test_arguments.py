@@ -19,7 +19,7 @@ DATA = channels(X + 3 * A, **{"PEM:a": A, "PEM:b": B, "odd[1]": A + B})
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"target": "PEM:A"}, "no channel 'PEM:A': did you mean"),
+        ({"target": "PEM:c"}, "no channel 'PEM:c': did you mean"),
         ({"witnesses": ["SUS:*"]}, "no channel matches 'SUS:\\*'"),
         ({"witnesses": ["x"]}, "'x' is the target"),
         ({"witnesses": []}, "no witness"),

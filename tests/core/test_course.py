@@ -37,9 +37,12 @@ def test_one_bad_hour_does_not_hide_a_good_day():
     course = comparison.over_time()
     assert comparison.reduction().factor < 0.2
     np.testing.assert_array_equal(course.spans - START, 1800 * (np.c_[:48] + np.array([0, 1])))
-    assert course.typical_db == pytest.approx(-10, abs=0.2)
-    assert course.mean_db[10:12] == pytest.approx(30, abs=1.5)
-    assert np.delete(course.factor, range(9, 13)) == pytest.approx(np.sqrt(10), rel=0.1)
+    assert course.typical_db == pytest.approx(-10, abs=0.5)
+    assert comparison.over_time(0.002).typical_db == pytest.approx(-10, abs=0.2)
+    assert comparison.over_time(0.002).mean_db[10:12] == pytest.approx(30, abs=1.5)
+    others = np.delete(comparison.over_time(0.002).factor, range(9, 13))
+    assert others == pytest.approx(np.sqrt(10), rel=0.1)
+    assert course.typical_factor == pytest.approx(np.sqrt(10), rel=0.02)
     [(start, end)] = np.array(course.worse) - START
     assert 4.5 * 3600 <= start <= 5 * 3600
     assert 6 * 3600 <= end <= 6.5 * 3600
@@ -58,6 +61,28 @@ def test_harm_shows_in_its_own_range_and_in_the_rms():
     assert (below.low, below.high) == pytest.approx((5, 50), rel=0.05)
     assert below.typical_db == pytest.approx(-10, abs=0.3)
     assert below.worse == []
+
+
+def test_a_stretch_with_much_less_gain_is_weak_but_not_worse():
+    before, _ = tenfold()
+    after = before / 20
+    after[between(100, 112)] *= 10
+    course = compared(before, after).over_time()
+    assert course.typical_factor == pytest.approx(20, rel=0.02)
+    assert course.worse == []
+    [weak] = np.array(course.weak) - START
+    assert weak == pytest.approx([100, 112], abs=4)
+
+
+def test_harm_too_low_for_short_stretches_is_in_the_whole_bands_course():
+    before, after = tenfold()
+    slow = 100 * np.sin(2 * np.pi * 0.2 * np.arange(24 * RATE) / RATE)
+    after[between(72, 96)] += slow * signal.windows.hann(len(slow))
+    comparison = compared(before, after)
+    assert comparison.over_time(2).worse == []
+    [(start, end)] = np.array(comparison.over_time().worse) - START
+    assert 48 <= start <= 76
+    assert 92 <= end <= 120
 
 
 def test_a_range_too_low_for_short_stretches_gets_long_ones():
@@ -131,6 +156,8 @@ def test_a_comparison_of_spectra_alone_has_no_course():
     bare = Comparison(whole.frequencies, whole.before, whole.after, True)
     assert bare.reduction() == whole.reduction()
     assert bare.over_time() is None
+    again = Comparison.from_arrays(whole.arrays(), held_out=True)
+    np.testing.assert_array_equal(again.over_time(3, 9).factor, whole.over_time(3, 9).factor)
     assert pickle.loads(pickle.dumps(whole)).over_time().typical_db == whole.over_time().typical_db
 
 
@@ -173,8 +200,8 @@ def test_a_run_in_segments_has_a_course_of_bounded_size(tmp_path, segment):
     assert course.typical_db == pytest.approx(-10, abs=0.3)
     [worse] = np.array(course.worse) - START
     assert worse == pytest.approx([400, 440], abs=6)
-    lowest = summary.held_out.over_time(summary.held_out.reduction().low)
-    assert lowest.low < summary.held_out.over_time().low / 2
+    lowest = summary.held_out.over_time()
+    assert lowest.low == pytest.approx(summary.held_out.reduction().low, rel=0.2)
     assert lowest.typical_db == pytest.approx(-10, abs=1)
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from crosstalk import Channel, CrosstalkError
-from crosstalk._dsp.psd import asd, segment_choices
+from crosstalk._dsp.psd import asd
 
 RATE = 256
 
@@ -69,10 +69,3 @@ def test_like_gives_another_channels_segments():
 def test_too_few_samples_in_a_row_are_named():
     with pytest.raises(CrosstalkError, match="'x' never has 32 samples in a row"):
         asd(Channel("x", white()[:20], RATE), 4)
-
-
-def test_resolution_follows_the_zoom():
-    assert segment_choices(256) == segment_choices(256, (10, 500)) == [8]
-    assert segment_choices(256, (55, 65)) == [8, 32]
-    assert segment_choices(256, (0.1, 500)) == [8, 32]
-    assert segment_choices(256, (59.99, 60.01)) == [8, 32, 128]

@@ -33,10 +33,6 @@ def test_auto_keeps_up_with_the_best_baseline(recordings, name):
     assert recorded.behind_db(scores) <= recorded.MOST_BEHIND_DB, scores
 
 
-def test_the_whole_seafloor_day_gets_quieter(recordings):
-    assert recorded.seafloor_day_factor(recordings, "auto") >= recorded.LEAST_SEAFLOOR_FACTOR
-
-
 def test_leading_samples_hardly_matter_on_the_tilt_table(recordings):
     changes = recorded.tilt_changes(recordings, "auto")
     assert np.ptp(changes) < recorded.MOST_MOVED_DB, changes

@@ -24,7 +24,7 @@ _HELD_OUT_POINTS = 100
 _HELD_OUT_BINS = 8  # at least, to each point
 
 
-class Shares(NamedTuple):
+class ShareRows(NamedTuple):
     """What `Diagnosis.shares` gives for these witnesses."""
 
     names: Sequence[str]
@@ -35,7 +35,7 @@ class Shares(NamedTuple):
 def overview_figure(
     densities: Mapping[str, Density],
     unit: str,
-    shares: Shares | None,
+    shares: ShareRows | None,
     worse: Sequence[Span],
     viewport: Viewport,
 ) -> Figure:
@@ -45,7 +45,7 @@ def overview_figure(
     lower = {"yaxis": "y2", "showlegend": False}
     floor = parts.line(view, [0, 0], "", parts.GUIDE, hoverinfo="skip", **lower)
     traces.append(floor)  # so that the row is there before the shares are
-    names, edges, rows = shares or Shares([], np.empty(0), np.empty(0))
+    names, edges, rows = shares or ShareRows([], np.empty(0), np.empty(0))
     for name, row in reversed([*zip(names, rows, strict=True)]):
         colour = viewport.colour(name)
         look = {"color": colour, "width": 1.3, "shape": "hv"}

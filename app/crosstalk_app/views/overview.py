@@ -10,7 +10,7 @@ from crosstalk.diagnosis import Finding
 from crosstalk.unstable import percent
 
 from ..figures.parts import Viewport
-from ..figures.spectra import Shares, overview_figure
+from ..figures.spectra import ShareRows, overview_figure
 from ..state.link import FREQUENCIES
 from ..text.reductions import change_text
 from ..text.wording import format_number, sentence
@@ -49,14 +49,14 @@ def draw(context: ViewContext) -> Any:
 
 def shares_of(
     diagnosis: Diagnosis, findings: list[Finding], top: list[Candidate], viewport: Viewport
-) -> Shares:
+) -> ShareRows:
     """Of the witnesses that the findings name, and then of the other strong ones."""
     named = dict.fromkeys([*(it.witness for it in findings), *(it.name for it in top)])
     names = [name for name in named if name in diagnosis.witnesses][:_PLOTTED]
-    return Shares(names, *diagnosis.shares(names, viewport.frequencies, viewport.columns // 2))
+    return ShareRows(names, *diagnosis.shares(names, viewport.frequencies, viewport.columns // 2))
 
 
-def _shares(context: ViewContext, top: list[Candidate], viewport: Viewport) -> Shares | None:
+def _shares(context: ViewContext, top: list[Candidate], viewport: Viewport) -> ShareRows | None:
     tasks = diagnosis_of(context)
     with suppress(CrosstalkError):
         if (diagnosis := context.look_up(tasks.diagnosis)) is not None:

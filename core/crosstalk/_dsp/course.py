@@ -100,21 +100,32 @@ def course_of(
         return None
     spans, edges, power = found.spans[resolved], found.edges, found.power[resolved]
     seconds = np.repeat(found.seconds[resolved, None], len(edges) - 1, axis=1)
-    if short is not long and (under := long.bands(low, floor)).edges[:2].mean() < edges[0]:
+    factor, mean_db, flags = _figures(edges, power, seconds)
+    under = long.bands(min(low, floor), floor)
+    if short is not long and low < floor and under.edges[:2].mean() < edges[0]:
         around = np.searchsorted(under.spans[:-1, 1], spans.mean(axis=1))
         edges = np.append(under.edges[:-1], edges)
         power = np.concatenate([under.power[around], power], axis=2)
         more = np.repeat(under.seconds[around, None], len(under.edges) - 1, axis=1)
-        seconds = np.hstack([more, seconds])
+        factor, mean_db, blurred = _figures(edges, power, np.hstack([more, seconds]))
+        # Trouble that the short stretches place is not also blamed on all the time around it.
+        placed = flags @ (np.abs(around[:, None] - around) <= 1)
+        flags |= blurred & ~placed
 
+    worse, weak = (merged(map(tuple, spans[it].tolist())) for it in (flags[0], flags.any(axis=0)))
+    typical, (low, high) = float(np.median(mean_db)), edges[[0, -1]].tolist()
+    return Course(spans, factor, mean_db, typical, worse, low, high, held_out, weak)
+
+
+def _figures(edges: Floats, power: Floats, seconds: Floats) -> tuple[Floats, Floats, Flags]:
+    """Each stretch's factor and mean; and as two rows, whether it is worse and whether weak."""
     weights = np.diff(np.log(edges)) * (power[:, 0] > 0)
     weights /= weights.sum(axis=1, keepdims=True)
     power = power + 1e-300
     totals = power.sum(axis=2)
     mean_db = 10 * (weights * np.diff(np.log10(power), axis=1)[:, 0]).sum(axis=1)
     factor = np.sqrt(totals[:, 0]) / np.sqrt(totals[:, 1])
-
-    worse, weak = np.zeros((2, len(spans)), dtype=bool)
+    flags = np.zeros((2, len(power)), dtype=bool)
     for decibels, squared_shares in (
         (mean_db, 2 * weights**2),
         (-20 * np.log10(factor), np.square(power / totals[..., None]).sum(axis=1)),
@@ -123,16 +134,9 @@ def course_of(
         # before and after as unrelated gives the most that chance can do.
         variance = (squared_shares / np.diff(edges) / seconds).sum(axis=1)
         chance = _WORSE_ERRORS * 10 / np.log(10) * np.sqrt(variance)
-        worse |= decibels > np.maximum(_WORSE_DB, chance)
-        weak |= decibels - np.median(decibels) > np.maximum(_WEAK_DB, chance)
-
-    def times(flags: Flags) -> list[Span]:
-        return merged(map(tuple, spans[flags].tolist()))
-
-    typical, (low, high) = float(np.median(mean_db)), edges[[0, -1]].tolist()
-    return Course(
-        spans, factor, mean_db, typical, times(worse), low, high, held_out, times(weak | worse)
-    )
+        flags[0] |= decibels > np.maximum(_WORSE_DB, chance)
+        flags[1] |= decibels - np.median(decibels) > np.maximum(_WEAK_DB, chance)
+    return factor, mean_db, flags
 
 
 def stretch_length(usable: int) -> int:

@@ -33,7 +33,7 @@ DEFAULT_MEMORY = 4 * 2**30  # by judgement: what a laptop can spare
 # This and the next were tuned on tests/benchmarks/long.py, to keep a run under 1 GB.
 _SIDE_BY_SIDE_BYTES = 700 * 2**20
 _TESTING_MEMORY = 1.5  # times a fit's own, with the held-out refits
-_DISK_BYTES = {"hdf5": 8, "csv": 40}  # for each sample of the output; text has a time too
+_DISK_BYTES = {"hdf5": 8, "gwf": 8, "csv": 40}  # for each sample; text has a time too
 _CHECKPOINT_BYTES = 12  # for each sample of a segment, with its spectra
 
 

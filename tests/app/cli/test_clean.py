@@ -185,7 +185,7 @@ def test_a_killed_command_leaves_no_output_and_resumes(clean):
         ("-o link.h5", "would overwrite an input"),
         ("--couplings ./in.h5", "would overwrite an input"),
         ("--save-model out.h5", "a file of their own"),
-        ("-o out.wav", ".h5 for HDF5 or .csv"),
+        ("-o out.wav", ".h5 for HDF5, .csv for text or .gwf"),
         ("-o absent/out.h5", "there is no folder"),
         ("--target targte", "did you mean 'target'"),
         ("--witness mic*", "no channel matches"),

@@ -29,8 +29,10 @@ def printed(tmp_path, capsys):
 
 def test_the_text_names_the_typical_stretch_and_the_bad_times(printed):
     text = printed()
-    found = re.search(r"Over time, from (.*) to (.*) Hz: typically (.*) dB, and (.*) dB in", text)
-    assert [float(it) for it in found.groups()] == pytest.approx([10, 100, -10, 5.7], rel=0.07)
+    found = re.search(
+        r"typically falls (\S+)x.*? by (\S+) dB.*stretches: (\S+) dB", text, re.DOTALL
+    )
+    assert [float(it) for it in found.groups()] == pytest.approx([10**0.5, -10, 5.7], rel=0.07)
     assert "Times made worse: 1100 to 1120 s." in text
 
 
