@@ -65,7 +65,7 @@
   }
 
   async function compose({ entry, address, warning }) {
-    const { title, lines, findings, made } = entry;
+    const { title, lines, findings, settings, made } = entry;
     const href = new URL(address, location.href).href;
     const image = await picture([title, [href, made].filter(Boolean).join("   ")]);
     const parts = [
@@ -73,9 +73,11 @@
       ...(image ? [make("p", {}, make("img", { src: image.url, alt: title }))] : []),
       ...lines.map((line) => make("p", {}, line)),
       make("ul", {}, ...findings.map((line) => make("li", {}, line))),
+      ...settings.map((line) => make("p", {}, line)),
       make("p", {}, make("a", { href }, href), made && ` (${made})`),
     ];
-    const text = [title, ...lines, ...findings.map((line) => `- ${line}`), href, made].filter(Boolean).join("\n");
+    const listed = findings.map((line) => `- ${line}`);
+    const text = [title, ...lines, ...listed, ...settings, href, made].filter(Boolean).join("\n");
     return { body: make("div", { id: "logbook-entry" }, ...parts), text, image, warning };
   }
 

@@ -187,7 +187,7 @@ def _top_row(
             marked = highest(flags, log_columns(coherence.frequencies, view, viewport.columns // 6))
             at = coherence.frequencies[marked[flags[marked] > 0]]
             marker = {"symbol": symbol, "size": 7, "color": parts.REMOVED}
-            hover = f"{label} the band at %{{x}} Hz<extra></extra>"
+            hover = f"{label} at %{{x}} Hz: anything with the same looks coherent<extra></extra>"
             if len(at):
                 traces.append(
                     parts.line(

@@ -225,6 +225,7 @@ def shading(
         f"M{a!r},0L{a!r},1L{b!r},1L{b!r},0Z" for a, b in (np.exp(ends) if log else ends).tolist()
     )
     shape = {"type": "path", "path": path, "xref": "x", "yref": "paper", "line": {"width": 0}}
+    shape["layer"] = "below"
     return [shape | {"fillcolor": colour, "name": name, "showlegend": True, **more}]
 
 

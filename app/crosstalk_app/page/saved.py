@@ -121,11 +121,12 @@ def _entry(saved: SavedResult, snapshot: Snapshot | None) -> dict[str, Any]:
     """What goes into a logbook, beside the picture and the link."""
     lines = [saved.note] if saved.note else []
     if snapshot is None:
-        return {"title": saved.name, "lines": lines, "findings": [], "made": ""}
+        return {"title": saved.name, "lines": lines, "findings": [], "settings": [], "made": ""}
     none = [] if snapshot.findings is None else ["No witness is coherent here beyond chance."]
     return {
         "title": saved.name,
-        "lines": [*lines, *snapshot.about, *snapshot.headline],
+        "lines": [*lines, snapshot.about[0], *snapshot.headline],
         "findings": snapshot.findings or none,
+        "settings": snapshot.about[1:],
         "made": f"Crosstalk {snapshot.version}, saved {saved_on(saved)}",
     }

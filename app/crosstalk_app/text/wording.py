@@ -9,6 +9,8 @@ from crosstalk.typing import Span
 
 from ..state.clocks import Retiming
 
+_PLAIN_WORDS = ("the", "this", "that", "there", "no", "a", "an", "gaps", "only", "two", "skipped")
+
 METHODS = {
     "adaptive": "adaptive: follows delays and drifts",
     "matrix": "matrix: drops weak or repeated witnesses",
@@ -22,7 +24,7 @@ METHODS = {
 def sentence(problem: object) -> str:
     """A message with its full stop. A first word that may be a name or a field keeps its case."""
     text = str(problem)
-    if text.partition(" ")[0] in ("the", "this", "there", "no", "a", "an", "gaps", "only", "two"):
+    if text.partition(" ")[0] in _PLAIN_WORDS:
         text = text[0].upper() + text[1:]
     return text if text.endswith((".", "?")) else f"{text}."
 

@@ -1,6 +1,7 @@
 """The paper's grid of rho_1j, or a heatmap of it for many witnesses."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 from crosstalk import Coherence, CrosstalkError, JointCoherence
@@ -9,7 +10,7 @@ from crosstalk.unstable import clipped, runs
 from ..figures.coherence import grid_figure, grid_shape, heatmap_figure
 from ..state.fields import Field, choice
 from ..state.link import FREQUENCIES
-from ..text.wording import ranges
+from ..text.wording import count, format_number
 from ..ui import controls
 from ..ui.view import View, ViewContext
 from ..work.tasks import Task, no_size
@@ -20,6 +21,7 @@ GRID = Field("grid", "gated", choice(("gated", "paper")), of_data=False)
 
 _MOST_PANELS = 16
 _MOST_ROWS = 100
+_HIDDEN = 0.25  # of the power
 
 
 def draw(context: ViewContext) -> Any:
@@ -30,8 +32,7 @@ def draw(context: ViewContext) -> Any:
     names = list(coherence)
     about = (
         f"Each witness against {context.settings.target}, at F = {coherence.bins}, with loud "
-        f"moments {'kept' if task is context.analysis.coherence else 'turned down'}. "
-        "A pixel shows its highest band."
+        f"moments {'kept' if task is context.analysis.coherence else 'turned down'}."
     )
     if len(names) <= _MOST_PANELS and context.link[LAYOUT] == "auto":
         plot = grid_figure(coherence, joint, context.viewport)
@@ -46,6 +47,7 @@ def draw(context: ViewContext) -> Any:
     return [
         context.graph("coherence", plot, least_height=height),
         controls.note(about, _dominated(context, coherence, joint) if joint else ""),
+        *([] if is_papers else _too_wide(context, coherence, names[:_MOST_PANELS])),
     ]
 
 
@@ -58,15 +60,25 @@ def _gated(context: ViewContext) -> Task[Coherence]:
     return tasks.coherence
 
 
+def _too_wide(context: ViewContext, coherence: Coherence, names: list[str]) -> list[Any]:
+    """The first band spans many octaves, so it can hide what the findings show in it."""
+    zoom, top = context.link[FREQUENCIES], float(coherence.edges[1])
+    with suppress(CrosstalkError):
+        diagnosis = context.look_up(diagnosis_of(context).diagnosis)
+        if diagnosis and not (zoom and zoom[0] >= top):
+            shares = diagnosis.shares(names, (0, top))[1].mean(axis=1)
+            if (shares - [coherence[name][0] for name in names] > _HIDDEN).any():
+                text = f"Under {format_number(top, 2)} Hz, one band hides some coherence: "
+                return [controls.note(text, "Overview or a smaller F shows it.")]
+    return []
+
+
 def _dominated(context: ViewContext, coherence: Coherence, joint: JointCoherence) -> str:
     dominated = runs(joint.lines | joint.transients)
     spans = [(low, high) for low, high in coherence.edges[dominated].tolist()]
     if not (spans := clipped(spans, *(context.link[FREQUENCIES] or (0, math.inf)))):
         return ""
-    return (
-        f" One line or transient dominates {ranges(spans, 'Hz', most=2)}: "
-        "there, anything with the same line looks coherent."
-    )
+    return f" One line or transient dominates {count(len(spans), 'marked range')}."
 
 
 VIEW = View(

@@ -19,7 +19,7 @@ _MOST_WARNINGS = 2
 _HEADINGS = {
     "Witness": "Click one to see its evidence",
     "Path": "Among the ticked witnesses: a channel that is not ticked may lie between",
-    "Ordinary": "Coherence with the target, averaged where the witness couples",
+    "Ordinary": "Coherence with the target in bands of F, averaged where the witness couples",
     "Partial": "The same, with all the other witnesses taken out of both",
     "Delay": "From the witness to the target; ≈ where it varies with frequency",
 }

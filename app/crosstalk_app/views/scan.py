@@ -73,7 +73,7 @@ def draw(context: ViewContext) -> Any:
         ),
         context.graph("scan", plot, least_height=4.5 + 1.05 * len(shown)),
         table,
-        html.Div([_about(context, found), *pager(PAGE, page, pages)], className="footer"),
+        html.Div([_about(found), *pager(PAGE, page, pages)], className="footer"),
         *_skipped(found),
     ]
 
@@ -117,13 +117,13 @@ def _follow(name: str) -> dict[str, Any]:
     return {"use_channel": [name, True], "tab": "paths", "path": name, CLICKED.name: None}
 
 
-def _about(context: ViewContext, found: Scan) -> Any:
+def _about(found: Scan) -> Any:
     coherent = sum(c.evidence != "none" for c in found.candidates)
     excluded = f" {len(found.excluded):,} excluded." if found.excluded else ""
     return controls.note(
-        f"{coherent:,} of {count(len(found.candidates), 'channel')} coherent beyond chance in "
-        f"{where(context)}, allowing for every channel, band and delay tried. Each is taken alone, "
-        f"and averaged over {ranges([found.frequency_range], 'Hz')}.{excluded}"
+        f"{coherent:,} of {count(len(found.candidates), 'channel')} coherent beyond chance, "
+        f"allowing for all that were tried. Each is taken alone, and averaged over "
+        f"{ranges([found.frequency_range], 'Hz')}.{excluded}"
     )
 
 

@@ -87,7 +87,7 @@ def picture(context: ViewContext, band: Span | None) -> list[Any]:
         for it in found[:_LINKED]
         if it is not shown
     ]
-    about = "Each side is whitened by its own spectrum. The pictures are Q transforms"
+    about = "Q transforms, each whitened by its own spectrum"
     if band:
         about += f", and the series are band-passed from {band[0]:.6g} to {band[1]:.6g} Hz"
     heading: list[Any] = [html.P(statement, className="statement")]
@@ -117,7 +117,7 @@ def _doubt(found: Transient, cleaning: Cleaning) -> Any:
         span for it in (cleaning.repairs, cleaning.gaps) for spans in it.values() for span in spans
     ]
     if clipped(faults, *found.span):
-        text = " A channel was faulty then, so it may be cross-talk."
+        text = " A channel was faulty then, so it may be cross-talk left in."
     elif found.in_witnesses:
         text = " The witnesses have it too, so it may be cross-talk."
     else:

@@ -15,7 +15,7 @@ from .._data.channel import Channel
 from .._dsp.holes import gated
 from .._dsp.trace import Trace
 from .._dsp.window import Window, ramp
-from .cells import Reference, energy, in_cells
+from .cells import FIRST_BIN, Reference, energy, in_cells
 from .drift import without_drift
 from .events import LoudEvent, find_events
 
@@ -82,6 +82,8 @@ class ChannelView:
         spectrum, plain = self.spectrum.copy(), in_cells(recorded.spectrum)
         louder = energy(in_cells(spectrum)) > energy(plain)
         in_cells(spectrum)[louder] = plain[louder]
+        if energy(spectrum[:FIRST_BIN]) > energy(recorded.spectrum[:FIRST_BIN]):  # bands see these
+            spectrum[:FIRST_BIN] = recorded.spectrum[:FIRST_BIN]
         return replace(self, spectrum=spectrum)
 
     def _turned_down(

@@ -29,7 +29,7 @@ _INDEPENDENT = 0.6  # of the overlapping segments
 _LOUD = 4.0  # times the usual power, which six independent bins of noise reach once in 300,000
 _LOUD_WIDTH = 0.1  # of the frequency, over which loudness is measured
 _FEWEST_SEGMENTS = 5  # to tell what is usual
-_ADDED, _EXPLAINED = 2.0, 4.0  # ratios of power, by which a cleaning has harmed or helped
+_CHANGED = 4.0  # the ratio of powers from which a cleaning has plainly helped or harmed
 
 
 @dataclass(frozen=True, eq=False)
@@ -246,8 +246,8 @@ def _weights(powers: np.ndarray) -> np.ndarray | None:
     if len(powers) > 1:
         was_loud, _ = _loudness(powers[0])
         before, left = _smoothed(powers[0] / ordinary), _smoothed(after / ordinary)
-        weights[(before > _EXPLAINED * left) & (was_loud >= loud)] = 1
-        weights = np.maximum(weights, 1 - _ADDED * before / np.maximum(left, 1e-30))
+        weights[(before > _CHANGED * left) & (was_loud >= loud)] = 1
+        weights = np.maximum(weights, 1 - _CHANGED * before / np.maximum(left, 1e-30))
     return np.maximum(weights, 1e-30).astype(np.float32)
 
 
