@@ -22,7 +22,7 @@ def main() -> None:
                 viewport={"width": 1440, "height": 810}, device_scale_factor=1.5
             )
             page.set_default_timeout(300_000)
-            visit(page, server.url + "?f=8,1000").screenshot(path=IMAGE)
+            visit(page, server.url).screenshot(path=IMAGE)
         finally:
             server.kill()
 

@@ -13,10 +13,10 @@ FOLDER = Path(__file__).parent / "images"
 BUMP = 283  # Hz
 
 
-def photograph(page: Page, name: str) -> None:
+def photograph(page: Page, name: str, part: str = "main") -> None:
     page.wait_for_selector(IDLE)
     page.mouse.move(0, 0)
-    page.locator("main").screenshot(path=FOLDER / f"tutorial-{name}.png")
+    page.locator(part).screenshot(path=FOLDER / f"tutorial-{name}.png")
 
 
 def walk(page: Page, url: str) -> None:
@@ -32,8 +32,13 @@ def walk(page: Page, url: str) -> None:
     page.fill("#save-name", "283 Hz is beam jitter")
     page.fill("#save-note", "Sound shakes the periscope, which steers the beam. Damp the mount.")
     page.click("#save-result")
-    page.wait_for_selector("#notices .saved-note")
-    photograph(page, "save")
+    live, link = page.url, page.locator("#saved-link").get_attribute("href")
+    page.goto(str(link))
+    page.wait_for_selector("#live[data-live]")
+    photograph(page, "save", "#page")
+    visit(page, live)
+    act(page, page.locator(".transient").click)
+    photograph(page, "transient")
 
 
 def main() -> None:
