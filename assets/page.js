@@ -290,9 +290,14 @@
   document.addEventListener("keydown", ({ key, target }) => {
     if (key === "Enter") onBox({ target });
     if (key === "Escape") {
+      target.closest(".popup[open]")?.querySelector("summary").focus();
       for (const popup of all(".popup[open]")) popup.open = false;
       window.crosstalk.plots.dropClick();
       if (latest("at").length) edit({ at: null });
+    }
+    if (key === "ArrowDown" && target.matches(".tab-menu > summary")) {
+      target.parentElement.toggleAttribute("open", true);
+      target.parentElement.querySelector("button").focus();
     }
     const step = { ArrowLeft: -1, ArrowUp: -1, ArrowRight: 1, ArrowDown: 1 }[key];
     const tabs = all("#tabs [role=tab]");
@@ -302,6 +307,10 @@
       next.focus();
       edit(JSON.parse(next.dataset.edit));
     }
+  });
+
+  document.addEventListener("focusin", ({ target }) => {
+    for (const menu of all(".tab-menu[open]")) menu.open = menu.contains(target);
   });
 
   addEventListener("popstate", () => {

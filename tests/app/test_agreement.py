@@ -13,7 +13,7 @@ from crosstalk_app.work import reproduce
 from crosstalk_app.work.analysis import Analysis
 from crosstalk_app.work.diagnosis import DiagnosisTasks
 from crosstalk_app.work.tasks import finish
-from tests.app.visiting import MIXED, Visitor, data_address, trace
+from tests.app.visiting import MIXED, Visitor, data_address, noise, trace, write_set
 from tests.trials import recorded
 
 pytestmark = pytest.mark.slow
@@ -49,7 +49,7 @@ def check_what_witnesses_could_remove(services, visitor, capsys, zoom):
     printed = run(reproduce.scan_command(analysis_of(services, visitor), zoom), capsys)
     command = dict(re.findall(rf"^ +\d+  (\S+) +\S+ +({NUMBER})", printed, re.MULTILINE))
     assert overview
-    assert [*overview.items()] == [it for it in scan.items() if it[0] in overview]
+    assert overview.items() <= scan.items()
     assert {name: it.replace("−", "-") for name, it in scan.items()} == command
     assert all(it.startswith("−") for it in overview.values())
     visitor.settle(f=None)
@@ -172,3 +172,25 @@ def test_some_ticked_witnesses_and_the_command_give_the_pages_figures(
     report = (tmp_path / "report.html").read_text("utf-8")
     assert f"typically falls {factor}, and the power changes by {change} dB" in report
     assert all(f"<td>{value} dB</td>" in report for value in overview.values())
+
+
+def bursts(length=51200):
+    times = np.arange(length) / 256
+    return 1 + 40 * sum(np.exp(-((times - at) ** 2)) for at in (50, 120, 170))
+
+
+def test_a_steady_coupling_under_bursts_that_couple_has_one_share_on_every_tab(
+    make_services, tmp_path
+):
+    own, knocks, hum = noise(3, 51200)
+    series = {"target": own + 2 * hum + knocks * bursts(), "knocks": knocks * bursts(), "hum": hum}
+    services = make_services(data_folders=(write_set(tmp_path / "data" / "set.h5", series),))
+    visitor = Visitor(Updater(services), f"{data_address(services)}&method=joint").settle()
+    said = {it.witness: it for it in check_findings_against_the_plots(services, visitor)}
+    assert said["hum"].share == pytest.approx(4 / 6, abs=0.06)
+    assert (said["hum"].masked, said["knocks"].in_bursts) == (True, True)
+    assert visitor.settle(tab="overview").text("view").count("hum explains") == 1
+    spectra, witnesses = visitor.settle(tab="spectra").figures()
+    ratios = (np.nanmedian(trace(spectra, name)[1]) for name in ("Ratio", "Held out"))
+    assert next(ratios) == pytest.approx(next(ratios), rel=0.15)
+    assert trace(witnesses, "knocks")[1].max() < 2 * np.sqrt(2 / 256)

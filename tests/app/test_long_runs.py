@@ -3,6 +3,7 @@ import shutil
 import socket
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import crosstalk
@@ -39,6 +40,18 @@ def test_a_finished_run_outlasts_a_restart_and_only_its_files_are_served(make_ap
         assert response.data == (folder_of(services, run.name) / SERIES).read_bytes()
     for path in (f"{run.name}/spectra.npz", f"{'0' * 32}/{SERIES}", f"elsewhere/{SERIES}"):
         assert browser.get(f"/long/{path}").status_code == 404
+
+
+@pytest.mark.slow
+def test_a_run_keeps_its_course_and_one_from_an_earlier_release_still_opens(services):
+    run = long_run(services)
+    held_out = carry_out(services, run).held_out
+    assert len(held_out.over_time().spans) >= 48
+    spectra = np.stack([held_out.before, held_out.after])
+    path = folder_of(services, run.name) / "spectra.npz"
+    np.savez(path, frequencies=held_out.frequencies, held_out=spectra)
+    earlier = run.result.work().held_out
+    assert (earlier.reduction(), earlier.over_time()) == (held_out.reduction(), None)
 
 
 @pytest.mark.slow

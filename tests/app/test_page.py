@@ -79,6 +79,9 @@ def test_times_may_be_utc_and_names_in_any_case(visit):
     visitor.settle(gate="2021-03-17T08:06:40+01:00 to 2021-03-17T07:06:41.5; 2020-01-01,2020-01-02")
     assert visitor.query["gate"][0] == "1300000018,1300000019.5"
     assert "2020-01-02 00:00:00 UTC) lies outside the data" in visitor.text("notices")
+    visitor.settle(span="07:06:30,07:07 UTC", gate=None, fit="1300000002,07:06:52.5")
+    assert visitor.query["span"] == ["1300000008,1300000038"]
+    assert visitor.text("fit-hint") == "2021-03-17 07:06:24 to 07:06:52.5 UTC"
     assert "a date and time that exists" in visitor.settle(span="2021-02-30,").text("view")
 
 

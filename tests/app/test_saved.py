@@ -97,6 +97,19 @@ def test_a_tab_keeps_its_tables_and_text_but_no_control(start, view, said):
     assert site.live(saved)["state"] == "same"
 
 
+def test_the_logbook_entry_names_every_setting_that_is_not_the_default(start):
+    query = f"{BENCH}&method=joint&fit=0,20&gate=3,4&threshold=0.5&gating=off&taper=0&tab=channels"
+    (said, *_) = start().save(query)["entry"]["settings"]
+    for part in (
+        "findings are of 0 to 20 s",
+        "3 to 4 s",
+        "ρ²: 0.5",
+        "Taper: 0.0",
+        "transients: off",
+    ):
+        assert part in said
+
+
 def test_a_link_that_shows_nothing_is_saved_alone_and_says_so(start):
     site = start()
     saved = site.save("data=upload-0123456789abcdef")

@@ -167,7 +167,7 @@ def test_a_weak_stretch_shows_on_the_strip_and_a_click_zooms_to_it(start_server,
     server = start_server(str(folder / "set.h5"))
     do.visit(page, server.url + "?method=joint&tab=spectra")
     assert do.reduction(page, "whole") == pytest.approx(10, rel=0.1)
-    expect(page.locator("#headline-strip")).to_contain_text("stretches did worse")
+    expect(page.locator("#headline-strip")).to_contain_text("gained less")
     usual = np.median(do.points(page, "After")[1])
     do.press(page, "kept")
     assert np.median(do.points(page, "After")[1]) > 2.5 * usual

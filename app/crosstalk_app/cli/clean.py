@@ -131,6 +131,8 @@ def run(args: argparse.Namespace) -> None:
     # The model and the lists of exclusions are inputs too, which no output may replace.
     channels.files += (*(args.exclude_from or ()), *([args.model] if args.model else []))
     check_outputs([path.expanduser() for path in _outputs(args).values()], channels.files)
+    if args.report and args.report.suffix.lower() not in (".html", ".htm"):
+        _note(f"{args.report} will be HTML, whatever its name")
     for gate in settings.gates:
         if not clipped([target.resolve(gate)], target.start, target.end):
             _note(f"the gate {span_text(target.resolve(gate))} lies outside the data")

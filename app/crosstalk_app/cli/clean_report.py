@@ -37,8 +37,8 @@ def report_lines(
         facts["Repaired"] = f"{stretches(repairs)} with a fault in a witness alone"
     lines = [f"{label:<10} {text}" for label, text in facts.items()]
     course = course_of(summary.held_out, band)
-    if course:
-        lines += ["", _typical(course)]
+    typical = [*map(_typical, filter(None, [course, course_of(summary.in_sample, band)]))]
+    lines += ["", *typical] if typical else []
     lines += ["", *_figures(summary, band)]
     if settings.fit_span and summary.in_sample:
         lines.append("In sample: measured on the time that the model was fitted on.")
@@ -52,7 +52,8 @@ def _typical(course: Course) -> str:
     factor = course.typical_factor
     low, high = (factor_text(it, factor) for it in middle_half(course.factor))
     return plain(
-        f"Held out, the rms typically falls {factor_text(factor)}x (mostly {low} to {high}), "
+        f"{'Held out' if course.held_out else 'In sample'}, the rms typically falls "
+        f"{factor_text(factor)}x (middle half {low} to {high}), "
         f"and the mean changes by {change_text(course.typical_db)} dB."
     )
 

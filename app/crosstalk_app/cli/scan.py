@@ -11,7 +11,7 @@ from crosstalk.unstable import decode_exclusions
 
 from ..runtime.defaults import default_of
 from ..state.clocks import retimed
-from ..text.reductions import change_text
+from ..text.reductions import could_remove
 from .inputs import add_input_arguments, add_retime_argument, moment, printable, read_inputs
 from .terminal import plain, terminal_progress
 
@@ -126,7 +126,7 @@ def _table(candidates: list[Candidate]) -> list[str]:
     width = max(len("channel"), *(len(printable(c.name)) for c in candidates))
     lines = [f"rank  {'channel':<{width}}  score  mean [dB]  peak share    at [Hz]  evidence"]
     for rank, c in enumerate(candidates, 1):
-        change = plain(change_text(c.change_db))
+        change = plain(could_remove(c))
         frequency = "-" if c.peak_frequency is None else f"{c.peak_frequency:.5g}"
         lines.append(
             f"{rank:>4}  {printable(c.name):<{width}}  {c.score:5.2f}  {change:>9}  "

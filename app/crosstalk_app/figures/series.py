@@ -61,9 +61,7 @@ def series_figure(
     ]
     if white:  # each has a scale of its own, so one is not drawn over the other
         traces = [original, cleaned]
-        rows = [
-            (1.0, _amplitude_axis(f"{it}, whitened", [noisy, quiet])) for it in ("Before", "After")
-        ]
+        rows = [(1.0, _amplitude_axis(it, [noisy, quiet])) for it in ("Before", "After")]
     labels = []
     for witness in witnesses:
         colour = viewport.colour(witness.name)

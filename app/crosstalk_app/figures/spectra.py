@@ -19,6 +19,8 @@ _LOOKS = {
     "after": ("After", parts.AFTER),
 }
 _ADDED, _ADDED_POINTS = 2.0, 3  # in amplitude, at so many points in a row: beyond any scatter
+_DOUBTFUL = 0.1  # of the power: the least unconfirmed share that is worth drawing
+_BURSTS = 1.5  # times the typical ratio of powers, from which bursts that couple rule it
 _LEAKED = 30.0  # in amplitude: more than scatter, or a line between two bins, can explain
 _HELD_OUT_POINTS = 100
 _HELD_OUT_BINS = 8  # at least, to each point
@@ -30,6 +32,11 @@ class ShareRows(NamedTuple):
     names: Sequence[str]
     edges: Floats
     values: Floats
+    doubtful: Floats
+
+
+def has_doubts(shares: ShareRows | None) -> bool:
+    return shares is not None and bool((shares.doubtful > shares.values + _DOUBTFUL).any())
 
 
 def overview_figure(
@@ -45,13 +52,18 @@ def overview_figure(
     lower = {"yaxis": "y2", "showlegend": False}
     floor = parts.line(view, [0, 0], "", parts.GUIDE, hoverinfo="skip", **lower)
     traces.append(floor)  # so that the row is there before the shares are
-    names, edges, rows = shares or ShareRows([], np.empty(0), np.empty(0))
-    for name, row in reversed([*zip(names, rows, strict=True)]):
+    names, edges, *rows = shares or ShareRows([], *np.empty((3, 0)))
+    for name, row, doubtful in reversed([*zip(names, *rows, strict=True)]):
         colour = viewport.colour(name)
         look = {"color": colour, "width": 1.3, "shape": "hv"}
         # assets/logbook.js adds a key for the traces that only the page around them names.
         steps = viewport.scaled(np.append(row, row[-1]))
         traces.append(parts.line(edges, steps, name, colour, line=look, meta="keyed", **lower))
+        if (more := doubtful > row + _DOUBTFUL).any():
+            f = np.column_stack([edges[:-1], edges[1:]]).ravel()
+            steps = np.repeat(viewport.scaled(np.where(more, doubtful, np.nan)), 2)
+            dotted = {"color": colour, "width": 1.3, "dash": "dot"}
+            traces.append(parts.line(f, steps, f"{name}, unconfirmed", "", line=dotted, **lower))
     axes = [(2.6, axis), (1, parts.coherence_axis(f"Coherence {viewport.symbol}"))]
     return _over_frequency(traces, axes, view, worse)
 
@@ -115,7 +127,7 @@ def spectra_figure(
         ratio = before.amplitude / after.amplitude
     kept = extremes(ratio, log_columns(before.frequencies, view, viewport.columns))
     ratios = [np.maximum(ratio[kept], 0.1), np.array([0.8, 1.5])]
-    traces.append(parts.line(before.frequencies[kept], ratio[kept], "Ratio", "#7a5cd6", yaxis="y2"))
+    traces.append(parts.line(before.frequencies[kept], ratio[kept], "Ratio", "#9478e6", yaxis="y2"))
     if held_out:
         frequencies, honest = _held_out_ratio(held_out, view, typical)
         for low, high in too_faint(held_out, before):
@@ -178,7 +190,10 @@ def _held_out_ratio(comparison: Comparison, view: Span, typical: bool) -> tuple[
         np.add.reduceat(power[:, : edges[-1]], edges[:-1], axis=1) + 1e-300
         for power in (comparison.before, comparison.after)
     )
-    ratio = np.median(before / after, axis=0) if typical else before.sum(axis=0) / after.sum(axis=0)
+    ratio = before.sum(axis=0) / after.sum(axis=0)
+    if typical:  # as in the spectra, loud moments count only if the cleaning changed them
+        usual = np.median(before / after, axis=0)
+        ratio = np.where((ratio > _BURSTS * usual) | (ratio < _ADDED**-2), ratio, usual)
     return (edges[:-1] + edges[1:] - 1) / 2 * step, np.sqrt(ratio)
 
 

@@ -14,8 +14,10 @@ from crosstalk.unstable import listed
 from ..data.snapshots import Node, Snapshot
 from ..state.editing import ResolvedLink
 from ..state.link import CLICKED, FREQUENCIES
+from ..state.settings import Settings
 from ..state.times import span_text
 from ..text.reductions import sentences
+from ..text.wording import caution_text
 from ..ui.view import ViewContext
 from ..views import long_span, registry
 from ..views.densities import is_faint
@@ -28,7 +30,7 @@ from . import headline, notices
 from .update import clicked
 
 _KEPT = {"id": "id", "className": "class", "title": "title", "data-graph": "data-graph"}
-_CONTROLS = {"button", "link", "close"}  # the looks of buttons that only act, and say nothing
+_CONTROLS = {"button", "link", "close", "cue"}  # the looks of what only acts, and says nothing
 _MOST_NAMED = 12
 
 
@@ -99,11 +101,28 @@ def _measured(context: ViewContext, task: Callable[[], Task[Measurement]]) -> Me
 
 
 def _about(context: ViewContext, span: str) -> list[str]:
-    settings, dataset = context.settings, context.dataset
+    """The data; then every setting that is not at its default, and the warnings."""
+    settings, analysis = context.settings, context.analysis
     how = "with a saved model" if settings.model else f"by {settings.method}, F = {settings.bins}"
+    fitted = settings.fit_span and analysis.fit_span
+    said = {
+        "The fit and the findings are of": fitted and span_text(fitted),
+        "Witnesses:": listed(analysis.witnesses, _MOST_NAMED),
+        "Never used:": listed(settings.excluded, _MOST_NAMED),
+        "Gates:": listed([*map(span_text, analysis.gates)], _MOST_NAMED),
+        "Threshold on ρ²:": settings.threshold is not None and str(settings.threshold),
+        "False alarm:": settings.false_alarm,
+        "Taper:": settings.taper != Settings.taper and str(settings.taper),
+        "Gating of transients:": not settings.gating and "off",
+        "Clocks corrected:": "; ".join(map(str, settings.retimings)),
+    }
+    cautions = []
+    with suppress(CrosstalkError):
+        cautions = (context.look_up(analysis.cautions) or [])[:_MOST_NAMED]
     return [
-        f"{settings.target} in {dataset.label}, from {span}.",
-        f"Cleaned {how}. Witnesses: {listed(context.analysis.witnesses, _MOST_NAMED) or 'none'}.",
+        f"{settings.target} in {context.dataset.label}, from {span}.",
+        " ".join([f"Cleaned {how}.", *(f"{key} {it}." for key, it in said.items() if it)]),
+        *(f"Warning: {caution_text(it)}" for it in cautions),
     ]
 
 
@@ -118,7 +137,9 @@ def _nodes(content: Any) -> list[Node]:
     if not isinstance(content, dict):
         return [] if content is None else [str(content)]
     tag, properties = content["type"].lower(), content["props"]
-    if tag in ("button", "a") and _CONTROLS & set((properties.get("className") or "").split()):
+    if tag in ("button", "a", "span") and _CONTROLS & set(
+        (properties.get("className") or "").split()
+    ):
         return []
     attributes = {new: properties[old] for old, new in _KEPT.items() if properties.get(old)}
     if style := properties.get("style"):

@@ -16,9 +16,9 @@ from ..text.reductions import (
     course_of,
     factor_text,
     middle_half,
+    poor_stretches,
     reaches,
     reduction_of,
-    weak_text,
 )
 from ..text.wording import format_number, ranges, sentence
 from ..ui import controls, saving
@@ -36,8 +36,9 @@ _EXPORTS = {
 _FIGURES = {"png": "This view's figures, PNG", "svg": "This view's figures, SVG"}
 _MEANINGS = (
     "The span is cut into stretches, which the strip shows. The typical figure is their median, "
-    "and half of them lie in the range beside it. The rms is ruled by the loudest frequencies. The "
-    "mean in dB weighs every octave alike, and is negative for a gain."
+    "and half of them lie in the range beside it. An amber stretch gained much less than the "
+    "typical one, and a red one got louder. The rms is ruled by the loudest frequencies. "
+    "The mean in dB weighs every octave alike, and is negative for a gain."
 )
 
 
@@ -173,13 +174,17 @@ def _figures(comparison: Comparison | None, band: Span | None) -> dict[str, tupl
     if course := course_of(comparison, band):
         factor, decibels = course.typical_factor, course.typical_db
         ends, db_ends = middle_half(course.factor), middle_half(course.mean_db)
-        factors = "mostly " + " to ".join(factor_text(it, factor) for it in ends)
-        changes = " to ".join(map(change_text, db_ends))
+        factors = _spread([factor_text(it, factor) for it in ends], "middle half ")
+        changes = _spread([*map(change_text, db_ends)])
         harms = ends[1] < 1, db_ends[0] > 0
     return {
         "×": (f"{factor_text(factor)}×", factors, harms[0]),
         " dB": (f"{change_text(decibels)} dB", changes, harms[1]),
     }
+
+
+def _spread(ends: list[str], label: str = "") -> str:
+    return "" if ends[0] == ends[1] else f"{label}{ends[0]} to {ends[1]}"
 
 
 def _course(held_out: Comparison | None, band: Span | None, absent: str, zoom: Zoom | None) -> Any:
@@ -193,8 +198,13 @@ def _course(held_out: Comparison | None, band: Span | None, absent: str, zoom: Z
     together = html.Span(text, id="together", className=look, title="All the time, held out")
     if course is None or zoom is None:
         return [label, html.Div(className="strip"), together]
-    weak = html.Span(weak_text(course), className="hint error" if course.worse else "hint warning")
-    return [label, strip(course, zoom), *([weak] if course.weak else []), together]
+    looks = {"gained less": "hint warning", "got louder": "hint error"}  # their bars' colours
+    poor = [
+        html.Span(f"{number} {what}", className=look, title=f"Of {len(course.spans)} stretches")
+        for number, (what, look) in zip(poor_stretches(course), looks.items(), strict=True)
+        if number
+    ]
+    return [label, strip(course, zoom), *poor, together]
 
 
 def _together(comparisons: list[Comparison | None], band: Span | None) -> list[Any]:

@@ -26,14 +26,14 @@ from ..figures.theme import dressed
 from ..state.editing import Editor
 from ..state.link import FREQUENCIES, SCALE, Link
 from ..state.times import span_text
-from ..text.reductions import change_text, course_of, reaches, sentences
+from ..text.reductions import could_remove, course_of, reaches, sentences
 from ..text.wording import delay_text, format_number, sentence
 from ..text.wording import ranges as ranges_text
 from ..ui.saving import saved_as
 from ..views.densities import SEGMENT, worse_ranges
 from ..views.evidence import WITNESS
 from ..views.findings import findings_in_view
-from ..views.overview import shares_of
+from ..views.overview import shares_of, top_of
 from ..web.guards import refusal
 from ..work import reproduce
 from ..work.analysis import Analysis, Measurement
@@ -79,7 +79,7 @@ def report(services: Services, analysis: Analysis, link: Link, get: Get, **about
     tasks = DiagnosisTasks(services, analysis, zoom)
     found, budget, paths = get(tasks.diagnosis), get(tasks.budget), get(tasks.paths)
     findings = findings_in_view(get(tasks.findings), zoom)
-    top = [it for it in get(tasks.ranked(tasks.ticked_scan)).candidates if it.score]
+    top = top_of(get(tasks.ranked(tasks.ticked_scan)))
     names = [standing.witness for standing in paths.standings]
     name = link[WITNESS] if link[WITNESS] in names else names[0]
     held_out, in_sample = _measured(get, analysis.held_out), _measured(get, analysis.in_sample)
@@ -113,7 +113,7 @@ def report(services: Services, analysis: Analysis, link: Link, get: Get, **about
         figures,
         warnings=warnings,
         findings=findings,
-        top=[(it, viewport.colour(it.name), change_text(it.change_db)) for it in top],
+        top=[(it, viewport.colour(it.name), could_remove(it)) for it in top],
         turned_down=percent(spectra.before.turned_down) if spectra.before.turned_down else "",
         parts=budget_parts(budget, viewport),
         residual=budget.mean_share(budget.residual),

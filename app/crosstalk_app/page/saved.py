@@ -101,7 +101,7 @@ def install(server: Flask, services: Services, editor: Editor, plotly: str) -> N
         except Pending:
             return {"state": "pending"}
         except CrosstalkError as error:
-            return {"state": "gone", "text": f"There is no live view: {error}.", "now": []}
+            return {"state": "gone", "text": f"The live view cannot be opened: {error}.", "now": []}
         finally:
             runner.close()
         return _verdict(snapshot, now)

@@ -8,6 +8,7 @@ from dash import html
 
 from crosstalk import Caution, ChannelInfo, Coherence, CrosstalkError
 from crosstalk.typing import Span
+from crosstalk.unstable import clipped
 
 from ..state import picking
 from ..state.clocks import Retiming
@@ -32,6 +33,7 @@ class SidebarRegion(StrEnum):
     GATES = "gate-hint"
     EXCLUDED = "exclude-hint"
     RETIME = "retime-hint"
+    FIT = "fit-hint"
     MODEL = "model-hint"
 
 
@@ -73,7 +75,9 @@ RETIME = controls.text_box(
     "MIC*,offset=2,ppm=50",
     hint=_hint(SidebarRegion.RETIME),
 )
-FIT = controls.range_boxes(SETTINGS["fit_span"], "Fit on", "", ("start: s or UTC", "end"))
+FIT = controls.range_boxes(
+    SETTINGS["fit_span"], "Fit on", "", ("start: s or UTC", "end"), _hint(SidebarRegion.FIT)
+)
 CONTROLS = (
     TARGET,
     FIND,
@@ -166,6 +170,8 @@ def draw(context: ViewContext) -> dict[str, Any]:
     regions[SidebarRegion.SPAN] = _span_hint(target, context.analysis.span)
     gates = filter(None, map(utc_range, context.analysis.gates[:_MOST_GATES]))
     regions[SidebarRegion.GATES] = [*map(html.Span, gates)]
+    if settings.fit_span and (fitted := context.analysis.fit_span):
+        regions[SidebarRegion.FIT] = utc_range(fitted)
     if settings.excluded:
         excluded = set(context.dataset.channels.match(settings.excluded))
         regions[SidebarRegion.EXCLUDED] = f"Leaves out {count(len(excluded), 'channel')}."
@@ -193,7 +199,8 @@ def draw(context: ViewContext) -> dict[str, Any]:
 
 
 def _span_hint(target: ChannelInfo, span: Span | None) -> list[html.Span]:
-    covered = f"The data cover {target.start:.15g} – {round(target.end, 3):.15g} s"
+    covered = f"The data cover {target.start:.15g} – {round(target.end, 3):.15g}\u00a0s"
+    span = span if span and clipped([span], target.start, target.end) else None
     utc = utc_range(span or (target.start, target.end), 0)
     utc = utc.replace(":00 ", " ") if utc.count(":00 ") == 2 else utc  # to fit on one line
     lines = [utc, covered] if span else [covered, utc]

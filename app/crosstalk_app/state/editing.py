@@ -13,6 +13,7 @@ from .clocks import retimed
 from .fields import Field
 from .link import SEARCH, SETTINGS, Link, Problem, Query, decode, read_link
 from .settings import Settings
+from .times import with_days
 
 Edit = tuple[str, Any]
 Action = Callable[[Link, Dataset, Any], Link]  # an edit that needs the data set
@@ -21,6 +22,7 @@ Action = Callable[[Link, Dataset, Any], Link]  # an edit that needs the data set
 OPENING = "bins=auto"
 
 _MOST_OPENINGS = 256
+_TIMES = ("span", "fit", "gate")
 
 # Editing the first drops the others, which would contradict it or no longer mean anything.
 _DROPS = {
@@ -114,6 +116,8 @@ class Editor:
                 _as_written(link, query), asking=isinstance(error, AmbiguousFileError)
             )
             return _with_problem(resolved, Problem(str(error), ("data",)))
+        if link.problems and (dated := _with_days(query, dataset)) != query:
+            return self._resolve(dated)
         try:
             link = _in_own_case(link, dataset.channels)
             usual, notes = self._opening(dataset, link.settings.target)
@@ -143,6 +147,20 @@ class Editor:
 def split_ends(text: str) -> list[str]:
     first, _, last = text.partition(",")
     return [first, last]
+
+
+def _with_days(query: Query, dataset: Dataset) -> Query:
+    """With each time of day given the date that the set implies."""
+    info = dataset.channels.info(dataset.default_target)
+    try:
+        return {
+            name: [with_days(it, (info.start, info.end)) for it in texts]
+            if name in _TIMES
+            else texts
+            for name, texts in query.items()
+        }
+    except ValueError:  # the link's problem says why
+        return query
 
 
 def _in_own_case(link: Link, channels: ChannelSet) -> Link:

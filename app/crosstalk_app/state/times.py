@@ -1,7 +1,8 @@
 """Times as people type and read them: GPS seconds, or UTC."""
 
+import math
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from crosstalk import gps_to_utc, utc_to_gps
 from crosstalk.typing import Span
@@ -17,6 +18,7 @@ _MOMENT = re.compile(
     r"(?: *(?:Z|UTC))?",
     re.IGNORECASE | re.ASCII,
 )
+_CLOCK = re.compile(r"\d\d:\d\d(:\d\d(\.\d+)?)?( *(Z|UTC))?", re.IGNORECASE | re.ASCII)
 
 
 def in_gps(text: str) -> str:
@@ -33,6 +35,24 @@ def in_gps(text: str) -> str:
             raise ValueError(f"a date and time that exists, like {EXAMPLE}") from None
 
     return _MOMENT.sub(seconds, text)
+
+
+def with_days(text: str, data: Span) -> str:
+    """A span whose ends may be times of day alone. They fall on the day of what precedes them."""
+    if not (is_gps(data[0]) and _CLOCK.search(text := in_gps(text))):
+        return text
+    first, comma, last = text.partition(",")
+    first = _dated(first, data[0], data[1])
+    start = float(first) if re.fullmatch(r"[\d.]+", first.strip()) else data[0]
+    return first + comma + _dated(last, start if is_gps(start) else data[0], math.inf)
+
+
+def _dated(text: str, start: float, end: float) -> str:
+    if not _CLOCK.fullmatch(text.strip()):
+        return text
+    day = gps_to_utc(start).date()
+    today, next_day = (float(in_gps(f"{it} {text.strip()}")) for it in (day, day + timedelta(1)))
+    return repr(next_day if today < math.floor(start) and next_day < end else today)
 
 
 def is_gps(time: float) -> bool:

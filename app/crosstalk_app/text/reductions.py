@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from crosstalk import Comparison, Course, Reduction
+from crosstalk import Candidate, Comparison, Course, Reduction
 from crosstalk.typing import Span
 
-from .wording import count, format_number, signed
+from .wording import format_number, signed
 
 
 def reduction_of(comparison: Comparison | None, band: Span | None) -> Reduction | None:
@@ -34,10 +34,17 @@ def factor_text(factor: float, like: float | None = None) -> str:
     return f"{factor:,.{0 if size >= 19.95 else 1 if size >= 1.995 else 2}f}"
 
 
-def change_text(decibels: float) -> str:
+def change_text(decibels: float, most_decimals: int = 2) -> str:
     """What one witness could do, or a cleaning did, to the power: negative for a gain."""
     size = abs(decibels)
-    return signed(decibels, 1 if size >= 0.995 else 2 if size >= 0.00995 or not size else 4)
+    return signed(
+        decibels, 1 if size >= 0.995 else 2 if size >= 0.00995 or not size else most_decimals
+    )
+
+
+def could_remove(candidate: Candidate) -> str:
+    """In dB, with enough digits to show a narrow coupling."""
+    return change_text(candidate.change_db, 4)
 
 
 def middle_half(values: np.ndarray) -> Span:
@@ -45,19 +52,20 @@ def middle_half(values: np.ndarray) -> Span:
     return low, high
 
 
-def weak_text(course: Course) -> str:
-    """Empty if every stretch did about as well as the typical one."""
+def poor_stretches(course: Course) -> tuple[int, int]:
+    """How many gained much less than the typical one, and how many others got louder."""
     middles = course.spans.mean(axis=1)
     weak, worse = (
         sum(any(a < time < b for a, b in spans) for time in middles)
         for spans in (course.weak, course.worse)
     )
-    if not weak:
-        return ""
-    text = f"{weak} of {count(len(middles), 'stretch', 'stretches')}"
-    if worse == weak:
-        return f"{text} got louder"
-    return f"{text} did worse" + (f", and {worse} got louder" if worse else "")
+    return weak - worse, worse
+
+
+def _poor_text(course: Course) -> str:
+    counts = zip(poor_stretches(course), ("gained much less", "got louder"), strict=True)
+    said = " and ".join(f"{number} {what}" for number, what in counts if number)
+    return said and f" Of {len(course.spans)} stretches, {said}."
 
 
 def sentences(comparison: Comparison | None, band: Span | None) -> list[str]:
@@ -75,6 +83,5 @@ def sentences(comparison: Comparison | None, band: Span | None) -> list[str]:
     return [
         f"{kind}, {where}: the rms typically falls {factor_text(typical)}×, and the power changes "
         f"by {change_text(course.typical_db)} dB on average over log frequency.",
-        f"All the time together gives {together}."
-        + (f" {weak}." if (weak := weak_text(course)) else ""),
+        f"All the time together gives {together}.{_poor_text(course)}",
     ]

@@ -100,6 +100,11 @@ def scale_switch() -> Control:
     return segments(SCALE, "Coherence as", {"rho2": "ρ²", "rho": "|ρ|"}, titles)
 
 
+def cue(text: str) -> html.Span:
+    """Words that invite a click. A saved result leaves them out."""
+    return html.Span(text, className="cue")
+
+
 def note(*children: Any, look: str = "") -> html.P:
     """A sentence under a figure. `look` may be "warning" or "error"."""
     return html.P(list(children), className=f"note {look}".strip())

@@ -68,13 +68,18 @@ def is_faint(context: ViewContext, measured: Measurement | None) -> bool:
     return bool(np.diff(np.log(ends)).sum() > np.ptp(np.log(density.frequencies)) / 2)
 
 
-def spectrum_notes(context: ViewContext, found: Plotted, worse: list[Span]) -> list[Any]:
+def spectrum_notes(
+    context: ViewContext, found: Plotted, worse: list[Span], more: str = ""
+) -> list[Any]:
     source, density = found.source, found.curves["before"]
-    texts = ["The resolution follows log frequency."]
+    texts = [] if more else ["The resolution follows log frequency."]
     if context.link[SEGMENT]:
         texts = [f"FFTs of {format_number(density.seconds)} s, {density.segments:,} averaged."]
     if source.turned_down > _NOTABLE:
-        texts.append(f"Loud moments, {percent(source.turned_down)} of the data, are turned down.")
+        texts.append(
+            f"Loud moments that stayed, {percent(source.turned_down)} of the data, are turned down."
+        )
+    texts += [more] if more else []
     notes = [
         controls.note(" ".join(texts), "" if context.analysis.applies else " “After” is in sample.")
     ]

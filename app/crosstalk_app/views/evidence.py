@@ -32,7 +32,7 @@ def zoomed_diagnosis(context: ViewContext) -> DiagnosisTasks:
 
 
 def strongest(context: ViewContext) -> list[str]:
-    """The ticked witnesses, in the order that Overview and Scan give them in the zoomed range."""
+    """The ticked witnesses, in the scan's order for the zoomed range."""
     tasks = diagnosis_of(context)
     try:
         ranked = [it.name for it in context.require(tasks.ranked(tasks.ticked_scan)).candidates]

@@ -45,7 +45,10 @@ def _listed(context: ViewContext, found: list[Finding]) -> list[Any]:
     if len(rows) > _OPEN + 1:
         more = html.Summary(count(len(rows) - _OPEN, "more finding"), className="link")
         rows[_OPEN:] = [html.Details([more, *rows[_OPEN:]])]
-    return [_hint("Each witness alone. Click one to zoom."), *rows]
+    return [
+        html.P(["Each witness alone.", controls.cue(" Click one to zoom.")], className="hint"),
+        *rows,
+    ]
 
 
 def _overlap(finding: Finding, low: float, high: float) -> float:

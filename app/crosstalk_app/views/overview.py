@@ -10,9 +10,9 @@ from crosstalk.diagnosis import Finding
 from crosstalk.unstable import percent
 
 from ..figures.parts import Viewport
-from ..figures.spectra import ShareRows, overview_figure
+from ..figures.spectra import ShareRows, has_doubts, overview_figure
 from ..state.link import FREQUENCIES
-from ..text.reductions import change_text
+from ..text.reductions import could_remove
 from ..text.wording import format_number, sentence
 from ..ui import controls
 from ..ui.view import View, ViewContext
@@ -24,6 +24,7 @@ from .transients import transients_panel
 
 _LISTED, _PLOTTED = 8, 8
 _AROUND_A_PEAK = 1.3
+_DOTTED = "Dotted coherence rests on a few transients."
 
 
 def draw(context: ViewContext) -> Any:
@@ -38,7 +39,7 @@ def draw(context: ViewContext) -> Any:
     plot = overview_figure(found.curves, analysis.target.unit, shares, worse, viewport)
     column = [
         context.graph("overview", plot, pixels=viewport.columns),
-        *spectrum_notes(context, found, worse),
+        *spectrum_notes(context, found, worse, _DOTTED if has_doubts(shares) else ""),
     ]
     aside = [findings, transients_panel(context), witnesses]
     return html.Div(
@@ -47,13 +48,19 @@ def draw(context: ViewContext) -> Any:
     )
 
 
+def top_of(ranking: Ranking) -> list[Candidate]:
+    """In the order of the figure that is shown, which the scan's score need not follow."""
+    return sorted((it for it in ranking.candidates if it.score), key=lambda it: it.change_db)
+
+
 def shares_of(
     diagnosis: Diagnosis, findings: list[Finding], top: list[Candidate], viewport: Viewport
 ) -> ShareRows:
     """Of the witnesses that the findings name, and then of the other strong ones."""
     named = dict.fromkeys([*(it.witness for it in findings), *(it.name for it in top)])
     names = [name for name in named if name in diagnosis.witnesses][:_PLOTTED]
-    return ShareRows(names, *diagnosis.shares(names, viewport.frequencies, viewport.columns // 2))
+    asked = names, viewport.frequencies, viewport.columns // 2
+    return ShareRows(names, *diagnosis.shares(*asked), diagnosis.shares(*asked, doubtful=True)[1])
 
 
 def _shares(context: ViewContext, top: list[Candidate], viewport: Viewport) -> ShareRows | None:
@@ -74,18 +81,18 @@ def _top_witnesses(context: ViewContext) -> tuple[list[Candidate], html.Section]
             ranking = context.start_and_wait(tasks.ranked(tasks.ticked_scan))
     except CrosstalkError as error:
         text = sentence(error)
-    top = [it for it in ranking.candidates if it.score] if ranking else []
+    top = top_of(ranking) if ranking else []
     if ranking:
         text = f"No witness is coherent beyond chance in {where(context)}."
     if top:
-        text = f"What each could remove alone, over log frequency in {where(context)}."
+        text = f"A cautious estimate of what each could remove alone, in {where(context)}."
     most = max((it.mean_db for it in top), default=0) or 1
     rows = []
     for it in top[:_LISTED]:
         peak = it.peak_frequency or 1.0
         detail = f"{percent(it.peak_share)} at {format_number(peak, 4)} Hz"
         changes = zoom_to((peak / _AROUND_A_PEAK, peak * _AROUND_A_PEAK), 0)
-        value = f"{change_text(it.change_db)} dB"
+        value = f"{could_remove(it)} dB"
         rows.append(ranked_row(context, it.name, it.mean_db / most, value, detail, changes))
     children = [html.H2("Top witnesses"), html.P(text, className="hint"), *rows]
     return top, html.Section(children, id="top-witnesses")

@@ -17,7 +17,7 @@ from ..state import picking
 from ..state.fields import Field, choice, switch, whole_number
 from ..state.link import CLICKED, FREQUENCIES, SETTINGS, Link
 from ..state.settings import cache_key
-from ..text.reductions import change_text
+from ..text.reductions import could_remove
 from ..text.wording import count, format_number, ranges
 from ..ui import controls
 from ..ui.view import Control, View, ViewContext
@@ -92,7 +92,7 @@ def _row(context: ViewContext, rank: int, c: Candidate, ticked: bool) -> html.Tr
     if c.peak_frequency is not None:
         figures = [
             format_number(c.score),
-            change_text(c.change_db),
+            could_remove(c),
             percent(c.peak_share),
             format_number(c.peak_frequency, 4),
         ]
@@ -182,9 +182,9 @@ def channels_at(context: ViewContext, frequency: float) -> Any:
     ]
     total = count(len(whole.scanned), "channel")
     text = f"{len(found):,} of {total} coherent here beyond chance."
-    text += " Click one to follow its path." if found else ""
+    cue = controls.cue(" Click one to follow its path." if found else "")
     title = html.H2(f"Top channels at {hertz(max(frequency, width / 8), 10 * width)} Hz")
-    return [title, html.P(text, className="hint"), *rows, *waiting]
+    return [title, html.P([text, cue], className="hint"), *rows, *waiting]
 
 
 def _is_narrow(context: ViewContext, around: dict[str, Any]) -> bool:

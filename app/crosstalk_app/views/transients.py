@@ -37,7 +37,12 @@ def transients_panel(context: ViewContext) -> Any:
         return None
     rows: list[Any] = [
         controls.button(
-            [html.B(f"{_when(context, it)}: "), _facts(it), _doubt(it, cleaning), " See it ›"],
+            [
+                html.B(f"{_when(context, it)}: "),
+                _facts(it),
+                _doubt(it, cleaning),
+                controls.cue(" See it ›"),
+            ],
             _opening(context, it),
             "finding transient",
         )
@@ -91,7 +96,7 @@ def picture(context: ViewContext, band: Span | None) -> list[Any]:
     if band:
         about += f", and the series are band-passed from {band[0]:.6g} to {band[1]:.6g} Hz"
     heading: list[Any] = [html.P(statement, className="statement")]
-    heading += [html.Span("Others:", className="hint"), *others] if others else []
+    heading += [controls.cue("Others:"), *others] if others else []
     return [
         html.Div(heading, id="transient", className="row"),
         html.Div(graphs, className="graphs"),
@@ -108,7 +113,7 @@ def _facts(found: Transient) -> str:
     before = f"{found.snr_before:,.0f}" if found.snr_before >= _NOISE else f"under {_NOISE}"
     return (
         f"SNR {found.snr:,.0f} near {format_number(found.frequency, 2)} Hz, "
-        f"and {before} before cleaning."
+        f"and {before} there before cleaning."
     )
 
 

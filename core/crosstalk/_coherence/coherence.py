@@ -78,9 +78,10 @@ class Coherence(Mapping[str, Floats]):
     # A Mapping compares its values, which arrays do not allow.
     __eq__, __hash__ = object.__eq__, object.__hash__
 
-    def __init__(self, bands: Bands, threshold: Threshold) -> None:
+    def __init__(self, bands: Bands, threshold: Threshold, values: Floats | None = None) -> None:
         self._bands, self._threshold = bands, threshold
-        self._values = by_name(bands.names, bands.coherence)
+        self._rows = bands.coherence if values is None else values
+        self._values = by_name(bands.names, self._rows)
         self.target: str = bands.spectra.target.name
         self.witnesses: tuple[str, ...] = tuple(bands.names)
         self.bins: int = bands.bins
@@ -131,7 +132,7 @@ class Coherence(Mapping[str, Floats]):
         self, threshold: float | None = None, false_alarm: float | None = None
     ) -> "Coherence":
         """The same values under another threshold, given as in `clean`. It costs nothing."""
-        return Coherence(self._bands, self._bands.threshold(threshold, false_alarm))
+        return Coherence(self._bands, self._bands.threshold(threshold, false_alarm), self._rows)
 
     def within(self, frequencies: Span | None) -> slice:
         """The bands that a range of frequencies touches, or else the nearest one."""
@@ -143,7 +144,7 @@ class Coherence(Mapping[str, Floats]):
         That is the mean over log frequency of ``10 log10((1 - rho^2) / (1 - 1 / n))``, with zero
         for the bands under the threshold.
         """
-        return strongest(self._bands, self.threshold, frequencies)
+        return strongest(self._bands, self.threshold, frequencies, values=self._rows)
 
     def witness_coherence(self, low: float = 0.0, high: float = np.inf) -> Floats:
         """The matrix of rho squared between the witnesses, averaged from `low` to `high` Hz."""
@@ -156,7 +157,10 @@ class Coherence(Mapping[str, Floats]):
             lines, transients = (
                 np.equal(bands.dominated, kind) for kind in (Dominated.LINE, Dominated.TRANSIENT)
             )
-            return JointCoherence(bands.multiple_coherence, bands.ranks, lines, transients)
+            multiple = bands.multiple_coherence
+            if self._rows is not bands.coherence:  # one witness may show more on other data
+                multiple = np.maximum(multiple, np.nan_to_num(self._rows).max(axis=0))
+            return JointCoherence(multiple, bands.ranks, lines, transients)
 
     def joint_threshold(self, ranks: Integers) -> Floats:
         """The threshold on the multiple coherence of that many independent witnesses."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.types import Flags, Span
+from .._base.types import Flags, Floats, Span
 from .bands import Bands
 
 _HIGHEST = 1 - 1e-6  # by judgement, so that an exact copy has a finite figure
@@ -34,14 +34,18 @@ class Strength:
 
 
 def strongest(
-    bands: Bands, threshold: float, frequencies: Span | None = None, counted: Flags | None = None
+    bands: Bands,
+    threshold: float,
+    frequencies: Span | None = None,
+    counted: Flags | None = None,
+    values: Floats | None = None,
 ) -> list[Strength]:
     """Best first. Only bands over the threshold count, less the 1 / F that chance gives them.
 
-    `counted` flags, by witness and band, narrow them further.
+    `counted` flags, by witness and band, narrow them further. `values` replace the bands' own.
     """
     within = bands.within(frequencies)
-    coherence = np.nan_to_num(bands.coherence[:, within])
+    coherence = np.nan_to_num((bands.coherence if values is None else values)[:, within])
     if counted is not None:
         coherence *= counted[:, within]
     centres = bands.frequencies[within]

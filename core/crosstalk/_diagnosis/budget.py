@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from .._base.types import Floats, Span
 from .._dsp.spectrum import BeforeAndAfter
 from .._subtraction.filters import CouplingFilter
-from .evidence import Evidence, best_shares
+from .evidence import Evidence, mean_shares
 from .partial import RELATED, Shares, log_groups, shares
 
 # By judgement, for a plot: its points, and the lines that get one of their own.
@@ -99,7 +99,7 @@ def budget(evidence: Evidence, bins: int, frequencies: Span | None = None) -> Bu
 
 
 def of_cleaning(
-    views: list[Evidence],
+    evidence: Evidence,
     bins: int,
     frequencies: Span | None,
     spectra: BeforeAndAfter,
@@ -108,12 +108,12 @@ def of_cleaning(
     """What a cleaning removed, divided among the witnesses that it used as `budget` divides it."""
     edges, target, _ = spectra.before._grouped(frequencies)
     residual = spectra.after._grouped(frequencies)[1]
-    f, plain = (edges[1:] + edges[:-1]) / 2, budget(views[0], bins, frequencies)
-    used = dict.fromkeys(views[0].names, np.zeros(len(f), dtype=bool))
+    f, plain = (edges[1:] + edges[:-1]) / 2, budget(evidence, bins, frequencies)
+    used = dict.fromkeys(evidence.names, np.zeros(len(f), dtype=bool))
     for it in filters:
         name = it.regressor.witness
         used[name] = used.get(name, False) | (it.response.at(f) != 0)
-    alone = {name: _mean_shares(views, name, edges) for name in views[0].names}
+    alone = {name: mean_shares(evidence, name, edges) for name in evidence.names}
 
     # The bands are coarser than the fit. Where they name no witness, any that was used will do.
     claims: dict[tuple[str, ...], Floats]
@@ -133,13 +133,6 @@ def of_cleaning(
         {name: share * target for name, share in alone.items() if share.any()},
         plain.bins,
     )
-
-
-def _mean_shares(views: list[Evidence], name: str, edges: Floats) -> Floats:
-    axis = views[0].axis
-    total = np.append(0, np.cumsum(best_shares(views, name, views[0].everywhere), dtype=float))
-    places = (edges - axis.edge(0)) / axis.width
-    return np.clip(np.diff(np.interp(places, np.arange(len(total)), total)) / np.diff(places), 0, 1)
 
 
 def _bounds(density: Floats, within: slice) -> np.ndarray:

@@ -15,14 +15,14 @@ from .._cleaning.application import Application
 from .._cleaning.facts import MOST_NAMED, span_text
 from .._cleaning.prepared import Prepared, prepare
 from .._cleaning.result import Result
-from .._coherence.bands import DEFAULT_BINS, Bands, check_bins
+from .._coherence.bands import DEFAULT_BINS, check_bins
 from .._coherence.coherence import Coherence
 from .._coherence.spectra import DEFAULT_TAPER
 from .._data.channel import Channel
 from .._dsp.band import checked_range, whole_band, within_band
 from .budget import Budget, budget, of_cleaning
 from .directness import Paths, directness
-from .evidence import Evidence, best_shares, clearest, gather, ranked
+from .evidence import Evidence, best_shares, clearest, clearest_bands, gather, ranked
 from .findings import Finding, findings
 from .impulse import ImpulseResponse, impulse_response
 from .over_time import GainHistory, TimeFrequencyMap, coherence_map, gain_history
@@ -87,25 +87,32 @@ class Diagnosis:
         return ranked(self._views, self._cells(frequencies))
 
     def shares(
-        self, names: Sequence[str], frequencies: Span | None = None, columns: int = 300
+        self,
+        names: Sequence[str],
+        frequencies: Span | None = None,
+        columns: int = 300,
+        *,
+        doubtful: bool = False,
     ) -> tuple[Floats, Floats]:
-        """What the findings rest on: each witness's significant share, as in `Scan.shares`."""
+        """What the findings rest on: each witness's significant share, as in `Scan.shares`.
+
+        If `doubtful`, coherence that rests on too few transients to be sure of counts too.
+        """
         view, cells = self._views[0], self._cells(frequencies)
         whole = within_band(self._range(frequencies), whole_band(self.original.info))
         bounds = view.axis.columns(cells, whole, columns)
         rows = np.zeros((len(names), len(bounds) - 1))
         for row, name in zip(rows, map(self._known, names), strict=True):
-            shares = best_shares(self._views, name, cells)
+            shares = best_shares(self._views, name, cells, doubtful=doubtful)
             row[:] = np.maximum.reduceat(shares, bounds[:-1] - cells.start)
             row[bounds[:-1] >= view.tilings[name].reach] = np.nan
         return view.axis.edge(bounds), rows
 
     def coherence(self, bins: Bins | None = None) -> Coherence:
-        """As `Prepared.coherence`, but with loud moments turned down as they are in the paths."""
+        """As `Prepared.coherence`, but with loud moments turned down where the findings do so."""
         report(0, "Measuring the coherence")
-        view = self._views[0]
-        bands = Bands.of(view.as_spectra(view.ys), self.bins if bins is None else bins)
-        return Coherence(bands, bands.threshold())
+        bands, values = clearest_bands(self._views, self.bins if bins is None else bins)
+        return Coherence(bands, bands.threshold(), values)
 
     def budget(
         self,
@@ -135,7 +142,7 @@ class Diagnosis:
                     f"that is no cleaning of {self.original.name!r}: give what clean returns for it"
                 )
             spectra, filters = cleaning.spectra(), cleaning._filters
-            return of_cleaning(self._views, size, frequencies, spectra, filters)
+            return of_cleaning(self._views[0], size, frequencies, spectra, filters)
 
     def paths(self, frequencies: Span | None = None, *, bins: Bins | None = None) -> Paths:
         """Whether each witness reaches the target directly, or only through another::

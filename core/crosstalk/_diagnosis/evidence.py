@@ -6,7 +6,7 @@ from .._base.memo import Memo
 from .._base.progress import stage
 from .._base.statistics import neg_log_p
 from .._base.threads import in_parallel
-from .._base.types import Complexes
+from .._base.types import Bins, Complexes, Floats
 from .._coherence.bands import FEWEST_BINS, Bands
 from .._coherence.spectra import Spectra, Transforms
 from .._dsp.trace import Trace
@@ -18,6 +18,7 @@ from .views import ChannelView, retrended
 # By judgement:
 _MOST_COMPARED = 32  # witnesses, as the joint fit's time grows with their cube
 _ENOUGH = 10  # -log p, about that of the default threshold in one band
+_CLEARER = 0.02  # of the power: what another view must show beyond the first
 _NOTABLE_TURN = 0.1  # radians across a band, from which a delay is taken out
 
 
@@ -141,6 +142,31 @@ def ranked(views: list[Evidence], cells: slice) -> list[str]:
     return sorted(names, key=lambda name: -score(best_shares(views, name, cells), weights))
 
 
-def best_shares(views: list[Evidence], name: str, cells: slice) -> np.ndarray:
-    """In each cell, the largest share that any view shows."""
-    return np.max([it.shares(name, cells) for it in views], axis=0)
+def best_shares(
+    views: list[Evidence], name: str, cells: slice, *, doubtful: bool = False
+) -> np.ndarray:
+    """In each cell, the largest share that any view shows. Transients count if `doubtful`."""
+    shares = [it.shares(name, cells) for it in views]
+    if doubtful:
+        shares += [it.tilings[name].painted("share", cells, it.reference.lines) for it in views]
+    return np.max(shares, axis=0)
+
+
+def mean_shares(view: Evidence, name: str, edges: Floats) -> Floats:
+    """A witness's share between each two of these frequencies."""
+    total = np.append(0, np.cumsum(view.shares(name, view.everywhere), dtype=float))
+    places = (edges - view.axis.edge(0)) / view.axis.width
+    return np.clip(np.diff(np.interp(places, np.arange(len(total)), total)) / np.diff(places), 0, 1)
+
+
+def clearest_bands(views: list[Evidence], bins: Bins) -> tuple[Bands, Floats]:
+    """The first view's bands, and each witness's coherence from the view that shows it best there.
+
+    The tiles choose the view. The bands' own values would choose whatever chance has raised.
+    """
+    bands = [Bands.of(it.as_spectra(it.ys), bins) for it in views]
+    if len(views) == 1:
+        return bands[0], bands[0].coherence
+    shown = [[mean_shares(it, name, bands[0].edges) for name in it.names] for it in views]
+    best = np.argmax(np.array(shown) - _CLEARER * (np.arange(len(views)) > 0)[:, None, None], 0)
+    return bands[0], np.choose(best, [it.coherence for it in bands])

@@ -11,7 +11,7 @@ from .._base.wording import duration, hertz, listed, percent
 from .._coherence.bands import DEFAULT_BINS
 from .._dsp.band import band_of
 from .delays import Delay
-from .evidence import Evidence
+from .evidence import Evidence, best_shares
 from .over_time import gain_history
 from .partial import target_leads
 from .redundancy import ChosenWitnesses
@@ -58,6 +58,8 @@ class Finding:
         Witnesses that show the same coupling, and add little to this one.
     masked : bool
         Whether the target's loud moments had to be turned down for half of the share to show.
+    in_bursts : bool
+        Whether over half of the share goes when those moments are turned down.
     slow : bool
         Whether it lies wholly under the `whole_band`, where no spectrum or reduction reaches.
     """
@@ -76,6 +78,7 @@ class Finding:
     change: float = 0.0
     also_seen_in: tuple[str, ...] = ()
     masked: bool = False
+    in_bursts: bool = False
     slow: bool = False
 
     @property
@@ -117,6 +120,8 @@ class Finding:
             remarks.append("Unconfirmed: unrelated channels can share those.")
         if self.masked:
             remarks.append("That is with the target's loudest moments turned down.")
+        if self.in_bursts:
+            remarks.append("That is mostly in the target's loudest moments.")
         if self.slow:
             remarks.append("To see so low in the spectrum, choose a longer span.")
         if self.delay and self.target_leads:
@@ -184,6 +189,8 @@ def _find(views: list[Evidence]) -> list[Finding]:
 def _distinct(views: list[Evidence], name: str) -> list[_Lead]:
     """A witness's leads in all the views, less those that mostly repeat a better view's."""
     leads = [lead for view in views for lead in _leads(view, name)]
+    if len(views) > 1:
+        leads = [lead for lead in leads if lead.doubt or not _is_outshone(lead, views)]
     kept: list[_Lead] = []
     for lead in sorted(leads, key=lambda lead: (lead.doubt, -lead.strength)):
         told = np.zeros(lead.evidence.axis.count, dtype=bool)
@@ -193,6 +200,13 @@ def _distinct(views: list[Evidence], name: str) -> list[_Lead]:
         if np.average(told[lead.cells], weights=weights) < _REPEATED:
             kept.append(lead)
     return kept
+
+
+def _is_outshone(lead: _Lead, views: list[Evidence]) -> bool:
+    """Whether other views show far more of the witness over the lead's range."""
+    weights = lead.evidence.axis.weights(lead.cells) * (lead.shares > 0)
+    best = best_shares(views, lead.witness, lead.cells)
+    return bool((lead.shares - _REPEATED * best) @ weights < 0)
 
 
 def _leads(evidence: Evidence, name: str) -> list[_Lead]:
@@ -284,11 +298,16 @@ def _described(lead: _Lead, views: list[Evidence]) -> Finding:
     steady, change = (history.steady, history.change) if history else (None, 0.0)
     delay = evidence.delay(lead.witness, cells)
     leads = target_leads(evidence, DEFAULT_BINS, lead.witness, cells)
-    recorded = next(view for view in views if not view.gated).shares(lead.witness, cells)
-    masked = bool((recorded - _REPEATED * shares) @ axis.weights(cells) < 0)
-    return replace(
-        finding, delay=delay, target_leads=leads, steady=steady, change=change, masked=masked
-    )
+
+    def shows_less(view: Evidence) -> bool:
+        return bool(
+            (view.shares(lead.witness, cells) - _REPEATED * shares) @ axis.weights(cells) < 0
+        )
+
+    masked = shows_less(next(view for view in views if not view.gated))
+    in_bursts = not masked and any(map(shows_less, views))
+    finding = replace(finding, delay=delay, target_leads=leads, steady=steady, change=change)
+    return replace(finding, masked=masked, in_bursts=in_bursts)
 
 
 def _line_frequencies(evidence: Evidence, lead: _Lead) -> tuple[float, ...]:

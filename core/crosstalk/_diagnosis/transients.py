@@ -129,7 +129,7 @@ def transients(before: Channel, after: Channel, *, gates: Sequence[Span] = ()) -
 
     References
     ----------
-    S. Chatterji et al., Class. Quantum Grav. 21, S1809 (2004).
+    docs/diagnosis.md describes the search and its limits.
     """
     before, after = alike(before, after)
     white = whiten(after, gates=gates)

@@ -14,22 +14,20 @@ from .._data.channel import Channel
 from .._data.selection import resolved_gates
 from .band import checked_range, whole_band
 from .psd import FIRST_CLEAN_BIN, Density, Welch
+from .usual import segment_weights
 from .whitening import BLOCK
 
 # By judgement, for a plot that is neither ragged nor coarse:
 _SEGMENTS = (4, 16)  # to the span, before overlap: long ones for the low end, and short ones
 _CROSSOVER = 64  # the first bin of the short segments that is used
+_COMPARED = 8  # their first bin that leaks too little to differ from the long segments
+_SPOILT = 1.5  # the ratio of the two powers from which the long segments are not used
 _AVERAGES = 128  # independent values behind a point, where the two limits below allow
 _NARROWEST, _WIDEST = 0.01, 0.1  # a point's width, as a share of its frequency
 _FEWEST_POINTS = 200  # in a zoomed range
 _NEARBY = 61  # bins under the running median that a line is measured against
 _LINE_CHANCE = 1e-6  # that a bin of plain noise is taken for a line
 _INDEPENDENT = 0.6  # of the overlapping segments
-# By judgement, for loud moments:
-_LOUD = 4.0  # times the usual power, which six independent bins of noise reach once in 300,000
-_LOUD_WIDTH = 0.1  # of the frequency, over which loudness is measured
-_FEWEST_SEGMENTS = 5  # to tell what is usual
-_CHANGED = 4.0  # the ratio of powers from which a cleaning has plainly helped or harmed
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +55,8 @@ class Spectrum:
     frequency_range: Span
     turned_down: float
     _levels: tuple[_Level, ...]  # the longest segments first; one alone is never smoothed
+    _duration: float
+    _spoilt: Flags  # the short segments' bins, in which loud moments fill most of the long ones
 
     def __repr__(self) -> str:
         return "Spectrum({:.3g} to {:.4g} Hz)".format(*self.frequency_range)
@@ -87,10 +87,13 @@ class Spectrum:
         low, high = min(low or lowest, highest), min(high, highest)
         widest = (high - low) / _FEWEST_POINTS
         split = np.inf if widest * short.seconds < 0.5 else (_CROSSOVER - 0.5) / short.seconds
+        first, last = (np.array([low, min(high, split)]) * short.seconds).astype(int)
+        if len(spoilt := self._spoilt[max(first, _COMPARED) : last + 1]) and spoilt.mean() > 0.5:
+            split = 0.0
         pieces = [(long, low, min(high, split)), (short, max(low, split), high)]
         edges, power = [], []
         for level, first, last in pieces if low < split < high else [pieces[low >= split]]:
-            bounds = _bounds(level, first, last, widest, duration=_SEGMENTS[0] * long.seconds)
+            bounds = _bounds(level, first, last, widest, self._duration)
             if last == split:
                 bounds = bounds[(bounds - 0.5) / level.seconds < split + 0.25 / level.seconds]
             if first == split:
@@ -129,6 +132,7 @@ def spectrum(
 
     It joins two Welch estimates like that of `asd`, from segments of a quarter and a sixteenth of
     the span. Neighbouring bins are averaged over 1 to 10 % of their frequency, except in lines.
+    If loud moments fill most of the long segments, only the short ones are used.
 
     Parameters
     ----------
@@ -201,7 +205,7 @@ def _spectra(
     for length in lengths:
         welch = Welch(first, length, gates)
         powers, scale = _powers(welch, channels)
-        weights = _weights(powers) if gating else None
+        weights = segment_weights(powers) if gating else None
         if weights is None:
             means = powers.mean(axis=1, dtype=float)
         else:
@@ -214,7 +218,19 @@ def _spectra(
         lines = _lines(means[:2], count) if seconds is None else np.zeros(0, dtype=bool)
         levels.append([_Level(mean * scale, welch.seconds, count, lines) for mean in means])
     band = whole_band(first.info)
-    return [Spectrum(band, float(turned_down), own) for own in zip(*levels, strict=True)]
+    spoilt = np.zeros(0, dtype=bool)
+    if turned_down and seconds is None:
+        spoilt = np.any([_is_spoilt(*pair) for pair in [*zip(*levels, strict=True)][:2]], axis=0)
+    return [
+        Spectrum(band, float(turned_down), own, duration, spoilt)
+        for own in zip(*levels, strict=True)
+    ]
+
+
+def _is_spoilt(long: _Level, short: _Level) -> Flags:
+    places = np.rint(np.arange(len(short.power)) * long.seconds / short.seconds).astype(int)
+    ratio = long.power[np.minimum(places, len(long.power) - 1)] / np.maximum(short.power, 1e-300)
+    return ndimage.median_filter(ratio, _NEARBY, mode="nearest") > _SPOILT
 
 
 def _powers(welch: Welch, channels: Sequence[Channel]) -> tuple[np.ndarray, float]:
@@ -232,42 +248,6 @@ def _powers(welch: Welch, channels: Sequence[Channel]) -> tuple[np.ndarray, floa
 
     in_parallel(fill, welch.parts, "Estimating the spectrum")
     return powers, welch.scale * size**2
-
-
-def _weights(powers: np.ndarray) -> np.ndarray | None:
-    """[segment, block of bins], or None if nothing is loud."""
-    if powers.shape[1] < _FEWEST_SEGMENTS:
-        return None
-    after = powers[min(1, len(powers) - 1)]
-    loud, ordinary = _loudness(after)
-    if loud.max() <= _LOUD:
-        return None
-    weights = (_LOUD / np.maximum(loud, _LOUD)) ** 2
-    if len(powers) > 1:
-        was_loud, _ = _loudness(powers[0])
-        before, left = _smoothed(powers[0] / ordinary), _smoothed(after / ordinary)
-        weights[(before > _CHANGED * left) & (was_loud >= loud)] = 1
-        weights = np.maximum(weights, 1 - _CHANGED * before / np.maximum(left, 1e-30))
-    return np.maximum(weights, 1e-30).astype(np.float32)
-
-
-def _loudness(power: np.ndarray) -> tuple[Floats, np.ndarray]:
-    """Each segment's power over the usual, as [segment, block]; and a level for each bin."""
-    # Every bin gets an equal say, however steep the spectrum.
-    ordinary = np.exp(np.log(power + np.float32(1e-37)).mean(axis=0))
-    level = _smoothed(power / ordinary)
-    return level / np.maximum(np.median(level, axis=0), 1e-30), ordinary
-
-
-def _smoothed(power: np.ndarray) -> Floats:
-    """Means as [segment, block], each over the blocks near it in log frequency."""
-    sums = np.add.reduceat(power, np.arange(0, power.shape[1], BLOCK), axis=1, dtype=float)
-    blocks = np.arange(sums.shape[1])
-    reach = np.ceil(blocks * _LOUD_WIDTH / 2).astype(int)
-    first, last = np.maximum(blocks - reach, 0), np.minimum(blocks + reach + 1, len(blocks))
-    # Capped, since a running total loses what follows a vast term.
-    totals = np.pad(np.cumsum(np.minimum(sums, 1e12), axis=1), ((0, 0), (1, 0)))
-    return (totals[:, last] - totals[:, first]) / (last - first)
 
 
 def _lines(powers: Floats, segments: int) -> Flags:
