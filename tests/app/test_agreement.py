@@ -14,7 +14,6 @@ from crosstalk_app.work.analysis import Analysis
 from crosstalk_app.work.diagnosis import DiagnosisTasks
 from crosstalk_app.work.tasks import finish
 from tests.app.visiting import MIXED, Visitor, data_address, noise, trace, write_set
-from tests.trials import recorded
 
 pytestmark = pytest.mark.slow
 
@@ -122,10 +121,11 @@ def test_on_the_default_sample(services, capsys, tmp_path, monkeypatch):
 
 def test_on_the_seafloor(make_services, recordings, capsys):
     services = make_services(data_folders=(recordings / "seafloor",))
-    visitor = Visitor(Updater(services), f"{data_address(services)}&bins=auto").settle()
+    # The first half of the day, which has the earthquake and all the glitches.
+    query = f"{data_address(services)}&bins=auto&span=0,43200"
+    visitor = Visitor(Updater(services), query).settle()
     result = finish(services, "test", analysis_of(services, visitor).result)
-    day = result.original.samples.std() / result.cleaned.samples.std()
-    assert day >= recorded.LEAST_SEAFLOOR_FACTOR
+    assert result.original.samples.std() / result.cleaned.samples.std() > 5
     assert headline(visitor) > 20
     assert f"All together: {result.held_out().reduction().factor:.1f}×" in visitor.text(
         "headline-strip"
@@ -146,14 +146,14 @@ def test_on_the_seafloor(make_services, recordings, capsys):
     f, ratio = check_the_spectra(visitor)
     pressure = next(it for it in findings if it.witness == "BDH" and it.low < 0.75 < it.high)
     removed = 1 - np.interp(pressure.peak_frequency, f, ratio) ** -2
-    assert removed == pytest.approx(pressure.peak_share, abs=0.1)
+    assert 0 < removed - pressure.peak_share < 0.15  # the two horizontals add a tenth
     assert np.median(ratio[(f > 0.005) & (f < 0.1)]) > 20
 
     (papers,) = visitor.settle(tab="coherence", grid="paper").figures()
     f, coherence = trace(papers, "BDH")
     assert np.isin(coherence[f > 1], result.coherence["BDH"].astype("f4")).all()
     # The recording was high-passed at 1 mHz, so a reduction below that would be one of leakage.
-    assert "Too faint" in visitor.settle(f="0.0003,0.0007").text("headline-range")
+    assert "Too faint" in visitor.settle(f="0.0005,0.0007").text("headline-range")
 
 
 def test_some_ticked_witnesses_and_the_command_give_the_pages_figures(

@@ -37,7 +37,7 @@ def test_it_opens_on_a_worked_example_with_no_click(server, page):
 
 
 def test_every_setting_reaches_the_result(server, page):
-    do.visit(page, server.url + BENCH)
+    do.visit(page, server.url + BENCH + "&tab=channels")
     do.pick_method(page, "matrix")
     do.type_into(page, "span.0", "2")
     do.type_into(page, "span.1", "30")

@@ -135,12 +135,13 @@ def test_exports_and_odd_names_under_a_prefix(start_server, page, tmp_path):
 
 
 def test_the_seafloor_recording_is_cleaned_about_five_times(server, page, recordings):
-    do.visit(page, server.url + BENCH.replace("joint", "none"))
+    do.visit(page, server.url + BENCH.replace("joint", "none") + "&tab=long")
     files = sorted((recordings / "seafloor").iterdir())
     do.act(page, lambda: page.set_input_files("#upload-input", files), until=do.DRAWN)
     do.pick_method(page, "joint", until=do.DRAWN)
     do.pick(page, "target", "BDH", until=do.DRAWN)
     do.pick(page, "target", "BHZ", until=do.DRAWN)
+    do.press(page, "Overview", "tab", until=do.DRAWN)
     do.type_into(page, "f.0", "0.04", until=do.DRAWN)
     do.type_into(page, "f.1", "0.08")
     together = re.search(r"together: (\S+)×", page.inner_text("#together"))

@@ -30,8 +30,12 @@ def recorded(release, name):
 
 
 def cases(name):
-    """(release, key) for each entry of that record, in every release."""
-    return [(release, key) for release in RELEASES for key in recorded(release, name)]
+    """Each case of each release, but not again one that an earlier record has word for word."""
+    found = {}
+    for release in RELEASES:
+        for key, case in recorded(release, name).items():
+            found.setdefault(json.dumps([key, case]), (release, key))
+    return list(found.values())
 
 
 def case_id(value):
