@@ -193,4 +193,5 @@ def test_a_steady_coupling_under_bursts_that_couple_has_one_share_on_every_tab(
     spectra, witnesses = visitor.settle(tab="spectra").figures()
     ratios = (np.nanmedian(trace(spectra, name)[1]) for name in ("Ratio", "Held out"))
     assert next(ratios) == pytest.approx(next(ratios), rel=0.15)
-    assert trace(witnesses, "knocks")[1].max() < 2 * np.sqrt(2 / 256)
+    with_bursts = series["knocks"].std() * np.sqrt(2 / 256)
+    assert np.median(trace(witnesses, "knocks")[1]) == pytest.approx(with_bursts, rel=0.15)

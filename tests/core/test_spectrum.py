@@ -87,6 +87,13 @@ def test_only_a_loud_moment_that_cleaning_did_nothing_about_is_turned_down(
     )
 
 
+def test_bursts_that_fill_the_long_segments_leave_no_cliff():
+    bursts = 1 + 300 * sum(np.exp(-((TIMES - at) ** 2)) for at in (50, 110, 160, 215))
+    found = spectrum(series(noise(1, seconds=SECONDS)[0] * bursts))
+    for density in (found.density(), found.density((50, 52))):
+        assert density.amplitude.max() < 1.6 * FLOOR
+
+
 def test_gates_and_gaps_have_no_say():
     x = noise(1, seconds=SECONDS)[0]
     x[round(30 * RATE) : round(31 * RATE)] = np.nan

@@ -199,11 +199,10 @@ def _course(held_out: Comparison | None, band: Span | None, absent: str, zoom: Z
     if course is None or zoom is None:
         return [label, html.Div(className="strip"), together]
     looks = {"gained less": "hint warning", "got louder": "hint error"}  # their bars' colours
-    poor = [
-        html.Span(f"{number} {what}", className=look, title=f"Of {len(course.spans)} stretches")
-        for number, (what, look) in zip(poor_stretches(course), looks.items(), strict=True)
-        if number
-    ]
+    poor, among = list[html.Span](), f" of {len(course.spans)}"
+    for number, (what, look) in zip(poor_stretches(course), looks.items(), strict=True):
+        if number:
+            poor.append(html.Span(f"{number}{'' if poor else among} {what}", className=look))
     return [label, strip(course, zoom), *poor, together]
 
 

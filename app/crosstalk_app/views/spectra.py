@@ -13,7 +13,7 @@ from ..state.link import FREQUENCIES
 from ..ui import controls
 from ..ui.view import View, ViewContext
 from .densities import SEGMENT, densities, spectrum_notes, worse_ranges
-from .evidence import other_channels, strongest
+from .evidence import diagnosis_of, other_channels, strongest
 
 LOUD = Field("loud", "down", choice(("down", "kept")), of_data=False)
 BESIDE: Field[tuple[str, ...]] = Field("beside", (), many=True, names_channels=True)
@@ -64,14 +64,24 @@ def _witnesses(context: ViewContext, gating: bool) -> tuple[dict[Any, Any], list
         {},
         [f"Only the first {_MOST} witnesses are drawn."] if names[_MOST:] else [],
     )
+    bursting = _coupling_in_bursts(context)
     for name in names[:_MOST] or strongest(context)[:_USUAL]:
         try:
-            task = analysis.spectrum(name, span, seconds, gating=gating)
+            task = analysis.spectrum(name, span, seconds, gating=gating and name not in bursting)
             if found := context.start_and_wait(task):
                 spectra[analysis.channels.info(name)] = found.density(zoom)
         except CrosstalkError as error:
             problems.append(f"Not drawn: {error}.")
     return spectra, [controls.note(text, look="warning") for text in problems]
+
+
+def _coupling_in_bursts(context: ViewContext) -> set[str]:
+    """Their loud moments stay in the target's spectrum, so they stay in their own."""
+    try:
+        found = context.require(diagnosis_of(context).findings)
+    except CrosstalkError:
+        return set()
+    return {it.witness for it in found if it.in_bursts}
 
 
 VIEW = View(

@@ -40,13 +40,14 @@ def python(analysis: Analysis, frequencies: Span | None) -> str:
         call = "model = crosstalk.fit" if analysis.applies else "result = crosstalk.clean"
         lines.append(_call(call, arguments, options | selection))
     ends = ", ".join(map(repr, band or ()))
+    figures = f"print(held_out.over_time({ends}).typical_factor, held_out.reduction({ends}))"
     if analysis.applies:
         where = {name: it for name in ("span", "gates") if (it := getattr(analysis, name))}
         lines.append(_call("result = model.clean", arguments[:1], where))
         lines += ["cleaned = result.cleaned", "if held_out := result.held_out():"]
-        lines.append(f"    print(held_out.reduction({ends}))")
+        lines.append(f"    {figures}")
     else:
-        lines += ["cleaned = result.cleaned", f"print(result.held_out().reduction({ends}))"]
+        lines += ["cleaned = result.cleaned", "held_out = result.held_out()", figures]
     ranking = {"exclude": list(settings.excluded), "frequencies": band}
     ranking = {name: value for name, value in ranking.items() if value}
     lines += ["", _call("scan = crosstalk.scan", arguments[:2], ranking | selection)]
