@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import signal
 
 import crosstalk
@@ -170,3 +172,28 @@ def test_a_buried_burst_is_found_with_its_snr_and_leftover_cross_talk_is_doubted
     row, column = np.unravel_index(picture.values.argmax(), picture.values.shape)
     assert (picture.times[column], picture.frequencies[row]) == pytest.approx((20, 40), rel=0.1)
     assert picture.values.max() == pytest.approx(own_one.snr**2 / 2 + 1, rel=0.2)
+
+
+@settings(max_examples=40)
+@given(
+    length=st.integers(33, 6000),
+    rate=st.sampled_from([9868.4208984375, 1 / 60, 100.1, 256, 1e8]),
+    ends=st.lists(st.floats(1e-4, 1.2), min_size=2, max_size=2, unique=True).map(sorted),
+    kind=st.sampled_from(["noise", "glitch", "gap", "unchanged"]),
+)
+def test_any_length_rate_and_range_gives_finite_figures_or_a_clear_error(length, rate, ends, kind):
+    own, w = np.random.default_rng(length).standard_normal((2, length))
+    own[length // 2] += 1e6 * (kind != "noise")
+    own[length // 3 : length // 3 + (length // 20) * (kind == "gap")] = np.nan
+    before, after = (Channel("x", it, rate) for it in (own + w * (kind != "unchanged"), own))
+    try:
+        found = before_and_after(before, after)
+        for zoom in (None, tuple(it * rate / 2 for it in ends)):
+            densities = [it.density(zoom) for it in (found.before, found.after, found.removed)]
+            assert (np.diff(densities[0].frequencies) > 0).all()
+            assert np.isfinite([it.amplitude for it in densities]).all()
+        assert all(0 < it.time < before.end for it in transients(before, after))
+        span = tuple(it * before.duration for it in ends)
+        assert not np.isinf(q_scans(whiten(before), whiten(after), span)[1].values).any()
+    except CrosstalkError as error:
+        assert "samples" in str(error)  # noqa: PT017 (most examples raise nothing)

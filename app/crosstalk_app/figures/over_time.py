@@ -71,7 +71,7 @@ def course_figure(course: Course, origin: float) -> Figure:
     traces[0] |= {"mode": "lines+markers", "marker": {"size": 5}}
     view = float(course.spans[0, 0] - origin), float(course.spans[-1, 1] - origin)
     shapes = [
-        *parts.shading(shifted(course.weak, -origin), view, "Did worse", "rgba(230,159,0,0.25)"),
+        *parts.shading(shifted(course.weak, -origin), view, "Gained less", "rgba(230,159,0,0.25)"),
         *parts.shading(shifted(course.worse, -origin), view, "Got louder", parts.WORSE),
     ]
     rows = [(1.0, parts.log_axis("Before / after", parts.log_limits([course.factor, np.ones(1)])))]

@@ -23,7 +23,7 @@ def transient_figures(
     drawn = [in_view(it, view, origin, viewport.columns) for it in series]
     limits = parts.linear_limits([values for _, values, _ in drawn])
     top = max(_LEAST_TOP, *(float(np.quantile(np.nan_to_num(it.values), 0.99)) for it in maps))
-    bar = {"len": 0.64, "y": 1, "yanchor": "top"}
+    bar = {"len": 0.64, "y": 1, "yanchor": "top", "title": {"text": "Energy", "side": "right"}}
     figures = {}
     looks = {"before": parts.BEFORE, "after": parts.AFTER}
     for (name, colour), found, (x, y, look) in zip(looks.items(), maps, drawn, strict=True):

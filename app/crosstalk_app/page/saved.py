@@ -20,6 +20,7 @@ from ..web.routes import SAVED, live_address
 from ..work.services import Services
 from ..work.tasks import Clients, Pending, Runner, complete
 from .capture import capture
+from .update import attempt
 
 _PATIENCE_SECONDS = 1.0
 
@@ -39,11 +40,9 @@ def install(server: Flask, services: Services, editor: Editor, plotly: str) -> N
             return {"error": "Send a name, a note and a query, as JSON."}, 400
         try:
             name, note, query = check_texts(*texts)
-            snapshot, warning = None, ""
-            try:
-                snapshot = complete(services, secrets.token_hex(8), capturing(query))
-            except CrosstalkError as error:
-                warning = f"Only the link was saved, without figures: {error}."
+            client = secrets.token_hex(8)
+            snapshot, failure = attempt(lambda: complete(services, client, capturing(query)))
+            warning = failure and f"Only the link was saved, without figures: {failure}."
             saved = services.saved.get(services.saved.save(name, note, query, snapshot))
         except CrosstalkError as error:
             return {"error": sentence(error)}, 422

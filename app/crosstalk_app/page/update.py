@@ -180,7 +180,7 @@ class Updater:
             runner.set_background(
                 [analysis.in_sample, analysis.held_out, analysis.cleaning, analysis.cautions]
             )
-        content, failure = _attempt(lambda: view.draw(context))
+        content, failure = attempt(lambda: view.draw(context))
         regions = {Region.VIEW: notices.problems([Problem(failure)]) if failure else content}
         if failure and view is not long_span.VIEW and long_span.is_too_long(context):
             regions[Region.VIEW] = [regions[Region.VIEW], long_span.offer()]
@@ -188,7 +188,7 @@ class Updater:
             context.figures.clear()
         if (frequency := link[CLICKED]) is not None and not failure:
             regions[Region.CLICKED] = clicked(context, frequency)
-        _attempt(lambda: context.start_and_wait(analysis.cautions))
+        attempt(lambda: context.start_and_wait(analysis.cautions))
         # The view comes first, and is on the screen before more work competes for the processor.
         runner.starting &= request.poll and not runner.lacking
         in_sample, trouble = _measured(
@@ -211,7 +211,7 @@ class Updater:
         )
 
 
-def _attempt(draw: Callable[[], Any]) -> tuple[Any, str]:
+def attempt(draw: Callable[[], Any]) -> tuple[Any, str]:
     """What `draw` returns, or the class Pending; and what went wrong, if anything did."""
     try:
         return draw(), ""
@@ -231,14 +231,14 @@ def _attempt(draw: Callable[[], Any]) -> tuple[Any, str]:
 
 
 def _measured(measure: Callable[[], Any]) -> tuple[Measurement | None, str]:
-    measurement, failure = _attempt(measure)
+    measurement, failure = attempt(measure)
     return Measurement(None, failure) if failure else measurement, failure
 
 
 def clicked(context: ViewContext, frequency: float) -> list[Any]:
     children: list[Any] = [controls.button("×", {CLICKED.name: None}, "close", title="Close")]
     for panel in registry.AT_FREQUENCY:
-        content, failure = _attempt(lambda panel=panel: panel(context, frequency))  # type: ignore[misc]
+        content, failure = attempt(lambda panel=panel: panel(context, frequency))  # type: ignore[misc]
         waiting = html.P(sentence(failure) if failure else "Working…", className="hint")
         children.append(html.Div(waiting if failure or content is Pending else content))
     return children
@@ -273,7 +273,7 @@ def _options(binding: Binding, context: ViewContext | None, resolved: ResolvedLi
         return (
             list(resolved.dataset.channels) if resolved.dataset and binding.key == "target" else []
         )
-    options = _attempt(lambda: find(context))[0]
+    options = attempt(lambda: find(context))[0]
     options = options if isinstance(options, list) else []
     # A Dropdown would quietly drop a value that its options lack.
     known = {option["value"] if isinstance(option, dict) else option for option in options}

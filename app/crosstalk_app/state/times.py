@@ -61,11 +61,8 @@ def is_gps(time: float) -> bool:
 
 def utc_text(gps: float, decimals: int = 3) -> str:
     """Like 2024-05-17 16:53:12.5, without its zone."""
-    return (
-        f"{gps_to_utc(round(gps, decimals)):%Y-%m-%d %H:%M:%S.%f}"[: 20 + decimals]
-        .rstrip("0")
-        .removesuffix(".")
-    )
+    text = f"{gps_to_utc(round(gps, decimals)):%Y-%m-%d %H:%M:%S.%f}"[: 20 + decimals]
+    return text.rstrip("0").removesuffix(".")
 
 
 def utc_range(span: Span, decimals: int = 3) -> str:
@@ -77,5 +74,7 @@ def utc_range(span: Span, decimals: int = 3) -> str:
 
 
 def span_text(span: Span) -> str:
-    seconds, utc = "{:.15g} to {:.15g} s".format(*(round(it, 6) for it in span)), utc_range(span)
+    decimals = 2 if span[1] - span[0] > 1 else 6
+    seconds = "{:.15g} to {:.15g} s".format(*(round(it, decimals) for it in span))
+    utc = utc_range(span, decimals)
     return f"{seconds} ({utc})" if utc else seconds

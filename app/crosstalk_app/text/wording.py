@@ -37,11 +37,6 @@ def format_number(value: float, digits: int = 3) -> str:
     return mantissa.replace("-", "−") + (f"e{int(exponent)}" if exponent else "")
 
 
-def decimals_for(error: float, most: int = 2) -> int:
-    """Enough places to show the first digit of an error, and never fewer than one."""
-    return most if not 0 < error < math.inf else min(max(-math.floor(math.log10(error)), 1), most)
-
-
 def signed(value: float, decimals: int = 1) -> str:
     rounded = round(value, decimals)
     return f"{rounded:+.{decimals}f}".replace("-", "−") if rounded else f"{0:.{decimals}f}"

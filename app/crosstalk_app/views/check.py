@@ -96,7 +96,8 @@ def _short_ffts(context: ViewContext) -> Any:
     unit = coupling_unit(context.analysis.target.unit, context.dataset.channels.info(name).unit)
     plot = short_fft_figure(*estimates, unit, context.viewport)
     other = next(it for it in _TAPERS if it != taper)
-    text = f"{name}, taken alone with its loud moments kept, at a resolution of {format_number(coherence.band_width)} Hz."
+    width = format_number(coherence.band_width)
+    text = f"{name}, taken alone with its loud moments kept, at a resolution of {width} Hz."
     about = (
         "Sidelobes are coherent too, so short FFTs spread a strong line's coupling far to each "
         "side, unless it lies exactly on one of their bins. Loud low frequencies leak likewise. "

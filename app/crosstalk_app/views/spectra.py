@@ -5,7 +5,7 @@ from typing import Any
 
 from dash import html
 
-from crosstalk import CrosstalkError
+from crosstalk import ChannelInfo, CrosstalkError, Density
 
 from ..figures.spectra import spectra_figure, spectrum_range, witness_spectra_figure
 from ..state.fields import Field, choice
@@ -34,13 +34,10 @@ def draw(context: ViewContext) -> Any:
         replace(context.viewport, columns=round(share * columns) - 60)
         for share in (1 - _BESIDE_SHARE, _BESIDE_SHARE)
     )
-    worse, typical = (
-        worse_ranges(context.held_out(), found.curves, context.link[FREQUENCIES]),
-        gating and context.settings.gating,
-    )
-    plot = spectra_figure(
-        found.curves, analysis.target.unit, context.held_out(), chosen, worse, wide, typical=typical
-    )
+    held_out, typical = context.held_out(), gating and context.settings.gating
+    worse = worse_ranges(held_out, found.curves, context.link[FREQUENCIES])
+    unit = analysis.target.unit
+    plot = spectra_figure(found.curves, unit, held_out, chosen, worse, wide, typical=typical)
     spectra, notes = _witnesses(context, gating)
     beside: Any = html.P("The witnesses' spectra…", className="placeholder")
     if spectra:
@@ -51,25 +48,18 @@ def draw(context: ViewContext) -> Any:
     return [html.Div(graphs, className="beside"), *spectrum_notes(context, found, worse), *notes]
 
 
-def _witnesses(context: ViewContext, gating: bool) -> tuple[dict[Any, Any], list[Any]]:
+def _witnesses(context: ViewContext, gating: bool) -> tuple[dict[ChannelInfo, Density], list[Any]]:
     """The spectra that are ready, by each channel's description; and what is wrong."""
     analysis, names = context.analysis, list(dict.fromkeys(context.link[BESIDE]))
     original = context.require(analysis.cleaning).original
-    span, seconds, zoom = (
-        (original.start, original.end),
-        context.link[SEGMENT],
-        context.link[FREQUENCIES],
-    )
-    spectra, problems = (
-        {},
-        [f"Only the first {_MOST} witnesses are drawn."] if names[_MOST:] else [],
-    )
-    bursting = _coupling_in_bursts(context)
+    span, seconds = (original.start, original.end), context.link[SEGMENT]
+    spectra, bursting = {}, _coupling_in_bursts(context)
+    problems = [f"Only the first {_MOST} witnesses are drawn."] if names[_MOST:] else []
     for name in names[:_MOST] or strongest(context)[:_USUAL]:
         try:
             task = analysis.spectrum(name, span, seconds, gating=gating and name not in bursting)
             if found := context.start_and_wait(task):
-                spectra[analysis.channels.info(name)] = found.density(zoom)
+                spectra[analysis.channels.info(name)] = found.density(context.link[FREQUENCIES])
         except CrosstalkError as error:
             problems.append(f"Not drawn: {error}.")
     return spectra, [controls.note(text, look="warning") for text in problems]

@@ -31,8 +31,8 @@ def transients_panel(context: ViewContext) -> Any:
     try:
         cleaning = context.look_up(context.analysis.cleaning)
         found = cleaning and context.defer(diagnosis_of(context).transients)
-    except CrosstalkError:
-        return None
+    except CrosstalkError as error:
+        return html.P(f"No search for transients: {error}.", className="hint")
     if not (cleaning and found):
         return None
     rows: list[Any] = [

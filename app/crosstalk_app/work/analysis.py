@@ -201,7 +201,8 @@ class Analysis:
     def spectra(self, seconds: float | None = None, *, gating: bool = True) -> Task[BeforeAndAfter]:
         """Of the cleaning. The defaults give its own, which the budget uses too."""
         gating &= self.settings.gating
-        is_own = seconds is None and gating == self.settings.gating
+        # A saved model has a gating of its own, which may be on when the link's is off.
+        is_own = seconds is None and (gating or not (self.settings.gating or self.settings.model))
 
         def estimate(cleaning: Cleaning) -> BeforeAndAfter:
             if is_own:

@@ -142,15 +142,11 @@ class DiagnosisTasks:
     def ticked_scan(self) -> Task[Scan]:
         """The ticked witnesses' part of `scan`, with the same figures, and without the rest."""
         channels, names = self._analysis.channels, self._analysis.ticked_witnesses()
-        every = len(channels) - len(
-            {self._settings.target, *channels.match(self._settings.excluded)}
-        )
-        # A share of the false alarm gives each channel the trials penalty of the whole scan.
-        return (
-            self.scan
-            if len(names) == every
-            else self._scan(names, _FALSE_ALARM * len(names) / every)
-        )
+        left_out = {self._settings.target, *channels.match(self._settings.excluded)}
+        if (share := len(names) / (len(channels) - len(left_out))) == 1:
+            return self.scan
+        # That share of the false alarm gives each channel the trials penalty of the whole scan.
+        return self._scan(names, _FALSE_ALARM * share)
 
     def _scan(self, names: list[str] | None, false_alarm: float) -> Task[Scan]:
         analysis, settings = self._analysis, self._settings

@@ -10,7 +10,7 @@ from scipy import fft
 from .._base.errors import CrosstalkError
 from .._base.intervals import runs
 from .._base.progress import report
-from .._base.threads import in_parallel
+from .._base.threads import in_parallel, threads_for
 from .._base.types import Floats, Span
 from .._coherence.spectra import MARGIN
 from .._data.channel import Channel
@@ -69,7 +69,7 @@ class _QTransform:
 
     def __init__(self, samples: Floats, rate: float) -> None:
         self.size = fft.next_fast_len(len(samples), real=True)
-        self.period, self.duration = self.size / rate, len(samples) / rate
+        self.period = self.size / rate
         self._known = np.isfinite(samples)
         self._bins = fft.rfft(np.where(self._known, samples, 0).astype(np.float32), self.size)
 
@@ -82,7 +82,7 @@ class _QTransform:
         window = np.maximum(1 - place**2, 1e-3) ** 2
         count = fft.next_fast_len(oversampling * (last - first))
         tiles = fft.ifft(self._bins[first:last] * window, count, norm="forward")
-        times = np.arange(math.ceil(count * self.duration / self.period)) * (self.period / count)
+        times = np.arange(-(-count * len(self._known) // self.size)) * (self.period / count)
         energy = (tiles.real**2 + tiles.imag**2)[: len(times)]
         return times, energy / (self.size * float(window @ window))
 
@@ -148,7 +148,8 @@ def transients(before: Channel, after: Channel, *, gates: Sequence[Span] = ()) -
         kept = kept[np.argsort(-energy[kept])[:_MOST_TILES]]
         return np.column_stack([energy[kept], times[kept], np.tile(row, (len(kept), 1))])
 
-    tiles = np.vstack([np.empty((0, 4)), *in_parallel(loud, rows, "Looking for transients")])
+    with threads_for(len(after)):
+        tiles = np.vstack([np.empty((0, 4)), *in_parallel(loud, rows, "Looking for transients")])
     loudest: list[Floats] = []
     while len(tiles) and len(loudest) < _MOST_FOUND:
         loudest.append(best := tiles[tiles[:, 0].argmax()])
@@ -230,7 +231,8 @@ def q_scans(
                 values = np.maximum.reduceat(energy[: bounds[-1]], bounds[:-1])
             return values
 
-        return np.array(in_parallel(row, rows.tolist(), "Picturing the stretch"), dtype=float)
+        with threads_for(count):
+            return np.array(in_parallel(row, rows.tolist(), "Picturing the stretch"), dtype=float)
 
     q = max(_QS, key=lambda it: picture(pair[1], it, centres[1::3]).max())
     missing = np.isnan(after.samples[np.linspace(first, last - 1, _COLUMNS).astype(int)])

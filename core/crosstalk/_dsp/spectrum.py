@@ -220,7 +220,7 @@ def _spectra(
     band = whole_band(first.info)
     spoilt = np.zeros(0, dtype=bool)
     if turned_down and seconds is None:
-        spoilt = np.any([_is_spoilt(*pair) for pair in [*zip(*levels, strict=True)][:2]], axis=0)
+        spoilt = _is_spoilt(*(level[len(channels) - 1] for level in levels))
     return [
         Spectrum(band, float(turned_down), own, duration, spoilt)
         for own in zip(*levels, strict=True)
