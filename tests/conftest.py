@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from crosstalk._base.threads import threads_for
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -12,6 +14,20 @@ def pytest_collection_modifyitems(items):
     for item in items:
         for marker in {"browser", "recordings"} & set(item.fixturenames):
             item.add_marker(marker)
+
+
+@pytest.fixture(autouse=True)
+def one_thread_for_slow_fits(request):
+    """Each core already has a worker, so their threads would only wait for one another.
+
+    The core's quick tests, and all of the app's, still run on several.
+    """
+    is_slow = any(map(request.node.get_closest_marker, ("slow", "recordings")))
+    if is_slow and request.module.__name__.startswith("tests.core."):
+        with threads_for(0):
+            yield
+    else:
+        yield
 
 
 @pytest.fixture(scope="session")
