@@ -1,4 +1,4 @@
-"""A real `crosstalk serve` process, and a client for the upload routes."""
+"""A real `crosstalk serve` process, a client for the upload routes, and a reader of replies."""
 
 import os
 import re
@@ -67,3 +67,13 @@ def upload(send, files, piece_bytes=None):
     while "activity" in (reply := send("POST", path)):
         pass
     return reply
+
+
+def components(node):
+    """Every component in a tree that Dash has turned into JSON, parents first."""
+    if isinstance(node, list):
+        for child in node:
+            yield from components(child)
+    elif isinstance(node, dict):
+        yield node
+        yield from components(node["props"].get("children"))

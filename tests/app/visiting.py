@@ -10,6 +10,7 @@ from plotly.io.json import to_json_plotly
 
 from crosstalk_app.page.update import PageRequest
 from crosstalk_app.state.link import decode
+from tests.serving import components
 
 BENCH, MIXED = "data=sample-bench-v1", "data=sample-mixed-rates-v1"
 
@@ -49,7 +50,7 @@ class Visitor:
 
     def find(self, within, **wanted):
         """The components in a region, or in another component, of this type or these properties."""
-        found = _components(self.regions[within] if isinstance(within, str) else within)
+        found = components(self.regions[within] if isinstance(within, str) else within)
         return [it for it in found if wanted.items() <= (it | it["props"]).items()]
 
     def cells(self, component):
@@ -61,15 +62,6 @@ class Visitor:
         nodes = _walk(self.regions["view"])
         names = [n["data-graph"] for n in nodes if isinstance(n, dict) and "data-graph" in n]
         return json.loads(to_json_plotly([self._figures[name] for name in names]))
-
-
-def _components(node):
-    if isinstance(node, list):
-        for child in node:
-            yield from _components(child)
-    elif isinstance(node, dict):
-        yield node
-        yield from _components(node["props"].get("children"))
 
 
 def _walk(node):

@@ -11,7 +11,7 @@ from urllib.parse import parse_qs
 from urllib.request import HTTPCookieProcessor, ProxyHandler, Request, build_opener
 
 from tests.release.surface import stored_series
-from tests.serving import Server, upload
+from tests.serving import Server, components, upload
 
 UNTOUCHED = "method=joint&threshold=1"  # no coherence passes, so an export is the target itself
 
@@ -101,7 +101,7 @@ class Page:
     def complaints(self):
         found = [
             _text(node)
-            for node in _nodes(list(self._regions.values()))
+            for node in components(list(self._regions.values()))
             if {"problem", "asking"} & set((node["props"].get("className") or "").split())
         ]
         said = _text(list(self._regions.values()))
@@ -116,15 +116,6 @@ class Page:
 def _decoded(response):
     assert response.headers.get_content_type() == "application/json", response.content
     return json.loads(response.content)
-
-
-def _nodes(node):
-    if isinstance(node, list):
-        for child in node:
-            yield from _nodes(child)
-    elif isinstance(node, dict):
-        yield node
-        yield from _nodes(node["props"].get("children"))
 
 
 def _text(node):

@@ -9,7 +9,7 @@ from typing import Any
 
 from crosstalk import CrosstalkError, Model, clean_to_file
 from crosstalk.typing import Bins
-from crosstalk.unstable import check_outputs, clipped, decode_exclusions, format_size
+from crosstalk.unstable import check_outputs, decode_exclusions, format_size
 
 from ..config import parse_size
 from ..runtime.defaults import default_of
@@ -133,9 +133,8 @@ def run(args: argparse.Namespace) -> None:
     check_outputs([path.expanduser() for path in _outputs(args).values()], channels.files)
     if args.report and args.report.suffix.lower() not in (".html", ".htm"):
         _note(f"{args.report} will be HTML, whatever its name")
-    for gate in settings.gates:
-        if not clipped([target.resolve(gate)], target.start, target.end):
-            _note(f"the gate {span_text(target.resolve(gate))} lies outside the data")
+    for gate in settings.idle_gates(target):
+        _note(f"the gate {span_text(gate)} lies outside the data")
     fit: dict[str, Any] = {"model": model}
     if model is None:
         fit = {**settings.options, "taper": settings.taper, "fit_span": settings.fit_span}

@@ -11,7 +11,7 @@ from crosstalk.typing import Floats, Span
 
 from . import parts
 from .parts import Figure, Viewport
-from .thinning import extremes, log_columns
+from .thinning import outline
 
 _INJECTED = "#009e73"
 
@@ -20,8 +20,8 @@ def thinned(
     f: Floats, values: Floats, name: str, colour: str, view: Span, viewport: Viewport, **more: Any
 ) -> tuple[dict[str, Any], Floats]:
     """A line over frequency with each pixel's extremes, and the values that it shows."""
-    kept = extremes(values, log_columns(f, view, viewport.columns))
-    return parts.line(f[kept], values[kept], name, colour, **more), values[kept]
+    f, shown = outline(f, values, view, viewport.columns)
+    return parts.line(f, shown, name, colour, **more), shown
 
 
 def injection_figure(densities: Mapping[str, Density], unit: str, viewport: Viewport) -> Figure:

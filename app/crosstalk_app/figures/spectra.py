@@ -11,7 +11,7 @@ from crosstalk.unstable import runs
 
 from . import parts
 from .parts import Figure, Viewport
-from .thinning import extremes, log_columns
+from .thinning import outline
 
 _LOOKS = {
     "removed": ("Removed", parts.REMOVED),
@@ -75,8 +75,7 @@ def witness_spectra_figure(
     traces, rows, titles = [], [], []
     for index, (info, density) in enumerate(densities.items()):
         colour, y = viewport.colour(info.name), parts.axis_id("y", index)
-        kept = extremes(density.amplitude, log_columns(density.frequencies, view, viewport.columns))
-        f, amplitude = density.frequencies[kept], density.amplitude[kept]
+        f, amplitude = outline(density.frequencies, density.amplitude, view, viewport.columns)
         traces.append(parts.line(f, amplitude, info.name, colour, yaxis=y))
         title = parts.density_title(info.unit).removeprefix("ASD ")
         rows.append((1.0, parts.log_axis(title, parts.log_limits([amplitude], 8))))
@@ -90,9 +89,8 @@ def added_noise(densities: Mapping[str, Density]) -> list[Span]:
     """The ranges in which "after" lies well above "before"."""
     if "after" not in densities:
         return []
-    f, before = densities["before"].frequencies, densities["before"].amplitude
-    louder = runs(densities["after"].amplitude > _ADDED * before)
-    return [(f[first], f[last - 1]) for first, last in louder if last - first >= _ADDED_POINTS]
+    before, after = densities["before"], densities["after"]
+    return _lasting(before.frequencies, after.amplitude > _ADDED * before.amplitude)
 
 
 def too_faint(comparison: Comparison, before: Density) -> list[Span]:
@@ -102,8 +100,12 @@ def too_faint(comparison: Comparison, before: Density) -> list[Span]:
         np.rint(f / comparison.frequencies[1]).astype(int).clip(0, len(comparison.frequencies) - 1)
     )
     seen = np.sqrt(np.median(comparison.before[:, near], axis=0))
-    faint = runs(seen > _LEAKED * before.amplitude)
-    return [(f[first], f[last - 1]) for first, last in faint if last - first >= _ADDED_POINTS]
+    return _lasting(f, seen > _LEAKED * before.amplitude)
+
+
+def _lasting(f: Floats, flags: np.ndarray) -> list[Span]:
+    """The ranges in which enough points in a row are flagged."""
+    return [(f[first], f[last - 1]) for first, last in runs(flags) if last - first >= _ADDED_POINTS]
 
 
 def spectra_figure(
@@ -125,9 +127,9 @@ def spectra_figure(
     traces, axis = density_traces(densities, unit, view, viewport)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = before.amplitude / after.amplitude
-    kept = extremes(ratio, log_columns(before.frequencies, view, viewport.columns))
-    ratios = [np.maximum(ratio[kept], 0.1), np.array([0.8, 1.5])]
-    traces.append(parts.line(before.frequencies[kept], ratio[kept], "Ratio", "#9478e6", yaxis="y2"))
+    f, ratio = outline(before.frequencies, ratio, view, viewport.columns)
+    ratios = [np.maximum(ratio, 0.1), np.array([0.8, 1.5])]
+    traces.append(parts.line(f, ratio, "Ratio", "#9478e6", yaxis="y2"))
     if held_out:
         frequencies, honest = _held_out_ratio(held_out, view, typical)
         for low, high in too_faint(held_out, before):
@@ -161,8 +163,7 @@ def density_traces(
     lines = {}
     for which in (it for it in _LOOKS if it in densities):
         density = densities[which]
-        kept = extremes(density.amplitude, log_columns(density.frequencies, view, viewport.columns))
-        lines[which] = density.frequencies[kept], density.amplitude[kept]
+        lines[which] = outline(density.frequencies, density.amplitude, view, viewport.columns)
     low, high = spectrum_limits(*(it[1] for which, it in lines.items() if which != "removed"))
     limits = (low / 3 if "removed" in densities else low), high
     traces = []
@@ -200,9 +201,9 @@ def _held_out_ratio(comparison: Comparison, view: Span, typical: bool) -> tuple[
 def _chosen_bins(
     frequencies: Floats, bins: Floats, view: Span, viewport: Viewport
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    kept = extremes(bins, log_columns(frequencies, view, viewport.columns))
+    f, shown = outline(frequencies, bins, view, viewport.columns)
     look = {"color": parts.GUIDE, "width": 1.5, "shape": "hvh"}
-    trace = parts.line(frequencies[kept], bins[kept], "F", "", line=look, showlegend=False)
+    trace = parts.line(f, shown, "F", "", line=look, showlegend=False)
     low, high = parts.log_limits([bins])
     ticks = [8 * 16**power for power in range(5)]
     return trace, parts.log_axis(

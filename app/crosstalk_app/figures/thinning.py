@@ -31,6 +31,12 @@ def extremes(values: Floats, bounds: Integers) -> Integers:
     return np.union1d(highest(values, bounds), highest(-values, bounds))
 
 
+def outline(frequencies: Floats, values: Floats, view: Span, columns: int) -> tuple[Floats, Floats]:
+    """The points of a curve that are each pixel's extremes on a log axis."""
+    kept = extremes(values, log_columns(frequencies, view, columns))
+    return frequencies[kept], values[kept]
+
+
 def envelope(samples: Floats, columns: int) -> tuple[Floats, Floats, Floats]:
     """The middle index, lowest and highest value of each of `columns` runs. NaN if it has none."""
     bounds = np.linspace(0, len(samples), columns + 1).round().astype(np.int64)

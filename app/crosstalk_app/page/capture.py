@@ -1,7 +1,6 @@
 """Draw a link as the page would, and keep what it shows as a `Snapshot`."""
 
 import json
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -23,9 +22,8 @@ from ..views import long_span, registry
 from ..views.densities import is_faint
 from ..views.evidence import diagnosis_of
 from ..views.findings import findings_in_view
-from ..work.analysis import Measurement
 from ..work.services import Services
-from ..work.tasks import Pending, Runner, Task
+from ..work.tasks import Pending, Runner
 from . import headline, notices
 from .update import clicked
 
@@ -51,10 +49,7 @@ def capture(services: Services, resolved: ResolvedLink, runner: Runner) -> Snaps
         if link[long_span.EXTENT] == "whole":
             span = analysis.target.start, analysis.target.end
     else:
-        held_out, in_sample = (
-            _measured(context, task)
-            for task in (lambda: analysis.held_out, lambda: analysis.in_sample)
-        )
+        held_out, in_sample = analysis.measurements(context.require)
         with suppress(CrosstalkError):  # the tab may work where these do not
             context.require(analysis.cautions)
             found = context.require(diagnosis_of(context).findings)
@@ -91,13 +86,6 @@ def capture(services: Services, resolved: ResolvedLink, runner: Runner) -> Snaps
         {name: _nodes(_plain(part)) for name, part in page.items()},
         _plain(figures),
     )
-
-
-def _measured(context: ViewContext, task: Callable[[], Task[Measurement]]) -> Measurement:
-    try:
-        return context.require(task())
-    except CrosstalkError as error:
-        return Measurement(None, str(error))
 
 
 def _about(context: ViewContext, span: str) -> list[str]:

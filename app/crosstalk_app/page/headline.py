@@ -6,19 +6,18 @@ from typing import Any
 
 from dash import html
 
-from crosstalk import Comparison
+from crosstalk import Reduction
 from crosstalk.typing import Span
 from crosstalk.unstable import with_error
 
 from ..state.link import FREQUENCIES
 from ..text.reductions import (
+    Outcome,
     change_text,
-    course_of,
     factor_text,
     middle_half,
+    outcome_of,
     poor_stretches,
-    reaches,
-    reduction_of,
 )
 from ..text.wording import format_number, ranges, sentence
 from ..ui import controls, saving
@@ -126,30 +125,33 @@ def draw(
     """
     both = [it.comparison if it else None for it in (held_out, in_sample)]
     absent = waiting if held_out is None else "nothing held out"
+    overall = [outcome_of(it, None) for it in both]
+    in_range = [outcome_of(it, frequencies) for it in both] if frequencies else []
     invitation = "Zoom in, or type a range"
-    regions: dict[str, Any] = {
-        HeadlineRegion.WHOLE: _tile(both, None, absent, ["×"]),
-        HeadlineRegion.MEAN: _tile(both, None, absent, [" dB"]),
-    }
-    if frequencies and any(both) and not any(reaches(it, frequencies) for it in both):
-        invitation, frequencies = "That range is outside the spectrum", None
+    if in_range and any(both) and not any(in_range):
+        invitation, in_range = "That range is outside the spectrum", []
     if faint:
-        invitation, frequencies = "Too faint there to measure", None
-    regions[HeadlineRegion.RANGE] = (
-        _tile(both, frequencies, absent, ["×", " dB"])
-        if frequencies
-        else html.P(invitation, className="invitation")
-    )
-    regions[HeadlineRegion.STRIP] = _course(both[0], frequencies, absent, zoom)
+        invitation, in_range = "Too faint there to measure", []
     texts = [*(sentence(it.method) for it in (held_out, in_sample) if it), _MEANINGS]
-    regions[HeadlineRegion.METHOD] = [*map(html.P, texts), *_together(both, frequencies)]
-    return regions
+    label = "Over time, in range" if in_range else "Over time"
+    return {
+        HeadlineRegion.WHOLE: _tile(overall, absent, ["×"]),
+        HeadlineRegion.MEAN: _tile(overall, absent, [" dB"]),
+        HeadlineRegion.RANGE: (
+            _tile(in_range, absent, ["×", " dB"])
+            if in_range
+            else html.P(invitation, className="invitation")
+        ),
+        HeadlineRegion.STRIP: [
+            html.Span(label, className="hint"),
+            *_course((in_range or overall)[0], absent, zoom),
+        ],
+        HeadlineRegion.METHOD: [*map(html.P, texts), *_together(overall + in_range)],
+    }
 
 
-def _tile(
-    comparisons: list[Comparison | None], band: Span | None, absent: str, units: list[str]
-) -> list[Any]:
-    held_out, in_sample = (_figures(it, band) for it in comparisons)
+def _tile(outcomes: list[Outcome | None], absent: str, units: list[str]) -> list[Any]:
+    held_out, in_sample = (_figures(it) if it else {} for it in outcomes)
     first = html.P(absent, className="held-out absent")
     spread = ""
     if held_out:
@@ -165,13 +167,12 @@ def _tile(
     return [first, html.P(" · ".join(words), className="in-sample")]
 
 
-def _figures(comparison: Comparison | None, band: Span | None) -> dict[str, tuple[str, str, bool]]:
+def _figures(outcome: Outcome) -> dict[str, tuple[str, str, bool]]:
     """For each unit: the typical figure, its spread, and whether it shows harm."""
-    if not reaches(comparison, band) or not (whole := reduction_of(comparison, band)):
-        return {}
+    whole = outcome.whole
     factor, decibels, factors, changes = whole.factor, whole.mean_db, "all the time", "all the time"
-    harms = whole.factor + whole.factor_error < 1, whole.mean_db > whole.mean_db_error
-    if course := course_of(comparison, band):
+    harms = _harms(whole)
+    if course := outcome.course:
         factor, decibels = course.typical_factor, course.typical_db
         ends, db_ends = middle_half(course.factor), middle_half(course.mean_db)
         factors = _spread([factor_text(it, factor) for it in ends], "middle half ")
@@ -183,31 +184,34 @@ def _figures(comparison: Comparison | None, band: Span | None) -> dict[str, tupl
     }
 
 
+def _harms(whole: Reduction) -> tuple[bool, bool]:
+    """Whether the rms, and the mean in dB, rose by more than their errors."""
+    return whole.factor + whole.factor_error < 1, whole.mean_db > whole.mean_db_error
+
+
 def _spread(ends: list[str], label: str = "") -> str:
     return "" if ends[0] == ends[1] else f"{label}{ends[0]} to {ends[1]}"
 
 
-def _course(held_out: Comparison | None, band: Span | None, absent: str, zoom: Zoom | None) -> Any:
-    label = html.Span("Over time, in range" if band else "Over time", className="hint")
-    if not reaches(held_out, band) or not (whole := reduction_of(held_out, band)):
-        return [label, html.Div(className="strip"), html.Span(absent, className="hint")]
-    course = course_of(held_out, band)
+def _course(held_out: Outcome | None, absent: str, zoom: Zoom | None) -> list[Any]:
+    if held_out is None:
+        return [html.Div(className="strip"), html.Span(absent, className="hint")]
+    whole, course = held_out.whole, held_out.course
     text = f"All together: {factor_text(whole.factor)}×, {change_text(whole.mean_db)} dB"
-    harmed = whole.factor + whole.factor_error < 1 or whole.mean_db > whole.mean_db_error
-    look = "hint error" if harmed else "hint"
+    look = "hint error" if any(_harms(whole)) else "hint"
     together = html.Span(text, id="together", className=look, title="All the time, held out")
     if course is None or zoom is None:
-        return [label, html.Div(className="strip"), together]
+        return [html.Div(className="strip"), together]
     looks = {"gained less": "hint warning", "got louder": "hint error"}  # their bars' colours
     poor, among = list[html.Span](), f" of {len(course.spans)}"
     for number, (what, look) in zip(poor_stretches(course), looks.items(), strict=True):
         if number:
             poor.append(html.Span(f"{number}{'' if poor else among} {what}", className=look))
-    return [label, strip(course, zoom), *poor, together]
+    return [strip(course, zoom), *poor, together]
 
 
-def _together(comparisons: list[Comparison | None], band: Span | None) -> list[Any]:
-    rows = reduction_rows(comparisons, band)
+def _together(outcomes: list[Outcome | None]) -> list[Any]:
+    rows = reduction_rows(outcomes)
     headings = "Range", "All together", "rms before / after", "Mean [dB]"
     table = [html.Tr([*map(html.Th, headings)]), *(html.Tr([*map(html.Td, it)]) for it in rows)]
     about = html.P("Errors are three standard errors.", className="hint")
@@ -216,14 +220,9 @@ def _together(comparisons: list[Comparison | None], band: Span | None) -> list[A
     )
 
 
-def reduction_rows(comparisons: list[Comparison | None], band: Span | None) -> list[list[str]]:
-    """For the whole band and the range: where, how it was measured, the factor and the change."""
-    found = (
-        reduction_of(comparison, within)
-        for within in dict.fromkeys([None, band])
-        for comparison in comparisons
-        if reaches(comparison, within)
-    )
+def reduction_rows(outcomes: list[Outcome | None]) -> list[list[str]]:
+    """For each that exists: where, how it was measured, the factor and the change."""
+    found = [it.whole for it in outcomes if it]
     return [
         [
             f"{format_number(it.low)} to {format_number(it.high)} Hz",
@@ -231,5 +230,5 @@ def reduction_rows(comparisons: list[Comparison | None], band: Span | None) -> l
             with_error(it.factor, it.factor_error),
             with_error(it.mean_db, it.mean_db_error, "+"),
         ]
-        for it in filter(None, found)
+        for it in found
     ]

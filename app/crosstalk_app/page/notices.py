@@ -7,7 +7,6 @@ from typing import Any
 from dash import html
 
 from crosstalk import Application, Caution, CrosstalkError
-from crosstalk.unstable import clipped
 
 from ..data.catalog import Catalog
 from ..state.clocks import Retiming
@@ -96,12 +95,9 @@ def notices(
 
 
 def _idle_gates(context: ViewContext) -> list[str]:
-    target = context.analysis.target
-    gates = map(target.resolve, context.settings.gates)
     return [
         f"The gate {span_text(gate)} lies outside the data, so it does nothing."
-        for gate in gates
-        if not clipped([gate], target.start, target.end)
+        for gate in context.settings.idle_gates(context.analysis.target)
     ]
 
 

@@ -1,7 +1,7 @@
 """One HTML file with a result's findings, figures and settings, which opens with no network."""
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from functools import partial
 from itertools import cycle
@@ -26,7 +26,7 @@ from ..figures.theme import dressed
 from ..state.editing import Editor
 from ..state.link import FREQUENCIES, SCALE, Link
 from ..state.times import span_text
-from ..text.reductions import could_remove, course_of, reaches, sentences
+from ..text.reductions import could_remove, outcome_of, sentences
 from ..text.wording import delay_text, format_number, sentence
 from ..text.wording import ranges as ranges_text
 from ..ui.saving import saved_as
@@ -82,7 +82,7 @@ def report(services: Services, analysis: Analysis, link: Link, get: Get, **about
     top = top_of(get(tasks.ranked(tasks.ticked_scan)))
     names = [standing.witness for standing in paths.standings]
     name = link[WITNESS] if link[WITNESS] in names else names[0]
-    held_out, in_sample = _measured(get, analysis.held_out), _measured(get, analysis.in_sample)
+    held_out, in_sample = analysis.measurements(get)
 
     spectra = get(analysis.spectra(link[SEGMENT]))
     curves = {"before": spectra.before.density(zoom), "after": spectra.after.density(zoom)}
@@ -102,7 +102,7 @@ def report(services: Services, analysis: Analysis, link: Link, get: Get, **about
     if coherence is not None:
         start, origin = found.original.start, time_origin(analysis.target.start)
         figures["time"] = coupling_figure(name, coherence, gains, start, origin, viewport)
-    warnings += [f"Cleaning added noise at {ranges_text(worse, 'Hz')}."] if worse else []
+    warnings += _added_noise(worse)
     warnings += map(str, get(analysis.cautions))
     warnings += [it.warning for it in paths.standings if it.warning]
     return _rendered(
@@ -136,8 +136,7 @@ def report_of_segments(
         curves = dict(zip(("before", "after"), shown.densities(), strict=True))
         unit = summary.series.unit
         figures["spectra"] = spectra_figure(curves, unit, summary.held_out, None, worse, viewport)
-    warnings = [f"Cleaning added noise at {ranges_text(worse, 'Hz')}."] if worse else []
-    about = {"warnings": [*warnings, *summary.warnings], "segments": summary.segments}
+    about = {"warnings": [*_added_noise(worse), *summary.warnings], "segments": summary.segments}
     return _rendered(analysis, viewport, summary.series, measured, figures, **about)
 
 
@@ -150,11 +149,14 @@ def _rendered(
     **more: Any,
 ) -> str:
     zoom, (held_out, in_sample) = viewport.frequencies, (it.comparison for it in measured)
-    if reaches(held_out, zoom) and (course := course_of(held_out, zoom)):
-        figures["course"] = course_figure(course, time_origin(analysis.target.start))
+    outcomes = {
+        band: [outcome_of(it, band) for it in (held_out, in_sample)]
+        for band in dict.fromkeys([None, zoom])
+    }
+    if (shown := outcomes[zoom][0]) and shown.course:
+        figures["course"] = course_figure(shown.course, time_origin(analysis.target.start))
     settings = analysis.settings.record()
     settings["retimings"] = tuple(map(str, analysis.settings.retimings))
-    bands = dict.fromkeys([None, zoom])
     return _TEMPLATES.get_template(_KIND).render(
         dataset=analysis.dataset,
         target=series.name,
@@ -163,8 +165,8 @@ def _rendered(
         made=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
         version=__version__,
         format_version=_FORMAT_VERSION,
-        headline=[line for band in bands for line in sentences(held_out or in_sample, band)],
-        reductions=reduction_rows([held_out, in_sample], zoom),
+        headline=[line for band in outcomes for line in sentences(held_out or in_sample, band)],
+        reductions=reduction_rows([it for pair in outcomes.values() for it in pair]),
         method=sentence(measured[0].method),
         inspiral=_inspiral(series, held_out),
         settings={key: value for key, value in settings.items() if value not in (None, (), "")},
@@ -182,11 +184,8 @@ def _viewport(analysis: Analysis, link: Link) -> Viewport:
     return Viewport(zoom, None, 1000, link[SCALE] == "rho2", colours)
 
 
-def _measured(get: Get, task: Task[Measurement]) -> Measurement:
-    try:
-        return get(task)
-    except CrosstalkError as error:
-        return Measurement(None, str(error))
+def _added_noise(worse: Sequence[Span]) -> list[str]:
+    return [f"Cleaning added noise at {ranges_text(worse, 'Hz')}."] if worse else []
 
 
 def _pins(

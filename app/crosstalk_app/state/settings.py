@@ -7,7 +7,7 @@ from typing import Any
 
 from crosstalk import ChannelInfo, ChannelSet
 from crosstalk.typing import Bins, Span
-from crosstalk.unstable import Options
+from crosstalk.unstable import Options, clipped
 
 from .clocks import Retiming
 
@@ -48,6 +48,11 @@ class Settings:
         chosen = set(channels.match(self.witnesses, required=True))
         chosen -= set(channels.match((*self.without, *self.excluded)))
         return [name for name in channels if name in chosen and name != self.target]
+
+    def idle_gates(self, target: ChannelInfo) -> list[Span]:
+        """Those that lie outside the data, on the target's own axis."""
+        gates = map(target.resolve, self.gates)
+        return [gate for gate in gates if not clipped([gate], target.start, target.end)]
 
     def record(self) -> dict[str, Any]:
         """What an exported file says about how it was made, fit for JSON."""

@@ -1,6 +1,8 @@
 """The reduction in words, the same on the page, in a report and in the command."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,12 +20,27 @@ def course_of(comparison: Comparison | None, band: Span | None) -> Course | None
     return comparison.over_time(*(band or (None, None))) if comparison else None
 
 
-def reaches(comparison: Comparison | None, band: Span | None) -> bool:
-    """Whether it has a figure for that range. The core would answer with its nearest bin."""
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A comparison's figures for one range: for the `whole` time, and its `course`."""
+
+    comparison: Comparison
+    band: Span | None
+    whole: Reduction
+
+    @cached_property
+    def course(self) -> Course | None:
+        return course_of(self.comparison, self.band)
+
+
+def outcome_of(comparison: Comparison | None, band: Span | None) -> Outcome | None:
+    """None if it has no figure for that range. The core would answer with its nearest bin."""
     low, high = band or (0, math.inf)
     if comparison is None or low > comparison.frequencies[-1]:
-        return False
-    return bool(comparison.reduction(low, high).low <= high + comparison.frequencies[1])
+        return None
+    whole = comparison.reduction(low, high)
+    reaches = whole.low <= high + comparison.frequencies[1]
+    return Outcome(comparison, band, whole) if reaches else None
 
 
 def factor_text(factor: float, like: float | None = None) -> str:
@@ -70,14 +87,15 @@ def _poor_text(course: Course) -> str:
 
 def sentences(comparison: Comparison | None, band: Span | None) -> list[str]:
     """The headline, for where there is no page."""
-    if not reaches(comparison, band) or not (whole := reduction_of(comparison, band)):
+    if (outcome := outcome_of(comparison, band)) is None:
         return []
+    whole, course = outcome.whole, outcome.course
     kind = "Held out" if whole.held_out else "In sample, which flatters"
     low, high = band or (whole.low, whole.high)
     where = f"from {format_number(low or whole.low, 2 if band is None else 6)} to "
-    where += f"{format_number(min(high, comparison.frequencies[-1] if comparison else high), 6)} Hz"
+    where += f"{format_number(min(high, outcome.comparison.frequencies[-1]), 6)} Hz"
     together = f"{factor_text(whole.factor)}× and {change_text(whole.mean_db)} dB"
-    if (course := course_of(comparison, band)) is None:
+    if course is None:
         return [f"{kind}, {where}: the rms reduction and the mean change are {together}."]
     typical = course.typical_factor
     return [

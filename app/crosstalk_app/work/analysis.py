@@ -3,6 +3,7 @@
 Each key holds only what its value depends on, so a new F or threshold reuses the spectra.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
@@ -197,6 +198,19 @@ class Analysis:
             return Task(f"out:{self.result.key}", of_fit, (self.result,))
         fit = () if self.settings.model else (self.result,)
         return Task(f"out:{self.cleaning.key}", of_model, (self.cleaning, *fit))
+
+    def measurements(
+        self, get: Callable[[Task[Measurement]], Measurement]
+    ) -> tuple[Measurement, Measurement]:
+        """Held out and in sample. `get` gives a task's value. One that fails holds the reason."""
+
+        def measured(task: Callable[[], Task[Measurement]]) -> Measurement:
+            try:
+                return get(task())
+            except CrosstalkError as error:
+                return Measurement(None, str(error))
+
+        return measured(lambda: self.held_out), measured(lambda: self.in_sample)
 
     def spectra(self, seconds: float | None = None, *, gating: bool = True) -> Task[BeforeAndAfter]:
         """Of the cleaning. The defaults give its own, which the budget uses too."""

@@ -66,6 +66,12 @@ def _flattened(bins: Complexes) -> Complexes:
     return bins * np.exp(-np.interp(position, centres, levels))
 
 
+def peak_of(shares: Floats, widths: Floats, cells: slice) -> tuple[float, Integers]:
+    """The highest share, and the cells that have it. Those outside the range count last."""
+    inside = shares * (widths > 0) if shares[widths > 0].any() else shares
+    return float(inside.max()), np.flatnonzero(inside == inside.max()) + cells.start
+
+
 @dataclass(frozen=True, eq=False)
 class CellAxis:
     """The frequencies of a target's cells."""

@@ -10,6 +10,7 @@ from .._base.types import Flags, Floats
 from .._base.wording import duration, hertz, listed, percent
 from .._coherence.bands import DEFAULT_BINS
 from .._dsp.band import band_of
+from .cells import peak_of
 from .delays import Delay
 from .evidence import Evidence, best_shares
 from .over_time import gain_history
@@ -276,14 +277,13 @@ def _described(lead: _Lead, views: list[Evidence]) -> Finding:
     slow = high <= lowest
     low = low if slow else max(low, lowest)
     widths = axis.log_widths(cells, (low, high))
-    inside = shares * (widths > 0) if shares[widths > 0].any() else shares
-    highest = np.flatnonzero(inside == inside.max()) + cells.start
+    peak_share, highest = peak_of(shares, widths, cells)
     finding = Finding(
         lead.witness,
         low,
         high,
         share=float(np.average(shares, weights=widths * counted + 1e-30)),
-        peak_share=float(inside.max()),
+        peak_share=peak_share,
         peak_frequency=max(float(axis.edge(highest.mean() + 0.5)), low),
         slow=slow,
         doubt=lead.doubt,

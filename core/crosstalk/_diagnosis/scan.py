@@ -20,7 +20,7 @@ from .._data.adapters import as_channel_set
 from .._data.channelset import ChannelSet
 from .._data.selection import resolved_gates, witness_names
 from .._dsp.band import band_of, checked_range, within_band
-from .cells import unit_cells
+from .cells import peak_of, unit_cells
 from .loading import Loader
 from .redundancy import ChosenWitnesses
 from .tiles import FALSE_ALARM, Doubt, Tiling, decibels, score
@@ -207,14 +207,13 @@ class Scan:
             return Candidate(name, 0.0, 0.0, 0.0, None, 1.0 if len(tiles) else chance, evidence)
         weights, sure = self._axis.weights(self._cells), self._in_views(name, sure=True).any()
         widths = self._axis.log_widths(self._cells, self.frequency_range)
-        inside = shares * (widths > 0) if shares[widths > 0].any() else shares
-        highest = np.flatnonzero(inside == inside.max()) + self._cells.start
+        peak_share, highest = peak_of(shares, widths, self._cells)
         peak = highest[len(highest) // 2]
         return Candidate(
             name,
             score(shares, weights),
             float(np.average(decibels(shares), weights=widths)),
-            float(inside.max()),
+            peak_share,
             float(self._reference.peaks[peak] if len(highest) == 1 else self._axis.edge(peak)),
             chance,
             "sure" if sure else "line",
