@@ -51,6 +51,8 @@ FORMATS = (
     Format("SAC", "sac", sac.byte_order),
     Format("LVM", "lvm", _begins(rb"(\xef\xbb\xbf)?LabVIEW Measurement")),
     Format("diaggui XML", "diaggui", _begins(rb"(\xef\xbb\xbf)?\s*<.*LIGO_LW")),
+    Format("Parquet", "columnar", _begins(rb"PAR1(?=.*[\0-\x08])"), "parquet"),
+    Format("Feather", "columnar", _begins(rb"ARROW1\0\0|FEA1(?=.*\0)"), "parquet"),
     Format("xls", "spreadsheet", _begins(rb"\xd0\xcf\x11\xe0"), "formats"),
 )
 TEXT = Format("delimited text", "text", lambda head: True)
