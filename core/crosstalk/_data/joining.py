@@ -8,6 +8,8 @@ from .channel import ChannelInfo
 from .stretches import Joined, Series, samples_of
 
 UNLIKE = "recorded at different rates or in different units, so kept apart"
+MOVED = "stretches were moved by up to half a sample to join them"
+OFF_GRID = 0.05  # of a sample, by judgement: a smaller move is not worth a remark
 
 _COMPARED_AT_ONCE = 2**18  # by judgement: samples, which bounds the memory of a comparison
 
@@ -43,8 +45,8 @@ def chain(parts: Sequence[Series], *, strict: bool = False) -> tuple[Series | No
                 return None, ["different data share this name and time, so they are kept apart"]
             if offset + length <= end:
                 continue
-        if abs(exact - offset) > 0.05:
-            remarks.append("stretches were moved by up to half a sample to join them")
+        if abs(exact - offset) > OFF_GRID:
+            remarks.append(MOVED)
         missing += max(0, offset - end)
         kept.append(part)
         offsets.append(offset)

@@ -1,6 +1,6 @@
 """Stretches of one name become one channel where they follow each other in time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 
 from numpy.typing import ArrayLike
@@ -38,19 +38,35 @@ def join(stretches: Sequence[Stretch], reading: Reading) -> list[Series]:
 
 
 def _apart(name: str, group: list[Stretch], remarks: list[str]) -> list[tuple[str, Series]]:
-    by_file: dict[int, list[Stretch]] = {}
-    for stretch in group:
-        by_file.setdefault(id(stretch[0]), []).append(stretch)
-    stems = {stretches[0][0].stem for stretches in by_file.values()}
-    found = []
-    for stretches in by_file.values():
-        file, parts = stretches[0][0], [series for _, series in stretches]
-        prefix = file.stem if len(stems) == len(by_file) else file.name
-        whole, said = chain(parts)
-        remarks += said
-        for series in parts if whole is None else [whole]:
-            found.append((name if len(by_file) == 1 else f"{prefix}/{name}", series))
-    return found
+    """One series for each rate and unit; failing that for each file, or for each stretch."""
+    found: list[Stretch] = []
+    for kind in _grouped(group, lambda _, info: (f"{info.rate:.6g}", info.unit)):
+        if len(kind) < len(group) and (whole := _whole(kind, remarks)):
+            found += whole
+            continue
+        for own in _grouped(kind, lambda file, _: id(file)):
+            found += _whole(own, remarks) or own
+    files = {id(file): file for file, _ in found}.values()
+    if len(files) == 1:
+        return [(name, series) for _, series in found]
+    by_stem = len({file.stem for file in files}) == len(files)
+    return [(f"{file.stem if by_stem else file.name}/{name}", series) for file, series in found]
+
+
+def _grouped(
+    stretches: list[Stretch], key: Callable[[File, ChannelInfo], Hashable]
+) -> list[list[Stretch]]:
+    groups: dict[Hashable, list[Stretch]] = {}
+    for file, series in stretches:
+        groups.setdefault(key(file, series.info), []).append((file, series))
+    return list(groups.values())
+
+
+def _whole(stretches: list[Stretch], remarks: list[str]) -> list[Stretch]:
+    """The stretches as one, under the first one's file; or none if they cannot be one."""
+    series, said = chain([series for _, series in stretches])
+    remarks += said
+    return [] if series is None else [(stretches[0][0], series)]
 
 
 @dataclass(frozen=True)
