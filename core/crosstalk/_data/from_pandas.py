@@ -1,24 +1,33 @@
 """The columns of a pandas DataFrame with a time index as channels."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._base.errors import CrosstalkError
 from .._base.gpstime import unix_to_gps
-from .._base.types import Floats
+from .._base.types import Floats, Integers
 from .._base.wording import listed
-from .epochs import EARLIEST_GPS, counted_times, implied_unit, names_unix, on_gps_scale, seems_unix
+from .epochs import (
+    EARLIEST_GPS,
+    counted_times,
+    implied_unit,
+    in_single_precision,
+    is_impossible,
+    names_unix,
+    on_gps_scale,
+    seems_unix,
+)
 from .labels import is_frequency, split_unit, time_unit, words
+from .long_tables import descriptive, split_rows
 from .stretches import Series
+from .tags import Tag, in_one_unit, numeric_tag, unit_tags
 from .timegrid import Times, stated_axis
 
 _SET_INDEX = "make the times its index with set_index, or use Channel(name, samples, rate)"
 _NUMBERS = {"floating", "integer", "mixed-integer-float", "decimal", "boolean"}
 _CALENDARS = {"mjd", "jd", "date", "datenum"}
 _OTHER_UNITS = {"ps", "fs", "samples", "week", "weeks", "month", "months", "year", "years", "yr"}
-_SINGLE_TO_DOUBLE = 2**29  # fixed by IEEE 754: float32 has 29 bits fewer than float64
 
 
 def frame_series(frame: Any, notes: list[str]) -> list[Series]:
@@ -26,17 +35,67 @@ def frame_series(frame: Any, notes: list[str]) -> list[Series]:
         raise CrosstalkError("the DataFrame or Series is empty: give one that holds samples")
     times = _index_times(frame.index, notes)
     columns = [(_name(label), _numbers(label, column)) for label, column in frame.items()]
-    if wordy := [repr(name) for name, values in columns if values is None]:
-        notes.append(f"left out {listed(wordy, 5, ', ')}: not numbers")
     usable = [(name, values) for name, values in columns if values is not None]
-    if (repeats := _repeats(frame.index, [values for _, values in usable])).any():
+    tags = [
+        tag
+        for (name, values), (_, column) in zip(columns, frame.items(), strict=True)
+        if (tag := _text_tag(name, column) if values is None else numeric_tag(name, values))
+    ]
+    split = split_rows(times.seconds, tags, dict(usable), notes) if tags and usable else None
+    labelling = descriptive(split, tags, dict(usable)) if split else []
+    usable = [(name, values) for name, values in usable if name not in labelling]
+    units = unit_tags(tags, [name for name, _ in columns], [name for name, _ in usable])
+    used = {tag.heading for tag in [*units.values(), *(split.tags if split else [])]}
+    if wordy := [repr(name) for name, values in columns if values is None and name not in used]:
+        notes.append(f"left out {listed(wordy, 5, ', ')}: not numbers")
+    if split is None:
+        rows = np.arange(len(frame))
+        wide = [(name, *_with_unit(name, values, units.get(name), rows)) for name, values in usable]
+        return _series(frame.index, wide, notes)
+    notes.append(
+        f"the rows were split into channels by {listed([repr(t.heading) for t in split.tags], 5)}"
+    )
+    found = []
+    for label, rows in split.rows.items():
+        own = [
+            (
+                split.channel_name(label, name, len(usable)),
+                *_with_unit(label, values[rows], units.get(name), rows),
+            )
+            for name, values in usable
+            if np.isfinite(values[rows]).any()
+        ]
+        try:
+            found += _series(frame.index[rows], own, notes) if own else []
+        except CrosstalkError as error:
+            raise CrosstalkError(f"in the rows of {label!r}, {error}") from error
+    return found
+
+
+def _with_unit(name: str, values: Floats, tag: Tag | None, rows: Integers) -> tuple[Floats, str]:
+    return in_one_unit(name, values, tag, rows) if tag else (values, "")
+
+
+def _series(index: Any, columns: list[tuple[str, Floats, str]], notes: list[str]) -> list[Series]:
+    if (repeats := _repeats(index, [values for _, values, _ in columns])).any():
         notes.append(f"left out {np.count_nonzero(repeats):,} rows that repeat another")
-        times = _index_times(frame.index[~repeats], notes)
-        usable = [(name, values[~repeats]) for name, values in usable]
+        index = index[~repeats]
+        columns = [(name, values[~repeats], unit) for name, values, unit in columns]
     remedy = "resample the rows to even times, or use Channel(name, samples, rate)"
-    axis, remarks = stated_axis(times, remedy)
+    axis, remarks = stated_axis(_index_times(index, notes), remedy)
     notes += remarks
-    return [axis.series(name, values, "") for name, values in usable]
+    return [axis.series(*column) for column in columns]
+
+
+def _text_tag(name: str, column: Any) -> Tag | None:
+    if column.dtype.kind in "mM":
+        return None
+    try:
+        codes, labels = column.factorize(use_na_sentinel=False)
+    except TypeError:  # Lists and the like label nothing.
+        return None
+    texts = ["" if gap else str(label) for label, gap in zip(labels, labels.isna(), strict=True)]
+    return Tag(name, codes, texts)
 
 
 def _name(label: Any) -> str:
@@ -153,7 +212,12 @@ def _counted_times(index: Any, notes: list[str]) -> Times:
         notes.append(f"the index names no unit and was read as {key}")
     times = counted_times("the times of the index", numbers, first, key)
     if index.dtype.kind == "f" and index.dtype.itemsize < 8:
-        times = replace(times, precision=times.precision * _SINGLE_TO_DOUBLE)
+        times = in_single_precision(times)
+    if is_impossible(times, scale_named):
+        raise CrosstalkError(
+            f"the index begins at {first:.6g}, which is no date that a recording could have: "
+            "if it counts a clock's ticks, divide it by the clock's rate"
+        )
     if "gps" in said or (times.origin < EARLIEST_GPS):
         return times
     unix = names_unix(said) or seems_unix(said, times.origin)

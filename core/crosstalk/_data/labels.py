@@ -29,11 +29,14 @@ _INDEX = re.compile(
     r"|#|n|i|k|no|nr|id|idx|index|row|line|seq|sequence|x|unnamed 0|level 0|"
     r"(samples?|points?|record|row|scan|frame) ?(no|nr|num|number|index|id|count)?"
 )
-_FREQUENCY = re.compile(r"(f|ff|freqs?|frequenc(y|ies)|frequenz|fréquence)( [kmg]?hz)?")
+_FREQUENCY = re.compile(
+    r"(f|ff|((fourier|offset|angular) )?(freqs?|frequenc(y|ies))|frequenz|fréquence)"
+    r"( (in )?([kmg] ?)?hz)?|[kmg]?hz"
+)
 _UNIT = re.compile(
     r"°\w?|%|1|[fpnuµμmckMG]?(s|m|g|V|A|W|N|T|K|C|F|J|Hz|Pa|bar|rad|Ohm|Ω|Torr|Vpp|Vrms)|rtHz|"
     r"(?i:dB\w*|deg\w*|volts?|amps?|amperes?|watts?|counts?|cts?|strain|cyc|cycles|ppm|rpm|psi|"
-    r"none|arb|adu|met(er|re)s?|pascals?|kelvin|celsius|utc)"
+    r"none|arb|adu|met(er|re)s?|pascals?|kelvin|celsius|(utc|gmt)( ?[-+][\d:]+)?)"
 )
 _LIKE_A_UNIT = re.compile(r"[\[(].*[\])]|-*|a\.u\.?|(?i:[ymdhs:. /-]{5,})")
 
@@ -46,7 +49,10 @@ def words(name: str) -> str:
 
 
 def split_unit(heading: str) -> tuple[str, str]:
-    """("mic", "Pa") for "mic (Pa)" or "mic [Pa]"."""
+    """("mic", "Pa") for "mic (Pa)", "mic [Pa]" or "mic in Pa"."""
+    worded = re.fullmatch(r"(?:(.*\S) +)?in +([^\s\d(\[-]\S*)", heading)
+    if worded and is_unit(worded[2]):
+        return worded[1] or heading, worded[2]
     found = re.fullmatch(r"(.*?\S)\s*(?:\[([^\[]*)\]|[(（]((?:[^(（]|\([^()]*\))*)[)）])", heading)
     if not found or (unit := (found[2] or found[3] or "").strip()).isdigit() and unit != "1":  # noqa: RUF021
         return heading, ""

@@ -15,6 +15,8 @@ from .stretches import Scattered, Series
 # By judgement, in steps. A missing row shifts the later times by a whole step, so jitter must
 # stay clearly below one.
 _MOST_JITTER = 0.8
+# By judgement: the rows in a segment. Rows in no order rise for two at a time.
+_SHORTEST_SEGMENT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,8 @@ class Times:
     # How finely the times could be stored, whatever their digits say.
     precision: float = 0.0
     unit_known: bool = True
+    # A count too large for a date, which only a rate can turn into seconds.
+    ticks: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +63,11 @@ class Timeline:
         self.times = times
         rows = np.flatnonzero(np.isfinite(times.seconds))
         seconds, numbered = times.seconds[rows], rows
+        # Segments whose time starts again, as after each trigger, must stay as they are.
+        self.segments = 1
         if np.any(np.diff(seconds) < 0):
-            order = _time_order(seconds)
+            self.segments = _count_segments(seconds, literal)
+            order = _time_order(seconds) if self.segments == 1 else np.arange(len(rows))
             rows, seconds, numbered = rows[order], seconds[order], np.arange(len(rows))
         self.rows = rows
         self.origin, self.seconds = times.origin + float(seconds[0]), seconds - seconds[0]
@@ -110,6 +117,10 @@ def stated_axis(times: Times, remedy: str) -> tuple[TimeAxis, list[str]]:
             f"{times.label} are fewer than two, so they give no rate: give a longer stretch"
         )
     line = Timeline(times, literal=True)
+    if line.segments > 1:
+        raise CrosstalkError(
+            f"{times.label} start again, in {line.segments:,} segments: give one segment at a time"
+        )
     if not np.diff(line.seconds).all():
         raise CrosstalkError(f"{times.label} hold the same time twice: {remedy}")
     if not line.even:
@@ -120,6 +131,23 @@ def stated_axis(times: Times, remedy: str) -> tuple[TimeAxis, list[str]]:
         )
     rate, offset = line.fit()
     return line.axis(rate, line.origin + offset)
+
+
+def arrival_rate(seconds: Floats) -> float | None:
+    """The steady rate of rows whose times only say when they arrived, as in bursts; or None.
+
+    A row can be late but never early, so the least delay stays the same unless rows were lost.
+    """
+    rows = np.flatnonzero(np.isfinite(seconds))
+    if len(rows) < 16 or seconds[rows[-1]] <= seconds[rows[0]]:
+        return None
+    step, delays = _line(seconds[rows] - seconds[rows[0]], rows)
+    parts = np.array_split(delays, 4 if len(rows) < 1000 else 8)
+    usual = max(float(np.median([np.ptp(part) for part in parts])), 2 * step)
+    # A line through a pause leaves a saw tooth, which is smooth from one row to the next.
+    usual = min(usual, 2 * float(np.median([np.abs(np.diff(p)).max() for p in parts])) + 2 * step)
+    steady = np.ptp([part.min() for part in parts]) <= usual
+    return 1 / step if step > 0 and steady else None
 
 
 def is_even(numbers: Floats) -> bool:
@@ -133,6 +161,23 @@ def is_even(numbers: Floats) -> bool:
         return False
     grid = _grid(seconds, rows, _quantum(seconds))
     return grid is not None and bool(np.mean(np.diff(grid) <= np.diff(rows)) > 0.9)
+
+
+def _count_segments(seconds: Floats, literal: bool) -> int:
+    """How many runs of rows cover the same times, so that sorting would mingle them; or 1."""
+    steps = np.diff(seconds)
+    steps = -steps if np.median(steps) < 0 else steps
+    run = np.concatenate([[0], np.cumsum(steps < 0)])
+    count = int(run[-1]) + 1
+    if count == 1 or np.median(np.bincount(run)) < _SHORTEST_SEGMENT:
+        return 1
+    order = np.argsort(seconds, kind="stable")
+    merged = np.diff(seconds[order])
+    if literal and np.allclose(merged, merged[0], rtol=1e-3, atol=0):
+        return 1
+    # Rows that came late fill holes, whereas a segment's rows fall between the others'.
+    mingled = (np.diff(run[order]) != 0) & (merged < 0.75 * np.median(steps))
+    return count if np.count_nonzero(mingled) >= _SHORTEST_SEGMENT * (count - 1) else 1
 
 
 def _time_order(seconds: Floats) -> Integers:

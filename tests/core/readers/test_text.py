@@ -341,10 +341,9 @@ def test_late_rows_may_differ_from_early_ones(save):
         ("Frequency (Hz),ASD\n" + rows("{t},{b}"), "only spectra"),
         (CLEAN.replace("\n0.1,", "\n0.1,7,"), "line 12 has 4 cells"),
         ("time,a,b\n" + rows("{t:.2f},{a:.2f},{b:.4f}").replace(".", ","), "decimal commas"),
-        ("t,sensor,v\n" + rows("{t},A,{a}\n{t},B,{b}"), "a column of its own"),
         (bytes(range(256)), "no format that Crosstalk reads"),
     ],
-    ids=["empty", "header", "spectrum", "long row", "bare commas", "stacked", "binary"],
+    ids=["empty", "header", "spectrum", "long row", "bare commas", "binary"],
 )
 def test_refusals_name_the_file_and_the_cause(save, content, message):
     with pytest.raises(CrosstalkError, match=rf"^data\.csv: .*{message}"):

@@ -55,6 +55,11 @@ def to_number(cell: str, mark: str, unit: str = "") -> float | None:
     return float(f"{'-' if signs in ('-', '()') else ''}{digits}e{found['power'] or 0}")
 
 
+def unit_of(cell: str) -> str:
+    found = _match(cell)
+    return found["unit"] or "" if found else ""
+
+
 def usual_unit(cells: Iterable[str]) -> str:
     """The unit that most of the numbers have after them."""
     units = Counter(found["unit"] or "" for found in map(_match, cells) if found)

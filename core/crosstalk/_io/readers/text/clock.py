@@ -1,23 +1,39 @@
 """The times in a table's column of dates, clock times or numbers."""
 
+import re
+
 import numpy as np
 
+from ...._data.epochs import in_single_precision
+from ...._data.labels import words
 from ...._data.timegrid import Times, is_even
 from ..file import File
 from ..timing import numeric_times
+from .columns import Column
 from .dates import HAS_CLOCK, HAS_DATE, HAS_ZONE, NO_HOUR
 from .layout import Kind
-from .table import Column
+from .zones import Zone, find_zone, from_local
 
 
-def column_times(file: File, column: Column, preview: str) -> Times:
+def column_times(file: File, column: Column, preview: str, zone: Zone | None = None) -> Times:
+    """`zone` is the one that the preamble states, which the column's own overrules."""
     if column.kind is not Kind.DATE:
-        return numeric_times(file, column.name, column.unit, column.values, preview)
+        times = numeric_times(file, column.name, column.unit, column.values, preview)
+        return in_single_precision(times) if column.single_precision else times
     day_first, month_first, seconds, _ = column.values.T
     flags = stamp_flags(column)
-    minutes = day_first
     if not np.array_equal(day_first, month_first, equal_nan=True):
-        minutes = day_first if _is_day_first(file, column, preview) else month_first
+        # Settled for good, since a part of the rows might not show which it is.
+        chosen = day_first if _is_day_first(file, column, preview) else month_first
+        column.values[:, :2] = chosen.copy()[:, None]
+    minutes = column.values[:, 0]
+    if flags & HAS_DATE and not flags & HAS_ZONE:
+        own = heading_zone(column)
+        zone = own if own and (own.rules or not zone) else zone
+        if remark := zone.remark if zone else "its dates name no time zone and were read as UTC":
+            file.note(remark)
+        if zone and zone.rules:
+            minutes = from_local(minutes, seconds, zone.rules)
     if np.count_nonzero(known := np.isfinite(minutes)) < 2:
         raise file.error(f"{column.name!r} holds fewer than two valid dates: check --day-first")
     origin = float(minutes[known][0])
@@ -25,9 +41,29 @@ def column_times(file: File, column: Column, preview: str) -> Times:
     if not flags & HAS_DATE:  # A clock starts again each day, or each hour if it shows none.
         period = 3600 if flags & NO_HOUR else 86400
         elapsed[known] = np.unwrap(elapsed[known], period=period)
-    elif not flags & HAS_ZONE and "utc" not in (column.heading + column.unit).lower():
-        file.note("its dates name no time zone and were read as UTC")
     return Times(column.name, elapsed, origin, bool(flags & HAS_DATE), precision=2e-11)
+
+
+def heading_zone(column: Column) -> Zone | None:
+    return find_zone(f"{column.heading} {column.unit}")
+
+
+def apply_zone_column(columns: list[Column], texts: list[Column]) -> list[Column]:
+    """Give the dates the zone that a column of `texts` names for each row, and return that."""
+    dates = [c for c in columns if stamp_flags(c) & (HAS_DATE | HAS_ZONE) == HAS_DATE]
+    for text in texts if len(dates) == 1 else []:
+        if not re.search(r"\b(tz|zone|timezone)\b", words(text.name)):
+            continue
+        rules = [zone.rules for zone in map(find_zone, text.labels) if zone and zone.rules]
+        if len(rules) == len(text.labels):
+            stamps = dates[0].values
+            for code, own in enumerate(rules):
+                rows = text.values == code
+                for reading in (0, 1):
+                    stamps[rows, reading] = from_local(stamps[rows, reading], stamps[rows, 2], own)
+            stamps[:, 3] += HAS_ZONE
+            return [text]
+    return []
 
 
 def stamp_flags(column: Column) -> int:
@@ -43,6 +79,8 @@ def merge_date_and_clock(columns: list[Column]) -> list[Column]:
         return columns
     date, clock = parts[HAS_DATE], parts[HAS_CLOCK]
     clock.values = clock.values + date.values
+    if heading_zone(date) and not heading_zone(clock):
+        clock.unit = f"{date.heading} {date.unit}"
     return [column for column in columns if column is not date]
 
 
@@ -71,6 +109,12 @@ def counts_rows(column: Column) -> bool:
     steps = np.diff(values)
     whole = np.array_equal(values, values.round())
     return bool(whole and values[0] < 1e8 and np.median(steps) == 1 and steps.min() >= 1)
+
+
+def rises(column: Column) -> bool:
+    """Or falls, as in logs that put the newest first."""
+    steps = np.diff(column.values[np.isfinite(column.values)])
+    return bool(steps.any() and min(np.mean(steps < 0), np.mean(steps > 0)) < 0.02)
 
 
 def could_be_time(column: Column) -> bool:

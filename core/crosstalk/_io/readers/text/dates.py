@@ -9,12 +9,10 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from ...._base.gpstime import unix_to_gps, utc_to_gps
-from ...._base.types import Floats
+from ...._base.types import Floats, Integers
+from .zones import HOURS_AHEAD
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
-# Hours ahead of UTC, fixed by each zone's definition.
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "jst": 9, "kst": 9}
-_ZONES |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _STAMP = re.compile(
     r"(?P<date>\d{1,4}(?P<mark>[-/.])\d{1,2}(?P=mark)\d{1,4}|\d{8}(?=[ T_]\d\d:?\d\d)"
     r"|(?:[a-z]{3},? )?(?:\d{1,2}[-. ]+[a-z]{3,9}\.?[-, ]+|[a-z]{3,9}\.? +\d{1,2},? )"
@@ -22,7 +20,7 @@ _STAMP = re.compile(
     r"(?:(?(date)(?: ?T ?|,? +|_))"
     r"(?P<hour>\d{1,3}(?=:)|(?<=[T_])\d\d):?(?P<minute>\d\d)(?::?(?P<second>\d\d))?"
     r"(?P<fraction>[.,]\d+)? ?(?P<half>[ap]m)? ?"
-    rf"(?P<zone>(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?|{'|'.join(_ZONES)})?)?",
+    rf"(?P<zone>(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?|{'|'.join(HOURS_AHEAD)})?)?",
     re.IGNORECASE,
 )
 _ISO = re.compile(r"(19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?Z?")
@@ -67,10 +65,15 @@ def to_stamps(cells: Sequence[str]) -> Floats:
         except ValueError:  # A leap second, or a cell that is no such date.
             pass
         else:
-            whole, parts = np.divmod(moments.astype(np.int64), 60 * 10**9)
-            minutes, flags = unix_to_gps(whole * 60), np.full(len(cells), to_stamp(cells[0])[3])
-            return np.column_stack([minutes, minutes, parts / 1e9, flags])
+            return counted_stamps(moments.astype(np.int64), 10**9, to_stamp(cells[0])[3])
     return np.array([to_stamp(cell.strip()) for cell in cells], dtype=np.float64)
+
+
+def counted_stamps(counts: Integers, per_second: int, flags: int) -> Floats:
+    """A `Stamp` for each count since the Unix epoch, or since midnight if there is no date."""
+    whole, parts = np.divmod(counts, 60 * per_second)
+    minutes = unix_to_gps(whole * 60.0) if flags & HAS_DATE else whole * 60.0
+    return np.column_stack([minutes, minutes, parts / per_second, np.full(len(counts), flags)])
 
 
 def to_gps(text: str) -> tuple[float, bool] | None:
@@ -127,7 +130,7 @@ def _readings(date: str) -> list[tuple[int, int, int]]:
 def _hours_ahead(zone: str | None) -> float:
     offset = re.search(r"([-+])(\d\d?):?(\d\d)?$", zone or "")
     if offset is None:
-        return _ZONES.get((zone or "z").lower(), 0)
+        return HOURS_AHEAD.get((zone or "z").lower(), 0)
     digits = re.sub(r"\D", "", offset[0])
     hours, minutes = (digits, "0") if len(digits) < 3 else (digits[:-2], digits[-2:])
     return (int(hours) + int(minutes) / 60) * (-1 if offset[1] == "-" else 1)

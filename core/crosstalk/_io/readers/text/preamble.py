@@ -1,9 +1,10 @@
-"""What the lines above a table say about its rate and start."""
+"""What the lines above a table say about its rate, start, time zone and fill values."""
 
 import math
 import re
 from dataclasses import dataclass, field
 
+from ...._base.gpstime import gps_to_utc, utc_to_gps
 from ...._data.channel import ChannelInfo
 from ...._data.labels import SECONDS_IN, time_unit
 from ...record import CSV_MARK
@@ -12,6 +13,8 @@ from ..rates import rate_of_written_step
 from .cells import decimal_evidence, to_number
 from .dates import to_gps
 from .export import described_series
+from .fill_values import Fill, declared_fills, is_iaga
+from .zones import UTC, Zone, find_zone
 
 _KEY = r"(?i)^[\W_]*(?:{})\b *(?:[\[(](?P<unit>[^\])]*)[\])])?[\s:=,;\"]+"
 _VALUE = r"(?P<number>\d+(?:[.,]\d+)*(?:e[-+]?\d+)?) *(?P<after>[a-zµμ/]*)"
@@ -25,6 +28,14 @@ _STEP = re.compile(
 _START = re.compile(
     _KEY.format(r"acquired|(?:gps|utc)?[ _]?start(?:[ _]?(?:time|gps|utc))?|t0") + r"(?P<text>.+)"
 )
+_ZONE = re.compile(
+    r"(?i)(?<![a-z])(?:time[ _-]?zone|tz|zeitzone|(?:utc|gmt)[ _-]?offset"
+    r"|offset (?:from|to) (?:utc|gmt))"
+    r"(?![a-z])(?: *\((?:h|hours?)\))?(?P<mark>[\s:=,;\"]*)(?P<text>.*)"
+)
+_TIMES_ARE = re.compile(
+    r"(?i)\b(?:time(?: ?stamp)?s|dates|all time\w*|time(?: ?stamp)?(?= is| in))\b(?P<text>\D.*)"
+)
 _GWOSC = re.compile(r"has (?P<rate>\d+) samples per second|starting GPS (?P<start>\d+)")
 
 
@@ -33,16 +44,22 @@ class Preamble:
     rate: float | None = None
     start: float | None = None
     zoneless: bool = False
+    zone: Zone | None = None
+    fills: list[Fill] = field(default_factory=list)
     # The description of the series in one of our own exports.
     exported: list[ChannelInfo] = field(default_factory=list)
 
 
 def parse_preamble(file: File, lines: list[str]) -> Preamble:
-    said = Preamble()
+    said, start_zone = Preamble(), None
     for line in lines:
         if line.lstrip('"').startswith(CSV_MARK):
             said.exported = said.exported or described_series(line)
-        elif found := _RATE.match(line):
+            continue
+        said.fills += declared_fills(line)
+        if (zone := _zone(line)) and not (said.zone and said.zone.rules):
+            said.zone = zone
+        if found := _RATE.match(line):
             unit = re.fullmatch(r"([kKMGm]?)(?i:hz|sa?/s|sps|samples/s\w*)|", _unit(found))
             if unit and (value := _value(found)):
                 powers = {"k": 3, "K": 3, "M": 6, "G": 9, "m": -3}
@@ -57,10 +74,31 @@ def parse_preamble(file: File, lines: list[str]) -> Preamble:
         elif found := _START.match(line):
             text = found["text"].strip(' \t,;"')
             if moment := to_gps(text):
-                said.start, said.zoneless = moment[0], not moment[1] and "utc" not in line.lower()
+                said.start, said.zoneless = moment[0], not moment[1]
+                start_zone = find_zone(line[: found.start("text")])
             elif "gps" in line.lower() and re.fullmatch(r"\d{9,10}(\.\d*)?", text):
                 said.start = float(text)
+    if (
+        said.start is not None
+        and said.zoneless
+        and (zone := start_zone or said.zone)
+        and zone.rules
+    ):
+        local = gps_to_utc(said.start)
+        said.start, said.zoneless = utc_to_gps(local.replace(tzinfo=zone.rules)), False
     return said
+
+
+def _zone(line: str) -> Zone | None:
+    if is_iaga(line):
+        return UTC
+    if found := _ZONE.search(line):
+        text = found["text"].strip(' \t,;"|')
+        hours = re.match(r"([-+]?)(\d[\d:.]*)", text)
+        zone = find_zone(f"UTC{hours[1] or '+'}{hours[2]}" if hours else text)
+        return zone or (Zone(text[:40], None) if text and found["mark"].strip() else None)
+    found = _TIMES_ARE.search(line)
+    return find_zone(found["text"]) if found else None
 
 
 def _unit(found: re.Match[str]) -> str:

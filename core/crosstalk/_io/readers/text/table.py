@@ -4,19 +4,19 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
 from itertools import chain, islice
 
 import numpy as np
 
-from ...._base.types import Floats
 from ...._data.labels import split_unit
 from ..file import File
 from ..shapes import channels_are_columns
-from .cells import decimal_evidence, is_missing, is_number, to_number, usual_unit
-from .dates import to_stamps
+from .beside import take_settings
+from .cells import decimal_evidence, is_missing, is_number, to_number
+from .columns import Column, Table
+from .headings import with_headings
 from .layout import (
     SPACES,
     Kind,
@@ -32,33 +32,9 @@ from .layout import (
 # By judgement: the lines within which the table must begin, and the cells parsed in one block.
 _HEAD_LINES = 1000
 _CELLS_AT_ONCE = 200_000
+_SETTINGS = 40  # by judgement: the rows that settings beside the samples may take
 _begins_number = re.compile(r"[-+]?\d").match
 _SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|summe|mean|average|avg|min|max|std|count):?")
-
-
-@dataclass
-class Column:
-    heading: str
-    name: str
-    unit: str
-    kind: Kind
-    # Numbers, or for dates one `Stamp` a row.
-    values: Floats = field(default_factory=lambda: np.empty(0))
-    blocks: list[Floats] = field(default_factory=list)
-    mark: str | None = None
-    unreadable: int = 0
-    example: str = ""
-    # Text that changes from row to row, as the names of channels do in a stacked table.
-    alternates: bool = False
-
-
-@dataclass
-class Table:
-    columns: list[Column]
-    preamble: list[str]
-    preview: str
-    extras: dict[str, str]
-    blank_rows: int
 
 
 def parse_table(
@@ -68,7 +44,7 @@ def parse_table(
     separator = separator or find_separator(file, head)
     if len(head) < _HEAD_LINES and (turned := _turned(file, head, separator)):
         return parse_table(file, iter(turned), "\t")
-    layout = find_layout(file, head, separator)
+    layout = with_headings(file, head, find_layout(file, head, separator))
     parser = _BlockParser(file, layout, preview_of(head, layout.first_row))
     for column in parser.columns:
         column.mark = mark or {"comma": ",", "point": "."}.get(file.options.decimal or "")
@@ -86,9 +62,14 @@ def parse_table(
     if parser.short:
         file.note(f"{parser.short:,} rows have too few cells, which were left as gaps")
     for column in parser.columns:
-        column.values, column.blocks = np.concatenate(column.blocks or [np.empty(0)]), []
+        column.finish()
     preamble = head[: layout.first_row]
-    return Table(parser.columns, preamble, parser.preview, layout.extras, parser.inner_blanks)
+    table = Table(parser.columns, preamble, parser.preview, layout.extras, parser.inner_blanks)
+    if not any(layout.headings):
+        take_settings(
+            table, [split(line, separator) for line in head[layout.first_row :][:_SETTINGS]]
+        )
+    return table
 
 
 def _turned(file: File, lines: list[str], separator: str) -> list[str] | None:
@@ -150,15 +131,7 @@ class _BlockParser:
         cells_of = list(zip(*rows, strict=True))
         self._settle_marks(cells_of)
         for column, cells in zip(self.columns, cells_of, strict=True):
-            if column.kind is Kind.DATE:
-                column.blocks.append(stamps := to_stamps(cells))
-                for row in np.flatnonzero(np.isnan(stamps[:, 2])):
-                    if not is_missing(cells[row].strip()):
-                        _count_unreadable(column, numbers[row], cells[row])
-            elif column.kind is not Kind.TEXT:
-                column.blocks.append(_numbers(column, cells, numbers))
-            else:
-                column.alternates |= len(set(cells[:2])) > 1
+            column.add(cells, numbers)
 
     def _add_plain(self, lines: list[str]) -> bool:
         columns = self.columns
@@ -286,28 +259,3 @@ class _BlockParser:
             raise self.file.ask("decimal", f"What is the comma in {cell!r}?", self.preview, choices)
         for n in doubtful:
             self.columns[n].mark = mark
-
-
-def _numbers(column: Column, cells: Sequence[str], lines: list[int]) -> Floats:
-    text = "\t".join(cells)
-    if not text.strip():
-        return np.full(len(cells), np.nan)
-    if "_" not in text and not (column.mark == "," and "." in text):
-        plain = [cell.replace(",", ".") for cell in cells] if column.mark == "," else cells
-        with suppress(ValueError):
-            return np.array([cell or "nan" for cell in plain], dtype=np.float64)
-    cells = [cell.strip() for cell in cells]
-    unit = usual_unit(cells[:200])
-    column.unit = column.unit or unit
-    values = np.empty(len(cells))
-    for row, cell in enumerate(cells):
-        value = to_number(cell, column.mark or ".", column.unit)
-        values[row] = np.nan if value is None else value
-        if value is None:
-            _count_unreadable(column, lines[row], cell)
-    return values
-
-
-def _count_unreadable(column: Column, line: int, cell: str) -> None:
-    column.unreadable += 1
-    column.example = column.example or f"{cell[:40]!r} in line {line}"

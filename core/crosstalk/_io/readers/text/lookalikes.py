@@ -1,0 +1,115 @@
+"""Tables that are no time series, although a column of theirs rises: spectra and segment lists."""
+
+import re
+from itertools import pairwise
+
+import numpy as np
+
+from ...._base.types import Floats
+from ...._data.epochs import EARLIEST_GPS
+from ...._data.labels import is_frequency, is_index, is_time, words
+from ...._data.timegrid import is_even
+from ..file import File
+from .clock import counts_rows, rises
+from .columns import Column
+from .layout import Kind
+
+_SPECTRAL = re.compile(
+    r"(?i)spectr(um|a|al)\b(?! analy[sz]er)|\b([ap]sd|fft|rbw|bode|coherence)\b|transfer function"
+    r"|frequency response|(/|per )\W*(sqrt|rt|√)\W*Hz"
+)
+_BEGIN = re.compile(r"(\w+ )?(t ?)?(start|begin|from|onset)( \w+)?")
+_END = re.compile(r"(\w+ )?(t ?)?(end|stop|to|until|duration|dur|length)( \w+)?")
+# By judgement. Magnitudes of noise reach this many times their median, which positive readings
+# such as temperatures do not; peaks and slopes reach the second figure; and readings in the
+# units that people choose are seldom as small as the third.
+_NOISY, _STEEP, _TINY = 2.5, 100, 1e-6
+_FEWEST_ROWS = 5  # by judgement: fewer may follow any pattern by chance
+
+
+def refuse_lookalikes(file: File, columns: list[Column], rate_stated: bool) -> None:
+    """Refuse what is plainly a spectrum or a list of segments."""
+    if _lists_segments(columns) or (counts_rows(columns[0]) and _lists_segments(columns[1:])):
+        raise file.only_spectra("a list of segments")
+    if any(column.kind is Kind.DATE or _is_running_time(column) for column in columns):
+        return
+    first = columns[0]
+    if is_frequency(first.name, first.unit) and rises(first):
+        raise file.only_spectra()
+    # A frequency counter's readings may drift one way, but not in equal steps.
+    others = columns[1:] if len(columns) > 1 + _numbers_rows(first) and not rate_stated else []
+    axes = [column.values for column in others if is_frequency(column.name, column.unit)]
+    if any(is_even(values) or is_logarithmic(values) for values in axes):
+        raise file.only_spectra()
+
+
+def _numbers_rows(column: Column) -> bool:
+    return is_index(column.heading) and counts_rows(column)
+
+
+def _is_running_time(column: Column) -> bool:
+    return is_time(column.name) and (len(column.name) > 1 or rises(column))
+
+
+def is_logarithmic(values: Floats) -> bool:
+    """Whether the values change by one factor each, as the frequencies of a swept sine do."""
+    if len(values) < _FEWEST_ROWS or not (values[:100] > 0).all() or not (values > 0).all():
+        return False
+    logarithms = np.log(values if values[0] < values[-1] else values[::-1])
+    return bool(logarithms[-1] - logarithms[0] > 1) and is_even(logarithms)
+
+
+def could_be_spectrum(axis: Column, others: list[Column]) -> bool:
+    """Whether the values are all of one sign, as magnitudes and decibels are."""
+    signed = (np.nanmin(c.values) < 0 < np.nanmax(c.values) for c in others[:1])
+    return bool(0 <= np.nanmin(axis.values) < EARLIEST_GPS) and not any(signed)
+
+
+def seems_spectrum(axis: Column, others: list[Column], preamble: list[str]) -> bool:
+    """Whether an even column without a name is as likely to hold frequencies as times."""
+    lowest, step = np.nanmin(axis.values), np.nanmedian(np.diff(axis.values))
+    if not 0 <= lowest < EARLIEST_GPS:
+        return False
+    if any(map(_SPECTRAL.search, [*preamble, *(f"{c.heading} {c.unit}" for c in others)])):
+        return True
+    values = [column.values[np.isfinite(column.values)] for column in others]
+    # In a transfer function, each magnitude is followed by its phase.
+    if len(values) % 2 == 0 and all(_is_phase(phase) for phase in values[1::2]):
+        values = values[::2]
+    if len(axis.values) < 16 or any(v.min() < 0 or np.array_equal(v, v.round()) for v in values):
+        return False
+    reach = _NOISY if lowest <= 1.5 * step else _STEEP
+    return all(
+        v.max() > reach * np.median(v) or np.median(v) < _TINY or _rolls_off(v) for v in values
+    )
+
+
+def _rolls_off(values: Floats) -> bool:
+    tail = values[-max(1, len(values) // 20) :]
+    return bool(0 < _STEEP * tail.max() < values.max())
+
+
+def _is_phase(values: Floats) -> bool:
+    return bool(values.min() < 0 and np.abs(values).max() <= 360)
+
+
+def _lists_segments(columns: list[Column]) -> bool:
+    """Whether there is a start, an end or a duration, and no column of samples."""
+    for begin, end in pairwise(columns[:3]):
+        named = _BEGIN.fullmatch(words(begin.name)) and _END.fullmatch(words(end.name))
+        if not named and (begin.heading or end.heading):
+            continue
+        starts, ends = _moments(begin), _moments(end)
+        enough = len(starts) >= _FEWEST_ROWS or starts[0] >= EARLIEST_GPS
+        if not (named or (enough and (starts < ends).all() and (ends[:-1] <= starts[1:]).all())):
+            continue
+        rest = [_moments(column) for column in columns if column not in (begin, end)]
+        if all(np.ptp(v) == 0 or np.allclose(v, ends - starts, atol=1e-3) for v in rest):
+            return True
+    return False
+
+
+def _moments(column: Column) -> Floats:
+    if column.kind is not Kind.DATE:
+        return column.values
+    return np.fmin(column.values[:, 0], column.values[:, 1]) + column.values[:, 2]
