@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from ..._base.errors import MissingExtraError
 from ..._data.channel import ChannelInfo
+from ..._data.seed import RECORD_SIGNATURE
 from . import sac
 from .file import File, Series, naming_damage
 
@@ -45,7 +46,7 @@ FORMATS = (
     Format(
         "miniSEED",
         "mseed",
-        _begins(rb"MS\x03|[\d \0]{6}[DRQM][ \0].{12}(\x07|.\x07|\x08)"),
+        _begins(rb"(\d{6} {122}( {128})*)*(%b)" % RECORD_SIGNATURE),  # after any noise records
         "formats",
     ),
     Format("SAC", "sac", sac.byte_order),

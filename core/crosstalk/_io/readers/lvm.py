@@ -1,12 +1,13 @@
 """LabVIEW measurement files: a header, then segments that each have a header and a table."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
 import numpy as np
 
 from ..._data.channel import Channel
+from ..._data.epochs import EARLIEST_GPS
 from ..._data.timegrid import TimeAxis, Times
 from .file import File, Series
 from .rates import rate_of_written_step, written_precision
@@ -18,6 +19,9 @@ from .timing import find_axis
 
 _END = "***End_of_Header***"
 _X = "X_Value"
+# By judgement: X0 runs on if it has advanced by this share of a segment, since steps are rounded;
+# and the seconds by which the computer's clock may then differ from it without a pause.
+_RUNS_ON, _CLOCK_SLACK = 0.9, 1.0
 
 
 @dataclass
@@ -31,6 +35,9 @@ class _Segment:
         cells = self.header.get(tag, [])
         return cells[column].strip() if column < len(cells) else ""
 
+    def timing(self, column: int) -> list[str]:
+        return [self.cell(tag, column).replace(",", ".") for tag in ("Delta_X", "X0")]
+
 
 @dataclass
 class _Consecutive:
@@ -43,6 +50,28 @@ class _Consecutive:
     blocks: list[np.ndarray]
 
 
+@dataclass
+class _Clock:
+    """Times one channel's segments. X0 counts from the segment's date and time.
+
+    But where X0 runs on from segment to segment, the date and time may run on with it, and the
+    time that has passed must not be counted twice.
+    """
+
+    origin: float = 0.0
+    # The date and time, X0 and duration of the segment before.
+    last: tuple[float, float, float] | None = None
+
+    def start(self, moment: float, x0: float, duration: float) -> float:
+        if self.last is None or x0 - self.last[1] < _RUNS_ON * self.last[2]:
+            self.origin = moment - x0 if x0 > EARLIEST_GPS else moment  # X0 may be a date itself.
+        elif moment != self.last[0]:
+            pause = (moment - self.last[0]) - (x0 - self.last[1])
+            self.origin += pause if pause > max(_CLOCK_SLACK, duration / 2) else 0.0
+        self.last = moment, x0, duration
+        return self.origin + x0
+
+
 def read(file: File) -> list[Series]:
     with open_text(file) as lines:
         first = next(lines)
@@ -51,17 +80,16 @@ def read(file: File) -> list[Series]:
     if not segments:
         raise file.truncated("it ends before its samples begin")
     runs: dict[str, list[_Consecutive]] = {}
-    origins: dict[str, tuple[float, float]] = {}
+    clocks: dict[str, _Clock] = {}
     scattered, spectra = [], []
     for segment in segments:
         for number, column, axis, slack in _columns(file, segment, separator):
             if segment.cell("X_Dimension", number) == "Frequency":
                 spectra.append(column.name)
                 continue
-            # Segments advance either X0 or their own date and time.
-            moment = _moment(file, segment, number)
-            first_moment, first_x = origins.setdefault(column.name, (moment, axis.start))
-            start = moment if axis.start == first_x else first_moment + axis.start - first_x
+            moment, duration = _moment(file, segment, number), len(column.values) / axis.rate
+            clock = clocks.setdefault(column.heading, _Clock())
+            start = clock.start(moment, axis.start, duration)
             unit = segment.cell("Y_Unit_Label", number)
             series = TimeAxis(axis.rate, start, axis.rows, axis.positions).series(
                 column.heading, column.values, unit
@@ -108,24 +136,25 @@ def _columns(
     lines = chain([separator.join(segment.headings) + "\n"], segment.rows)
     mark = segment.cell("Decimal_Separator", 1) or None
     table = parse_table(file, lines, separator, mark)
-    times = None
+    times, owner = None, 1
     for number, column in enumerate(table.columns):
         filled = np.flatnonzero(~np.isnan(column.values))
         if column.heading == _X:
-            times = column.values if len(filled) > 2 else None
+            times, owner = column.values if len(filled) > 2 else None, number + 1
         elif column.heading not in ("", "Comment") and usable_columns(file, [column]):
             stated = int(segment.cell("Samples", number) or 0)
             if filled[-1] < stated:  # Shorter channels are padded with empty cells.
                 column.values = column.values[:stated]
             _check_length(file, len(column.values), stated)
-            if times is not None:
+            step, x0 = segment.timing(number)
+            # A column of times is that of the channel beside it, which others may not share.
+            owners_step, owners_x0 = segment.timing(owner)
+            if times is not None and step in ("", owners_step):
                 seconds = times[: len(column.values)]
                 axis = find_axis(file, Times(_X, seconds), table.preview)
-                yield number, column, axis, 1e-6
+                lag = float(x0) - float(owners_x0) if x0 and owners_x0 else 0.0
+                yield number, column, replace(axis, start=axis.start + lag), 1e-6
             else:
-                step, x0 = (
-                    segment.cell(tag, number).replace(",", ".") for tag in ("Delta_X", "X0")
-                )
                 rate = rate_of_written_step(file, step) if step else file.given_rate(table.preview)
                 yield (
                     number,
@@ -137,14 +166,15 @@ def _columns(
 
 def _check_length(file: File, length: int, stated: int) -> None:
     if length < stated:
-        raise file.truncated(f"a segment holds {length:,} of {stated:,} rows")
-    if stated and length % stated:
+        file.note(f"it may be truncated: a segment holds {length:,} of {stated:,} rows")
+    elif stated and length % stated:
         file.note(f"it may be truncated: its {length:,} rows are not whole segments of {stated:,}")
 
 
 def _moment(file: File, segment: _Segment, column: int) -> float:
     # A comma may stand for the decimal point of the seconds, whatever the numbers use.
-    moment = to_gps(" ".join(segment.cell(tag, column) for tag in ("Date", "Time")))
+    cells = (segment.cell(tag, column) or segment.cell(tag, 1) for tag in ("Date", "Time"))
+    moment = to_gps(" ".join(cells))
     if moment is None or moment[0] < 0:
         return file.default_start
     file.note("its start names no time zone and was read as UTC")
@@ -157,6 +187,7 @@ def _extend(runs: list[_Consecutive], channel: Channel, slack: float) -> None:
     tolerance = 0.5 / channel.rate + (slack * len(last.blocks[-1]) if last else 0)
     if (
         last
+        and last.unit == channel.unit
         and abs(last.rate / channel.rate - 1) < 1e-3
         and abs(channel.start - last.end) < tolerance
     ):

@@ -1,86 +1,178 @@
 """miniSEED 2 and 3. Listing reads the records' headers; samples are decoded on demand."""
 
+import itertools
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, BinaryIO
 
 import numpy as np
 from pymseed import MiniSEEDError, MS3Record, clear_error_messages, get_error_messages
 
-from ..._base.types import Floats, Integers
+from ..._base.types import Floats
+from ..._data import stamps
 from ..._data.channel import ChannelInfo
-from ..._data.seed import seed_rate, seed_starts
-from .file import File, Series, naming_damage
+from ..._data.seed import RECORD_SIGNATURE, seed_rate, seed_starts
+from .file import File, Series, naming_damage, quoted
 from .sources import Stored
 
-# Fixed by the format: the encoding of a record that holds text.
+# Fixed by the format: the encoding of a record that holds text, and the header of a noise record,
+# which is a sequence number and blanks. Recorders also pad files with zeros.
 _TEXT = 0
+_BLANK = re.compile(rb"[\d \0]{6}[ \0]{42}")
 # By judgement, a usual miniSEED 2 header. Fewer bytes at the end are a cut, and not damage.
 _FEWEST_HEADER_BYTES = 64
+# As in libmseed: records whose rates differ by less than this fraction have the same rate.
+_SAME_RATE = 1e-4
+_RECORD = np.dtype(
+    [("file", "i4"), ("offset", "i8"), ("size", "i4"), ("count", "i8"), ("start", "f8")]
+)
 
 
 @dataclass(frozen=True, eq=False)
 class RecordSource:
-    """Records that follow each other in time: their places in the file and their first samples."""
+    """Records that follow each other in time, and the number of each one's first sample."""
 
     info: ChannelInfo
-    file: Stored
-    offsets: Integers
-    sizes: Integers
-    firsts: Integers
+    files: dict[int, Stored]
+    records: np.ndarray
+    firsts: np.ndarray
 
     def read(self, first: int, last: int) -> Floats:
         begin = int(np.searchsorted(self.firsts, first, side="right")) - 1
-        end = int(np.searchsorted(self.firsts, last))
+        wanted = self.records[begin : np.searchsorted(self.firsts, last)].tolist()
         blocks = []
-        with naming_damage(self.file.name), self.file.unchanged_path().open("rb") as stream:
-            clear_error_messages()
-            for offset, size in zip(self.offsets[begin:end], self.sizes[begin:end], strict=True):
-                stream.seek(offset)
-                record = MS3Record.parse(stream.read(size), unpack_data=True)
-                blocks.append(np.array(record.np_datasamples, dtype=np.float64))
-            # libmseed only logs a record that fails its own check, and returns wrong samples.
-            if failed := [text for text in get_error_messages() if "integrity" in text]:
-                raise ValueError(failed[0])
+        for number, records in itertools.groupby(wanted, lambda record: record[0]):
+            file = self.files[number]
+            with naming_damage(file.name), file.unchanged_path().open("rb") as stream:
+                clear_error_messages()
+                for _, offset, size, *_ in records:
+                    stream.seek(offset)
+                    record = MS3Record.parse(stream.read(size), unpack_data=True)
+                    blocks.append(np.array(record.np_datasamples, dtype=np.float64))
+                # libmseed only logs a record that fails its own check, and returns wrong samples.
+                if failed := [text for text in get_error_messages() if "integrity" in text]:
+                    raise ValueError(failed[0])
         return np.concatenate(blocks)[first - self.firsts[begin] :][: last - first]
 
 
-def read(file: File) -> list[Series]:
-    records: dict[tuple[str, float], list[tuple[int, int, int, int]]] = {}
-    logs, offset = set(), 0
-    try:
-        with file.path.open("rb", buffering=0) as stream:
-            # By descriptor, since libmseed reads "@" in a path as a range of bytes.
-            for record in MS3Record.from_file(stream.fileno()):
-                if record.samprate > 0 and record.samplecnt and record.encoding != _TEXT:
-                    row = offset, record.reclen, record.samplecnt, record.starttime
-                    records.setdefault((record.sourceid, record.samprate), []).append(row)
-                else:
-                    logs.add(_name(file, record.sourceid))
-                offset += record.reclen
-    except MiniSEEDError as error:
-        if "Incomplete" not in str(error) and file.size - offset >= _FEWEST_HEADER_BYTES:
-            raise
-    if offset < file.size:
-        raise file.truncated(f"its last {file.size - offset:,} bytes are not a whole record")
+class RecordSet:
+    """The records of all the files, since a clock drifts and steps from one file to the next."""
+
+    def __init__(self) -> None:
+        self._files: list[tuple[File, Stored]] = []
+        # By name and rate: records that follow each other within one file.
+        self._runs: dict[str, dict[float, list[np.ndarray]]] = {}
+
+    def add(self, file: File, found: dict[tuple[str, float], list[tuple[int, ...]]]) -> None:
+        for (identifier, stated), rows in found.items():
+            records, columns = np.empty(len(rows), _RECORD), np.array(rows, np.int64).T
+            records["offset"], records["size"], records["count"] = columns[:3]
+            records["file"], records["start"] = len(self._files), seed_starts(columns[3])
+            rate, by_rate = seed_rate(stated), self._runs.setdefault(_name(file, identifier), {})
+            rate = next((known for known in by_rate if abs(known / rate - 1) < _SAME_RATE), rate)
+            breaks = np.flatnonzero(~stamps.follows(records["start"], records["count"], rate))
+            by_rate.setdefault(rate, []).extend(np.split(records, breaks + 1))
+        self._files.append((file, Stored.of(file)))
+
+    def __call__(self) -> list[tuple[File, Series]]:
+        found: list[tuple[File, Series]] = []
+        rates: list[float] = []
+        remarks: dict[str, list[str]] = {}
+        for name, by_rate in self._runs.items():
+            for nominal, runs in by_rate.items():
+                recordings = _recordings(runs, nominal)
+                longest = max(recordings, key=len)
+                rate = stamps.true_rate(longest["start"], longest["count"], nominal, rates)
+                if rate != nominal:
+                    rates.append(rate)
+                    remarks.setdefault(stamps.drift_remark(nominal, rate), []).append(name)
+                own = [pair for each in recordings for pair in self._sources(name, rate, each)]
+                stored = sum(int(run["count"].sum()) for run in runs)
+                if dropped := stored - sum(source.info.length for _, source in own):
+                    remarks.setdefault(stamps.step_remark(dropped), []).append(name)
+                found += own
+        notes = self._files[0][0].reading.notes
+        notes += [f"{quoted(names)}: {remark}" for remark, names in remarks.items()]
+        return found
+
+    def _sources(self, name: str, rate: float, records: Any) -> Iterator[tuple[File, Series]]:
+        for run in stamps.even_runs(records["start"], records["count"], rate):
+            own = records[run.first : run.last]
+            info = ChannelInfo(name, rate, float(own["start"][0]), run.length)
+            files = {number: self._files[number][1] for number in np.unique(own["file"]).tolist()}
+            firsts = np.cumsum(own["count"]) - own["count"]
+            yield self._files[own["file"][0]][0], RecordSource(info, files, own, firsts)
+
+
+def _recordings(runs: list[np.ndarray], rate: float) -> list[np.ndarray]:
+    """The runs in order of time. Those that cover the same time go to different recordings."""
+    recordings: list[list[np.ndarray]] = []
+    lengths: list[int] = []
+    for run in sorted(runs, key=lambda run: run["start"][0]):
+        length, fits = int(run["count"].sum()), []
+        for number, recording in enumerate(recordings):
+            last = recording[-1][-1]
+            overlap = last["count"] - (run["start"][0] - last["start"]) * rate
+            if stamps.is_clock_step(overlap, lengths[number], length, rate):
+                fits.append((last["file"] != run["file"][0], abs(overlap), number))
+        if not fits:
+            recordings.append([])
+            lengths.append(0)
+        number = min(fits)[-1] if fits else -1
+        recordings[number].append(run)
+        lengths[number] += length
+    return [np.concatenate(recording) for recording in recordings]
+
+
+def read(file: File) -> list[Series] | None:
+    """Add the file's records to the set, which gives the series once every file is in."""
+    records: dict[tuple[str, float], list[tuple[int, ...]]] = {}
+    logs = set()
+    for offset, record in _records(file):
+        if record.samprate > 0 and record.samplecnt and record.encoding != _TEXT:
+            row = offset, record.reclen, record.samplecnt, record.starttime
+            records.setdefault((record.sourceid, record.samprate), []).append(row)
+        else:
+            logs.add(_name(file, record.sourceid))
     file.note_skipped(sorted(logs), "records of text or without samples")
-    return [
-        source
-        for (identifier, rate), rows in records.items()
-        for source in _sources(file, _name(file, identifier), rate, np.array(rows, np.int64))
-    ]
+    if not records:
+        return []
+    sets: dict[Any, Any] = file.reading.pending
+    sets.setdefault(RecordSet, RecordSet()).add(file, records)
+    return None
 
 
-def _sources(file: File, name: str, rate: float, rows: Integers) -> list[Series]:
-    rate = seed_rate(rate)
-    offsets, sizes, counts, nanoseconds = rows.T
-    starts = seed_starts(nanoseconds)
-    breaks = np.flatnonzero(np.abs(np.diff(starts) * rate - counts[:-1]) > 0.5) + 1
-    stored = Stored.of(file)
-    sources: list[Series] = []
-    for run in np.split(np.arange(len(rows)), breaks):
-        info = ChannelInfo(name, rate, float(starts[run[0]]), int(counts[run].sum()))
-        firsts = np.cumsum(counts[run]) - counts[run]
-        sources.append(RecordSource(info, stored, offsets[run], sizes[run], firsts))
-    return sources
+def _records(file: File) -> Iterator[tuple[int, Any]]:
+    """Each record's header and its place in the file."""
+    with file.path.open("rb", buffering=0) as stream:
+        offset, size = _after_noise(stream, 0), file.size
+        while offset < size:
+            failure = None
+            try:
+                # By descriptor, since libmseed reads "@" in a path as a range of bytes.
+                stream.seek(offset)
+                for record in MS3Record.from_file(stream.fileno()):
+                    yield offset, record
+                    offset += record.reclen
+            except MiniSEEDError as error:
+                failure = error
+            if (resumed := _after_noise(stream, offset)) == offset < size:
+                left = size - offset
+                if failure and "Incomplete" not in str(failure) and left >= _FEWEST_HEADER_BYTES:
+                    raise failure
+                raise file.truncated(f"its last {left:,} bytes are not a whole record")
+            offset = resumed
+
+
+def _after_noise(stream: BinaryIO, offset: int) -> int:
+    """Where the next record with data begins, if the one at `offset` is blank."""
+    stream.seek(offset)
+    if _BLANK.match(block := stream.read(_FEWEST_HEADER_BYTES)):
+        while block and not re.match(RECORD_SIGNATURE, block, re.DOTALL):
+            offset += len(block)
+            block = stream.read(_FEWEST_HEADER_BYTES)
+    return offset
 
 
 def _name(file: File, identifier: str) -> str:
