@@ -75,8 +75,8 @@ def test_wav_floats_and_compression(tmp_path, noise, save):
     wavfile.write(tmp_path / "x.wav", 100, noise.T)
     assert_array_equal(read(tmp_path / "x.wav")["x_3"].samples, noise[2])
     content = bytearray((tmp_path / "x.wav").read_bytes())
-    struct.pack_into("<H", content, 20, 7)
-    with pytest.raises(CrosstalkError, match="compressed"):
+    struct.pack_into("<H", content, 20, 0x11)
+    with pytest.raises(CrosstalkError, match=r"compressed as IMA ADPCM.*ffmpeg"):
         read(save(bytes(content)))
 
 

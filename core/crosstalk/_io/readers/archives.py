@@ -18,6 +18,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from .file import File
+from .foreign import refuse_zarr
 from .formats import NPZ, SPREADSHEET, Format
 from .options import LimitError
 
@@ -61,6 +62,7 @@ def _unzip(file: File) -> list[File] | Format:
     if not zipfile.is_zipfile(file.path):
         raise file.truncated("the zip archive's directory is missing")
     with zipfile.ZipFile(file.path) as archive:
+        refuse_zarr(file, [name for name in archive.namelist() if not name.endswith("/")])
         members = _checked_members(file, archive)
     names = {member.filename for member in members}
     if "xl/workbook.xml" in names:
@@ -94,10 +96,11 @@ def _checked_members(file: File, archive: zipfile.ZipFile) -> list[zipfile.ZipIn
 
 
 def _untar(file: File) -> list[File]:
-    files = []
+    files, names = [], []
     with tarfile.open(file.path, "r:") as archive:
         for number, member in enumerate(archive):
             _check_members(file, number)
+            names += [member.name] * member.isreg()
             if member.isdir() or not _wanted(member.name):
                 continue
             if member.isreg() and (stream := archive.extractfile(member)):
@@ -105,6 +108,7 @@ def _untar(file: File) -> list[File]:
                 files.append(_copy(file, stream, number, _label(file, member.name)))
             else:
                 file.note_skipped([member.name], "links in archives are not followed")
+    refuse_zarr(file, names)
     return files
 
 

@@ -10,10 +10,17 @@ from ..._data.channel import ChannelInfo
 from ..._data.seed import RECORD_SIGNATURE
 from . import sac
 from .file import File, Series, naming_damage
+from .foreign import refuse_foreign
 
 # By judgement: the bytes that a format is recognised by. HDF5's mark is sought up to byte 2048.
 HEAD_BYTES = 4096
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+# MAT v4 has no signature. It begins with a matrix's type, shape, complex flag, length of name and
+# name, in either byte order.
+_MAT4 = (
+    rb"([\0-\x34]\0\0\0.{8}[\0\1]\0\0\0[\2-\x40]\0\0\0"
+    rb"|\0\0(\x03[\xe8-\xff]|\x04[\0-\x1c]).{8}\0\0\0[\0\1]\0\0\0[\2-\x40])[A-Za-z_][ -~]*\0"
+)
 
 
 @dataclass(frozen=True)
@@ -49,6 +56,7 @@ FORMATS = (
         _begins(rb"(\d{6} {122}( {128})*)*(%b)" % RECORD_SIGNATURE),  # after any noise records
         "formats",
     ),
+    Format("MAT v4", "mat4", _begins(_MAT4)),
     Format("SAC", "sac", sac.byte_order),
     Format("LVM", "lvm", _begins(rb"(\xef\xbb\xbf)?LabVIEW Measurement")),
     Format("diaggui XML", "diaggui", _begins(rb"(\xef\xbb\xbf)?\s*<.*LIGO_LW")),
@@ -73,6 +81,9 @@ def is_plausible(info: ChannelInfo) -> bool:
 
 
 def read_as(format: Format, file: File) -> list[Series]:
+    if format is TEXT:
+        with naming_damage(file.name):
+            refuse_foreign(file, file.head(HEAD_BYTES))
     try:
         module = importlib.import_module(f".{format.module}", __package__)
     except ImportError as error:
@@ -94,5 +105,11 @@ def read_as(format: Format, file: File) -> list[Series]:
         [series.info.name for series in found if not series.info.length], "no samples"
     )
     if not (found := [series for series in found if series.info.length]):
-        raise file.no_series(f"this {format.title} file holds no time series: check the export")
+        prefix = f"{file.name}: left out "
+        left_out = (
+            f" ({n.removeprefix(prefix)})" for n in file.reading.notes if n.startswith(prefix)
+        )
+        raise file.no_series(
+            f"this {format.title} file holds no time series{next(left_out, '')}: check the export"
+        )
     return found

@@ -1,4 +1,4 @@
-"""HDF5 from gwpy, GWOSC and ndscope, and plain datasets."""
+"""HDF5 from gwpy, GWOSC and ndscope, netCDF-4, and plain datasets."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,11 +8,16 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._base.errors import CrosstalkError
 from ..._data.channel import ChannelInfo
 from ..record import dataset_attributes, dataset_keys, recorded_series
 from .arrays import tree_series
+from .cf_packing import states_packing, unpacking
 from .facts import Facts, fact_key, plain, text_of
-from .file import File, Series, naming_damage
+from .file import File, Series, naming_damage, quoted
+from .hdf5_dimensions import Dimensions
+from .hdf5_filters import missing_filter
+from .options import AmbiguousFileError, NoSeriesError
 from .sources import Stored
 from .tree import Array, Group, Opener, Pick, raw_opener
 
@@ -32,10 +37,13 @@ def read(file: File) -> list[Series]:
         members = walk.members(handle)
         exported = _take_exported(walk, members, text_of(facts, "crosstalk"))
         root = _group(walk, members, Group("", facts), 0)
+    walk.dimensions.apply(file)
+    if walk.packed:
+        file.note(f"the scales and missing values stated for {quoted(walk.packed)} were applied")
     for meta in [group for group in root.groups if group.name.lower() in _METADATA_GROUPS]:
         root.facts = {**meta.facts, **root.facts}
     _name_gwosc_strain(file, root)
-    return exported + tree_series(file, root)
+    return exported + walk.series(root)
 
 
 def open_hdf5(path: Path) -> h5py.File:
@@ -58,7 +66,14 @@ class DatasetSource:
 
     def read(self, first: int, last: int) -> NDArray[Any]:
         with naming_damage(self.file.name), open_hdf5(self.file.unchanged_path()) as handle:
-            return self.pick.numbers(handle[self.path][self.pick.selection(first, last)])
+            dataset = handle[self.path]
+            fault = missing_filter(dataset)
+            try:
+                return self.pick.numbers(dataset[self.pick.selection(first, last)])
+            except OSError as error:
+                if not fault:
+                    raise
+                raise CrosstalkError(f"{self.file.name}: its samples are {fault}") from error
 
 
 class Walk:
@@ -68,6 +83,23 @@ class Walk:
         self.file, self.stored = file, Stored.of(file)
         self._seen: set[Any] = set()
         self._datasets = 0
+        self._unreadable: dict[str, list[str]] = {}
+        self.dimensions = Dimensions()
+        self.packed: list[str] = []
+
+    def series(self, root: Group) -> list[Series]:
+        """The tree's series. If a missing filter leaves none, or leaves a question, say that."""
+        try:
+            found = tree_series(self.file, root)
+        except (AmbiguousFileError, NoSeriesError):
+            if not self._unreadable:
+                raise
+            found = []
+        for fault, names in self._unreadable.items():
+            if not found:
+                raise self.file.error(f"the samples of {quoted(names)} are {fault}")
+            self.file.note_skipped(names, fault)
+        return found
 
     def members(self, group: h5py.Group) -> Members:
         found = {}
@@ -80,10 +112,12 @@ class Walk:
             if kind != h5py.h5l.TYPE_HARD:  # A soft link may lead through an external one.
                 (links if kind == h5py.h5l.TYPE_SOFT else outside).append(name)
             elif isinstance(member := group[key], h5py.Dataset):
-                if self.is_inside(member):
-                    found[name] = member
-                else:
+                if not self.is_inside(member):
                     outside.append(name)
+                elif fault := missing_filter(member, first_chunk_only=True):
+                    self._unreadable.setdefault(fault, []).append(name)
+                else:
+                    found[name] = member
             elif isinstance(member, h5py.Group) and member.id not in self._seen:
                 self._seen.add(member.id)
                 found[name] = member
@@ -164,7 +198,11 @@ def _group(walk: Walk, members: Members, group: Group, depth: int) -> Group:
             if member.nbytes < 2**24:
                 group.facts[fact_key(key)] = plain(member[()])
         else:
-            group.arrays.append(Array(key, member.shape, member.dtype, walk.opener(member), facts))
+            opener = unpacking(walk.opener(member), member, facts)
+            group.arrays.append(Array(key, member.shape, member.dtype, opener, facts))
+            walk.dimensions.add(member, group.arrays[-1], group)
+            if states_packing(facts):
+                walk.packed.append(key)
     return group
 
 

@@ -1,5 +1,6 @@
 """Stretches of one name become one channel where they follow each other in time."""
 
+import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 
@@ -35,6 +36,14 @@ def join(stretches: Sequence[Stretch], reading: Reading) -> list[Series]:
             joined[unique] = renamed(series, unique)
     reading.notes += [f"{quoted(names)}: {remark}" for remark, names in remarks.items()]
     return list(joined.values())
+
+
+def seed_aliases(channels: Sequence[Series], reading: Reading) -> dict[str, str]:
+    """BHZ for XX.STA..BHZ or the reverse, so that an exclusion cannot miss by its spelling."""
+    other = reading.short_names | {short: whole for whole, short in reading.short_names.items()}
+    # Channels that were kept apart have a file's name before theirs, or a number after it.
+    plain = {c.info.name: re.sub(r"^.*/| #\d+$", "", c.info.name) for c in channels if other}
+    return {name: other[own] for name, own in plain.items() if own in other}
 
 
 def _apart(name: str, group: list[Stretch], remarks: list[str]) -> list[tuple[str, Series]]:

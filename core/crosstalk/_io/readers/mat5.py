@@ -10,6 +10,7 @@ from scipy.io import loadmat
 from .arrays import tree_series
 from .facts import fact_key
 from .file import File, Series
+from .foreign import refuse_eeglab
 from .tree import OPAQUE, Group
 
 # All fixed by the format: the header's bytes, and the codes of the types of element.
@@ -22,12 +23,17 @@ _PLAIN_CLASSES, _SPARSE, _COMPLEX = range(4, 16), 5, 0x800
 
 def read(file: File) -> list[Series]:
     _check_variables(file)
+    return read_variables(file)
+
+
+def read_variables(file: File) -> list[Series]:
     with file.path.open("rb") as stream:
         variables = loadmat(stream)
     root = Group("")
     for name, value in variables.items():
         if not name.startswith("__"):
             _add(file, root, name, value)
+    refuse_eeglab(file, root)
     return tree_series(file, root)
 
 

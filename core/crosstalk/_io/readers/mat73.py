@@ -6,9 +6,9 @@ import h5py
 import numpy as np
 
 from ..._data.channel import ChannelInfo
-from .arrays import tree_series
 from .facts import fact_key, text_of
 from .file import File, Series
+from .foreign import refuse_eeglab
 from .hdf5 import Walk, attributes, open_hdf5
 from .tree import OPAQUE, Array, Group, Pick
 
@@ -26,7 +26,8 @@ def read(file: File) -> list[Series]:
         for name, member in reader.walk.members(handle).items():
             if not name.startswith("#"):
                 reader.add(root, name, member, 0)
-    return tree_series(file, root)
+    refuse_eeglab(file, root)
+    return reader.walk.series(root)
 
 
 class _MatReader:

@@ -48,7 +48,7 @@ class TdmsSource:
         return unix_seconds(values) if values.dtype.kind == "M" else self.pick.numbers(values)
 
 
-class _History(TdmsReader):  # type: ignore[misc]
+class _History(TdmsReader):
     """Follows each channel's properties through the segments. npTDMS keeps only the last."""
 
     def __init__(self, stream: Any) -> None:
@@ -68,7 +68,8 @@ class _History(TdmsReader):  # type: ignore[misc]
                 for _, earlier in changes:
                     earlier[key] = stated[key]
             if (now := changes[-1][1] | stated) != changes[-1][1]:
-                if changes[-1][0] == (first := self._lengths.get(path, 0)):
+                first: int = self._lengths.get(path, 0)
+                if changes[-1][0] == first:
                     changes.pop()
                 changes.append((first, now))
 

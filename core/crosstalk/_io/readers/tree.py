@@ -45,6 +45,9 @@ class Array:
     dtype: np.dtype[Any]
     open: Opener
     facts: Facts = field(default_factory=dict)
+    # Where the file says so: the axis that time runs along, and the array that holds the times.
+    time_axis: int | None = None
+    clock: "Array | None" = None
 
 
 @dataclass
