@@ -59,7 +59,7 @@ def frame_series(frame: Any, notes: list[str]) -> list[Series]:
     for label, rows in split.rows.items():
         own = [
             (
-                split.channel_name(label, name, len(usable)),
+                split.channel_name(label, name, dict(usable)),
                 *_with_unit(label, values[rows], units.get(name), rows),
             )
             for name, values in usable

@@ -1,13 +1,13 @@
 """Which rows of a long table, which has a row for each time and channel, belong to each channel."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._base.types import Floats, Integers
 from .prefixes import common_unit
-from .tags import Role, Tag, is_plain_value, names_channels
+from .tags import Role, Tag, names_channels, plain_column
 from .timegrid import is_even
 
 # By judgement, all of these.
@@ -24,10 +24,12 @@ class Split:
     tags: list[Tag]
     rows: dict[str, Integers]
 
-    def channel_name(self, name: str, column: str, columns: int) -> str:
-        """The name for one of so many columns of values."""
-        alone = columns == 1 and name and not all(tag.counts_segments for tag in self.tags)
-        return name if alone else "/".join(filter(None, [name, column]))
+    def channel_name(self, name: str, column: str, columns: Collection[str]) -> str:
+        """The name for one of the `columns` of values."""
+        main = len(columns) == 1 or column == plain_column(columns)
+        if main and name and not all(tag.counts_segments for tag in self.tags):
+            return name
+        return "/".join(filter(None, [name, column]))
 
 
 def split_rows(
@@ -38,7 +40,8 @@ def split_rows(
     A tag tells channels apart if its heading says so, if it tells apart rows that share a time,
     or if its labels take turns. A status does none of these.
     """
-    plain = any(map(is_plain_value, values))
+    readings = _readings(tags, values)
+    plain = plain_column(readings) is not None
     roles = {tag: tag.role(plain) for tag in tags if 1 < len(tag.labels) <= 0.6 * len(seconds)}
     ranked = sorted(roles, key=lambda tag: (roles[tag], tag.numeric, tag.holds_units))
     chosen: list[Tag] = []
@@ -59,14 +62,15 @@ def split_rows(
         if not _takes_turns(seconds[rows], tag.codes[rows], even, likely):
             continue
         samples = [column[rows] for name, column in values.items() if name != tag.heading]
-        if likely or plain or not even or any(_zigzags(v, tag.codes[rows]) for v in samples):
+        narrow = plain or len(samples) == 1
+        if likely or narrow or not even or any(_zigzags(v, tag.codes[rows]) for v in samples):
             chosen.append(tag)
         else:
             notes.append(
                 f"the labels in {tag.heading!r} take turns: if they name channels, "
                 "head that column 'channel'"
             )
-    if not chosen and plain and len(values) == 1:  # A long table of one channel.
+    if not chosen and plain and len(readings) == 1:  # A long table of one channel.
         chosen = [t for t in tags if len(t.labels) == 1 and names_channels(t.heading)][:1]
     if not chosen:
         return None
@@ -81,16 +85,21 @@ def split_rows(
 def descriptive(split: Split, tags: Sequence[Tag], values: Mapping[str, Floats]) -> list[str]:
     """The columns of numbers that only say which channel a row is of, or where that one stands."""
     ids = {tag.heading for tag in tags}
-    plain = any(map(is_plain_value, values))
+    plain = plain_column(_readings(tags, values))
     return [
         name
         for name, column in values.items()
         if any(tag.heading == name for tag in split.tags)
         or (
-            (name in ids or (plain and not is_plain_value(name)))
+            (name in ids or plain not in (None, name))
             and all((column[rows] == column[rows[0]]).all() for rows in split.rows.values())
         )
     ]
+
+
+def _readings(tags: Sequence[Tag], values: Mapping[str, Floats]) -> list[str]:
+    ids = {tag.heading for tag in tags}
+    return [name for name in values if name not in ids]
 
 
 def likely_channel(tags: Sequence[Tag]) -> Integers | None:

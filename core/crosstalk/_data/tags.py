@@ -1,7 +1,7 @@
 """Columns that label a table's rows, and what their headings and labels say about them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -13,18 +13,20 @@ from .labels import is_unit, words
 from .prefixes import common_unit
 
 _ID = r"(id|no|nr|num|number|code|index|idx)"
-_NAMES = (
-    r"ch|chan|channel|kanal|canal|sensor|signal|variable|var|metric|param|parameter|field|series"
-    r"|pv|quantity|entity|topic"
+# Headings that name channels; those that do beside a column of plain values; those that may.
+_NAMES = r"ch|chan|channel|kanal|canal|sensor|variable|metric|parameter|pv|quantity"
+_KEYS = (
+    r"name|id|tag|tagname|key|signal|var|param|field|series|entity|topic|measurement|device"
+    r"|instrument|probe|station"
 )
-_SOURCES = (
-    r"name|id|tag|key|source|device|instrument|probe|node|station|site|location|host|measurement"
-    r"|measure|item|point|axis|component|detector|ifo|address|serial|tagname"
-)
+_PLACES = r"source|node|site|location|host|item|axis|component|detector|ifo|address|serial"
 _CHANNEL = re.compile(rf"({_NAMES}) ?(name|label|{_ID})?")
-_SOURCE = re.compile(rf"(\w+ )?({_NAMES}|{_SOURCES}) ?(name|label|type|{_ID})?")
+_KEY = re.compile(rf"({_NAMES}|{_KEYS}) ?(name|label|{_ID})?")
+_SOURCE = re.compile(rf"(\w+ )?({_NAMES}|{_KEYS}|{_PLACES}) ?(name|label|type|{_ID})?")
+_POSITION = re.compile(r"depth|height|altitude|level|distance|position")
 _SEGMENT = re.compile(rf"(segment|seg|trigger|sweep|trial|shot|run|chunk|trace|cycle) ?{_ID}?")
-_VALUE = re.compile(r"(\w+ )?(values?|val|reading|wert|messwert|valeur|valor)|data|result|v|y")
+_VALUE = re.compile(r"values?|val|reading|wert|messwert|valeur|valor")
+_SOLE_VALUE = re.compile(rf"(\w+ )?({_VALUE.pattern})|data|result|v|y")
 _UNIT = re.compile(r"(\w+ )?(units?|uom|einheit|unité)|unit of measure(ment)?")
 _REMARK = re.compile(
     r"\b(status|state|comments?|remarks?|notes?|flags?|quality|mode|events?|markers?|messages?"
@@ -34,6 +36,7 @@ _STATE = re.compile(
     r"(?i)|ok|on|off|good|bad|fair|poor|weak|strong|high|low|pass|fail(ed)?|warn(ing)?|err(or)?"
     r"|yes|no|(in)?valid|(un)?locked|open|closed|idle|run(ning)?|normal|alarm|fault"
 )
+_MOST_IDS = 10_000  # by judgement: more different numbers than this are readings
 
 
 class Role(IntEnum):
@@ -70,35 +73,44 @@ class Tag:
             return Role.REMARK
         if self.holds_units and common_unit(filter(None, self.labels)):
             return Role.REMARK
+        # Marks are sparse, and a position is a channel like any other unless rows share a time.
+        blank = "" in self.labels and np.mean(self.codes == self.labels.index("")) > 0.5
+        if blank or (self.numeric and _POSITION.fullmatch(said)):
+            return Role.REMARK
         if not _SOURCE.fullmatch(said):
             return Role.POSSIBLE
         # Whole numbers under "sensor" may well be its readings.
         if self.numeric and not re.search(rf"({_ID}|^ch|^chan|^channel)$", said):
             return Role.LIKELY if plain_values else Role.POSSIBLE
         named = _CHANNEL.fullmatch(said) and (not self.numeric or said.endswith("id"))
-        return Role.NAME if named or plain_values else Role.LIKELY
+        return Role.NAME if named or (plain_values and _KEY.fullmatch(said)) else Role.LIKELY
 
 
 def names_channels(heading: str) -> bool:
-    said = words(heading)
-    return said == "name" or bool(_CHANNEL.fullmatch(said))
+    return words(heading) in ("name", "signal", "field") or bool(_CHANNEL.fullmatch(words(heading)))
 
 
-def is_plain_value(heading: str) -> bool:
-    """True for "value" and "reading", which leave it to another column to say of what."""
-    return bool(_VALUE.fullmatch(words(heading)))
+def plain_column(headings: Collection[str]) -> str | None:
+    """The heading such as "value", which leaves it to another column to say of what."""
+    pattern = _SOLE_VALUE if len(headings) == 1 else _VALUE
+    found = [heading for heading in headings if pattern.fullmatch(words(heading))]
+    return found[0] if len(found) == 1 else None
 
 
 def numeric_tag(heading: str, values: Floats) -> Tag | None:
-    """The column as a tag, if it holds whole numbers under a heading such as sensor_id."""
+    """The column as a tag, if it holds ids under a heading such as sensor_id, or positions."""
     said = words(heading)
-    if not (_SOURCE.fullmatch(said) or _SEGMENT.fullmatch(said)):
-        return None
-    known = np.isfinite(values)
-    if not known.any() or not np.array_equal(values[known], values[known].round()):
+    known = values[np.isfinite(values)] if _is_tag_heading(said) else values[:0]
+    if not len(known) or not (_POSITION.fullmatch(said) or np.array_equal(known, known.round())):
         return None
     ids, codes = np.unique(values, return_inverse=True)
-    return Tag(heading, codes, [f"{n:.0f}" if np.isfinite(n) else "" for n in ids], True)
+    if len(ids) > _MOST_IDS:
+        return None
+    return Tag(heading, codes, [f"{n:.15g}" if np.isfinite(n) else "" for n in ids], True)
+
+
+def _is_tag_heading(said: str) -> bool:
+    return any(pattern.fullmatch(said) for pattern in (_SOURCE, _SEGMENT, _POSITION))
 
 
 def unit_tags(
@@ -112,7 +124,7 @@ def unit_tags(
         before = [name for name in headings[: headings.index(tag.heading)] if name in values]
         served = [name for name in values if own and words(name) == own]
         if len(units) == 1:
-            served = served or [name for name in values if is_plain_value(name)]
+            served = served or [name for name in values if name == plain_column(values)]
             served = served or (
                 list(values) if any(names_channels(t.heading) for t in tags) else []
             )

@@ -63,6 +63,12 @@ def test_several_tags_name_a_channel_and_a_status_does_not(save):
     check(channels, {"N/x": (10, 0, A), "N/y": (10, 0, B), "S/x": (10, 0, C)})
 
 
+@pytest.mark.parametrize(("heading", "p", "q"), [("channel", "1A", "1B"), ("depth", "0.5", "2")])
+def test_names_that_look_like_readings(save, heading, p, q):
+    text = table(f"time,{heading},U", lines(f"{{t}},{p},{{v}}"), lines(f"{{t}},{q},{{v}}", B))
+    check(read(save(text)), {p: (10, 0, A), q: (10, 0, B)})
+
+
 def test_several_columns_of_values(save):
     text = table("time,device,x [g],y [g]", lines("{t},p,{v},{v}"), lines("{t},q,{v},", B))
     channels = read(save(text))

@@ -42,6 +42,7 @@ def asked(path, option, words):
         ("# missing value for b: -9999", []),
         ("# Missing values: 12", []),
         ("# offset: -9999", []),
+        ("# fill level: -9999", []),
     ],
 )
 def test_only_declared_fill_values_become_gaps(save, line, gaps):
@@ -68,6 +69,8 @@ DATES = [NOON + timedelta(minutes=n) for n in range(9)]
     ("above", "hours"),
     [
         ('"Date Time, GMT-10:00",a', -10),
+        ("# Station 4 (UTC+2)\ntime,a", 2),
+        ("# Exported 2023-07-21 08:00 UTC+2\ntime,a", 0),
         ("time (UTC+5:30),a", 5.5),
         ("Zeit (CET),a", 1),
         ("time_utc,a", 0),
@@ -86,6 +89,16 @@ def test_a_stated_zone_is_applied(save, above, hours):
 @pytest.mark.parametrize("above", ["time (CST),a", "Local time,a", "# Time zone: ship\ntime,a"])
 def test_a_vague_zone_is_noted(save, above):
     assert "is ambiguous or unknown" in notes(read(save(table(above, DATES, X))))
+
+
+def test_a_zone_applies_to_day_numbers(save):
+    channel = read(save(table("Date (UTC+2),a", 45127.5 + N / 24, X)))["a"]
+    assert channel.start == utc_to_gps(NOON) - 2 * 3600
+
+
+def test_a_heading_row_that_begins_with_a_number_sign(save):
+    above = '"Plot Title: cellar"\n"#","Date Time, GMT-07:00","Temp (S/N: 1)"'
+    assert read(save(table(above, N + 1, DATES, X)))["Temp"].start == utc_to_gps(NOON) + 7 * 3600
 
 
 def test_a_zone_applies_to_a_stated_start(save):
@@ -169,6 +182,7 @@ def test_rows_that_came_late_are_sorted_in(save):
         ("# bench run 12", " "),
         ("Noise of amplifier", " "),
         ("# taken on Monday, lab 2, no filter", ","),
+        ("Bench run two", ","),
         ("# 0.5,0.25,1.5", ","),
     ],
 )

@@ -45,7 +45,7 @@ def numeric_times(file: File, label: str, unit: str, numbers: Floats, preview: s
     calendars = [_JULIAN_DAYS] if "mjd" in said else [_SPREADSHEET_DAYS, _MATLAB_DAYS]
     for earliest, latest, unix_epoch in calendars if key == "d" else []:
         if earliest < first < latest:
-            file.note(f"{label!r} was read as dates in UTC")
+            file.note(f"{label!r} was read as dates, in UTC unless the file names a zone")
             start = float(unix_to_gps(round((first - unix_epoch) * 86400, 4)))
             precision = max(times.precision, 1e-5)
             return replace(times, origin=start, absolute=True, precision=precision)

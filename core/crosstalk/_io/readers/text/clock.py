@@ -1,10 +1,11 @@
 """The times in a table's column of dates, clock times or numbers."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from ...._data.epochs import in_single_precision
+from ...._data.epochs import EARLIEST_GPS, in_single_precision
 from ...._data.labels import words
 from ...._data.timegrid import Times, is_even
 from ..file import File
@@ -12,14 +13,15 @@ from ..timing import numeric_times
 from .columns import Column
 from .dates import HAS_CLOCK, HAS_DATE, HAS_ZONE, NO_HOUR
 from .layout import Kind
-from .zones import Zone, find_zone, from_local
+from .zones import QUARTER_HOUR, Zone, find_zone, from_local
 
 
 def column_times(file: File, column: Column, preview: str, zone: Zone | None = None) -> Times:
     """`zone` is the one that the preamble states, which the column's own overrules."""
+    own = heading_zone(column)
+    zone = own if own and (own.rules or not zone) else zone
     if column.kind is not Kind.DATE:
-        times = numeric_times(file, column.name, column.unit, column.values, preview)
-        return in_single_precision(times) if column.single_precision else times
+        return _counted_times(file, column, preview, zone)
     day_first, month_first, seconds, _ = column.values.T
     flags = stamp_flags(column)
     if not np.array_equal(day_first, month_first, equal_nan=True):
@@ -28,8 +30,6 @@ def column_times(file: File, column: Column, preview: str, zone: Zone | None = N
         column.values[:, :2] = chosen.copy()[:, None]
     minutes = column.values[:, 0]
     if flags & HAS_DATE and not flags & HAS_ZONE:
-        own = heading_zone(column)
-        zone = own if own and (own.rules or not zone) else zone
         if remark := zone.remark if zone else "its dates name no time zone and were read as UTC":
             file.note(remark)
         if zone and zone.rules:
@@ -42,6 +42,20 @@ def column_times(file: File, column: Column, preview: str, zone: Zone | None = N
         period = 3600 if flags & NO_HOUR else 86400
         elapsed[known] = np.unwrap(elapsed[known], period=period)
     return Times(column.name, elapsed, origin, bool(flags & HAS_DATE), precision=2e-11)
+
+
+def _counted_times(file: File, column: Column, preview: str, zone: Zone | None) -> Times:
+    times = numeric_times(file, column.name, column.unit, column.values, preview)
+    # Counts of seconds know no zone, but a spreadsheet's count of days follows the wall clock.
+    days = times.absolute and np.nanmax(column.values) < EARLIEST_GPS / 100
+    if days and zone and zone.remark and not re.search("mjd|gps", words(column.name)):
+        file.note(zone.remark)
+        if zone.rules:
+            local = times.origin + times.seconds
+            ahead = local - from_local(local, np.zeros(len(local)), zone.rules)
+            ahead = np.round(ahead / QUARTER_HOUR) * QUARTER_HOUR
+            times = replace(times, seconds=times.seconds - ahead)
+    return in_single_precision(times) if column.single_precision else times
 
 
 def heading_zone(column: Column) -> Zone | None:

@@ -72,6 +72,8 @@ class Column:
         values = np.empty(len(cells))
         for row, cell in enumerate(cells):
             value = to_number(cell, self.mark or ".", self.unit)
+            if self.unit in ("k", "K", "M") and usual and value and not unit_of(cell):
+                value = None  # After 999 may come 1.00 K, which is no temperature.
             # Among bare numbers, one with a unit is more likely a remark than a change of range.
             if value is None and usual:
                 value = self._converted(cell)

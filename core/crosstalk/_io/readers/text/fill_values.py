@@ -9,14 +9,20 @@ from ...._data.labels import is_time, words
 from ..file import File, quoted
 from .columns import Column
 from .layout import Kind
+from .zones import IAGA
 
 # Fixed by the format: a sample that is missing, and an element that is not recorded.
 _IAGA_FILLS = (99999.0, 88888.0)
-_ABSENT = r"(?:missing|fill|no[ _-]?data|bad|invalid|null|undefined|gaps?|nan|fehlwert)"
+_ABSENT = r"(?:missing|fill|no[ _-]?data|bad|invalid|null|undefined|gaps|nan|fehlwert)"
 _NUMBER = r"[-+]?\d+(?:\.\d*|,\d{1,2}(?!\d))?(?:e[-+]?\d+)?(?![\d%]| ?%|[-:/]\d)"
 _NUMBERS = rf"(?P<numbers>{_NUMBER}(?:\"?(?: *[,;] *| +(?:or |and )?)\"?{_NUMBER})*)"
 _KEY_FIRST = re.compile(
     rf"(?i)(?<![a-z]){_ABSENT}(?P<between>(?:[^\d.]|(?<=[a-z])\d){{0,60}}?)(?<![a-z\d]){_NUMBERS}"
+)
+# What may follow the first word. "Fill level" and "null offset" declare nothing.
+_OF_SAMPLES = re.compile(
+    r"(?i)[\W_]*($|val|data|sampl|flag|code|mark|number|point|reading|entr|obs|measure|indicat"
+    r"|(is|are|or|and|for|in|as)\b)"
 )
 _NUMBER_FIRST = re.compile(
     rf"(?i)(?<![\w.]){_NUMBERS}\"?(?P<between> *(?:[=:]|(?:indicate|denote|mean|mark|represent|"
@@ -37,16 +43,13 @@ class Fill:
     scope: str = ""
 
 
-def is_iaga(line: str) -> bool:
-    return bool(re.match(r"(?i)\W*format\W+IAGA-?2002", line))
-
-
 def declared_fills(line: str) -> list[Fill]:
-    if is_iaga(line):
+    if IAGA.match(line):
         return [Fill(value) for value in _IAGA_FILLS]
     fills = []
     line = line[:400].replace("−", "-")
-    for found in [*_NUMBER_FIRST.finditer(line)] or _KEY_FIRST.finditer(line):
+    keyed = (found for found in _KEY_FIRST.finditer(line) if _OF_SAMPLES.match(found["between"]))
+    for found in [*_NUMBER_FIRST.finditer(line)] or keyed:
         counted = _COUNTS.search(line[: found.start("numbers")])
         declared = _DECLARES.search(found["between"]) and not counted
         scope = " ".join([line[: found.start()], found["between"]])

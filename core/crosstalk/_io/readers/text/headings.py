@@ -35,11 +35,13 @@ def with_headings(file: File, lines: list[str], layout: Layout) -> Layout:
     full = [
         (number, cells)
         for number, cells in above
-        if len(cells) >= width
-        and 2 * sum(map(bool, cells)) >= needed + (needed > 2)
-        and not _is_remark(lines[number], cells, layout)
+        if len(cells) >= width and 2 * sum(map(bool, cells)) >= needed + (needed > 2)
     ]
+    remarks = [row for row in full if _is_remark(lines[row[0]], row[1], layout)]
+    above, full = ([row for row in rows if row not in remarks] for rows in (above, full))
     if not full:
+        if remarks:
+            file.note(f"line {remarks[-1][0] + 1} was taken for a remark, and not for headings")
         return _without_header(file, lines, layout, above[-1] if above else None, width)
 
     def rank(row: tuple[int, list[str]]) -> tuple[bool, ...]:
@@ -81,7 +83,7 @@ def with_headings(file: File, lines: list[str], layout: Layout) -> Layout:
 def _is_remark(line: str, cells: list[str], layout: Layout) -> bool:
     """Whether a comment or a title only happens to have as many parts as the table has columns."""
     filled = [cell for cell in cells if cell]
-    spaced = len(cells) > 1 and cells == split(line.lstrip("#%/! "), SPACES)
+    spaced = len(cells) > 1 and " ".join(cells) == line.lstrip("#%/! ").rstrip()
     if not (spaced or is_comment(line)) or any(split_unit(cell)[1] for cell in filled):
         return False
     kinds = {kind_of(cell) for cell in filled}
@@ -90,6 +92,8 @@ def _is_remark(line: str, cells: list[str], layout: Layout) -> bool:
         return spaced and bool(set(prose) - {"on", "in", "to", "from", "at"})
     if not is_comment(line) or set(cells) & {"off", "out"}:
         prose = [cell for cell in prose if cell not in ("on", "in")]
+    if spaced and re.fullmatch(r"[A-Z][a-z]{2,}( [a-z]{3,})+", " ".join(cells)):
+        return True
     numbered = all(cell.isdigit() for cell in filled)
     figures = is_comment(line) and not numbered and bool(kinds & {Kind.NUMBER, Kind.DATE})
     return bool(prose) or figures or (is_comment(line) and len(filled) > len(layout.kinds))
@@ -128,14 +132,14 @@ def _header_cells(line: str, separator: str, width: int) -> list[str]:
     if re.match(r'"?sep=|```', line):
         return []
     comment = COMMENT.match(line)
+    whole = split(line, separator)
+    if comment and len(whole) >= width and whole[0] == "#" and separator != SPACES:
+        return whole
     if (comment or width == 1) and re.search(r"\w ?(: | = |=\d)", line):
         return []
     if comment and width == 1 and len(split_unit(line.strip())[0].split()) > 3:
         return []
     if comment:
-        whole = split(line, separator)
-        if len(whole) >= width and whole[0] == "#" and separator != SPACES:
-            return whole
         line = '"' * ('"' in comment[0]) + line[comment.end() :].strip(" ")
     cells = split(line, separator)
     if separator == SPACES and all(cell.endswith((",", ";")) for cell in cells[:-1]):

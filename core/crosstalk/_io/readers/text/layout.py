@@ -182,6 +182,8 @@ def _is_data(line: str, separator: str, kinds: list[Kind]) -> bool:
     used = [n for n, kind in enumerate(kinds) if kind in (Kind.NUMBER, Kind.DATE)] or [0]
     if is_comment(line) or len(cells) <= used[-1]:
         return False
+    if cells[0].lower() == "missing" and cells[1:] and all(c[:2] == "-9" for c in cells[1:]):
+        return False  # It declares each column's fill value.
     found = {n: kind_of(cells[n]) for n in used}
     wrong = [n for n in used if found[n] not in (kinds[n], Kind.EMPTY)]
     if len(wrong) + list(found.values()).count(Kind.EMPTY) == len(used):

@@ -93,7 +93,7 @@ def _split_series(
     samples = [column.name for column in sample_columns(_quiet(file), parts, [])[0]]
     found: list[Series] = []
     failures: dict[str, CrosstalkError] = {}
-    told = set(file.reading.notes)
+    remarks: dict[str, list[str]] = {}
     for label, rows in split.rows.items():
         own, own_clocks = [], []
         for column in columns:
@@ -103,7 +103,7 @@ def _split_series(
             elif not np.isfinite(part.values).any():
                 continue
             elif column.name in samples:
-                part.name = split.channel_name(label, column.name, len(samples))
+                part.name = split.channel_name(label, column.name, samples)
                 _take_unit(file, part, units.get(column.name), rows)
             elif not counts_rows(part):
                 continue
@@ -114,9 +114,11 @@ def _split_series(
         except (AmbiguousFileError, NoSeriesError) as error:
             failures[label] = error
             continue
-        for note in aside.reading.notes:
-            if note not in told:
-                file.reading.notes.append(f"{file.name}/{label}{note.removeprefix(file.name)}")
+        for note in dict.fromkeys(aside.reading.notes):
+            remarks.setdefault(note.removeprefix(f"{file.name}: "), []).append(label)
+    for remark, labels in remarks.items():
+        general = len(labels) == len(split.rows) - len(failures)
+        file.note(remark if general else f"for {quoted(labels)}, {remark}")
     _report(file, failures, split, bool(found))
     return found
 

@@ -61,8 +61,9 @@ def is_logarithmic(values: Floats) -> bool:
 
 def could_be_spectrum(axis: Column, others: list[Column]) -> bool:
     """Whether the values are all of one sign, as magnitudes and decibels are."""
-    signed = (np.nanmin(c.values) < 0 < np.nanmax(c.values) for c in others[:1])
-    return bool(0 <= np.nanmin(axis.values) < EARLIEST_GPS) and not any(signed)
+    magnitudes = [column.values for column in others[::2]]  # Every other one may be a phase.
+    one_sign = any(all(not (sign * v < 0).any() for v in magnitudes) for sign in (1, -1))
+    return bool(0 <= np.nanmin(axis.values) < EARLIEST_GPS) and one_sign
 
 
 def seems_spectrum(axis: Column, others: list[Column], preamble: list[str]) -> bool:

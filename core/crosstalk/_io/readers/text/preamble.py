@@ -13,8 +13,8 @@ from ..rates import rate_of_written_step
 from .cells import decimal_evidence, to_number
 from .dates import to_gps
 from .export import described_series
-from .fill_values import Fill, declared_fills, is_iaga
-from .zones import UTC, Zone, find_zone
+from .fill_values import Fill, declared_fills
+from .zones import Zone, find_zone, stated_zone
 
 _KEY = r"(?i)^[\W_]*(?:{})\b *(?:[\[(](?P<unit>[^\])]*)[\])])?[\s:=,;\"]+"
 _VALUE = r"(?P<number>\d+(?:[.,]\d+)*(?:e[-+]?\d+)?) *(?P<after>[a-zµμ/]*)"
@@ -28,14 +28,7 @@ _STEP = re.compile(
 _START = re.compile(
     _KEY.format(r"acquired|(?:gps|utc)?[ _]?start(?:[ _]?(?:time|gps|utc))?|t0") + r"(?P<text>.+)"
 )
-_ZONE = re.compile(
-    r"(?i)(?<![a-z])(?:time[ _-]?zone|tz|zeitzone|(?:utc|gmt)[ _-]?offset"
-    r"|offset (?:from|to) (?:utc|gmt))"
-    r"(?![a-z])(?: *\((?:h|hours?)\))?(?P<mark>[\s:=,;\"]*)(?P<text>.*)"
-)
-_TIMES_ARE = re.compile(
-    r"(?i)\b(?:time(?: ?stamp)?s|dates|all time\w*|time(?: ?stamp)?(?= is| in))\b(?P<text>\D.*)"
-)
+_AFTER_CLOCK = re.compile(r" *[(\[].*| +[A-Za-z][\w/+-]{2,}$")
 _GWOSC = re.compile(r"has (?P<rate>\d+) samples per second|starting GPS (?P<start>\d+)")
 
 
@@ -57,8 +50,6 @@ def parse_preamble(file: File, lines: list[str]) -> Preamble:
             said.exported = said.exported or described_series(line)
             continue
         said.fills += declared_fills(line)
-        if (zone := _zone(line)) and not (said.zone and said.zone.rules):
-            said.zone = zone
         if found := _RATE.match(line):
             unit = re.fullmatch(r"([kKMGm]?)(?i:hz|sa?/s|sps|samples/s\w*)|", _unit(found))
             if unit and (value := _value(found)):
@@ -73,11 +64,12 @@ def parse_preamble(file: File, lines: list[str]) -> Preamble:
             said.start = float(found["start"]) if found["start"] else said.start
         elif found := _START.match(line):
             text = found["text"].strip(' \t,;"')
-            if moment := to_gps(text):
+            if moment := to_gps(text) or to_gps(_AFTER_CLOCK.sub("", text)):
                 said.start, said.zoneless = moment[0], not moment[1]
-                start_zone = find_zone(line[: found.start("text")])
+                start_zone = find_zone(line)
             elif "gps" in line.lower() and re.fullmatch(r"\d{9,10}(\.\d*)?", text):
                 said.start = float(text)
+    said.zone = stated_zone([line for line in lines if CSV_MARK not in line]) or start_zone
     if (
         said.start is not None
         and said.zoneless
@@ -87,18 +79,6 @@ def parse_preamble(file: File, lines: list[str]) -> Preamble:
         local = gps_to_utc(said.start)
         said.start, said.zoneless = utc_to_gps(local.replace(tzinfo=zone.rules)), False
     return said
-
-
-def _zone(line: str) -> Zone | None:
-    if is_iaga(line):
-        return UTC
-    if found := _ZONE.search(line):
-        text = found["text"].strip(' \t,;"|')
-        hours = re.match(r"([-+]?)(\d[\d:.]*)", text)
-        zone = find_zone(f"UTC{hours[1] or '+'}{hours[2]}" if hours else text)
-        return zone or (Zone(text[:40], None) if text and found["mark"].strip() else None)
-    found = _TIMES_ARE.search(line)
-    return find_zone(found["text"]) if found else None
 
 
 def _unit(found: re.Match[str]) -> str:

@@ -6,15 +6,18 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain, islice
 
 import numpy as np
 
 from ...._data.labels import split_unit
+from ...._data.prefixes import common_unit
+from ...._data.tags import names_channels
 from ..file import File
 from ..shapes import channels_are_columns
 from .beside import take_settings
-from .cells import decimal_evidence, is_missing, is_number, to_number
+from .cells import decimal_evidence, is_missing, is_number, to_number, unit_of
 from .columns import Column, Table
 from .headings import with_headings
 from .layout import (
@@ -45,6 +48,7 @@ def parse_table(
     if len(head) < _HEAD_LINES and (turned := _turned(file, head, separator)):
         return parse_table(file, iter(turned), "\t")
     layout = with_headings(file, head, find_layout(file, head, separator))
+    layout = _with_names_as_text(layout, head)
     parser = _BlockParser(file, layout, preview_of(head, layout.first_row))
     for column in parser.columns:
         column.mark = mark or {"comma": ",", "point": "."}.get(file.options.decimal or "")
@@ -70,6 +74,20 @@ def parse_table(
             table, [split(line, separator) for line in head[layout.first_row :][:_SETTINGS]]
         )
     return table
+
+
+def _with_names_as_text(layout: Layout, lines: list[str]) -> Layout:
+    """Channels may have names such as 1A and 1B, or be called 1, 2 and ref."""
+    kinds = list(layout.kinds)
+    for number, heading in enumerate(layout.headings):
+        if kinds[number] is Kind.NUMBER and names_channels(heading):
+            rows = (split(line, layout.separator) for line in lines[layout.first_row :])
+            counts = Counter(row[number] for row in rows if len(row) > number)
+            words = [cell for cell in counts if kind_of(cell) is Kind.TEXT and counts[cell] > 1]
+            named = words or not common_unit(map(unit_of, counts))
+            if named and 1 < len(counts) <= counts.total() / 4 and kinds.count(Kind.NUMBER) > 1:
+                kinds[number] = Kind.TEXT
+    return replace(layout, kinds=kinds)
 
 
 def _turned(file: File, lines: list[str], separator: str) -> list[str] | None:

@@ -29,7 +29,20 @@ _OFFSET = re.compile(
 )
 # Each of these stands for several zones, or for none in particular.
 _VAGUE = re.compile(r"(?<![A-Za-z])([A-Z]{1,2}[SD]T|[ECMPL]T|(?i:local|ortszeit))(?![A-Za-z])")
-_QUARTER_HOUR = 900  # seconds; by convention, clocks change only at its multiples
+_ZONE_KEY = re.compile(
+    r"(?i)(?<![a-z])(?:time[ _-]?zone|tz|zeitzone|(?:utc|gmt)[ _-]?offset"
+    r"|offset (?:from|to) (?:utc|gmt))"
+    r"(?![a-z])(?: *\((?:h|hours?)\))?(?P<mark>[\s:=,;\"]*)(?P<text>.*)"
+)
+_TIMES_ARE = re.compile(
+    r"(?i)\b(?:time(?: ?stamp)?s|dates|all time\w*"
+    r"|time(?: ?stamp)?(?= is| in| ?[:=]))\b(?P<text>\D.*)"
+)
+# Elsewhere in a preamble, only these forms are surely zones.
+_PLAINLY_ZONE = re.compile(rf"(UTC|GMT) ?[-+−] ?\d[\d:]*|\([A-Z]{{2,3}}T\)|{_PLACE.pattern}")
+# The line that begins a file of geomagnetic data, whose times are in UTC by definition.
+IAGA = re.compile(r"(?i)\W*format\W+IAGA-?2002")
+QUARTER_HOUR = 900  # seconds; by convention, clocks change only at its multiples
 _UNIX_EPOCH = datetime(1970, 1, 1)
 
 
@@ -83,14 +96,42 @@ def find_zone(text: str) -> Zone | None:
     return Zone(vague[0], None) if vague else None
 
 
+def stated_zone(preamble: list[str]) -> Zone | None:
+    """The zone of a table's times. That of a time of export, say, may be another."""
+    zones = [zone for zone in map(_declared_zone, preamble) if zone]
+    if not zones:
+        undated = (
+            line for line in preamble if not re.search(r"\d:\d\d(:\d\d| [^\d]*[A-Z]{3})", line)
+        )
+        marks = (found[0] for found in map(_PLAINLY_ZONE.search, undated) if found)
+        zones = [zone for zone in map(find_zone, marks) if zone and zone.rules]
+    known = [zone for zone in zones if zone.rules]
+    # A place and its offset may well agree, but UTC and another zone leave the choice open.
+    if len({zone.rules == UTC.rules for zone in known}) > 1:
+        return Zone(" or ".join(dict.fromkeys(zone.name for zone in known)), None)
+    return next(iter(known or zones), None)
+
+
+def _declared_zone(line: str) -> Zone | None:
+    if IAGA.match(line):
+        return UTC
+    if found := _ZONE_KEY.search(line):
+        text = found["text"].strip(' \t,;"|')
+        hours = re.match(r"([-+]?)(\d[\d:.]*)", text)
+        zone = find_zone(f"UTC{hours[1] or '+'}{hours[2]}" if hours else text)
+        return zone or (Zone(text[:40], None) if text and found["mark"].strip() else None)
+    found = _TIMES_ARE.search(line)
+    return find_zone(found["text"]) if found else None
+
+
 def from_local(minutes: Floats, seconds: Floats, rules: tzinfo) -> Floats:
     """The true GPS times of whole `minutes` that were read as UTC, with `seconds` after each."""
     known = np.isfinite(minutes)
     # There are fewer than 60 leap seconds to take off.
     local = np.floor((minutes[known] - unix_to_gps(0)) / 60) * 60
-    quarters, which = np.unique(local // _QUARTER_HOUR, return_inverse=True)
+    quarters, which = np.unique(local // QUARTER_HOUR, return_inverse=True)
     first, second = (
-        np.array([_ahead(quarter * _QUARTER_HOUR, rules, fold) for quarter in quarters])[which]
+        np.array([_ahead(quarter * QUARTER_HOUR, rules, fold) for quarter in quarters])[which]
         for fold in (0, 1)
     )
     again = _in_repeated_hour(local + seconds[known], first > second)
