@@ -45,7 +45,7 @@ $(BIN)/python:
 
 # The GWF library has no wheel for some systems, which should not keep the dashboard from opening.
 $(VENV)/.run: $(NEEDS) | $(BIN)/python
-	$(INSTALL) '.[all]' || $(INSTALL) '.[formats,cluster]'
+	$(INSTALL) '.[all]' || $(INSTALL) '.[formats,parquet,cluster]'
 	@touch $@
 
 $(VENV)/.test: $(NEEDS) | $(BIN)/python

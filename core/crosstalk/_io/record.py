@@ -53,8 +53,6 @@ def dataset_attributes(infos: Sequence[ChannelInfo]) -> list[dict[str, Any]]:
     """What gwpy needs on each dataset. It passes them to its constructor, so we add none."""
 
     def unit(text: str) -> str:
-        if len(infos) == 1:  # Such a file stays as earlier releases wrote it.
-            return text
         # astropy parses "dB(mW)" and "m, s", but gwpy then fails, and for the whole file.
         return re.sub(r"^(\s*(?:dB|dex|mag)\s*)\((.*)\)", r"\1[\2]", text).replace(",", ";")
 
