@@ -9,6 +9,10 @@ from crosstalk._base.threads import threads_for
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+# The processes that tests start must find the stand-ins too.
+_path = [str(Path(__file__).resolve().parent / "standins"), os.environ.get("PYTHONPATH")]
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, _path))
+
 
 def pytest_collection_modifyitems(items):
     for item in items:
