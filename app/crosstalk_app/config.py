@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 import platformdirs
 
-from crosstalk import CrosstalkError
+from crosstalk import CrosstalkError, DataServer
 
 MIB, GIB = 2**20, 2**30
 
@@ -46,11 +46,15 @@ class Config:
     allowed_hosts: tuple[str, ...] = ()
     scheduler: str | None = None
     limits: Limits = Limits()
+    data_servers: tuple[str, ...] = ()
+    opens_on_server: bool = False  # the first of them, in place of the example
 
     def __post_init__(self) -> None:
         folders = dict.fromkeys(_checked_folder(folder) for folder in self.data_folders)
         object.__setattr__(self, "data_folders", tuple(folders))
         object.__setattr__(self, "files", tuple(dict.fromkeys(map(_checked_file, self.files))))
+        servers = dict.fromkeys(DataServer(it).address for it in self.data_servers)
+        object.__setattr__(self, "data_servers", tuple(servers))
         object.__setattr__(self, "store", Path(self.store).expanduser().resolve())
         object.__setattr__(self, "prefix", _checked_prefix(self.prefix))
         object.__setattr__(self, "allowed_hosts", tuple(map(_host_name, self.allowed_hosts)))

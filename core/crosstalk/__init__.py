@@ -6,7 +6,7 @@ working in later releases. Start with `read`, `scan`, `diagnose` and `clean`.
 
 from . import diagnosis as diagnosis
 from . import typing as typing
-from ._base.errors import CrosstalkError
+from ._base.errors import CrosstalkError, DataServerError
 from ._base.gpstime import gps_to_utc, utc_to_gps
 from ._cleaning.application import Application
 from ._cleaning.clean import clean, fit
@@ -20,6 +20,7 @@ from ._coherence.strongest import Strength
 from ._data.adapters import as_channel_set
 from ._data.channel import Channel, ChannelInfo
 from ._data.channelset import ChannelSet
+from ._data.exclusions import read_exclusions
 from ._data.retiming import retime
 from ._diagnosis.diagnosis import Diagnosis, diagnose
 from ._diagnosis.scan import Candidate, Scan, scan
@@ -31,7 +32,9 @@ from ._dsp.psd import Density, asd
 from ._dsp.spectrum import BeforeAndAfter, Spectrum, before_and_after, spectrum
 from ._dsp.white import whiten
 from ._estimators.options import METHODS
-from ._io.readers import AmbiguousFileError, read
+from ._io.readers import AmbiguousFileError
+from ._io.reading import read
+from ._io.servers import DataServer
 from ._io.statistics import describe
 from ._io.writers import write
 from ._streaming.summary import Segments, Summary
@@ -52,6 +55,8 @@ __all__ = [
     "Comparison",
     "Course",
     "CrosstalkError",
+    "DataServer",
+    "DataServerError",
     "Density",
     "Diagnosis",
     "JointCoherence",
@@ -78,6 +83,7 @@ __all__ = [
     "gps_to_utc",
     "prepare",
     "read",
+    "read_exclusions",
     "retime",
     "scan",
     "spectrum",

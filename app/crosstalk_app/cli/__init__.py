@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 from crosstalk import CrosstalkError, __version__
 
 from . import clean, info, scan, serve
+from .terminal import tolerate_any_text
 
 _COMMANDS = {"serve": serve, "info": info, "clean": clean, "scan": scan}
 _BAD_INPUT, _BAD_USAGE, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
@@ -25,6 +26,7 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. With no command, serve the dashboard."""
+    tolerate_any_text()
     words = list(sys.argv[1:] if argv is None else argv)
     if not words or _starts_dashboard(words[0]):
         words.insert(0, "serve")

@@ -2,38 +2,39 @@
 
 import argparse
 import json
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from crosstalk import CrosstalkError, Model, clean_to_file
+from crosstalk import ChannelSet, CrosstalkError, Model, clean_to_file
 from crosstalk.typing import Bins
-from crosstalk.unstable import check_outputs, decode_exclusions, format_size
+from crosstalk.unstable import check_outputs, format_size
 
 from ..config import parse_size
 from ..runtime.defaults import default_of
 from ..state.clocks import retimed
 from ..state.settings import Settings
-from ..state.times import span_text
+from ..state.times import is_gps, span_text
 from ..text.summaries import summary_record
 from ..text.wording import METHODS
 from .clean_report import report_lines
+from .exclusions import add_exclusion_arguments, excluded_by
 from .inputs import (
     add_input_arguments,
     add_retime_argument,
     given_answers,
+    label_of,
     moment,
-    printable,
     read_inputs,
+    server_of,
 )
-from .terminal import terminal_progress
+from .terminal import printable, tell, terminal_progress
 
 _DEFAULT_MEMORY = default_of(clean_to_file, "max_memory")
+_MOST_UNASKED = 200  # by judgement: a server's channels that are all witnesses by default
 # Each flag that shapes a fit, by its field of Settings. A saved model has settled them all.
 _FIT_FLAGS = {
     "witnesses": "--witness",
-    "excluded": "--exclude",
     "method": "--method",
     "bins": "--bins",
     "threshold": "--threshold",
@@ -58,8 +59,7 @@ def add_parser(subparsers: Any) -> None:
     add = parser.add_argument_group("what to clean").add_argument
     add("--target", metavar="NAME", help="the channel to clean")
     add("--witness", dest="witnesses", **globs, help="repeatable (default: every other channel)")
-    add("--exclude", dest="excluded", **globs, help="never use these as witnesses; repeatable")
-    add("--exclude-from", type=Path, action="append", metavar="FILE", help="globs, one a line")
+    add_exclusion_arguments(add)
     add("--span", **times, help="the time to clean; END may be inf (default: all)")
     add_retime_argument(add)
 
@@ -122,10 +122,11 @@ def run(args: argparse.Namespace) -> None:
         raise CrosstalkError(f"--band runs from low to high, not {band[0]:g} to {band[1]:g} Hz")
     memory = parse_size(args.max_memory) if args.max_memory else _DEFAULT_MEMORY
     with terminal_progress():
-        recorded = read_inputs(args)
+        recorded = _read(args, settings, model)
         channels = retimed(recorded, settings.retimings)
     target = channels.info(settings.target)
-    settings, nyquist = replace(settings, target=target.name), target.rate / 2
+    settings = replace(settings, target=target.name, excluded=excluded_by(args, channels))
+    nyquist = target.rate / 2
     if band and band[0] >= 0.99 * nyquist:
         raise CrosstalkError(f"--band: the target's spectrum ends at {nyquist:g} Hz: choose lower")
     # The model and the lists of exclusions are inputs too, which no output may replace.
@@ -153,7 +154,7 @@ def run(args: argparse.Namespace) -> None:
             scheduler=args.scheduler,
             save_model=args.save_model,
             couplings=args.couplings,
-            metadata=settings.record() | {"files": [path.name for path in args.files]},
+            metadata=settings.record() | {"files": [*map(label_of, args.files)]},
             notify=_note,
             keep=bool(args.report),
         )
@@ -164,7 +165,7 @@ def run(args: argparse.Namespace) -> None:
             write_report(args.report.expanduser(), dataset, settings, band, summary, model)
     _note_outputs_among_inputs(args)
     for warning in summary.warnings:
-        print(f"warning: {printable(warning)}", file=sys.stderr)
+        tell("warning", warning)
     written = {flag: str(path) for flag, path in _outputs(args).items()}
     if args.json:
         outputs = {flag.strip("-").replace("-", "_"): path for flag, path in written.items()}
@@ -175,9 +176,23 @@ def run(args: argparse.Namespace) -> None:
     print("\n".join(map(printable, [*lines, f"Wrote {', '.join(written.values())}"])))
 
 
+def _read(args: argparse.Namespace, settings: Settings, model: Model | None) -> ChannelSet:
+    span, fitted = settings.span, None if model else settings.fit_span
+    if span and fitted and is_gps(span[0]) == is_gps(fitted[0]):
+        span = min(span[0], fitted[0]), max(span[1], fitted[1])
+    elif fitted and not server_of(args):  # one counts from a start that is not known yet
+        span = None
+    usual = [*settings.witnesses, *(model.spares if model else ())]
+    channels = read_inputs(args, span, [settings.target], usual)
+    if server_of(args) and not (args.channels or args.witnesses) and len(channels) > _MOST_UNASKED:
+        raise CrosstalkError(
+            f"the data server has {len(channels):,} channels: choose some with --witness"
+        )
+    return channels
+
+
 def _note(text: str) -> None:
-    erase = "\r\x1b[K" if sys.stderr.isatty() else ""  # the progress line
-    print(f"{erase}note: {printable(text)}", file=sys.stderr, flush=True)
+    tell("note", text)
 
 
 def _bins(text: str) -> Bins:
@@ -189,8 +204,6 @@ def _bins(text: str) -> Bins:
 
 def _settings(args: argparse.Namespace, model: Model | None) -> Settings:
     given = {field: getattr(args, field) for field in _FIT_FLAGS}
-    for path in args.exclude_from or ():
-        given["excluded"] = [*(given["excluded"] or ()), *decode_exclusions(path.read_bytes())]
     given = {k: tuple(v) if isinstance(v, list) else v for k, v in given.items() if v is not None}
     gates, span = tuple(map(tuple, args.gates or ())), args.span and tuple(args.span)
     settings = Settings(
@@ -204,6 +217,7 @@ def _settings(args: argparse.Namespace, model: Model | None) -> Settings:
         _ = settings.options  # refuses bad choices before a file is opened
         return settings
     unused = [_FIT_FLAGS[field] for field in given]
+    unused += ["--exclude"] if args.exclude or args.exclude_from else []
     unused += [flag for flag in _outputs(args) if flag not in ("--output", "--report")]
     if unused:
         raise CrosstalkError(f"{unused[0]} needs a fit, and --model fits nothing: leave one out")
@@ -227,6 +241,6 @@ def _outputs(args: argparse.Namespace) -> dict[str, Path]:
 
 def _note_outputs_among_inputs(args: argparse.Namespace) -> None:
     for path in _outputs(args).values():
-        for folder in args.files:
+        for folder in (source for source in args.files if isinstance(source, Path)):
             if folder.is_dir() and path.resolve().is_relative_to(folder.resolve()):
                 _note(f"{path} lies in {folder}, so later runs on that folder will read it as data")

@@ -2,13 +2,14 @@
 
 import argparse
 import json
+from dataclasses import asdict
 from typing import Any
 
-from crosstalk import describe
-from crosstalk.unstable import report
+from crosstalk import CrosstalkError, describe, read
+from crosstalk.unstable import ReadOptions, report
 
-from .inputs import add_input_arguments, printable, read_inputs
-from .terminal import terminal_progress
+from .inputs import add_input_arguments, given_answers, moment, server_of, tell_notes
+from .terminal import printable, terminal_progress
 
 _COLUMNS = {
     "name": ("name", ""),
@@ -26,28 +27,49 @@ _COLUMNS = {
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "info",
-        help="list the channels in files",
+        help="list the channels in files, or on a data server",
         description="List each channel's rate, start, unit, length and statistics. "
-        "rms includes the mean and std does not; both leave out missing samples.",
+        "rms includes the mean and std does not; both leave out missing samples. "
+        "Without --span, a data server gives only names and rates.",
     )
     add_input_arguments(parser)
+    parser.add_argument(
+        "--span",
+        nargs=2,
+        type=moment,
+        metavar=("START", "END"),
+        help="seconds (GPS, or from the start), or UTC",
+    )
     parser.add_argument("--json", action="store_true", help="print a JSON list of channels")
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> None:
-    channels = read_inputs(args)
-    rows = []
     with terminal_progress():
-        for number, name in enumerate(channels):
-            report(number / len(channels), "Reading channels")
-            rows.append(describe(channels, name))
+        if (server := server_of(args)) and not args.span:
+            rates = server.find(args.channels or "*")
+            rows = [{"name": name, "rate": rate} for name, rate in rates.items()]
+        else:
+            rows = _described(args)
+    if not rows:
+        raise CrosstalkError("no channel matches: check the names, or widen --channels")
     print(json.dumps(rows, indent=2, allow_nan=False) if args.json else _table(rows))
+
+
+def _described(args: argparse.Namespace) -> list[dict[str, Any]]:
+    options = asdict(ReadOptions.from_strings(given_answers(args)))
+    channels, rows = read(args.files, span=args.span, channels=args.channels, **options), []
+    tell_notes(channels)
+    for number, name in enumerate(channels):
+        report(number / len(channels), "Reading channels")
+        rows.append(describe(channels, name))
+    return rows
 
 
 def _table(rows: list[dict[str, Any]]) -> str:
     columns = []
-    for key, (heading, style) in _COLUMNS.items():
+    for key in (key for key in _COLUMNS if key in rows[0]):
+        heading, style = _COLUMNS[key]
         cells = ["-" if row[key] is None else printable(format(row[key], style)) for row in rows]
         width = max(map(len, [heading, *cells]))
         columns.append([c.rjust(width) if style else c.ljust(width) for c in [heading, *cells]])

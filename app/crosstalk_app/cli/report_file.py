@@ -20,8 +20,10 @@ from ..work.services import Services
 from ..work.tasks import Task
 
 
-def dataset_of(channels: ChannelSet, files: Sequence[Path], answers: Mapping[str, str]) -> Dataset:
-    label = listed([path.resolve().name for path in files], 3)
+def dataset_of(
+    channels: ChannelSet, files: Sequence[Path | str], answers: Mapping[str, str]
+) -> Dataset:
+    label = listed([it.resolve().name if isinstance(it, Path) else it for it in files], 3)
     return Dataset("", label, channels, "", "", files=tuple(map(str, files)), answers=answers)
 
 

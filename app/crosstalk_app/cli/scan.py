@@ -3,17 +3,16 @@
 import argparse
 import json
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from crosstalk import Candidate, Scan, __version__, scan
-from crosstalk.unstable import decode_exclusions
 
 from ..runtime.defaults import default_of
 from ..state.clocks import retimed
 from ..text.reductions import could_remove
-from .inputs import add_input_arguments, add_retime_argument, moment, printable, read_inputs
-from .terminal import plain, terminal_progress
+from .exclusions import add_exclusion_arguments, excluded_by
+from .inputs import add_input_arguments, add_retime_argument, moment, read_inputs
+from .terminal import plain, printable, terminal_progress
 
 _FORMAT_VERSION = 1
 _SKIPPED_LISTED = 10
@@ -34,8 +33,7 @@ def add_parser(subparsers: Any) -> None:
     times = pair | {"type": moment}
     add("--target", required=True, metavar="NAME", help="the channel to explain")
     add("--witness", metavar="GLOB", help="scan only these channels; repeatable", **many)
-    add("--exclude", metavar="GLOB", help="leave these channels out; repeatable", **many)
-    add("--exclude-from", metavar="FILE", type=Path, help="a file of globs, one a line", **many)
+    add_exclusion_arguments(add)
     add("--range", metavar=("LOW", "HIGH"), help="rank between these frequencies, in Hz", **pair)
     add(
         "--span", metavar=("START", "END"), help="seconds (GPS, or from the start), or UTC", **times
@@ -62,14 +60,14 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    listed = [g for path in args.exclude_from for g in decode_exclusions(path.read_bytes())]
-    channels = retimed(read_inputs(args), args.retime)
     with terminal_progress():
+        recorded = read_inputs(args, args.span, [args.target], args.witness or ["*"])
+        channels = retimed(recorded, args.retime)
         found = scan(
             channels,
             args.target,
             args.witness or None,
-            exclude=[*args.exclude, *listed],
+            exclude=excluded_by(args, channels),
             frequencies=args.range,
             span=args.span,
             false_alarm=args.false_alarm,

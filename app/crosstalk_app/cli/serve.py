@@ -9,7 +9,7 @@ from crosstalk import CrosstalkError
 from crosstalk.unstable import ReadOptions, format_size
 
 from ..config import Config, Limits, default_store, parse_size
-from .inputs import add_input_arguments, given_answers
+from .inputs import add_input_arguments, given_answers, server_of
 
 PASSWORD_VARIABLE = "CROSSTALK_PASSWORD"
 
@@ -37,6 +37,12 @@ def add_parser(subparsers: Any) -> None:
     add("--host", default=Config.host, help="address to listen on (default: %(default)s)")
     add("--port", type=_port, default=Config.port, help="0 picks a free one (default: %(default)s)")
     add("--data", type=Path, action="append", metavar="DIR", help="offer the files in this folder")
+    add(
+        "--arrakis",
+        action="append",
+        metavar="URL",
+        help="offer this Arrakis data server, such as grpc://HOST:PORT; repeatable",
+    )
     add("--store", type=Path, metavar="DIR", help="where uploads and saved results are kept")
     add("--no-browser", action="store_true", help="do not open a browser")
     add("--scheduler", metavar="ADDRESS", help="run scans and long spans on this Dask cluster")
@@ -82,8 +88,11 @@ def config_from(args: argparse.Namespace) -> Config:
     if answers and not args.files:
         flag = ReadOptions.flag(next(iter(answers)))
         raise CrosstalkError(f"{flag} says how to read a file: name the file too")
+    named = [server.address] if (server := server_of(args)) else []
     return Config(
-        files=tuple(args.files),
+        files=() if named else tuple(args.files),
+        data_servers=(*named, *(args.arrakis or ())),
+        opens_on_server=bool(named),
         answers=tuple(answers.items()),
         store=args.store or default_store(),
         data_folders=tuple(args.data or ()),

@@ -1,5 +1,6 @@
-"""A progress line on the terminal."""
+"""Text, notes and a progress line that any terminal can show."""
 
+import io
 import shutil
 import sys
 import time
@@ -11,6 +12,26 @@ from crosstalk.unstable import watching
 
 _REDRAW_SECONDS = 0.1
 _BAR_WIDTH = 24
+
+
+def tolerate_any_text() -> None:
+    """Escape the characters that the output's encoding lacks, as cp1252 lacks Ω and √."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def printable(text: str) -> str:
+    """Text from a file as it is printed, with no control character that a terminal would obey."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    safe = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    return safe.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def tell(kind: str, text: str) -> None:
+    """A "note" or a "warning", on stderr."""
+    erase = "\r\x1b[K" if sys.stderr.isatty() else ""  # the progress line
+    print(f"{erase}{kind}: {printable(text)}", file=sys.stderr, flush=True)
 
 
 def plain(text: str) -> str:

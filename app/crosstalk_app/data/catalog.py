@@ -1,4 +1,4 @@
-"""Every data set that a server offers: samples, uploads, and sets under `--data`."""
+"""Every data set that a server offers: samples, uploads, sets under `--data`, and data servers."""
 
 import re
 from collections import Counter
@@ -9,6 +9,7 @@ from itertools import chain
 from pathlib import Path
 
 from crosstalk import ChannelSet, CrosstalkError
+from crosstalk.typing import Span
 from crosstalk.unstable import ReadOptions, format_size, report
 
 from ..config import Config
@@ -17,6 +18,7 @@ from .folders import DataFolders
 from .ids import DatasetId
 from .reading import Files, Reader, fingerprint
 from .samples import SAMPLES, Sample
+from .servers import Choice, DataServers, globs_of
 from .store import Store, read_record
 from .transfers import Transfer
 from .uploads import Upload, Uploads
@@ -35,7 +37,7 @@ _TARGET_NAMES = (
 class Entry:
     id: str
     label: str
-    kind: str  # "sample", "upload" or "data"
+    kind: str  # "sample", "upload", "data" or "server"
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Dataset:
     notices: tuple[str, ...] = ()  # changed files, and what reading skipped or assumed
     files: tuple[str, ...] = ()  # what `crosstalk.read` needs: paths, or an upload's file names
     answers: Mapping[str, str] = field(default_factory=dict)  # and its keywords
+    globs: tuple[str, ...] = ()  # with `span`, what was asked of a data server
+    span: Span | None = None
 
 
 class Catalog:
@@ -61,11 +65,15 @@ class Catalog:
         self._uploads = Uploads(store)
         self._folders = DataFolders(config.data_folders, store.root, config.files)
         self._reader = Reader(store, config.limits, open_sets)
+        self.servers = DataServers(config.data_servers, config.limits.channels, open_sets)
+        self._opens_on_server = config.opens_on_server
         self._generating = SingleFlight()
 
     @property
     def default_id(self) -> str:
-        """The set that an address without one means: the command line's files, or the example."""
+        """The set that an address without one means: the command line's data, or the example."""
+        if self._opens_on_server:
+            return str(self.servers.entries()[0][0])
         if (named := self._folders.named_set()) is None:
             return self.example_id
         return str(named.id.answered(self._remembered_answers().get(named.id.key, {})))
@@ -75,6 +83,7 @@ class Catalog:
         uploads = self._uploads.entries()
         uses = Counter(upload.label for upload in uploads)
         listed = [(DatasetId(sample.id), sample.label) for sample in SAMPLES]
+        listed += self.servers.entries()
         for upload in uploads:
             when = f", {upload.created:%Y-%m-%d %H:%M:%S}" if uses[upload.label] > 1 else ""
             listed.append((DatasetId(upload.key), upload.label + when))
@@ -92,6 +101,8 @@ class Catalog:
             return _sample(wanted).label
         if wanted.kind == "upload":
             return self._uploads.get(wanted.key).label
+        if wanted.kind == "server":
+            return self.servers.label(wanted)
         return self._folders.get(wanted).label
 
     def open(self, dataset_id: str) -> Dataset:
@@ -101,11 +112,15 @@ class Catalog:
             return self._open_sample(_sample(wanted))
         if wanted.kind == "upload":
             return self._open_upload(wanted, self._uploads.get(wanted.key))
+        if wanted.kind == "server":
+            return self._open_on_server(wanted)
         return self._open_folder_set(wanted)
 
     def answer(self, dataset_id: str, answers: Mapping[str, str]) -> str:
         """The id of the same set, read with these options too. An empty one is taken back."""
         wanted = DatasetId.parse(dataset_id)
+        if wanted.kind == "server":
+            raise CrosstalkError("a data server has no file options")
         merged = {**dict(wanted.answers), **answers}
         kept = {option: value.strip() for option, value in merged.items() if value.strip()}
         ReadOptions.from_strings(kept)
@@ -160,11 +175,14 @@ class Catalog:
 
     def _open_folder_set(self, wanted: DatasetId) -> Dataset:
         found = self._folders.get(wanted)
+        several = len(found.files) > 1
         files = Files(
-            str(found.id), found.paths, self._folders.roots, skip_damaged=len(found.files) > 1
+            str(found.id), found.paths, self._folders.roots, skip_damaged=several, follow_lists=True
         )
         description = f"{format_size(sum(file.size for file in found.files))} on the server."
         dataset = self._dataset(wanted, found.label, files, description)
+        if not several and (count := len(dataset.channels.files) - 1) > 0:
+            dataset = replace(dataset, description=f"A list of {count:,} files on the server.")
         if wanted.fingerprint in ("", found.id.fingerprint):
             return dataset
         changed = (
@@ -172,6 +190,22 @@ class Catalog:
             "so the results may differ from what its sender saw."
         )
         return replace(dataset, notices=(changed, *dataset.notices))
+
+    def _open_on_server(self, wanted: DatasetId) -> Dataset:
+        channels, choice = self.servers.open(wanted), Choice.of(wanted)
+        seconds = choice.span[1] - choice.span[0]
+        return Dataset(
+            str(wanted),
+            self.servers.label(wanted),
+            channels,
+            fingerprint(wanted.key, choice.answers),
+            _likeliest_target(channels),
+            description=f"{seconds:,.10g} s from a data server.",
+            notices=channels.notes,
+            files=(self.servers.get(wanted).address,),
+            globs=tuple(globs_of(choice.search)),
+            span=choice.span,
+        )
 
     def _dataset(self, wanted: DatasetId, label: str, files: Files, description: str) -> Dataset:
         answers = dict(wanted.answers)

@@ -28,6 +28,7 @@ _FRAME_NAME = re.compile(r"(.+-)\d{9,10}-\d+(\.[\w.]+)")
 _MOST_FRAMES_LISTED = 4
 _DATA_SUFFIXES = (".gwf", ".h5", ".hdf5", ".hdf", ".csv", ".tsv", ".dat", ".sac", ".mseed", ".mat")
 _OTHER_SUFFIXES = (".md", ".py", ".pdf", ".json", ".svg", ".log", ".docx", ".pptx", ".tdms_index")
+_LIST_SUFFIXES = (".ffl", ".lcf", ".cache")
 _MOST_FILES_RECHECKED = 200
 
 
@@ -126,6 +127,7 @@ class DataFolders:
         """The sets at and below a folder, and all their files."""
         state = FileState.of(folder)
         own: list[FileState] = []
+        lists: list[FileState] = []  # of frames: each is a set, but no part of its folder's
         below: list[FileState] = []
         deeper: list[FolderSet] = []
         visited.add(folder.resolve())
@@ -133,6 +135,8 @@ class DataFolders:
             path = Path(entry.path)
             if entry.is_file() and _is_recording(file := FileState.of(path)):
                 own.append(file)
+            elif entry.is_file() and entry.name.lower().endswith(_LIST_SUFFIXES):
+                lists.append(FileState.of(path))
             elif entry.is_dir() and path.resolve() not in visited:
                 sets, files = self._walk(path, f"{label}/{entry.name}", visited)
                 deeper += sets
@@ -155,6 +159,7 @@ class DataFolders:
         for name, files in _series(own):
             if not (sets and len(files) == len(together)):
                 sets.append(offer(name, files))
+        sets += [offer(file.path.name, [file]) for file in lists]
         return sets + deeper, everything
 
     def _entries(self, folder: Path) -> list[os.DirEntry[str]]:

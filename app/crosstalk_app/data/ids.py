@@ -9,7 +9,8 @@ from urllib.parse import parse_qsl, urlencode
 from crosstalk import CrosstalkError
 
 _ID = re.compile(
-    r"((?:sample|upload|data)-[a-z0-9-]{1,80})(?:\.([0-9a-f]{8}))?(?:~([A-Za-z0-9_-]{1,2000}))?"
+    r"((?:sample|upload|data|server)-[a-z0-9-]{1,80})(?:\.([0-9a-f]{8}))?"
+    r"(?:~([A-Za-z0-9_-]{1,2000}))?"
 )
 
 
@@ -17,7 +18,7 @@ _ID = re.compile(
 class DatasetId:
     key: str
     fingerprint: str = ""  # of a --data set's files, when the link was made
-    answers: tuple[tuple[str, str], ...] = ()  # to the reader's questions
+    answers: tuple[tuple[str, str], ...] = ()  # to the reader's questions, or a server's Choice
 
     @classmethod
     def parse(cls, text: str) -> "DatasetId":

@@ -32,6 +32,7 @@ class Files:
     names: Mapping[Path, str] = field(default_factory=dict)
     written: str = ""  # tells apart copies of one content, since an open set is tied to its copy
     skip_damaged: bool = False
+    follow_lists: bool = False  # of frames: an upload must open no path on the server
 
 
 class Reader:
@@ -106,6 +107,7 @@ class Reader:
             roots=files.roots,
             scratch=scratch,
             skip_damaged=files.skip_damaged,
+            follow_lists=files.follow_lists,
         )
         found.notes = tuple(map(_in_page_words, found.notes))
         return found

@@ -14,10 +14,15 @@ from crosstalk import CrosstalkError
 
 from ..data.catalog import Catalog
 from ..work.services import Services
-from . import datasets_reading
+from . import datasets_reading, datasets_server
 from .datasets_parts import DATASET, button, kind_of, link_button, sentence
 
-_HEADINGS = {"sample": "Samples", "upload": "Uploads", "data": "On the server"}
+_HEADINGS = {
+    "sample": "Samples",
+    "server": "Data servers",
+    "upload": "Uploads",
+    "data": "On the server",
+}
 
 # A Dropdown checks its value once for each new list of options, and clears one that is not in it.
 # A search holds that check off until the first list arrives. A late list, made for the previous
@@ -64,6 +69,7 @@ def layout() -> html.Section:
                 [
                     html.Label("Data set", htmlFor=DATASET, className="label"),
                     datasets_reading.options_button(),
+                    datasets_server.change_button(),
                     html.Span(actions, id=PickerId.ACTIONS, hidden=True),
                 ],
                 className="dataset-heading",
@@ -74,6 +80,7 @@ def layout() -> html.Section:
             datasets_reading.summary(),
             *_upload_zone(),
             *datasets_reading.cards(),
+            datasets_server.card(),
             *(dcc.Store(id=store) for store in (PickerId.RENAMED, PickerId.EDITED)),
         ],
         className="datasets",
@@ -107,6 +114,8 @@ def register(app: Dash, services: Services) -> None:
 
     _register_editing(app, catalog)
     datasets_reading.register(app, catalog)
+    if services.config.data_servers:
+        datasets_server.register(app, catalog)
 
 
 def _register_editing(app: Dash, catalog: Catalog) -> None:
@@ -164,7 +173,8 @@ def _options(catalog: Catalog, chosen: str) -> list[dict[str, Any]]:
 
 def _unlisted_label(catalog: Catalog, chosen: str) -> str:
     try:
-        return f"{catalog.label(chosen)} (as linked)"
+        label = catalog.label(chosen)
+        return label if kind_of(catalog, chosen) == "server" else f"{label} (as linked)"
     except CrosstalkError:
         return "Missing data set"
 

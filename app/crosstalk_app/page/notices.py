@@ -9,9 +9,10 @@ from dash import html
 from crosstalk import Application, Caution, CrosstalkError
 
 from ..data.catalog import Catalog
+from ..data.ids import DatasetId
 from ..state.clocks import Retiming
 from ..state.editing import ResolvedLink
-from ..state.link import Problem
+from ..state.link import LISTED, OUTDATED, SEEN, Problem
 from ..state.settings import Settings
 from ..state.times import span_text
 from ..text.wording import caution_text, count, sentence
@@ -22,6 +23,11 @@ from ..ui.view import ViewContext
 _MOST_OPEN = 2  # of one kind; more are folded
 _MOST_LISTED = 50
 _REMEDIES = {"data": "Open the example", "v": "Try to read it anyway"}
+_DISMISS_LIST = controls.button("Dismiss", {LISTED.name: SEEN}, "link")
+
+
+class Passing(str):
+    """The words for a failure that may pass, such as a data server's."""
 
 
 def problems(found: Sequence[Problem]) -> html.Div:
@@ -31,14 +37,18 @@ def problems(found: Sequence[Problem]) -> html.Div:
         label = _REMEDIES.get(name, f"Use the default {name}")
         changes = {"data": Catalog.example_id} if name == "data" else dict.fromkeys(problem.fields)
         remedy = [controls.button(label, changes)] if name else []
+        if problem.may_pass:
+            remedy = [controls.button("Try again", {})]
         rows.append(html.Div([html.P(sentence(problem.text)), *remedy]))
     return html.Div(
         [html.H2("This cannot be shown"), *rows], className="card problem", role="alert"
     )
 
 
-def asking() -> html.Div:
-    return html.Div("Waiting for your answer about the file.", className="placeholder asking")
+def asking(dataset_id: str) -> html.Div:
+    is_server = DatasetId.parse(dataset_id).kind == "server"
+    what = "choice of channels and a span" if is_server else "answer about the file"
+    return html.Div(f"Waiting for your {what}.", className="placeholder asking")
 
 
 def unfinished(cancelled: bool) -> html.Div:
@@ -51,8 +61,13 @@ def notices(
 ) -> list[Any]:
     link, dataset = resolved.link, context.dataset
     warnings: list[Any] = [sentence(trouble)] if trouble else []
+    if isinstance(trouble, Passing):
+        warnings = [[*warnings, " ", controls.button("Try again", {}, "link")]]
     remarks: list[Any] = [*(saved_notice(context.services, link) if saved else ()), *resolved.notes]
-    warnings += _idle_gates(context)
+    warnings += [*_idle_exclusions(context), *_idle_gates(context)]
+    if isinstance(listed := link[LISTED], int) and listed:
+        text = f"Your list excludes {listed:,} of the {len(dataset.channels):,} channels. "
+        remarks.insert(0, [text, _DISMISS_LIST])
     with suppress(CrosstalkError):
         cautions = context.look_up(context.analysis.cautions) or []
         # Skipped witnesses and gaps are explained beside the channel, in the sidebar's list.
@@ -92,6 +107,19 @@ def notices(
         *_group(warnings, "notice warning", _MOST_OPEN, "more warning"),
         *_group([*remarks, *reading], "notice", _MOST_OPEN, "more note"),
     ]
+
+
+def _idle_exclusions(context: ViewContext) -> list[Any]:
+    remedy = "so an unsafe channel may be in use. Check the names. "
+    if context.link[LISTED] == 0:
+        return [[f"Your list excludes none of this set's channels, {remedy}", _DISMISS_LIST]]
+    if context.link[LISTED] == OUTDATED:
+        text = "The search has changed: load your list of exclusions again, on the Scan tab. "
+        return [[text, _DISMISS_LIST]]
+    excluded = context.settings.excluded
+    if excluded and not context.dataset.channels.match(excluded):
+        return [f"The exclusions match none of this set's channels, {remedy}"]
+    return []
 
 
 def _idle_gates(context: ViewContext) -> list[str]:

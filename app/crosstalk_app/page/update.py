@@ -9,7 +9,7 @@ from typing import Any, NotRequired, Required, TypedDict
 
 from dash import html
 
-from crosstalk import CrosstalkError, __version__
+from crosstalk import CrosstalkError, DataServerError, __version__
 
 from ..figures.parts import Figure
 from ..runtime.jobs import Job
@@ -171,7 +171,7 @@ class Updater:
                 sidebar.draw(context) if context else {}
             )
             return regions | {
-                Region.VIEW: notices.asking()
+                Region.VIEW: notices.asking(link.settings.dataset)
                 if resolved.asking
                 else notices.problems(link.problems)
             }
@@ -181,7 +181,8 @@ class Updater:
                 [analysis.in_sample, analysis.held_out, analysis.cleaning, analysis.cautions]
             )
         content, failure = attempt(lambda: view.draw(context))
-        regions = {Region.VIEW: notices.problems([Problem(failure)]) if failure else content}
+        problem = Problem(failure, may_pass=isinstance(failure, notices.Passing))
+        regions = {Region.VIEW: notices.problems([problem]) if failure else content}
         if failure and view is not long_span.VIEW and long_span.is_too_long(context):
             regions[Region.VIEW] = [regions[Region.VIEW], long_span.offer()]
         if failure or content is Pending:
@@ -217,6 +218,8 @@ def attempt(draw: Callable[[], Any]) -> tuple[Any, str]:
         return draw(), ""
     except Pending:
         return Pending, ""
+    except DataServerError as error:
+        return None, notices.Passing(error)
     except CrosstalkError as error:
         return None, str(error)
     except Exception as error:
@@ -288,7 +291,7 @@ def _caption(resolved: ResolvedLink) -> str:
     said = {
         name: texts
         for name, texts in link.query().items()
-        if name not in ("v", "data", "tab", "y", "at", "find")
+        if name not in ("v", "data", "tab", "y", "at", "find", "listed")
     }
     settings = "  ".join(f"{name}={' '.join(texts)}" for name, texts in said.items())
     return (

@@ -5,13 +5,15 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from crosstalk import AmbiguousFileError, ChannelSet, CrosstalkError
+from crosstalk import AmbiguousFileError, ChannelSet, CrosstalkError, DataServerError
 
 from ..data.catalog import Catalog, Dataset
+from ..data.ids import DatasetId
+from ..data.servers import UnchosenError
 from . import picking
 from .clocks import retimed
 from .fields import Field
-from .link import SEARCH, SETTINGS, Link, Problem, Query, decode, read_link
+from .link import LISTED, OUTDATED, SEARCH, SEEN, SETTINGS, Link, Problem, Query, decode, read_link
 from .settings import Settings
 from .times import with_days
 
@@ -23,6 +25,7 @@ OPENING = "bins=auto"
 
 _MOST_OPENINGS = 256
 _TIMES = ("span", "fit", "gate")
+_OF_CHANNELS = ("target", "witness", "without", "exclude", "listed")
 
 # Editing the first drops the others, which would contradict it or no longer mean anything.
 _DROPS = {
@@ -34,6 +37,7 @@ _DROPS = {
     "span": ("y", "t"),
     "tab": ("y",),
     "find": ("page",),
+    "exclude": ("listed",),
 }
 
 
@@ -44,7 +48,7 @@ class ResolvedLink:
     link: Link
     dataset: Dataset | None = None
     notes: tuple[str, ...] = ()  # on defaults that leave something out
-    asking: bool = False  # the reader has a question
+    asking: bool = False  # the reader has a question, or a data server awaits a search
 
 
 class Editor:
@@ -84,11 +88,13 @@ class Editor:
         else:
             texts = [str(value)] if str(value).strip() else []
         if name == "data" and texts != query.get("data"):
+            carried = _carried_over(query, "".join(texts))
             query = {
                 n: t for n, t in query.items() if n in self.fields and not self.fields[n].of_data
             }
             query |= decode(OPENING) if query.get("method", ["adaptive"]) == ["adaptive"] else {}
-        dropped = {name, *(_DROPS.get(name, ()) if texts or name == "span" else ())}
+            query |= carried
+        dropped = {name, *(_DROPS.get(name, ()) if texts or name in ("span", "exclude") else ())}
         if name == "method" and texts != ["adaptive"] and query.get("bins") == ["auto"]:
             dropped.add("bins")
         query = {n: t for n, t in query.items() if n not in dropped} | (
@@ -112,10 +118,10 @@ class Editor:
             dataset = self._catalog.open(link.settings.dataset)
         except CrosstalkError as error:
             # Nothing is filled in: the set's own defaults must apply once it does open.
-            resolved = ResolvedLink(
-                _as_written(link, query), asking=isinstance(error, AmbiguousFileError)
-            )
-            return _with_problem(resolved, Problem(str(error), ("data",)))
+            asking = isinstance(error, AmbiguousFileError | UnchosenError)
+            resolved = ResolvedLink(_as_written(link, query), asking=asking)
+            problem = Problem(str(error), ("data",), isinstance(error, DataServerError))
+            return _with_problem(resolved, problem)
         if link.problems and (dated := _with_days(query, dataset)) != query:
             return self._resolve(dated)
         try:
@@ -147,6 +153,20 @@ class Editor:
 def split_ends(text: str) -> list[str]:
     first, _, last = text.partition(",")
     return [first, last]
+
+
+def _carried_over(query: Query, chosen: str) -> Query:
+    """What still holds when a data server is asked for another span, or for other channels."""
+    try:
+        old, new = map(DatasetId.parse, ("".join(query.get("data", [])), chosen))
+    except CrosstalkError:
+        return {}
+    if new.kind != "server" or new.key != old.key:
+        return {}
+    if dict(old.answers).get("find") == dict(new.answers).get("find"):
+        return {name: query[name] for name in _OF_CHANNELS if name in query}
+    kept = {"exclude": query["exclude"]} if "exclude" in query else {}
+    return kept | ({LISTED.name: [OUTDATED]} if LISTED.name in query else {})
 
 
 def _with_days(query: Query, dataset: Dataset) -> Query:
@@ -209,6 +229,8 @@ def _tick(link: Link, dataset: Dataset, change: Any) -> Link:
     settings = link.settings
     if ticked:
         settings = replace(settings, excluded=tuple(p for p in settings.excluded if p != name))
+    if settings.excluded != link.settings.excluded:
+        link = replace(link, view={**link.view, LISTED: link[LISTED] and SEEN})
     now = picking.ticked(settings, dataset.channels)
     wanted = now | ({name} & set(dataset.channels)) if ticked else now - {name}
     return replace(link, settings=picking.with_witnesses(settings, dataset.channels, wanted))

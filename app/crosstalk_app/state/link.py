@@ -86,7 +86,22 @@ CLICKED: Field[float | None] = Field(
 SCALE = Field("scale", "rho2", choice(("rho2", "rho")), of_data=False)
 SEARCH = Field("find", "")
 TICKED_ONLY = switch("ticked", False)
-SHARED: tuple[Field[Any], ...] = (FREQUENCIES, TIMES, AXES, CLICKED, SCALE, SEARCH, TICKED_ONLY)
+# How many channels the last list of exclusions matched, until the user has SEEN that. It is
+# OUTDATED once a data server is searched anew, as a long list keeps only the names that matched.
+SEEN, OUTDATED = "seen", "outdated"
+LISTED: Field[int | str | None] = Field(
+    "listed", None, lambda text: text if text in (SEEN, OUTDATED) else whole_number(0, 10**9)(text)
+)
+SHARED: tuple[Field[Any], ...] = (
+    FREQUENCIES,
+    TIMES,
+    AXES,
+    CLICKED,
+    SCALE,
+    SEARCH,
+    TICKED_ONLY,
+    LISTED,
+)
 
 
 @dataclass(frozen=True)
@@ -95,6 +110,7 @@ class Problem:
 
     text: str
     fields: tuple[str, ...] = ()
+    may_pass: bool = False  # so that trying again is a remedy
 
 
 @dataclass(frozen=True)

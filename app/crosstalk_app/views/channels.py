@@ -5,7 +5,7 @@ from typing import Any
 
 from dash import html
 
-from crosstalk import ChannelInfo, ChannelSet, CrosstalkError, describe
+from crosstalk import ChannelInfo, ChannelSet, CrosstalkError, DataServerError, describe
 from crosstalk.unstable import report
 
 from ..state import picking
@@ -40,9 +40,12 @@ def draw(context: ViewContext) -> Any:
     pages = max(math.ceil(len(names) / _ROWS), 1)
     page = min(context.link[PAGE], pages)
     infos = [channels.info(name) for name in names[(page - 1) * _ROWS : page * _ROWS]]
-    key = cache_key("levels", context.dataset.fingerprint, infos)
-    levels = context.start_and_wait(Task(key, lambda: _levels(channels, infos), size=no_size)) or {}
-    ticked = picking.ticked(context.settings, channels)
+    ticked, is_remote = picking.ticked(context.settings, channels), context.dataset.span is not None
+    used = {context.settings.target, *ticked}
+    read = [info for info in infos if info.name in used or not is_remote]
+    key = cache_key("levels", context.dataset.fingerprint, read)
+    levels = context.start_and_wait(Task(key, lambda: _levels(channels, read), size=no_size)) or {}
+    levels = levels | {info.name: ("–", "–") for info in infos if info not in read}
     rows = [
         _row(context, info, info.name in ticked, levels.get(info.name, ("…", "…")))
         for info in infos
@@ -55,7 +58,9 @@ def draw(context: ViewContext) -> Any:
     about = (
         f"{count(len(names), 'channel')}. The rms includes the mean; missing samples are left out."
     )
-    if any(info.length > _MOST_SAMPLES for info in infos):
+    if len(read) < len(infos):
+        about += " Channels that are not in use are not fetched."
+    if any(info.length > _MOST_SAMPLES for info in read):
         about += f" A figure marked * is of the first {_MOST_SAMPLES:,} samples."
     return [
         html.Div(table, className="scroller"),
@@ -86,6 +91,8 @@ def _levels(channels: ChannelSet, infos: list[ChannelInfo]) -> dict[str, tuple[s
                 for k in ("rms", "std")
             )
             levels[info.name] = rms, deviation
+        except DataServerError:  # it may pass, so it must not be cached
+            raise
         except CrosstalkError as error:
             levels[info.name] = "unreadable", str(error)
     return levels

@@ -4,6 +4,7 @@ import base64
 import binascii
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from dash import html
@@ -15,7 +16,7 @@ from ..data.catalog import Dataset
 from ..figures.scan import scan_figure
 from ..state import picking
 from ..state.fields import Field, choice, switch, whole_number
-from ..state.link import CLICKED, FREQUENCIES, SETTINGS, Link
+from ..state.link import CLICKED, FREQUENCIES, LISTED, SETTINGS, Link
 from ..state.settings import cache_key
 from ..text.reductions import could_remove
 from ..text.wording import count, format_number, ranges
@@ -208,16 +209,20 @@ def _use_only(link: Link, dataset: Dataset, names: Any) -> Link:
 def _exclude_listed(link: Link, dataset: Dataset, content: Any) -> Link:
     """`content` is a file's bytes, in base64."""
     try:
-        globs = decode_exclusions(base64.b64decode(str(content)))
+        globs = decode_exclusions(base64.b64decode(str(content)), dataset.channels)
     except binascii.Error:
         raise CrosstalkError("the list of exclusions did not arrive whole: load it again") from None
     if len(globs) > _MOST_GLOBS:
         globs = [glob for glob in globs if dataset.channels.match(glob)]
+    link = replace(link, view={**link.view, LISTED: len(dataset.channels.match(globs))})
     return link.with_settings(excluded=tuple(dict.fromkeys([*link.settings.excluded, *globs])))
 
 
 _LOAD = html.Button(
-    "Load a list…", id="load-exclusions", className="link", title="A text file, one glob a line"
+    "Load a list…",
+    id="load-exclusions",
+    className="link",
+    title="A name or glob on each line, or a LIGO channel list",
 )
 
 VIEW = View(

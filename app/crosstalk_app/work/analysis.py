@@ -19,6 +19,7 @@ from crosstalk import (
     Coherence,
     Comparison,
     CrosstalkError,
+    DataServerError,
     Model,
     Prepared,
     Result,
@@ -207,6 +208,8 @@ class Analysis:
         def measured(task: Callable[[], Task[Measurement]]) -> Measurement:
             try:
                 return get(task())
+            except DataServerError:  # or a saved result would keep a passing failure
+                raise
             except CrosstalkError as error:
                 return Measurement(None, str(error))
 

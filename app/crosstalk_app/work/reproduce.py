@@ -20,6 +20,7 @@ def python(analysis: Analysis, frequencies: Span | None) -> str:
     settings, dataset = analysis.settings, analysis.dataset
     answers = asdict(ReadOptions.from_strings(dataset.answers))
     given = {option: value for option, value in answers.items() if value is not None}
+    given |= {"span": dataset.span, "channels": list(dataset.globs)} if dataset.span else {}
     band = _band(analysis, frequencies)
     lines = ["import crosstalk", "", _call("channels = crosstalk.read", dataset.files, given)]
     lines += [
@@ -107,6 +108,9 @@ def _command(name: str, analysis: Analysis, flags: list[str]) -> str:
     dataset = analysis.dataset
     files = [f"./{path}" if path.startswith("-") else path for path in dataset.files]
     answers = [f"{ReadOptions.flag(option)}={value}" for option, value in dataset.answers.items()]
+    answers += [f"--channels={glob}" for glob in dataset.globs]
+    if dataset.span and "--span" not in flags:
+        answers += _pairs("--span", [dataset.span])
     lines = [f"crosstalk {name}"]
     for word in map(shlex.quote, [*files, *answers, *flags]):
         is_value = lines[-1].startswith(("  --", "  -o")) and not word.lstrip("'").startswith("--")

@@ -5,6 +5,10 @@ class CrosstalkError(ValueError):
     """Input that cannot be used. The message is fit to show to a user."""
 
 
+class DataServerError(CrosstalkError):
+    """A data server was slow, was lost or refused. The same call may work when it is repeated."""
+
+
 class MissingExtraError(CrosstalkError):
     """An optional dependency is not installed."""
 

@@ -192,7 +192,7 @@ def _matching(
     shared = shared_span(infos[0], infos[1:], common_span(infos[:1], span))
     target = channels.load(infos[0].name, shared)
     margin = 0.0 if _is_circular(contents, target) else MARGIN * contents.target.duration
-    witnesses = {i.name: Surrounded.load(channels, i.name, shared, margin) for i in infos[1:]}
+    witnesses = Surrounded.load_each(channels, [info.name for info in infos[1:]], shared, margin)
     skipped = {n: why for n, w in witnesses.items() if (why := why_unusable(w.channel.samples))}
     usable = [witness for name, witness in witnesses.items() if name not in skipped]
     for info in spare_infos(contents, channels, shared):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from .._base.errors import CrosstalkError
+from .._base.errors import CrosstalkError, DataServerError
 from .._base.intervals import clipped, covered, merged
 from .._base.threads import chunks
 from .._base.types import Complexes, Floats, Integers, Span
@@ -87,6 +87,8 @@ def _is_copy(contents: ModelContents, channels: ChannelSet, shift: float) -> boo
         return None
     try:
         target = channels.load(fitted.name, (fitted.start + shift, fitted.end + shift))
+    except DataServerError:
+        raise
     except CrosstalkError:  # it is nearly all gaps there
         return None
     offset = round((fitted.start + shift - target.start) * fitted.rate)

@@ -54,6 +54,11 @@ class Model:
         return tuple(info.name for info in self._contents.witnesses)
 
     @property
+    def spares(self) -> tuple[str, ...]:
+        """The witnesses that can stand in for a bad one, if the data have them."""
+        return tuple(info.name for info in self._contents.spares or ())
+
+    @property
     def span(self) -> Span:
         """The time that it was fitted on."""
         return self._contents.target.start, self._contents.target.end

@@ -117,12 +117,7 @@ class ChannelSet(Mapping[str, Channel]):
         pick only one channel.
         """
         picked: dict[str, None] = {}
-        for pattern in [patterns] if isinstance(patterns, str) else patterns:
-            if not isinstance(pattern, str):
-                raise CrosstalkError(
-                    f"channels are chosen by name or glob, not by a {type(pattern).__name__}: "
-                    "give their names"
-                )
+        for pattern in as_globs(patterns):
             found = [pattern] if pattern in self else self._matching(pattern)
             if not found and (found := self._named(pattern)) and required:
                 found = [self.name_of(pattern)]
@@ -135,6 +130,8 @@ class ChannelSet(Mapping[str, Channel]):
         return list(picked)
 
     def _matching(self, glob: str, flags: int = 0) -> list[str]:
+        if not (self._aliases or re.search(r"[*?[]", glob)):  # a plain name has been looked up
+            return []
         matches = re.compile(translate(glob), flags).match
         return list(filter(matches, self)) or [
             name for name, alias in self._aliases.items() if name in self and matches(alias)
@@ -180,6 +177,17 @@ class ChannelSet(Mapping[str, Channel]):
 
     def _source(self, name: str) -> Channel | Source:
         return self._sources[self.name_of(name)]
+
+
+def as_globs(patterns: str | Iterable[str]) -> list[str]:
+    globs = [patterns] if isinstance(patterns, str) else list(patterns)
+    for glob in globs:
+        if not isinstance(glob, str):
+            raise CrosstalkError(
+                f"channels are chosen by name or glob, not by a {type(glob).__name__}: "
+                "give their names"
+            )
+    return globs
 
 
 def common_span(infos: Sequence[ChannelInfo], span: Span | None = None) -> Span:

@@ -9,6 +9,7 @@ from .._base.types import Patterns, is_number
 from .adapters import as_channel_set
 from .channel import Channel, ChannelInfo
 from .channelset import ChannelSet
+from .cropping import Cropped
 from .stretches import Joined, Series
 
 _MOST_PPM = 1e5  # by judgement: beyond this the stated rate is wrong, and not the clock
@@ -26,6 +27,7 @@ def retime(
 
     A sample that was stamped u moves to ``at + offset + (u - at) / (1 + ppm / 1e6)``. No samples
     are read, copied or interpolated. A second correction acts on the outcome of the first.
+    A set that was read for a span still covers that span afterwards.
 
     Parameters
     ----------
@@ -60,10 +62,15 @@ def retime(
     pivot = min((info.start for info in infos), default=0.0) if at is None else float(at)
     fast = float(ppm) / 1e6
     sources = {name: found._source(name) for name in found}
-    for info in infos:
+
+    def corrected(source: Series) -> Series:
+        if isinstance(source, Cropped):
+            return Cropped.of(corrected(source.whole), source.span)
+        info = source.info
         start = info.start + (float(offset) - (info.start - pivot) * fast / (1 + fast))
-        corrected = replace(info, start=start, rate=info.rate * (1 + fast))
-        sources[info.name] = _described_by(corrected, sources[info.name])
+        return _described_by(replace(info, start=start, rate=info.rate * (1 + fast)), source)
+
+    sources |= {info.name: corrected(sources[info.name]) for info in infos}
     return ChannelSet(sources.values(), found.notes, files=found.files, aliases=found._aliases)
 
 

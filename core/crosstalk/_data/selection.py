@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-from .._base.errors import CrosstalkError
-from .._base.progress import report
+from .._base.errors import CrosstalkError, DataServerError
 from .._base.types import Floats, Patterns, Span
 from .channel import Channel, ChannelInfo, checked_span
 from .channelset import ChannelSet, common_span
+from .cropping import uncropped
+from .fetching import each_ready
 from .gaps import why_unusable
 
 # Measured: `clean` peaks at up to five times its float64 input (docs/performance.md).
@@ -28,14 +29,26 @@ class Surrounded:
     @classmethod
     def load(cls, channels: ChannelSet, name: str, span: Span, margin: float) -> "Surrounded":
         """With up to `margin` seconds on each side of the span, in one reading."""
+        channels = uncropped(channels, name)
         info, wider = channels.info(name), (span[0] - margin, span[1] + margin)
         try:
             samples = channels.load(name, wider).samples
+        except DataServerError:
+            raise
         except CrosstalkError:  # what is wrong outside the span must not stop the work
             wider, samples = span, channels.load(name, span).samples
         (first, last), begin = info.indices(span), info.indices(wider)[0]
         inside, start = samples[first - begin : last - begin], info.start + first / info.rate
         return cls(Channel(name, inside, info.rate, start, info.unit), samples, first - begin)
+
+    @classmethod
+    def load_each(
+        cls, channels: ChannelSet, names: Sequence[str], span: Span, margin: float
+    ) -> dict[str, "Surrounded"]:
+        ready = each_ready(
+            channels, names, (span[0] - margin, span[1] + margin), "Reading channels"
+        )
+        return {name: cls.load(own, name, span, margin) for name, own in ready}
 
     def crop(self, span: Span) -> "Surrounded":
         first = self.first + self.channel.info.indices(span)[0]
@@ -120,9 +133,8 @@ def select(
         raise CrosstalkError(f"the target {target!r} has no samples: choose another")
     asked = common_span([channels.info(target)], span)
     usable, skipped = [], {}
-    for index, name in enumerate(names):
-        report(index / len(names), "Reading channels")
-        witness = Surrounded.load(channels, name, asked, margin * (asked[1] - asked[0]))
+    loaded = Surrounded.load_each(channels, names, asked, margin * (asked[1] - asked[0]))
+    for name, witness in loaded.items():
         if reason := why_skipped(witness.channel, channels.info(name), asked):
             skipped[name] = reason
         else:

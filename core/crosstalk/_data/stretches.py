@@ -33,7 +33,7 @@ class Joined:
             begin, end = max(first, offset), min(last, offset + part.info.length)
             if begin < end:
                 reads.append((part, offset, begin, end))
-        samples = _gap(self.info, last - first, sum(end - begin for *_, begin, end in reads))
+        samples = gap(self.info, last - first, sum(end - begin for *_, begin, end in reads))
         for part, offset, begin, end in reads:
             samples[begin - first : end - first] = samples_of(part, begin - offset, end - offset)
         return samples
@@ -49,7 +49,7 @@ class Scattered:
 
     def read(self, first: int, last: int) -> Floats:
         begin, end = np.searchsorted(self.positions, [first, last])
-        samples = _gap(self.info, last - first, int(end - begin))
+        samples = gap(self.info, last - first, int(end - begin))
         samples[self.positions[begin:end] - first] = self.values[begin:end]
         return samples
 
@@ -60,7 +60,8 @@ def samples_of(series: Series, first: int, last: int) -> Floats:
     return np.asarray(series.read(first, last), dtype=np.float64)
 
 
-def _gap(info: ChannelInfo, length: int, present: int) -> Floats:
+def gap(info: ChannelInfo, length: int, present: int) -> Floats:
+    """NaN for `present` samples to be put into, unless that would be nearly all waste."""
     if length - present > max(_MOST_MISSING, 4 * present):
         raise CrosstalkError(
             f"{info.name!r} has data for only {present / info.rate:,.6g} s of these "

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from .._base.errors import CrosstalkError
+from .._base.errors import CrosstalkError, DataServerError
 from .._base.intervals import clipped, covered, shifted
 from .._base.types import Complexes, Floats, Span
 from .._coherence.spectra import DEFAULT_TAPER
@@ -82,6 +82,8 @@ class Loader:
             )
         try:
             channel = channels.load(name, self.span)
+        except DataServerError:  # it is no fault of this channel
+            raise
         except (CrosstalkError, OSError) as error:
             return f"it cannot be read ({error})"
         if reason := why_unusable(channel.samples):

@@ -18,6 +18,7 @@ from .._base.wording import percent
 from .._coherence.significance import check_threshold
 from .._data.adapters import as_channel_set
 from .._data.channelset import ChannelSet
+from .._data.fetching import each_ready
 from .._data.selection import resolved_gates, witness_names
 from .._dsp.band import band_of, checked_range, within_band
 from .cells import peak_of, unit_cells
@@ -308,8 +309,7 @@ def _margin(tilings: list[Tiling]) -> float:
 
 def _scan_batch(loader: Loader, batch: ChannelSet) -> list[list[Tiling] | str]:
     outcomes: list[list[Tiling] | str] = []
-    for index, name in enumerate(batch):
-        report(index / len(batch), "Scanning channels")
-        examined = loader.examine(batch, name)
+    for name, ready in each_ready(batch, list(batch), loader.span, "Scanning channels", keep=False):
+        examined = loader.examine(ready, name)
         outcomes.append(examined if isinstance(examined, str) else [it for _, it in examined])
     return outcomes

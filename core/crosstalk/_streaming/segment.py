@@ -17,6 +17,7 @@ from .._cleaning.result import analyse
 from .._coherence.spectra import MARGIN, Spectra
 from .._data.channel import Channel
 from .._data.channelset import ChannelSet, Source
+from .._data.cropping import Cropped, uncropped
 from .._data.gaps import find_gaps, why_unusable
 from .._data.selection import Selection, Surrounded, why_skipped
 from .._dsp.comparison import Comparison, compare
@@ -92,7 +93,7 @@ def _applied(task: SegmentTask, model: Model, target: Channel) -> Outcome:
     margin = MARGIN * (model.span[1] - model.span[0])
     spares = {info.name: margin + 2 / info.rate for info in task.plan.extent.infos[1:]}
     witnesses = [
-        task.channels.load(name, (target.start - spare, target.end + spare))
+        uncropped(task.channels, name).load(name, (target.start - spare, target.end + spare))
         for name, spare in spares.items()
     ]
     channels = ChannelSet([target, *witnesses])
@@ -163,8 +164,9 @@ def _target(task: SegmentTask, sample_range: SampleRange) -> Channel:
 
 def _selection(task: SegmentTask, target: Channel, margin: float) -> Selection:
     span, usable, skipped = (target.start, target.end), [], {}
-    for info in task.plan.extent.infos[1:]:
-        witness = Surrounded.load(task.channels, info.name, span, margin)
+    infos = task.plan.extent.infos[1:]
+    loaded = Surrounded.load_each(task.channels, [info.name for info in infos], span, margin)
+    for info, witness in zip(infos, loaded.values(), strict=True):
         if reason := why_skipped(witness.channel, info, span):
             skipped[info.name] = reason
         else:
@@ -189,4 +191,6 @@ def _within(source: Channel | Source, span: Span) -> Channel | Source:
         begin = max(bisect_right(source.offsets, first) - 1, 0)
         needed = slice(begin, bisect_left(source.offsets, last))
         return replace(source, parts=source.parts[needed], offsets=source.offsets[needed])
-    return source
+    if isinstance(source, Cropped):
+        return replace(source, whole=_within(source.whole, span))
+    return source.within(first, last) if hasattr(source, "within") else source

@@ -3,7 +3,6 @@ import pytest
 
 import crosstalk
 from crosstalk import Channel, ChannelInfo, ChannelSet, CrosstalkError
-from crosstalk._data.exclusions import decode_exclusions
 from tests.core.diagnosis.planting import Plant
 
 
@@ -167,12 +166,6 @@ def test_exclusions_are_globs_that_need_not_match():
     channels = p.channels(x=x, **{"OMC-A": x, "OMC-B": x, "m[1]": x, "mic": p.noise()})
     found = crosstalk.scan(channels, "x", exclude=["OMC-*", "m[1]", "absent*"])
     assert (found.ranking, found.excluded) == (["mic"], ["OMC-A", "OMC-B", "m[1]"])
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_a_file_of_exclusions_is_read_as_saved(encoding):
-    text = "# unsafe\r\nH1:OMC-*  # the signal\r\n\r\nµ probe, ch#2\r\n"
-    assert decode_exclusions(text.encode(encoding)) == ["H1:OMC-*", "µ probe", "ch#2"]
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Files to channels. `formats` holds the table of formats, and each has its own module."""
 
 from .archives import is_hidden
-from .gather import holds_data, read, read_files
+from .gather import holds_data, read_files
 from .options import AmbiguousFileError, ReadLimits, ReadOptions
 from .sources import stored_blocks
 
@@ -11,7 +11,6 @@ __all__ = [
     "ReadOptions",
     "holds_data",
     "is_hidden",
-    "read",
     "read_files",
     "stored_blocks",
 ]

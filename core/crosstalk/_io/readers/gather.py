@@ -8,12 +8,15 @@ from pathlib import Path
 
 from ..._base.errors import CrosstalkError, MissingExtraError
 from ..._base.progress import report
+from ..._base.types import Span
 from ..._base.wording import listed
 from ..._data.channelset import ChannelSet
 from .archives import is_archive, is_hidden, unpack
 from .file import File, Reading, naming_damage, quoted
 from .formats import HEAD_BYTES, TEXT, Format, read_as, recognise
-from .join import Stretch, join
+from .frame_list_following import follow
+from .frame_lists import is_frame_list
+from .join import Stretch, join, seed_aliases
 from .options import AmbiguousFileError, LimitError, NoSeriesError, ReadLimits, ReadOptions
 
 # By judgement: the levels of archives within archives, and the files that may each give the
@@ -26,81 +29,6 @@ _PROSE = re.compile(
 )
 
 
-def read(
-    *paths: str | os.PathLike[str],
-    rate: float | None = None,
-    start: float | None = None,
-    time_column: str | int | None = None,
-    time_unit: str | None = None,
-    epoch: str | None = None,
-    day_first: bool | None = None,
-    orientation: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-) -> ChannelSet:
-    """Read files and folders as one set of channels.
-
-    Each file's format is recognised by its content. Files that follow each other in time are
-    joined, with NaN in the gaps. Where the format allows it, samples stay in their file until
-    they are asked for. The keywords answer what a file leaves open, and most files need none.
-
-    Parameters
-    ----------
-    *paths : str or path-like
-        The files, folders and archives to read, or lists of them. A leading ``~`` is your home
-        folder.
-    rate : float, optional
-        The sample rate in Hz, for a file that gives none or whose times are uneven.
-    start : float, optional
-        The time of the first sample in GPS seconds, for a file that gives none.
-    time_column : str or int, optional
-        The column that holds the times. Give its heading, its number counted from 1, or "none".
-    time_unit : {"s", "ms", "us", "ns", "min", "h", "d"}, optional
-        The unit of times that name none.
-    epoch : {"gps", "unix"}, optional
-        Whether a large count of seconds is GPS time or Unix time.
-    day_first : bool, optional
-        Whether a date such as 01/02/2024 is the first of February.
-    orientation : {"columns", "rows"}, optional
-        Whether the channels of a two-dimensional array are its columns or its rows.
-    encoding : str, optional
-        The encoding of a text file, such as "cp1250".
-    decimal : {"point", "comma"}, optional
-        The decimal mark in a text file.
-
-    Returns
-    -------
-    ChannelSet
-        The set maps each name to its `Channel`. Its `notes` say what was skipped or assumed.
-
-    Raises
-    ------
-    AmbiguousFileError
-        If a file leaves something open. The error's `option` is the keyword that settles it.
-    CrosstalkError
-        If a file that you named is missing or damaged, or if no file holds a time series.
-
-    Examples
-    --------
-    >>> rows = [[0.0, 1.5], [0.25, 2.5], [0.5, 0.5], [0.75, 1.0]]
-    >>> np.savetxt("bench.csv", rows, delimiter=",", header="time [s],mic [Pa]")
-    >>> mic = crosstalk.read("bench.csv")["mic"]
-    >>> mic.rate, mic.unit, mic.samples
-    (4.0, 'Pa', array([1.5, 2.5, 0.5, 1. ]))
-
-    A bare array does not say how fast it was sampled, so it needs the rate.
-
-    >>> np.save("tilt.npy", np.zeros(100))
-    >>> crosstalk.read("tilt.npy", rate=50)["tilt"].duration
-    2.0
-    """
-    column = None if time_column is None else str(time_column)
-    options = ReadOptions(
-        rate, start, column, time_unit, epoch, day_first, orientation, encoding, decimal
-    )
-    return read_files(list(_flattened(paths)), options)
-
-
 def read_files(
     paths: Iterable[str | os.PathLike[str]],
     options: ReadOptions = ReadOptions(),  # noqa: B008 (frozen)
@@ -110,12 +38,16 @@ def read_files(
     roots: Sequence[Path] | None = None,
     scratch: Path | None = None,
     skip_damaged: bool = False,
+    span: Span | None = None,
+    follow_lists: bool = True,
 ) -> ChannelSet:
     """`read`, within limits.
 
     `names` gives the user's name for a file stored under another. Nothing outside `roots` is
     opened. Archives are unpacked in `scratch`, which must last as long as the set is used.
     With `skip_damaged`, the files are treated as if they had been found in a folder.
+    A `span` says which frames of a list will be used, and crops nothing. Without `follow_lists`,
+    a list of frames opens none.
     """
     real_roots = None if roots is None else [Path(root).resolve() for root in roots]
     reading = Reading(options, limits, real_roots, scratch)
@@ -125,16 +57,19 @@ def read_files(
     twins = {name for name, count in Counter(path.name for path in given).items() if count > 1}
     files = [found for path in given for found in _files(path, twins, names or {}, reading)]
     lenient = skip_damaged and len(files) > 1
-    stretches, skipped = _read_all([(file, named and not lenient) for file, named in files])
+    found = [(file, named and not lenient) for file, named in files]
+    stretches, found = follow(found, span) if follow_lists else ([], found)
+    more, skipped = _read_all(found)
+    stretches += more
     stretches += [stretch for finish in reading.pending.values() for stretch in finish()]
     if not stretches:
         raise _nothing_read(skipped, reading, [(names or {}).get(p, p.name) for p in given])
     reading.notes += [f"skipped {error}" for error in skipped]
     channels = join(stretches, reading)
     stretches[-1][0].check_channels(len(channels))
-    return ChannelSet(
-        channels, _condensed(reading.notes), files=(f.path.absolute() for f, _ in files)
-    )
+    used = [file.path.absolute() for file, _ in files] + reading.listed
+    aliases = seed_aliases(channels, reading)
+    return ChannelSet(channels, _condensed(reading.notes), files=used, aliases=aliases)
 
 
 def holds_data(path: Path) -> bool:
@@ -178,18 +113,6 @@ def _read_all(files: list[tuple[File, bool]]) -> tuple[list[Stretch], list[Cross
         seen.update(series.info.name for _, series in found)
         file.check_channels(len(seen))
     return stretches, skipped
-
-
-def _flattened(paths: Iterable[object]) -> Iterator[Path]:
-    for path in paths:
-        if isinstance(path, str | os.PathLike):
-            yield Path(path).expanduser()
-        elif (
-            isinstance(path, Iterable) and not isinstance(path, bytes) and not hasattr(path, "read")
-        ):
-            yield from _flattened(path)
-        else:
-            raise CrosstalkError(f"read takes paths of files or folders, not {type(path).__name__}")
 
 
 def _files(
@@ -239,6 +162,11 @@ def _stretches(file: File, named: bool, skipped: list[CrosstalkError], depth: in
     with naming_damage(file.name):
         head = file.head(HEAD_BYTES)
         content = unpack(file, head) if is_archive(head) else recognise(head)
+    if content is TEXT and is_frame_list(head):
+        raise file.no_series(
+            "it is a list of frames, which is not followed in an upload, in an archive or among "
+            "other data: give the frames themselves, or open the list alone where it lies"
+        )
     if content is TEXT and not named and _PROSE.search(file.name):
         raise file.no_series("it is not a data file")
     if isinstance(content, Format):

@@ -111,6 +111,8 @@ def _blocks(series: Series, first: int) -> Iterator[Floats]:
         yield series.values[np.searchsorted(series.positions, first) :]
     else:
         # A source that must unpack more than a block to give any of it says how much.
-        length, step = series.info.length, max(_BLOCK, getattr(series, "block", 0))
-        for begin in range(first, length, step):
-            yield samples_of(series, begin, min(length, begin + step))
+        step = max(_BLOCK, getattr(series, "block", 0))
+        parts = series.stretches() if hasattr(series, "stretches") else [(0, series.info.length)]
+        for start, end in parts:
+            for begin in range(max(first, start), end, step):
+                yield samples_of(series, begin, min(end, begin + step))

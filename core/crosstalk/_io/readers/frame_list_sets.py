@@ -1,0 +1,170 @@
+"""The channels in listed frames. A frame is opened only when its samples are asked for."""
+
+import bisect
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from ..._base.errors import CrosstalkError
+from ..._base.intervals import covered, merged
+from ..._base.progress import report
+from ..._base.types import Floats, Span
+from ..._data.channel import ChannelInfo
+from ..._data.rates import rate_of_step
+from ..._data.stretches import gap
+from .file import File, Series, naming_damage, quoted
+from .frame_lists import ListEntry, is_within
+from .gwf import file_headers, place_samples
+from .gwf_headers import Header
+from .sources import Stored
+
+# By judgement: the most frames that are looked for when a list is opened, since a look can take
+# milliseconds on a cluster's disks; and the damaged ones after which the rest are not tried.
+_MOST_SOUGHT, _MOST_DAMAGED = 20_000, 8
+_ROUNDING = 1e-6  # derived: seconds, as a GPS time in float64 is good to 2.4e-7 s
+
+
+class FrameIndex:
+    """Listed frames in order of time, and the folders that they must lie in."""
+
+    def __init__(self, entries: Iterable[ListEntry], roots: tuple[Path, ...] | None) -> None:
+        self.entries, self.roots = sorted(entries), roots
+        self._ends = list(itertools.accumulate((entry.end for entry in self.entries), max))
+
+    @property
+    def extent(self) -> Span:
+        return self.entries[0].start, self._ends[-1]
+
+    def during(self, span: Span) -> list[ListEntry]:
+        start, end = span[0] + _ROUNDING, span[1] - _ROUNDING
+        first = bisect.bisect(self._ends, start)
+        last = bisect.bisect_left(self.entries, end, key=lambda entry: entry.start)
+        return [entry for entry in self.entries[first:last] if entry.end > start]
+
+    def stored(self, entry: ListEntry) -> Stored:
+        if not is_within(entry.path, self.roots):
+            raise CrosstalkError(f"{entry.name}: it links outside the data folders: copy it in")
+        if not (path := Path(entry.path)).is_file():
+            raise CrosstalkError(
+                f"{entry.name}: this listed frame is missing: choose a span without it, "
+                "or make the list again"
+            )
+        with naming_damage(entry.name):
+            status = path.stat()
+        return Stored(path, entry.name, status.st_size, status.st_mtime_ns)
+
+
+@dataclass(frozen=True)
+class ListedSource:
+    """One channel, whose samples may lie up to `lag` seconds later than their frame."""
+
+    info: ChannelInfo
+    index: FrameIndex
+    lag: float
+
+    def read(self, first: int, last: int) -> Floats:
+        entries = self._needed(first, last)
+        present = min(last - first, sum(it.end - it.start for it in entries) * self.info.rate)
+        samples = gap(self.info, last - first, round(present))
+        for entry in entries:
+            place_samples(self.index.stored(entry), self.info, first, samples)
+        return samples
+
+    def stretches(self) -> Iterator[tuple[int, int]]:
+        """The ranges of samples outside which all is gap."""
+        early, late = min(self.lag, 0), max(self.lag, 0)
+        spans = merged([(it.start + early, it.end + late) for it in self.index.entries])
+        return map(self.info.indices, spans)
+
+    def within(self, first: int, last: int) -> "ListedSource":
+        """With only the frames that these samples need."""
+        return replace(self, index=FrameIndex(self._needed(first, last), self.index.roots))
+
+    def _needed(self, first: int, last: int) -> list[ListEntry]:
+        start, end = (self.info.start + index / self.info.rate for index in (first, last))
+        return self.index.during((start - max(self.lag, 0), end - min(self.lag, 0)))
+
+
+class _Sighting(NamedTuple):
+    kind: str
+    frame_start: float
+    header: Header
+
+
+def listed_series(file: File, index: FrameIndex, span: Span | None) -> list[Series]:
+    """The channels of the first frame of each kind; in a span, of the first and the last."""
+    if span and not index.during(span):
+        raise file.error(
+            f"it lists no frame from {span[0]:.15g} to {span[1]:.15g} s: choose another span"
+        )
+    index = _without_missing(file, index, span)
+    kinds: dict[str, list[ListEntry]] = {}
+    for entry in index.during(span) if span else index.entries:
+        kinds.setdefault(entry.kind, []).append(entry)
+    seen: dict[tuple[str, float, str], list[_Sighting]] = {}
+    left_out = set()
+    for kind, entries in kinds.items():
+        headers = _headers(file, index, entries)
+        if span and len(entries) > 1:
+            headers += _headers(file, index, entries[::-1])
+        for start, header in headers:
+            if header.is_series:
+                key = header.name, rate_of_step(header.step), header.unit
+                seen.setdefault(key, []).append(_Sighting(kind, start, header))
+            else:
+                left_out.add(header.name)
+    file.note_skipped(sorted(left_out), "not a real time series")
+    file.check_channels(len(seen))
+    indexes: dict[frozenset[str], FrameIndex] = {}
+    found: list[Series] = []
+    for (name, rate, unit), sightings in sorted(seen.items()):
+        if (own := frozenset(it.kind for it in sightings)) not in indexes:
+            indexes[own] = FrameIndex((it for it in index.entries if it.kind in own), index.roots)
+        (first, last), (_, frame_start, header) = indexes[own].extent, sightings[0]
+        slack = min(0.25, _ROUNDING * rate)
+        earlier = math.floor((frame_start - first + header.offset) * rate + slack)
+        start = first + (frame_start - first + header.offset - earlier / rate)
+        info = ChannelInfo(name, rate, start, math.ceil((last - start) * rate - slack), unit)
+        found.append(ListedSource(info, indexes[own], header.offset))
+    times = merged([(it.start, it.end) for entries in kinds.values() for it in entries])
+    if (missing := times[-1][1] - times[0][0] - covered(times)) > len(times) * _ROUNDING:
+        file.note(f"{missing:,.6g} s between its frames are missing and left as gaps")
+    return found
+
+
+def _without_missing(file: File, index: FrameIndex, span: Span | None) -> FrameIndex:
+    sought = (index.during(span) if span else index.entries)[:_MOST_SOUGHT]
+    missing = []
+    for number, entry in enumerate(sought):
+        report(number / len(sought), "Looking for frames")
+        missing += [] if Path(entry.path).is_file() else [entry]
+    if len(missing) == len(sought):
+        raise file.error(
+            f"none of the frames that it lists{' in this span' if span else ''} exists here, such "
+            f"as {sought[0].path}: open it where the frames are, or make the list again"
+        )
+    if missing:
+        names = quoted([entry.name for entry in missing], 2)
+        file.note(f"listed frames are missing, and leave gaps: {names}")
+    return FrameIndex(set(index.entries) - set(missing), index.roots)
+
+
+def _headers(file: File, index: FrameIndex, entries: list[ListEntry]) -> list[tuple[float, Header]]:
+    """Those of the first frame file that can be read."""
+    errors = []
+    for entry in entries[:_MOST_DAMAGED]:
+        try:
+            headers = file_headers(index.stored(entry))
+        except CrosstalkError as error:
+            errors.append(error)
+            continue
+        if headers and not entry.start - 1 < headers[0][0] < entry.end:
+            raise file.error(
+                f"it lists {entry.name} at GPS {entry.start:.15g}, but that file starts at "
+                f"{headers[0][0]:.15g}: make the list again"
+            )
+        return headers
+    raise errors[0]
