@@ -18,6 +18,9 @@ _MOST_JITTER, _MOST_DRIFT = 2.5, 0.005
 _FEWEST_FOR_DRIFT, _FEWEST_FOR_JITTER = 3, 8
 # Jitter reaches this many times its median size, which is 4.7 sigma.
 _JITTER_REACH = 7
+# A computer's clock wanders by more: by under this share of a block, in at least half of the
+# steps, and each way in at least this share of them.
+_MOST_WANDER, _EACH_WAY = 0.5, 0.1
 # A drift is this many standard errors, and leaves at most this share of the stamps' scatter.
 _SIGNIFICANT, _UNEXPLAINED = 6, 0.5
 # A clock is set back by at most a second or a few samples, and a share of what came before.
@@ -74,10 +77,23 @@ def true_rate(starts: Floats, counts: Integers, nominal: float, known: Sequence[
     return next(shared, None) or roundest_rate(rate, max(0.001 / total, error))
 
 
+def wander(starts: Floats, counts: Integers, rate: float) -> float:
+    """The samples by which stamps may stray, if they keep falling both early and late; or 0.
+
+    No block can begin before the last has ended, so such stamps say when it was written.
+    """
+    slips = _slips(starts, counts, rate)
+    slips = slips[np.abs(slips) < _MOST_WANDER * counts[:-1]]
+    early, late = np.count_nonzero(slips < -0.5), np.count_nonzero(slips > 0.5)
+    if min(early, late) < max(1, _EACH_WAY * len(slips)) or 2 * (early + late) < len(slips):
+        return 0.0
+    return min(-_JITTER_REACH * float(np.median(slips[slips < -0.5])), _MOST_WANDER * counts.max())
+
+
 def even_runs(starts: Floats, counts: Integers, rate: float) -> list[Run]:
     """Runs whose samples all lie where their stamps put them, to within the stamps' jitter."""
     slips = _slips(starts, counts, rate)
-    tolerance = _tolerance(slips[follows(starts, counts, rate)])
+    tolerance = max(_tolerance(slips[follows(starts, counts, rate)]), wander(starts, counts, rate))
     bounds, lag = [0], 0.0
     for block, slip in enumerate(slips.tolist(), 1):
         if abs(lag := lag + slip) > tolerance:

@@ -122,3 +122,30 @@ def test_lvm_with_fewer_rows_than_it_states(save, noise, cut, length):
     channels = read(save(text[: len(text) - cut]))
     assert_array_equal(channels["u"].samples[:length], noise[0, :length].round(9))
     assert "of 500 rows" in " ".join(channels.notes)
+
+
+# As a computer's clock stamps blocks of 0.1 s.
+WANDERING = np.arange(12) / 10 + np.append(0, np.random.default_rng(2).uniform(0, 0.016, 11))
+
+
+@pytest.mark.parametrize(
+    ("seconds", "rate"), [(WANDERING, 1000), (np.arange(12) * 0.1002, 1000 / 1.002)]
+)
+def test_tdms_stamps_that_wander_or_drift_cost_no_samples(tmp_path, seconds, rate):
+    with TdmsWriter(tmp_path / "x.tdms") as writer:
+        for number, second in enumerate(seconds):
+            start = np.datetime64("2020-01-01") + np.timedelta64(round(second * 1e6), "us")
+            timing = {"wf_increment": 1e-3, "wf_start_time": start}
+            writer.write_segment([ChannelObject("g", "a", np.arange(100) + 100 * number, timing)])
+    channel = read(tmp_path / "x.tdms")["a"]
+    assert (channel.rate, channel.start) == (pytest.approx(rate, rel=1e-5), NEW_YEAR)
+    assert_array_equal(channel.samples, np.arange(1200))
+
+
+def test_lvm_stamps_that_wander_cost_no_samples(save):
+    segment = (
+        "Channels\t1\nDate\t2020/01/01\nTime\t00:00:{:09.6f}\nX0\t0\nDelta_X\t0.001000\n"
+        "***End_of_Header***\nX_Value\ta\n" + "".join(f"\t{n}\n" for n in range(100))
+    )
+    text = "LabVIEW Measurement\t\n" + "".join(map(segment.format, WANDERING[:5]))
+    assert_array_equal(read(save(text))["a"].samples, np.arange(500) % 100)

@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 
+from ..._data import stamps
 from ..._data.channel import Channel
 from ..._data.epochs import EARLIEST_GPS
 from ..._data.timegrid import TimeAxis, Times
@@ -79,7 +80,7 @@ def read(file: File) -> list[Series]:
         segments = list(_segments(chain([first], lines), separator))
     if not segments:
         raise file.truncated("it ends before its samples begin")
-    runs: dict[str, list[_Consecutive]] = {}
+    pieces: dict[str, list[tuple[Channel, float]]] = {}
     clocks: dict[str, _Clock] = {}
     scattered, spectra = [], []
     for segment in segments:
@@ -95,16 +96,16 @@ def read(file: File) -> list[Series]:
                 column.heading, column.values, unit
             )
             if isinstance(series, Channel):
-                _extend(runs.setdefault(column.heading, []), series, slack)
+                pieces.setdefault(column.heading, []).append((series, slack))
             else:
                 scattered.append(series)
-    if spectra and not runs:
+    if spectra and not pieces:
         raise file.only_spectra()
     file.note_skipped(spectra, "spectra, not time series")
     return scattered + [
         Channel(name, np.concatenate(run.blocks), run.rate, run.start, run.unit)
-        for name, own in runs.items()
-        for run in own
+        for name, own in pieces.items()
+        for run in _runs(own)
     ]
 
 
@@ -181,10 +182,21 @@ def _moment(file: File, segment: _Segment, column: int) -> float:
     return moment[0]
 
 
-def _extend(runs: list[_Consecutive], channel: Channel, slack: float) -> None:
-    """Append to the last run, if what lies between is no more than the rounding of the step."""
+def _runs(pieces: list[tuple[Channel, float]]) -> list[_Consecutive]:
+    """One channel's segments, each with how far its step may be off, joined where they can be."""
+    starts = np.array([channel.start for channel, _ in pieces])
+    counts = np.array([len(channel) for channel, _ in pieces])
+    stray = max(0.5, stamps.wander(starts, counts, pieces[0][0].rate))
+    runs: list[_Consecutive] = []
+    for channel, slack in pieces:
+        _extend(runs, channel, slack, stray)
+    return runs
+
+
+def _extend(runs: list[_Consecutive], channel: Channel, slack: float, stray: float) -> None:
+    """Append to the last run, if no more lies between than rounding and `stray` samples."""
     last = runs[-1] if runs else None
-    tolerance = 0.5 / channel.rate + (slack * len(last.blocks[-1]) if last else 0)
+    tolerance = stray / channel.rate + (slack * len(last.blocks[-1]) if last else 0)
     if (
         last
         and last.unit == channel.unit

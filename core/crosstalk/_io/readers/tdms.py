@@ -60,7 +60,7 @@ class _History(TdmsReader):
         self._lengths = {path: seen.num_values for path, seen in self.object_metadata.items()}
         super()._update_object_metadata(segment, *more)
 
-    def _update_object_properties(self, properties: Any, *_: Any) -> None:
+    def _update_object_properties(self, properties: Any, *_more: Any) -> None:
         for path, pairs in (properties or {}).items():
             changes = self.changes.setdefault(path, [(0, {})])
             stated = {key: _plain_time(value) for key, value in pairs if key in _CHANGING}
@@ -120,8 +120,10 @@ def _stretches(file: File, whole: TdmsSource, changes: list[_Change]) -> Iterato
     for number in range(1, len(said)):
         if said[number] == said[number - 1]:
             starts[number] = starts[number - 1] + counts[number - 1] / kinds[number - 1][0]
-    for (rate, unit), numbers in itertools.groupby(range(len(said)), kinds.__getitem__):
+    for (nominal, unit), numbers in itertools.groupby(range(len(said)), kinds.__getitem__):
         own = np.array(list(numbers))
+        if (rate := stamps.true_rate(starts[own], counts[own], nominal, [])) != nominal:
+            file.note(f"in {whole.info.name!r}, {stamps.drift_remark(nominal, rate)}")
         runs = stamps.even_runs(starts[own], counts[own], rate)
         if dropped := int(counts[own].sum()) - sum(run.length for run in runs):
             file.note(f"in {whole.info.name!r}, {stamps.step_remark(dropped)}")
