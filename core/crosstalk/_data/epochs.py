@@ -55,6 +55,11 @@ def is_impossible(times: Times, scale_named: bool) -> bool:
     return times.origin >= EARLIEST_GPS and end > time.time() + ahead * _YEAR
 
 
+def could_be_ticks(numbers: Floats, unit_named: bool) -> bool:
+    """A clock's ticks are whole, and have no unit."""
+    return not unit_named and np.array_equal(numbers, numbers.round(), equal_nan=True)
+
+
 def on_gps_scale(times: Times, start: float) -> Times:
     """Times whose origin is the GPS time `start`. If that moves them, they were Unix times."""
     seconds = times.seconds

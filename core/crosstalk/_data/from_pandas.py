@@ -10,6 +10,7 @@ from .._base.types import Floats, Integers
 from .._base.wording import listed
 from .epochs import (
     EARLIEST_GPS,
+    could_be_ticks,
     counted_times,
     implied_unit,
     in_single_precision,
@@ -208,12 +209,13 @@ def _counted_times(index: Any, notes: list[str]) -> Times:
     if not np.isfinite(numbers).any():
         return Times("the times of the index", numbers)
     first = float(numbers[np.isfinite(numbers)].min())
+    ticks = could_be_ticks(numbers, bool(key))
     if not key and (key := implied_unit(said, first)):
         notes.append(f"the index names no unit and was read as {key}")
     times = counted_times("the times of the index", numbers, first, key)
     if index.dtype.kind == "f" and index.dtype.itemsize < 8:
         times = in_single_precision(times)
-    if is_impossible(times, scale_named):
+    if ticks and is_impossible(times, scale_named):
         raise CrosstalkError(
             f"the index begins at {first:.6g}, which is no date that a recording could have: "
             "if it counts a clock's ticks, divide it by the clock's rate"

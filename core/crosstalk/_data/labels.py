@@ -49,10 +49,7 @@ def words(name: str) -> str:
 
 
 def split_unit(heading: str) -> tuple[str, str]:
-    """("mic", "Pa") for "mic (Pa)", "mic [Pa]" or "mic in Pa"."""
-    worded = re.fullmatch(r"(?:(.*\S) +)?in +([^\s\d(\[-]\S*)", heading)
-    if worded and is_unit(worded[2]):
-        return worded[1] or heading, worded[2]
+    """("mic", "Pa") for "mic (Pa)" or "mic [Pa]"."""
     found = re.fullmatch(r"(.*?\S)\s*(?:\[([^\[]*)\]|[(（]((?:[^(（]|\([^()]*\))*)[)）])", heading)
     if not found or (unit := (found[2] or found[3] or "").strip()).isdigit() and unit != "1":  # noqa: RUF021
         return heading, ""

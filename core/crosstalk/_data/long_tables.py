@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.types import Floats, Integers
 from .prefixes import common_unit
-from .tags import Role, Tag, names_channels, plain_column
+from .tags import Role, Tag, plain_column
 from .timegrid import is_even
 
 # By judgement, all of these.
@@ -33,12 +33,17 @@ class Split:
 
 
 def split_rows(
-    seconds: Floats, tags: Sequence[Tag], values: Mapping[str, Floats], notes: list[str]
+    seconds: Floats,
+    tags: Sequence[Tag],
+    values: Mapping[str, Floats],
+    notes: list[str],
+    timed: bool = True,
 ) -> Split | None:
     """The channels of a long table, or None for a wide one. `values` are its columns of numbers.
 
     A tag tells channels apart if its heading says so, if it tells apart rows that share a time,
-    or if its labels take turns. A status does none of these.
+    or if its labels take turns. A status does none of these. Unless the table is `timed`,
+    `seconds` only number the rows.
     """
     readings = _readings(tags, values)
     plain = plain_column(readings) is not None
@@ -46,8 +51,15 @@ def split_rows(
     ranked = sorted(roles, key=lambda tag: (roles[tag], tag.numeric, tag.holds_units))
     chosen: list[Tag] = []
     for tag in ranked:
-        if roles[tag] is Role.NAME and _count([*chosen, tag]) > _count(chosen):
+        if roles[tag] is not Role.NAME or _count([*chosen, tag]) == _count(chosen):
+            continue
+        if plain or len(readings) < 2 or not timed or not _marks_stretches(seconds, tag):
             chosen.append(tag)
+        else:
+            notes.append(
+                f"{tag.heading!r} changes from one stretch of rows to the next, "
+                "but each column was read as one channel"
+            )
     others = [tag for tag in ranked if roles[tag] is not Role.NAME]
     likelier = [tag for tag in others if roles[tag] is not Role.REMARK]
     chosen += _tie_breakers(seconds, chosen, likelier) or _tie_breakers(seconds, chosen, others)
@@ -70,8 +82,6 @@ def split_rows(
                 f"the labels in {tag.heading!r} take turns: if they name channels, "
                 "head that column 'channel'"
             )
-    if not chosen and plain and len(readings) == 1:  # A long table of one channel.
-        chosen = [t for t in tags if len(t.labels) == 1 and names_channels(t.heading)][:1]
     if not chosen:
         return None
     chosen = [tag for tag in tags if tag in chosen]
@@ -152,6 +162,12 @@ def _tie_breakers(seconds: Floats, chosen: list[Tag], others: list[Tag]) -> list
     sizes = np.bincount(_keys(chosen + needed, len(seconds)))
     plenty = tied >= _FEWEST_TIES * (len(seconds) - sizes.max())
     return needed if plenty and np.median(sizes[sizes > 0]) >= 2 else []
+
+
+def _marks_stretches(seconds: Floats, tag: Tag) -> bool:
+    """Whether the rows are one even recording, in which the label changes only now and then."""
+    changes = np.count_nonzero(np.diff(tag.codes))
+    return bool(changes < (1 - _MOSTLY) * len(seconds)) and is_even(seconds)
 
 
 def _takes_turns(seconds: Floats, codes: Integers, even: bool, likely: bool) -> bool:

@@ -77,6 +77,8 @@ class Tag:
         blank = "" in self.labels and np.mean(self.codes == self.labels.index("")) > 0.5
         if blank or (self.numeric and _POSITION.fullmatch(said)):
             return Role.REMARK
+        if said in ("signal", "trigger") and set(self.labels) <= {"0", "1"}:  # a digital line
+            return Role.REMARK
         if not _SOURCE.fullmatch(said):
             return Role.POSSIBLE
         # Whole numbers under "sensor" may well be its readings.

@@ -127,3 +127,33 @@ def test_a_bare_table_that_looks_like_a_spectrum_is_a_question(tmp_path):
     with pytest.raises(CrosstalkError, match=r"spectrum.*--time-column x_1"):
         read(tmp_path / "x.npy")
     assert read(tmp_path / "x.npy", time_column="x_1")["x_2"].rate == 4
+
+
+@pytest.mark.parametrize(("mark", "chunk"), [(".zarray", "0"), ("zarr.json", "c/0")])
+def test_zarr_in_a_folder(tmp_path, save, mark, chunk):
+    save("{}", f"x.zarr/a/{mark}")
+    save(np.arange(50.0).tobytes(), f"x.zarr/a/{chunk}")
+    with pytest.raises(CrosstalkError, match=r"a Zarr store.*xarray"):
+        read(tmp_path / "x.zarr")
+
+
+@pytest.mark.parametrize(
+    ("head", "title"),
+    [
+        ("WID2 2020/01/01 00:00:00.000 STA   BHZ      CM6     3000\n", "GSE2"),
+        (
+            f"{'      -12345.00' * 5}\n" * 14 + f"{'    -12345' * 5}\n" * 8 + "-12345\n",
+            "SAC as text",
+        ),
+        (b"\xff\xff\xff\xff\xa8\0\0\0\x10\0\0\0\0\0\x0a\0", "an Arrow stream"),
+    ],
+    ids=["GSE2", "SAC", "Arrow"],
+)
+def test_near_relatives_of_formats_that_are_read_are_named(save, head, title):
+    with pytest.raises(CrosstalkError, match=f"it is {title}.*convert"):
+        read(save(head))
+
+
+def test_a_signed_series_is_no_spectrum_whatever_its_name(tmp_path, noise):
+    np.savez(tmp_path / "x.npz", fs=10, fft_input=noise[0], fft=abs(noise[0]))
+    assert list(read(tmp_path / "x.npz")) == ["fft_input"]

@@ -135,6 +135,7 @@ def test_uneven_channels_are_left_out_if_slight_and_else_asked_about(save):
         ("tag", lambda n: "look" if n % 10 == 0 else ""),
         ("weather", lambda n: ("sun", "rain")[int(C[n] > 0)]),
         ("name", lambda n: f"row{n}"),
+        ("parameter", lambda n: ("low gain", "high gain")[n // 20]),
     ],
 )
 def test_other_text_does_not_split_a_wide_table(save, heading, label):
@@ -154,3 +155,16 @@ def test_numbered_segments_are_kept_apart(save):
     parts = lines("{t},1,{v}"), lines("{t},2,{v}", B, start=0.003)
     channels = read(save(table("time,sweep,U", *parts, order="blocks")))
     check(channels, {"sweep 1/U": (10, 0, A), "sweep 2/U": (10, 0.003, B)})
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "names"),
+    [
+        ("name", lambda n: "bench", ["value"]),
+        ("trigger", lambda n: n % 2, ["trigger", "value"]),
+        ("sensor", lambda n: n % 2, ["0", "1"]),
+    ],
+)
+def test_one_name_and_a_digital_line_split_nothing(save, heading, cell, names):
+    rows = [f"{n},{cell(n)},{value}" for n, value in enumerate(A)]
+    assert list(read(save(table(f"time,{heading},value", rows)))) == names

@@ -51,6 +51,13 @@ def test_only_declared_fill_values_become_gaps(save, line, gaps):
     assert ("fill value" in notes(channels)) == bool(gaps)
 
 
+@pytest.mark.parametrize(("values", "noted"), [(X, True), (X * 900, False)])
+def test_nines_that_nothing_declares_stay_but_are_noted_if_far_off(save, values, noted):
+    channels = read(save(table("time,a", N, [-9999, *values])))
+    assert channels["a"].samples[0] == -9999
+    assert ("# missing value: -9999" in notes(channels)) == noted
+
+
 def test_iaga(save):
     above = " Format    IAGA-2002   |\n # Made up for a test |\nDATE TIME DOY XYZX XYZF |"
     dates = [f"2023-07-20 12:0{n}:00.000 201" for n in range(4)]
@@ -74,6 +81,8 @@ DATES = [NOON + timedelta(minutes=n) for n in range(9)]
         ("time (UTC+5:30),a", 5.5),
         ("Zeit (CET),a", 1),
         ("time_utc,a", 0),
+        ("time (Pacific Daylight Time),a", -7),
+        ("# Times are in Central European Summer Time\ntime,a", 2),
         ("time [America/New_York],a", -4),
         ("time,a\nUTC+2,V", 2),
         ("# Time zone: Europe/Rome\nlocal time,a", 2),
@@ -86,7 +95,10 @@ def test_a_stated_zone_is_applied(save, above, hours):
     assert read(save(table(above, DATES, X)))["a"].start == utc_to_gps(NOON) - 3600 * hours
 
 
-@pytest.mark.parametrize("above", ["time (CST),a", "Local time,a", "# Time zone: ship\ntime,a"])
+@pytest.mark.parametrize(
+    "above",
+    ["time (CST),a", "time (Egypt Standard Time),a", "Local time,a", "# Time zone: ship\ntime,a"],
+)
 def test_a_vague_zone_is_noted(save, above):
     assert "is ambiguous or unknown" in notes(read(save(table(above, DATES, X))))
 
@@ -145,6 +157,20 @@ def test_a_rate_that_contradicts_the_times_is_asked_for(save, rate):
     assert read(path, rate=rate)["a"].rate == rate
 
 
+@pytest.mark.parametrize("above", ["# Data rate: 9600", "# fs: 9600 Hz\n# Decimated by 96"])
+def test_times_overrule_a_rate_that_may_not_be_that_of_the_rows(save, above):
+    channels = read(save(table(above + "\ntime [s],a", N / 100, X)))
+    assert channels["a"].rate == 100
+    assert "states 9600 Hz" in notes(channels)
+
+
+@pytest.mark.parametrize(("heading", "step"), [("time", 0.25), ("time [s]", 1)])
+def test_seconds_from_another_epoch_are_no_ticks(save, heading, step):
+    channels = read(save(table(f"{heading},a", 9e9 + N * step, X)))
+    assert channels["a"].rate == 1 / step
+    assert "its epoch may be another" in notes(channels)
+
+
 def test_bursts_do_not_hide_a_pause(save):
     times = N // 4 * 4 / 256 + N % 4 * 1.3e-4 * (1 + X**2 / 9) + 0.05 * (N > 59)
     asked(save(table("# Sample rate: 256 Hz\ntime [s],a", times, X)), "rate", "256 Hz")
@@ -196,6 +222,12 @@ def test_a_heading_may_end_in_a_separator(save, above):
     assert list(read(save(table(above, N / 10, X, X, separator=" ")))) == ["a", "b"]
 
 
+@pytest.mark.parametrize("above", ["# time before after", "Ground table mirror"])
+def test_headings_that_read_like_a_remark(save, above):
+    channels = read(save(table(above, N / 10, X, X, separator=" ")), time_column=1)
+    assert list(channels) == above.split()[-2:]
+
+
 def test_settings_beside_the_samples(save):
     def side(name, unit):
         keys = ["Record Length,120", "Horizontal Units,ms", ",", f"Source,{name}"]
@@ -215,6 +247,7 @@ def test_units_after_in(save):
         ("U", "mV", 500),
         ("Line in 1", "", 500),
     ]
+    assert list(read(save(table("time,Signal in A", N, X)))) == ["Signal in A"]
 
 
 @pytest.mark.parametrize(
@@ -274,9 +307,16 @@ def test_what_is_no_time_series_is_not_read_as_one(save, name):
         read(save(text))
 
 
-@pytest.mark.parametrize("values", [20 + X, 1 + np.sin(N), N % 7, X])
+@pytest.mark.parametrize(
+    "values", [20 + X, 1 + np.sin(N), N % 7, X, np.exp(-F / 3), F**2, 1e-9 * (50 + X)]
+)
 def test_positive_series_without_headings_need_no_answer(save, values):
     assert read(save(table("", F, values)))["column 2"].rate == 4
+
+
+def test_signed_noise_is_no_spectrum_and_no_phase(save):
+    assert read(save(table("# PSD position: x", F, X)))["column 2"].rate == 4
+    assert read(save(table("", F, abs(X), X)))["column 3"].rate == 4
 
 
 def test_a_series_that_looks_like_a_spectrum_needs_one_answer(save):

@@ -10,7 +10,7 @@ from .facts import Facts, rate_of, text_of
 from .file import File
 from .text.columns import Column
 from .text.layout import Kind
-from .text.lookalikes import seems_spectrum
+from .text.lookalikes import seems_spectrum, swings
 from .tree import Array
 
 # Words that name a spectrum. PSD is not among them, since it also names a position sensor.
@@ -48,8 +48,10 @@ def is_named_spectrum(file: File, row: ArrayRow) -> bool:
     if rate_of(row.array.facts):
         return False
     said = words(f"{row.array.name or file.stem} {row.label}")
-    if _SPECTRAL.search(said) or re.search(r"(/|sqrt|rt|√)\W*Hz|Hz\W*-", row.unit):
+    if re.search(r"(/|sqrt|rt|√)\W*Hz|Hz\W*-", row.unit):
         return True
+    if _SPECTRAL.search(said):  # The values tell a spectrum from a series such as fft_input.
+        return row.array.dtype.kind == "c" or not swings(row.values(PEEK))
     if "psd" in said.split() and row.values(PEEK).min() >= 0:
         file.note(f"{row.name!r} may be a spectrum, but was read as a time series")
     return False

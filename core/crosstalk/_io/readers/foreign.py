@@ -3,18 +3,21 @@
 import codecs
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
+from ..._base.errors import CrosstalkError
 from .file import File
 from .options import NoSeriesError
 from .tree import Group
 
 _MNE = "convert it with MNE-Python: mne.io.read_raw(FILE).to_data_frame().to_csv(NEW, index=False)"
+_OBSPY = "convert its data with ObsPy: obspy.read(FILE).write(NEW, format='MSEED')"
 # 32-bit floats hold every sample of up to 24 bits exactly. ffmpeg would otherwise write 16 bits.
 TO_WAV = "convert it with: ffmpeg -i FILE -c:a pcm_f32le NEW.wav"
 # Fixed by Zarr: the files that describe a group or an array, in versions 2 and 3.
 ZARR_MARKS = (".zgroup", ".zarray", "zarr.json")
+_ZARR_CHUNK = re.compile(r"(c|\d+)(\.\d+)*")
 # By judgement: the share of control characters that text may hold.
 _CONTROLS = 0.01
 
@@ -56,10 +59,14 @@ FOREIGN = (
     ),
     Foreign("netCDF 3", "convert it to netCDF-4 with: nccopy -k nc4 FILE NEW.nc", rb"CDF[\1\2\5]"),
     Foreign("HDF4", "convert it to HDF5 with: h4toh5 FILE NEW.h5", rb"\x0e\x03\x13\x01"),
+    Foreign("a full or dataless SEED volume", _OBSPY, rb"\d{6}V [0 ](05|08|1[012])[\d ]{4}"),
+    Foreign("GSE2", _OBSPY, rb"WID2 \d{4}/\d\d/\d\d "),
+    Foreign("SAC as text", _OBSPY, rb"([ \d.eE+-]{75}\r?\n){14}([ \d-]{50}\r?\n){8}.*-12345"),
     Foreign(
-        "a full or dataless SEED volume",
-        "convert its data with ObsPy: obspy.read(FILE).write(NEW, format='MSEED')",
-        rb"\d{6}V [0 ](05|08|1[012])[\d ]{4}",
+        "an Arrow stream",
+        "convert it with pyarrow: "
+        "pyarrow.feather.write_feather(pyarrow.ipc.open_stream(FILE).read_all(), NEW)",
+        rb"\xff{4}...\0\x10\0\0\0\0\0\x0a\0",
     ),
     Foreign("FLAC audio", TO_WAV, rb"fLaC[\0\x80]"),
     Foreign("MP3 audio", TO_WAV, rb"ID3[\2-\4]\0|\xff[\xe2\xe3\xf2\xf3\xfa\xfb][\x10-\xeb].*\0"),
@@ -76,6 +83,12 @@ def refuse_foreign(file: File, head: bytes) -> None:
     """Of the files in none of the formats that are read, let only text pass."""
     if file.path.name in ZARR_MARKS:
         raise ZARR.error(file)
+    # The folders that were walked to reach it. As a fault, this outranks the store's other files.
+    folders = file.path.parents[: file.name.count("/") + 1]
+    if _ZARR_CHUNK.fullmatch(file.path.name) and any(
+        (folder / mark).is_file() for folder in folders for mark in ZARR_MARKS
+    ):
+        raise CrosstalkError(str(replace(ZARR, title=f"part of {ZARR.title}").error(file)))
     for foreign in FOREIGN:
         if foreign.signature and re.match(foreign.signature, head, re.DOTALL):
             raise foreign.error(file)

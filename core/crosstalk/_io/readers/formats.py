@@ -106,10 +106,9 @@ def read_as(format: Format, file: File) -> list[Series]:
     )
     if not (found := [series for series in found if series.info.length]):
         prefix = f"{file.name}: left out "
-        left_out = (
-            f" ({n.removeprefix(prefix)})" for n in file.reading.notes if n.startswith(prefix)
-        )
+        left_out = [n.removeprefix(prefix) for n in file.reading.notes if n.startswith(prefix)]
+        why = f" ({'; '.join(left_out[:2])})" if left_out else ""
         raise file.no_series(
-            f"this {format.title} file holds no time series{next(left_out, '')}: check the export"
+            f"this {format.title} file holds no time series{why}: check the export"
         )
     return found

@@ -8,6 +8,7 @@ from ..._base.gpstime import unix_to_gps
 from ..._base.types import Floats
 from ..._data.epochs import (
     EARLIEST_GPS,
+    could_be_ticks,
     counted_times,
     implied_unit,
     is_impossible,
@@ -37,7 +38,8 @@ def numeric_times(file: File, label: str, unit: str, numbers: Floats, preview: s
     if len(finite) < 2:
         raise file.no_series(f"{label!r} holds fewer than two times: export a longer stretch")
     first, said = float(finite.min()), words(f"{label} {unit}")
-    key = time_unit(label, unit) or file.options.time_unit or implied_unit(said, first)
+    named = time_unit(label, unit) or file.options.time_unit
+    key = named or implied_unit(said, first)
     if key is None and _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1]:
         choices = [("s", "Seconds"), ("d", "Days, as spreadsheets count dates")]
         raise file.ask("time_unit", f"Does {label!r} count seconds or days?", preview, choices)
@@ -50,7 +52,9 @@ def numeric_times(file: File, label: str, unit: str, numbers: Floats, preview: s
             precision = max(times.precision, 1e-5)
             return replace(times, origin=start, absolute=True, precision=precision)
     if is_impossible(times, "gps" in said or names_unix(said) or bool(file.options.epoch)):
-        return replace(counted_times(label, numbers, first, None), ticks=True)
+        if could_be_ticks(numbers, bool(named)):
+            return replace(counted_times(label, numbers, first, None), ticks=True)
+        file.note(f"{label!r} gives a date far in the future, so its epoch may be another")
     if times.origin < EARLIEST_GPS and "gps" not in said:
         return times
     return on_gps_scale(times, epoch_to_gps(file, label, times.origin, said))
@@ -70,8 +74,13 @@ def epoch_to_gps(file: File, label: str, seconds: float, said: str) -> float:
     return float(unix_to_gps(seconds)) if unix else seconds
 
 
-def find_axis(file: File, times: Times, preview: str, stated_rate: float | None = None) -> TimeAxis:
-    """Lay rows on an even grid. Ask for the rate if their times and `stated_rate` leave it open."""
+def find_axis(
+    file: File, times: Times, preview: str, stated_rate: float | None = None, firm: bool = True
+) -> TimeAxis:
+    """Lay rows on an even grid. Ask for the rate if their times and `stated_rate` leave it open.
+
+    A stated rate that is not `firm` may be that of something else, so even times overrule it.
+    """
     given = file.options.rate
     if np.count_nonzero(np.isfinite(times.seconds)) < 2:
         raise file.no_series(f"{times.label!r} holds fewer than two times: export a longer stretch")
@@ -94,7 +103,7 @@ def find_axis(file: File, times: Times, preview: str, stated_rate: float | None 
     start = line.origin + offset
     if not stated_rate:
         rate, start = _with_given_rate(file, line, rate, start, times.unit_known)
-    elif _agree(rate, stated_rate):
+    elif _agree(rate, stated_rate) or not firm:
         if abs(rate / stated_rate - 1) * len(line.seconds) > 0.5:  # half a sample by the end
             file.note(f"it {_dispute(times, rate, stated_rate)}, which was used")
         rate, start = _with_given_rate(file, line, rate, start, unit_known=True)

@@ -76,7 +76,7 @@ def _axis_of_times(
     candidates = [column_times(file, clock, table.preview, said.zone) for clock in clocks]
     times = candidates[0] if len(clocks) == 1 else _best_times(file, table, clocks, candidates)
     times = without_repeats(file, times, data)
-    axis = find_axis(file, times, table.preview, said.rate)
+    axis = find_axis(file, times, table.preview, said.rate, said.rate_is_firm)
     if times.absolute:
         return axis
     return replace(axis, start=axis.start + _start(file, said))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...._base.types import Floats
 from ...._data.labels import is_time, words
 from ..file import File, quoted
 from .columns import Column
@@ -33,6 +34,9 @@ _DECLARES = re.compile(
     r"(?i)value(?!s)|flag|code|marker|indicat|denot|represent|marked|written|set to|\bas\b|mean"
 )
 _COUNTS = re.compile(r"(?i)\b(count|number|total|rows?|channels?|threshold|limit|time|length)\b")
+_NINES = re.compile(r"9{3,}(\.9*)?|99\.9+")
+# By judgement: a value this many ranges of the other samples away from them is none of them.
+_FAR = 10
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,7 @@ def declared_fills(line: str) -> list[Fill]:
 
 def _is_customary(value: float) -> bool:
     """Whether a number is no count: negative, all nines, or the end of a type's range."""
-    nines = re.fullmatch(r"9{3,}(\.9*)?|99\.9+", f"{value:.12g}")
+    nines = _NINES.fullmatch(f"{value:.12g}")
     return value < 0 or value > 1e9 or bool(nines) or value in (32767, 65535)
 
 
@@ -83,6 +87,23 @@ def leave_gaps(file: File, columns: list[Column], fills: list[Fill]) -> None:
                 f"{sum(counts.values()):,} samples of {quoted(list(counts))} hold the fill value "
                 f"{fill.value:.10g} and were left as gaps"
             )
+    suspects = {column.name: _undeclared_fill(column.values) for column in numbers}
+    for value in dict.fromkeys(filter(None, suspects.values())):
+        file.note(
+            f"{value:.10g} in {quoted([name for name in suspects if suspects[name] == value])} "
+            f"was read as data: if it marks gaps, add the line '# missing value: {value:.10g}'"
+        )
+
+
+def _undeclared_fill(values: Floats) -> float | None:
+    """A number of nines that lies far from all the other samples."""
+    for extreme in (np.fmin, np.fmax) if len(values) else ():
+        end = float(extreme.reduce(values))
+        if _NINES.fullmatch(f"{abs(end):.12g}"):
+            rest = values[np.isfinite(values) & (values != end)]
+            if len(rest) and np.abs(rest - end).min() > _FAR * np.ptp(rest) > 0:
+                return end
+    return None
 
 
 def _is_named(column: Column, scope: str) -> bool:

@@ -16,6 +16,9 @@ _PROSE = re.compile(
     r"|after|before|during|(?i:recorded|exported|generated|created|saved|written|taken|acquired"
     r"|logged|copyright|series|file))(?![\w/-])|[a-z]{4}[.!:]$"
 )
+# Those of them that do name channels beside a time, as in "time before after".
+_STATES = {"on", "in", "to", "from", "at", "before", "during", "after", "with", "without"}
+_WORDED_UNIT = re.compile(r"(?:(?P<name>.*\S) +)?in +(?P<unit>[^\s\d(\[-]\S*)")
 
 
 def _names_time(cells: list[str]) -> bool:
@@ -27,7 +30,7 @@ def with_headings(file: File, lines: list[str], layout: Layout) -> Layout:
     kinds = layout.kinds
     width = max((n + 1 for n, kind in enumerate(kinds) if kind is not Kind.EMPTY), default=1)
     above = [
-        (number, cells)
+        (number, _with_bracketed_units(cells))
         for number in range(max(0, layout.first_row - 20), layout.first_row)
         if any(cells := _header_cells(lines[number], layout.separator, width))
     ][-_HEADER_ROWS:]
@@ -89,10 +92,11 @@ def _is_remark(line: str, cells: list[str], layout: Layout) -> bool:
     kinds = {kind_of(cell) for cell in filled}
     prose = [cell for cell in filled if _PROSE.search(cell)]
     if _names_time(cells):  # "time on off" is a heading, and "time of flight" is not.
-        return spaced and bool(set(prose) - {"on", "in", "to", "from", "at"})
+        return spaced and bool(set(prose) - _STATES)
     if not is_comment(line) or set(cells) & {"off", "out"}:
         prose = [cell for cell in prose if cell not in ("on", "in")]
-    if spaced and re.fullmatch(r"[A-Z][a-z]{2,}( [a-z]{3,})+", " ".join(cells)):
+    like_a_row = layout.separator == SPACES and not is_comment(line)
+    if spaced and not like_a_row and re.fullmatch(r"[A-Z][a-z]{2,}( [a-z]{3,})+", " ".join(cells)):
         return True
     numbered = all(cell.isdigit() for cell in filled)
     figures = is_comment(line) and not numbered and bool(kinds & {Kind.NUMBER, Kind.DATE})
@@ -153,6 +157,15 @@ def _header_cells(line: str, separator: str, width: int) -> list[str]:
     ]
     fallback = cells if separator != SPACES or len(cells) < width else []
     return next((way for way in ways if len(way) == width), fallback)
+
+
+def _with_bracketed_units(cells: list[str]) -> list[str]:
+    """Beside a bare "in s", "C1 in V" is C1 [V]. Elsewhere "Signal in A" may be a whole name."""
+    worded = [m for m in map(_WORDED_UNIT.fullmatch, cells) if m and is_unit(m["unit"])]
+    if all(found["name"] for found in worded):
+        return cells
+    bracketed = {m[0]: f"{m['name'] or m[0]} [{m['unit']}]" for m in worded}
+    return [bracketed.get(cell, cell) for cell in cells]
 
 
 def _are_units(cells: list[str], headings: list[str] | None = None) -> bool:

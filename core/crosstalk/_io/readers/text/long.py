@@ -44,7 +44,7 @@ def tagged_series(
     values = {column.name: column.values for column in data}
     tags = [tag for tag in tags if not tag.numeric or (tag.heading in values and len(data) > 1)]
     notes: list[str] = []
-    split = split_rows(seconds, tags, values, notes) if data else None
+    split = split_rows(seconds, tags, values, notes, bool(clocks)) if data else None
     for note in notes:
         file.note(note)
     labelling = descriptive(split, tags, values) if split else []

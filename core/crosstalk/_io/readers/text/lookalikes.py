@@ -24,6 +24,10 @@ _END = re.compile(r"(\w+ )?(t ?)?(end|stop|to|until|duration|dur|length)( \w+)?"
 # such as temperatures do not; peaks and slopes reach the second figure; and readings in the
 # units that people choose are seldom as small as the third.
 _NOISY, _STEEP, _TINY = 2.5, 100, 1e-6
+# By judgement. An estimate of a spectrum scatters from bin to bin by this share or more, and one
+# of tiny values varies by this factor. A phase that does not wrap moves by this share of its range.
+_ROUGH, _VARIED, _PHASE_STEP = 0.02, 1.5, 0.02
+_LEAST_POWER = 0.4  # a little under the amplitude of flicker noise, which falls as f^-0.5
 _FEWEST_ROWS = 5  # by judgement: fewer may follow any pattern by chance
 
 
@@ -71,18 +75,42 @@ def seems_spectrum(axis: Column, others: list[Column], preamble: list[str]) -> b
     lowest, step = np.nanmin(axis.values), np.nanmedian(np.diff(axis.values))
     if not 0 <= lowest < EARLIEST_GPS:
         return False
-    if any(map(_SPECTRAL.search, [*preamble, *(f"{c.heading} {c.unit}" for c in others)])):
-        return True
     values = [column.values[np.isfinite(column.values)] for column in others]
+    if any(map(_SPECTRAL.search, [*preamble, *(f"{c.heading} {c.unit}" for c in others)])):
+        return not all(map(swings, values))
     # In a transfer function, each magnitude is followed by its phase.
-    if len(values) % 2 == 0 and all(_is_phase(phase) for phase in values[1::2]):
+    if phased := len(values) % 2 == 0 and all(_is_phase(phase) for phase in values[1::2]):
         values = values[::2]
     if len(axis.values) < 16 or any(v.min() < 0 or np.array_equal(v, v.round()) for v in values):
         return False
     reach = _NOISY if lowest <= 1.5 * step else _STEEP
     return all(
-        v.max() > reach * np.median(v) or np.median(v) < _TINY or _rolls_off(v) for v in values
+        (np.median(v) < _TINY and v.max() > _VARIED * v.min())
+        or _falls_as_a_power(v)
+        # Without a phase, any other smooth curve is as likely a ring-down, a pulse or a ramp.
+        or ((phased or _is_rough(v)) and (v.max() > reach * np.median(v) or _rolls_off(v)))
+        for v in values
     )
+
+
+def swings(values: Floats) -> bool:
+    """Whether the sign changes again and again, as that of no magnitude or level in dB does."""
+    negative = values[values != 0] < 0
+    changes = np.count_nonzero(np.diff(negative))
+    return bool(changes >= _FEWEST_ROWS and 0.25 < negative.mean() < 0.75)
+
+
+def _falls_as_a_power(values: Floats) -> bool:
+    """Whether the last two octaves fall alike. A decay in time falls twice as far in the last."""
+    points = values[[len(values) // 4, len(values) // 2, -1]]
+    if points.min() <= 0 or values.max() <= _NOISY * np.median(values):
+        return False
+    earlier, later = -np.diff(np.log2(points))
+    return bool(earlier > _LEAST_POWER and 1 / _VARIED < later / earlier < _VARIED)
+
+
+def _is_rough(values: Floats) -> bool:
+    return bool(np.mean(np.abs(np.diff(values, 2)) > _ROUGH * values[1:-1]) > 0.5)
 
 
 def _rolls_off(values: Floats) -> bool:
@@ -91,7 +119,12 @@ def _rolls_off(values: Floats) -> bool:
 
 
 def _is_phase(values: Floats) -> bool:
-    return bool(values.min() < 0 and np.abs(values).max() <= 360)
+    if values.min() >= 0 or (reach := np.abs(values).max()) > 360:
+        return False
+    # One that wraps fills its range to the brim, whereas noise thins out towards its extremes.
+    brim = np.quantile(np.abs(values), 0.98)
+    wraps = any(0.85 * half < brim and reach < 1.001 * half for half in (np.pi, 180))
+    return bool(wraps or np.median(np.abs(np.diff(values))) < _PHASE_STEP * np.ptp(values))
 
 
 def _lists_segments(columns: list[Column]) -> bool:

@@ -28,6 +28,9 @@ _STEP = re.compile(
 _START = re.compile(
     _KEY.format(r"acquired|(?:gps|utc)?[ _]?start(?:[ _]?(?:time|gps|utc))?|t0") + r"(?P<text>.+)"
 )
+# A rate that these words stand beside is surely one of samples; and may not be that of the rows.
+_OF_SAMPLES = re.compile(r"(?i)sampl|acqui|fs|hz|sa?/s|sps")
+_THINNED = re.compile(r"(?i)decimat|(down|sub|re)-?sampl")
 _AFTER_CLOCK = re.compile(r" *[(\[].*| +[A-Za-z][\w/+-]{2,}$")
 _GWOSC = re.compile(r"has (?P<rate>\d+) samples per second|starting GPS (?P<start>\d+)")
 
@@ -35,6 +38,7 @@ _GWOSC = re.compile(r"has (?P<rate>\d+) samples per second|starting GPS (?P<star
 @dataclass
 class Preamble:
     rate: float | None = None
+    rate_is_firm: bool = True
     start: float | None = None
     zoneless: bool = False
     zone: Zone | None = None
@@ -55,6 +59,7 @@ def parse_preamble(file: File, lines: list[str]) -> Preamble:
             if unit and (value := _value(found)):
                 powers = {"k": 3, "K": 3, "M": 6, "G": 9, "m": -3}
                 said.rate = float(f"{value * 10.0 ** powers.get(unit[1], 0):.15g}")
+                said.rate_is_firm = bool(_OF_SAMPLES.search(found[0]))
         elif found := _STEP.match(line):
             key = time_unit(_unit(found) or "s")
             if key and (value := _value(found)):
@@ -69,6 +74,7 @@ def parse_preamble(file: File, lines: list[str]) -> Preamble:
                 start_zone = find_zone(line)
             elif "gps" in line.lower() and re.fullmatch(r"\d{9,10}(\.\d*)?", text):
                 said.start = float(text)
+    said.rate_is_firm &= not any(map(_THINNED.search, lines))
     said.zone = stated_zone([line for line in lines if CSV_MARK not in line]) or start_zone
     if (
         said.start is not None

@@ -19,6 +19,16 @@ HOURS_AHEAD |= {"akst": -9, "akdt": -8, "pst": -8, "pdt": -7, "mst": -7, "mdt": 
 HOURS_AHEAD |= {"est": -5, "edt": -4}
 # People write these all year, whether or not their clocks change in summer.
 _WINTER = {"wet", "cet", "mez", "eet", "acst", "aest", "nzst", "akst", "pst", "mst", "est"}
+_SPELT = {
+    "coordinated universal": "utc", "greenwich mean": "gmt", "central european": "cet",
+    "central european summer": "cest", "japan standard": "jst", "eastern standard": "est",
+    "eastern daylight": "edt", "central daylight": "cdt", "mountain standard": "mst",
+    "mountain daylight": "mdt", "pacific standard": "pst", "pacific daylight": "pdt",
+}  # fmt: skip
+_IN_WORDS = re.compile(
+    r"(?i)\b((?:[a-z]+ ){0,2}(?:standard|daylight|summer|european|universal|greenwich mean)"
+    r"|eastern|central|mountain|pacific) time\b"
+)
 _PLACE = re.compile(
     r"\b(Africa|America|Antarctica|Arctic|Asia|Atlantic|Australia|Europe|Indian|Pacific|Etc|US"
     r"|Canada)(/[A-Za-z][\w+-]*){1,2}"
@@ -92,6 +102,9 @@ def find_zone(text: str) -> Zone | None:
             word.isupper() or word.lower() not in ("west", "wet", "est", "ut")
         ):
             return Zone(word.upper(), timezone(timedelta(hours=HOURS_AHEAD[word.lower()])))
+    if spelt := _IN_WORDS.search(text):
+        short = _SPELT.get(re.sub(r"^.*\b(in|are|is|time) ", "", spelt[1].lower()))
+        return find_zone(short.upper()) if short else Zone(spelt[0], None)
     vague = _VAGUE.search(text)
     return Zone(vague[0], None) if vague else None
 
