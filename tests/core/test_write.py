@@ -102,6 +102,26 @@ def test_gwpy_reads_several_channels(tmp_path):
         assert_array_equal(series.value, channel.samples)
 
 
+@pytest.mark.parametrize("unit", ["dB(mW)", "(dB(mW))", "mag(AB)", "dex(cm/s2)", "m, s", "V/√Hz"])
+def test_gwpy_reads_one_channel_in_any_unit(tmp_path, unit):
+    from astropy.utils import iers
+
+    iers.conf.auto_download = False
+    from gwpy.timeseries import TimeSeries
+
+    write(path := tmp_path / "x.h5", channel := Channel("a", X, 49, 1.3e9, unit))
+    with warnings.catch_warnings(action="ignore"):  # gwpy warns of units that it does not know.
+        assert_array_equal(TimeSeries.read(path).value, X)
+    assert_holds(path, [channel])
+
+
+def test_an_export_whose_unit_is_unaltered_is_still_read_by_its_record(tmp_path):
+    write(path := tmp_path / "x.h5", channel := Channel("time", [1], 49, 1.3e9, "dB(mW)"))
+    with h5py.File(path, "r+") as file:
+        file["time"].attrs["unit"] = channel.unit
+    assert assert_holds(path, [channel]).notes == ()
+
+
 @pytest.mark.parametrize(("channels", "key"), [(MIXED[0], "series"), (MIXED, "channels")])
 def test_the_record_stays_at_version_1(tmp_path, channels, key):
     write(tmp_path / "x.h5", channels, metadata={"run": np.int64(7)})

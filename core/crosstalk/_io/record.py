@@ -54,7 +54,7 @@ def dataset_attributes(infos: Sequence[ChannelInfo]) -> list[dict[str, Any]]:
 
     def unit(text: str) -> str:
         # astropy parses "dB(mW)" and "m, s", but gwpy then fails, and for the whole file.
-        return re.sub(r"^(\s*(?:dB|dex|mag)\s*)\((.*)\)", r"\1[\2]", text).replace(",", ";")
+        return re.sub(r"^([\s(]*(?:dB|dex|mag)\s*)\((.*)\)", r"\1[\2]", text).replace(",", ";")
 
     return [
         {

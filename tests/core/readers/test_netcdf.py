@@ -86,3 +86,20 @@ def test_dimensions_tell_the_time_axis_and_the_coordinates(tmp_path, noise):
     assert_array_equal([channel.samples for channel in channels.values()], [square[2], *square])
     for name in ("depth", "lat", "bias", "power"):
         assert repr(name) in " ".join(channels.notes)
+
+
+def test_times_also_serve_an_array_that_is_not_tied_to_them(tmp_path, noise):
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        file["t"], file["a"], file["b"] = np.arange(400) / 20, *noise[:2]
+        file["t"].make_scale()
+        file["a"].dims[0].attach_scale(file["t"])
+    assert {name: c.rate for name, c in read(tmp_path / "x.h5").items()} == {"a": 20, "b": 20}
+
+
+def test_fill_values_count_in_any_spelling_and_scales_only_in_that_of_cf(tmp_path):
+    with h5py.File(tmp_path / "x.h5", "w") as file:
+        for name, attributes in {"a": {"FillValue": -1}, "b": {"ScaleFactor": 2}}.items():
+            file.create_dataset(name, data=[3, -1]).attrs.update(attributes, fs=1)
+    channels = read(tmp_path / "x.h5")
+    np.testing.assert_array_equal([c.samples for c in channels.values()], [[3, np.nan], [3, -1]])
+    assert channels.notes == ("x.h5: the scales and missing values stated for 'a' were applied",)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._base.types import Floats
 from ..._data.channel import ChannelInfo
-from .facts import Facts, text_of
+from .facts import Facts, fact_key, text_of
 from .file import Series
 from .tree import Opener
 
@@ -19,9 +19,10 @@ _DEFAULT_FILLS = {
     "i8": -9223372036854775806, "u8": 18446744073709551614,
     "f4": 9.969209968386869e36, "f8": 9.969209968386869e36,
 }  # fmt: skip
-# The keys among a dataset's facts that mark samples as invalid, and that scale the rest.
+# The attributes that mark samples as invalid, in any spelling; and those that scale the rest, in
+# CF's spelling only, since other conventions scale by other formulas.
 _MARKS = ("fillvalue", "missingvalue", "validrange", "validmin", "validmax")
-_SCALES = ("scalefactor", "addoffset")
+_SCALES = ("scale_factor", "add_offset")
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,11 @@ def unpacking(opener: Opener, dataset: h5py.Dataset, facts: Facts) -> Opener:
     return open_row
 
 
-def states_packing(facts: Facts) -> bool:
+def states_packing(dataset: h5py.Dataset, facts: Facts) -> bool:
     """A fill value of NaN, which xarray gives every variable, changes nothing."""
-    return any(str(facts[key]) != "nan" for key in (*_MARKS, *_SCALES, "unsigned") if key in facts)
+    stated = (key for key in (*_MARKS, *_SCALES) if fact_key(key) in facts)
+    numbers = (number for key in stated for number in _numbers(dataset, key))
+    return "unsigned" in facts or not all(map(math.isnan, numbers))
 
 
 def _packing(dataset: h5py.Dataset, facts: Facts) -> Packing | None:
@@ -74,7 +77,7 @@ def _packing(dataset: h5py.Dataset, facts: Facts) -> Packing | None:
     # Older releases of netCDF leave no attribute of their own, but set HDF5's fill value.
     is_netcdf = "netcdf4coordinates" in facts or "netcdf4dimid" in facts
     is_netcdf = is_netcdf or ("dimensionlist" in facts and dataset.fillvalue == default)
-    if not (is_netcdf or states_packing(facts)):
+    if not (is_netcdf or states_packing(dataset, facts)):
         return None
     unsigned = dtype.kind == "i" and text_of(facts, "unsigned").lower() == "true"
     wrap = 2.0 ** (8 * dtype.itemsize) * unsigned
@@ -95,19 +98,21 @@ def _packing(dataset: h5py.Dataset, facts: Facts) -> Packing | None:
             return round((float(str(number)) - offset) / scale, 3)
         return as_stored(number)
 
-    missing = [*_numbers(dataset, "_FillValue"), *_numbers(dataset, "missing_value")]
+    missing = [*_numbers(dataset, "fillvalue"), *_numbers(dataset, "missingvalue")]
     if is_netcdf and "fillvalue" not in facts and default:
         missing.append(default)
     low, high = -math.inf, math.inf
-    if len(ends := _numbers(dataset, "valid_range")) == 2:
+    if len(ends := _numbers(dataset, "validrange")) == 2:
         low, high = sorted(map(limit, ends))
     else:
-        low = next(map(limit, _numbers(dataset, "valid_min")), low)
-        high = next(map(limit, _numbers(dataset, "valid_max")), high)
+        low = next(map(limit, _numbers(dataset, "validmin")), low)
+        high = next(map(limit, _numbers(dataset, "validmax")), high)
     return Packing(tuple(map(as_stored, missing)), low, high, scale, offset, wrap)
 
 
 def _numbers(dataset: h5py.Dataset, key: str) -> list[Any]:
+    if key in _MARKS:
+        key = next((name for name in dataset.attrs if fact_key(str(name)) == key), key)
     values = np.ravel(dataset.attrs.get(key, []))
     try:
         return list(values if values.dtype.kind in "iuf" else values.astype(np.float64))

@@ -176,7 +176,9 @@ def _take_exported(walk: Walk, members: Members, record: str) -> list[Series]:
         dataset = members.get(key)
         if not (isinstance(dataset, h5py.Dataset) and dataset.ndim == 1 and dataset.dtype == "f8"):
             continue
-        labels = dataset.attrs
+        labels: Any = dict(dataset.attrs)
+        if np.array_equal(labels.get("unit"), info.unit):  # Some exports hold it unaltered.
+            labels["unit"] = written["unit"]
         if all(np.array_equal(labels.get(name), value) for name, value in written.items()):
             opener = walk.opener(members.pop(key))
             found.append(opener(replace(info, length=len(dataset)), Pick(0, (0,))))
@@ -201,7 +203,7 @@ def _group(walk: Walk, members: Members, group: Group, depth: int) -> Group:
             opener = unpacking(walk.opener(member), member, facts)
             group.arrays.append(Array(key, member.shape, member.dtype, opener, facts))
             walk.dimensions.add(member, group.arrays[-1], group)
-            if states_packing(facts):
+            if states_packing(member, facts):
                 walk.packed.append(key)
     return group
 

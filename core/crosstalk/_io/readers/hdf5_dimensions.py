@@ -61,12 +61,14 @@ class Dimensions:
             else:
                 outcome = timed
             outcomes[id(array)] = outcome
-        # Times that no array is tied to may still serve those of their length.
+        # Times may also serve arrays of their length that are not tied to them.
+        groups = {id(v.group): v.group for v in variables.values()}.values()
+        loose = {n for g in groups for a in g.arrays if id(a) not in outcomes for n in a.shape}
         used = {id(array.clock) for array in outcomes.values() if array}
         for clock in clocks.values():
-            if id(clock) not in used:
+            if id(clock) not in used or (clock.shape[0] in loose and is_named_time(clock.name)):
                 del outcomes[id(clock)]
-        for group in {id(v.group): v.group for v in variables.values()}.values():
+        for group in groups:
             group.arrays = [new for old in group.arrays if (new := outcomes.get(id(old), old))]
         for reason, names in left_out.items():
             file.note_skipped(names, reason)
