@@ -3,6 +3,7 @@
 import argparse
 import json
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +60,7 @@ def add_parser(subparsers: Any) -> None:
     add = parser.add_argument_group("what to clean").add_argument
     add("--target", metavar="NAME", help="the channel to clean")
     add("--witness", dest="witnesses", **globs, help="repeatable (default: every other channel)")
-    add_exclusion_arguments(add)
+    add_exclusion_arguments(partial(add, action="append"))
     add("--span", **times, help="the time to clean; END may be inf (default: all)")
     add_retime_argument(add)
 

@@ -12,11 +12,11 @@ from .terminal import tell
 
 
 def add_exclusion_arguments(add: Callable[..., Any]) -> None:
-    add("--exclude", action="append", metavar="GLOB", help="never use these channels; repeatable")
+    """`add` adds a repeatable flag."""
+    add("--exclude", metavar="GLOB", help="never use these channels; repeatable")
     add(
         "--exclude-from",
         type=Path,
-        action="append",
         metavar="FILE",
         help="nor those in this file of globs, or LIGO channel list; repeatable",
     )

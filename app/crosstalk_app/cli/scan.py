@@ -3,6 +3,7 @@
 import argparse
 import json
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from crosstalk import Candidate, Scan, __version__, scan
@@ -33,7 +34,7 @@ def add_parser(subparsers: Any) -> None:
     times = pair | {"type": moment}
     add("--target", required=True, metavar="NAME", help="the channel to explain")
     add("--witness", metavar="GLOB", help="scan only these channels; repeatable", **many)
-    add_exclusion_arguments(add)
+    add_exclusion_arguments(partial(add, **many))
     add("--range", metavar=("LOW", "HIGH"), help="rank between these frequencies, in Hz", **pair)
     add(
         "--span", metavar=("START", "END"), help="seconds (GPS, or from the start), or UTC", **times

@@ -28,7 +28,7 @@ _STEP_SECONDS, _STEP_SAMPLES, _STEP_SHARE = 1.0, 5, 0.25
 
 
 @dataclass(frozen=True)
-class Run:
+class StampedRun:
     """Blocks `first` up to `last`, of whose samples `length` come before the next run begins."""
 
     first: int
@@ -90,7 +90,7 @@ def wander(starts: Floats, counts: Integers, rate: float) -> float:
     return min(-_JITTER_REACH * float(np.median(slips[slips < -0.5])), _MOST_WANDER * counts.max())
 
 
-def even_runs(starts: Floats, counts: Integers, rate: float) -> list[Run]:
+def even_runs(starts: Floats, counts: Integers, rate: float) -> list[StampedRun]:
     """Runs whose samples all lie where their stamps put them, to within the stamps' jitter."""
     slips = _slips(starts, counts, rate)
     tolerance = max(_tolerance(slips[follows(starts, counts, rate)]), wander(starts, counts, rate))
@@ -109,7 +109,7 @@ def even_runs(starts: Floats, counts: Integers, rate: float) -> list[Run]:
                 length - room, before, lengths[number + 1], rate
             ):
                 length = room
-        runs.append(Run(first, last, length))
+        runs.append(StampedRun(first, last, length))
     return runs
 
 

@@ -53,7 +53,7 @@ def is_frame_list(head: bytes) -> bool:
 
 def entries_of(file: File) -> list[ListEntry]:
     """The files that a list and the lists within it name. None of those files is opened."""
-    return list(_Walk(file).entries(file.path, file.name, ()))
+    return list(_Unfolding(file).entries(file.path, file.name, ()))
 
 
 def roots_for(lists: list[File]) -> tuple[Path, ...] | None:
@@ -66,7 +66,7 @@ def is_within(path: str | Path, roots: tuple[Path, ...] | None) -> bool:
     return roots is None or any(map(Path(os.path.realpath(path)).is_relative_to, roots))
 
 
-class _Walk:
+class _Unfolding:
     def __init__(self, file: File) -> None:
         self._roots, self._count = roots_for([file]), 0
         self._folders: set[str] = set()  # that lie within the roots

@@ -13,6 +13,7 @@ from ..._base.wording import listed
 from ..._data.channelset import ChannelSet
 from .archives import is_archive, is_hidden, unpack
 from .file import File, Reading, naming_damage, quoted
+from .foreign import ForeignFormatError
 from .formats import HEAD_BYTES, TEXT, Format, read_as, recognise
 from .frame_list_following import follow
 from .frame_lists import is_frame_list
@@ -186,6 +187,7 @@ def _nothing_read(
     skipped: list[CrosstalkError], reading: Reading, given: list[str]
 ) -> CrosstalkError:
     faults = [error for error in skipped if not isinstance(error, NoSeriesError)]
+    faults += [error for error in skipped if isinstance(error, ForeignFormatError)]
     if faults or len(skipped) == 1:
         return (faults or skipped)[0]
     reasons = [*map(str, skipped), *reading.notes] or ["there are no files: give a data file"]
