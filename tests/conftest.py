@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from crosstalk._base.threads import threads_for
 
@@ -12,6 +13,11 @@ settings.load_profile("seeded")
 # The processes that tests start must find the stand-ins too.
 _path = [str(Path(__file__).resolve().parent / "standins"), os.environ.get("PYTHONPATH")]
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, _path))
+
+# BLAS's threads spin while they wait for a core that the other worker has, which can double a
+# test's work. The product's own threads are left as they are.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the processes that start from here
+threadpool_limits(1, "blas")
 
 
 def pytest_collection_modifyitems(items):
