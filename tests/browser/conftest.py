@@ -52,8 +52,12 @@ def server(shared_server):
 
 
 def launch(playwright):
-    """The Chromium on PATH, or else the one that `playwright install chromium` fetched."""
-    found = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
+    """The Chromium on PATH, or else the one that `playwright install chromium` fetched.
+
+    The headless shell is the same engine without the windows, which are a quarter of the work.
+    """
+    names = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
+    found = map(shutil.which, names)
     # The address bar's pop-ups cost each window seconds. The flag replaces Playwright's own list,
     # so the rest repeats those entries which keep the browser off the network and tests steady.
     unwanted = (
