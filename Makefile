@@ -14,7 +14,9 @@ unexport PYTHONDONTWRITEBYTECODE
 run: $(VENV)/.run
 	$(BIN)/crosstalk serve $(FLAGS)
 
-test: $(VENV)/.test system-packages lint
+# What comes before the tests is done side by side, and a failure in any of it stops them.
+test:
+	@$(MAKE) --no-print-directory --jobs 3 system-packages lint $(VENV)/.compiled
 	$(PYTEST) --durations 8 $(TESTS)
 
 quick: $(VENV)/.test
@@ -49,8 +51,13 @@ $(VENV)/.run: $(NEEDS) | $(BIN)/python
 	@touch $@
 
 $(VENV)/.test: $(NEEDS) | $(BIN)/python
-	$(INSTALL) '.[all,test]'
+	$(BIN)/python .ci/install.py --constraint constraints.txt --editable '.[all,test]'
 	@touch $@ $(VENV)/.run
+
+# Or each worker would compile the tests and all that they import. The tests report any error.
+$(VENV)/.compiled: $(VENV)/.test
+	@$(BIN)/python -m pytest --collect-only >/dev/null 2>&1 || true
+	@touch $@
 
 $(VENV)/.peers: $(NEEDS) | $(BIN)/python
 	$(INSTALL) '.[peers]'
