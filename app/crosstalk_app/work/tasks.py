@@ -35,6 +35,7 @@ class Task(Generic[T]):
     work: Callable[..., T]
     needs: tuple["Task[Any]", ...] = ()
     size: Callable[[T], int] = own_size  # bytes, for the cache
+    memory: int = 0  # the most bytes that a page holds while it works on this and what rests on it
 
     def keys(self) -> list[str]:
         """Its own key, then those of all that it rests on."""
