@@ -41,6 +41,7 @@ def read_files(
     skip_damaged: bool = False,
     span: Span | None = None,
     follow_lists: bool = True,
+    isolated: bool = False,
 ) -> ChannelSet:
     """`read`, within limits.
 
@@ -48,7 +49,7 @@ def read_files(
     opened. Archives are unpacked in `scratch`, which must last as long as the set is used.
     With `skip_damaged`, the files are treated as if they had been found in a folder.
     A `span` says which frames of a list will be used, and crops nothing. Without `follow_lists`,
-    a list of frames opens none.
+    a list of frames opens none. `isolated` is for a server, which no damaged file may harm.
     """
     real_roots = None if roots is None else [Path(root).resolve() for root in roots]
     reading = Reading(options, limits, real_roots, scratch)

@@ -91,10 +91,14 @@ def _checked(option: str, value: Any) -> Any:
 
 @dataclass(frozen=True)
 class ReadLimits:
-    """The most that one set may unpack to, and the most channels that it may hold."""
+    """The most that one set may unpack to, and the most channels that it may hold.
+
+    `memory_bytes` is the most that reading may take at one time. It holds only if `isolated`.
+    """
 
     unpacked_bytes: int = 16 * 2**30
     channels: int = 1_000_000
+    memory_bytes: int = 4 * 2**30
 
 
 class AmbiguousFileError(CrosstalkError):
