@@ -36,6 +36,7 @@ from crosstalk.unstable import clipped, report
 from ..data.catalog import Dataset
 from ..state.clocks import retimed
 from ..state.settings import Settings, cache_key
+from .memory import check_size
 from .models import load_model
 from .services import Services
 from .tasks import Task, no_size, own_size
@@ -234,7 +235,7 @@ class Analysis:
         self, name: str, span: Span, seconds: float | None, *, gating: bool = True
     ) -> Task[Spectrum]:
         """Of a channel as it was recorded."""
-        self._services.check_analysis_size([self.channels.info(name)], span)
+        check_size(self._services.config.limits.analysis_bytes, [self.channels.info(name)], span)
         gating &= self.settings.gating
 
         def estimate() -> Spectrum:
@@ -246,7 +247,7 @@ class Analysis:
 
     def series(self, name: str, span: Span, band: Span | None, *, white: bool) -> Task[Channel]:
         """A channel as it was recorded, or whitened; and through a band-pass if one is given."""
-        self._services.check_analysis_size([self.channels.info(name)], span)
+        check_size(self._services.config.limits.analysis_bytes, [self.channels.info(name)], span)
         key = cache_key("series", self.fingerprint, name, span)
         recorded = Task(key, lambda: self.channels.load(name, span), (), _series_size)
         return self._filtered(recorded, band, white=white)
@@ -281,7 +282,11 @@ class Analysis:
         return model.clean(self.channels, self.span, gates=self.gates)
 
     def _check_size(self, witnesses: list[str], span: Span | None) -> None:
-        self._services.check_analysis_size([self.target, *map(self.channels.info, witnesses)], span)
+        check_size(
+            self._services.config.limits.analysis_bytes,
+            [self.target, *map(self.channels.info, witnesses)],
+            span,
+        )
 
 
 def _series_size(channel: Channel) -> int:

@@ -29,6 +29,7 @@ from crosstalk.unstable import report
 from ..runtime.defaults import default_of
 from ..state.settings import cache_key
 from .analysis import Analysis, Cleaning
+from .memory import check_size
 from .services import Services
 from .tasks import Task, no_size
 
@@ -150,7 +151,9 @@ class DiagnosisTasks:
 
     def _scan(self, names: list[str] | None, false_alarm: float) -> Task[Scan]:
         analysis, settings = self._analysis, self._settings
-        self._services.check_analysis_size([analysis.target], analysis.fit_span)
+        check_size(
+            self._services.config.limits.analysis_bytes, [analysis.target], analysis.fit_span
+        )
         arguments: dict[str, Any] = {
             "witnesses": names,
             "exclude": settings.excluded,
