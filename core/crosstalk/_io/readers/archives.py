@@ -7,7 +7,6 @@ import gzip
 import hashlib
 import lzma
 import re
-import secrets
 import shutil
 import stat
 import tarfile
@@ -127,12 +126,12 @@ def _check_members(file: File, count: int) -> None:
 
 def _copy(archive: File, stream: IO[bytes], number: int, name: str) -> File:
     # The same member always gets the same name, so reopening a set does not fill the disk.
-    folder = archive.reading.scratch or _private_folder()
+    folder = archive.reading.scratch or private_folder()
     folder.mkdir(parents=True, exist_ok=True)
     status = archive.path.stat()
     identity = f"{archive.path.resolve()} {status.st_size} {status.st_mtime_ns} {number}"
     path = folder / hashlib.sha256(identity.encode(errors="replace")).hexdigest()[:32]
-    partial = path.with_suffix(f".{secrets.token_hex(4)}")
+    partial = path.with_suffix(f".{archive.reading.mark}")
     if path.exists():
         archive.count_unpacked(path.stat().st_size)
         return File(path, name, archive.reading)
@@ -154,7 +153,7 @@ def _copy(archive: File, stream: IO[bytes], number: int, name: str) -> File:
 
 
 @functools.cache
-def _private_folder() -> Path:
+def private_folder() -> Path:
     folder = tempfile.mkdtemp(prefix="crosstalk-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return Path(folder)

@@ -12,6 +12,7 @@ from ..._base.types import Floats
 from ..._data.channel import ChannelInfo
 from ..._data.labels import is_time
 from ..._data.stretches import samples_of
+from . import guard
 from .facts import Facts, labels_of, unit_of
 from .file import File, Series
 from .shapes import channels_are_columns
@@ -21,6 +22,7 @@ from .tree import Array, Pick
 # and the length below which an array may be settings rather than samples.
 PEEK = 256
 FEWEST_SAMPLES = 16
+_ROW_SECONDS = 1e-3  # by judgement: the processor time that is allowed for listing a row
 
 
 @dataclass(eq=False)
@@ -83,6 +85,7 @@ def rows_of(
     )
     count = math.prod(array.shape) // array.shape[along]
     file.check_channels(count * len(fields) - 1)
+    guard.allow(_ROW_SECONDS * count * len(fields))
     labels = labels_of(facts, count, "channels", "channelnames", "names", "columns", "labels")
     units = labels_of(facts, count, "units", "unit")
     for key, dtype in fields.items():

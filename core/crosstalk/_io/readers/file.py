@@ -1,6 +1,7 @@
 """The file that a format's reader is given, and what it shares with the rest of its set."""
 
 import re
+import secrets
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from pathlib import Path
 from ..._base import wording
 from ..._base.errors import CrosstalkError
 from ..._data.stretches import Series
+from . import guard
 from .options import AmbiguousFileError, LimitError, NoSeriesError, ReadLimits, ReadOptions
 
 
@@ -20,12 +22,19 @@ class Reading:
     limits: ReadLimits
     roots: Sequence[Path] | None = None
     scratch: Path | None = None
+    isolated: bool = False
+    mark: str = field(default_factory=lambda: secrets.token_hex(4))  # ends half-unpacked files
     notes: list[str] = field(default_factory=list)
     short_names: dict[str, str] = field(default_factory=dict)
     unpacked_bytes: int = 0
     listed: list[Path] = field(default_factory=list)  # the files that lists of frames name
     # Readers that index many files at once leave a call here that gives their series.
     pending: dict[Hashable, Callable[[], list[tuple["File", Series]]]] = field(default_factory=dict)
+
+    @property
+    def memory(self) -> int | None:
+        """What `Stored.memory` is for the files of this set."""
+        return self.limits.memory_bytes if self.isolated else None
 
 
 @dataclass(frozen=True)
@@ -106,6 +115,7 @@ class File:
     def count_unpacked(self, size: int) -> None:
         self.check_unpacked(size)
         self.reading.unpacked_bytes += size
+        guard.allow(size / guard.PARSED)
 
 
 @contextmanager
@@ -120,8 +130,12 @@ def naming_damage(name: str) -> Iterator[None]:
             f"{name}: {error.strerror}: check the file's path and rights"
         ) from error
     except MemoryError as error:
+        guard.out_of_memory()
         raise CrosstalkError(f"{name}: it does not fit in memory: use a shorter stretch") from error
-    except Exception as error:
+    except BaseException as error:
+        # A library in Rust reports its failed checks with a class that cannot be imported.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
         if isinstance(error, OSError) and error.errno == 28:  # A full disk is not the file's fault.
             raise
         detail = " ".join(str(error).split())[:160] or type(error).__name__

@@ -1,6 +1,5 @@
 """The table of formats. A file is recognised by its first bytes, whatever its name."""
 
-import importlib
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +7,7 @@ from dataclasses import dataclass
 from ..._base.errors import MissingExtraError
 from ..._data.channel import ChannelInfo
 from ..._data.seed import RECORD_SIGNATURE
-from . import sac
+from . import guard, sac
 from .file import File, Series, naming_damage
 from .foreign import refuse_foreign
 
@@ -34,6 +33,7 @@ class Format:
     module: str
     matches: Callable[[bytes], object]
     extra: str | None = None
+    pace: float = guard.PARSED  # the fewest bytes of a file that are listed in a second
 
 
 def _begins(pattern: bytes) -> Callable[[bytes], object]:
@@ -41,11 +41,14 @@ def _begins(pattern: bytes) -> Callable[[bytes], object]:
 
 
 FORMATS = (
-    Format("GWF", "gwf", _begins(rb"IGWD\0"), "gwf"),
-    Format("MAT v7.3", "mat73", _begins(rb"MATLAB 7\.3")),
+    Format("GWF", "gwf", _begins(rb"IGWD\0"), "gwf", guard.UNPACKED),
+    Format("MAT v7.3", "mat73", _begins(rb"MATLAB 7\.3"), pace=guard.UNPACKED),
     Format("MAT v5", "mat5", _begins(rb"MATLAB 5\.0|.{124}(\0\x01IM|\x01\0MI)")),
     Format(
-        "HDF5", "hdf5", lambda head: any(head.startswith(_HDF5, n) for n in (0, 512, 1024, 2048))
+        "HDF5",
+        "hdf5",
+        lambda head: any(head.startswith(_HDF5, n) for n in (0, 512, 1024, 2048)),
+        pace=guard.UNPACKED,
     ),
     Format("NPY", "npy", _begins(rb"\x93NUMPY")),
     Format("WAV", "wav", _begins(rb"(RIFF|RIFX|RF64|BW64)....WAVE")),
@@ -85,12 +88,12 @@ def read_as(format: Format, file: File) -> list[Series]:
         with naming_damage(file.name):
             refuse_foreign(file, file.head(HEAD_BYTES))
     try:
-        module = importlib.import_module(f".{format.module}", __package__)
+        module = guard.imported(f".{format.module}", __package__)
     except ImportError as error:
         if format.extra is None:
             raise
         raise MissingExtraError(f"{file.name}: reading {format.title}", format.extra) from error
-    with naming_damage(file.name):
+    with naming_damage(file.name), guard.meeting(file.path, file.name, format.pace):
         found: list[Series] | None = module.read(file)
     if found is None:
         return []

@@ -7,6 +7,7 @@ from pathlib import Path
 from ..._base.errors import MissingExtraError
 from ..._base.types import Span
 from ..._data.cropping import span_within
+from . import guard
 from .file import File
 from .formats import HEAD_BYTES
 from .frame_lists import ListEntry, entries_of, is_frame_list, is_within, outside, roots_for
@@ -49,10 +50,11 @@ def follow(found: Found, span: Span | None) -> tuple[list[Stretch], Found]:
     if not frames:
         return [], rest
     try:
+        guard.imported(".frame_list_sets", __package__)
         from .frame_list_sets import FrameIndex, listed_series
     except ImportError as error:
         raise MissingExtraError(f"{first.name}: reading its frames", "gwf") from error
-    series = listed_series(first, FrameIndex(frames, roots), own or None)
+    series = listed_series(first, FrameIndex(frames, roots, first.reading.memory), own or None)
     return [(first, it) for it in series], rest
 
 

@@ -15,24 +15,33 @@ from ..._base.types import Floats, Span
 from ..._data.channel import ChannelInfo
 from ..._data.rates import rate_of_step
 from ..._data.stretches import gap
+from . import guard
 from .file import File, Series, naming_damage, quoted
 from .frame_lists import ListEntry, is_within
 from .gwf import file_headers, place_samples
 from .gwf_headers import Header
-from .sources import Stored
+from .sources import Stored, check_room
 
 # By judgement: the most frames that are looked for when a list is opened, since a look can take
 # milliseconds on a cluster's disks; and the damaged ones after which the rest are not tried.
 _MOST_SOUGHT, _MOST_DAMAGED = 20_000, 8
+_ENTRY_SECONDS = 1e-4  # by judgement: the processor time that is allowed for indexing a frame
 _ROUNDING = 1e-6  # derived: seconds, as a GPS time in float64 is good to 2.4e-7 s
 
 
 class FrameIndex:
     """Listed frames in order of time, and the folders that they must lie in."""
 
-    def __init__(self, entries: Iterable[ListEntry], roots: tuple[Path, ...] | None) -> None:
+    def __init__(
+        self, entries: Iterable[ListEntry], roots: tuple[Path, ...] | None, memory: int | None
+    ) -> None:
         self.entries, self.roots = sorted(entries), roots
+        self.memory = memory  # as in `Stored`
+        guard.allow(_ENTRY_SECONDS * len(self.entries))
         self._ends = list(itertools.accumulate((entry.end for entry in self.entries), max))
+
+    def of(self, entries: Iterable[ListEntry]) -> "FrameIndex":
+        return FrameIndex(entries, self.roots, self.memory)
 
     @property
     def extent(self) -> Span:
@@ -54,7 +63,7 @@ class FrameIndex:
             )
         with naming_damage(entry.name):
             status = path.stat()
-        return Stored(path, entry.name, status.st_size, status.st_mtime_ns)
+        return Stored(path, entry.name, status.st_size, status.st_mtime_ns, self.memory)
 
 
 @dataclass(frozen=True)
@@ -68,6 +77,7 @@ class ListedSource:
     def read(self, first: int, last: int) -> Floats:
         entries = self._needed(first, last)
         present = min(last - first, sum(it.end - it.start for it in entries) * self.info.rate)
+        check_room(repr(self.info.name), round(present), self.index.memory)
         samples = gap(self.info, last - first, round(present))
         for entry in entries:
             place_samples(self.index.stored(entry), self.info, first, samples)
@@ -81,7 +91,7 @@ class ListedSource:
 
     def within(self, first: int, last: int) -> "ListedSource":
         """With only the frames that these samples need."""
-        return replace(self, index=FrameIndex(self._needed(first, last), self.index.roots))
+        return replace(self, index=self.index.of(self._needed(first, last)))
 
     def _needed(self, first: int, last: int) -> list[ListEntry]:
         start, end = (self.info.start + index / self.info.rate for index in (first, last))
@@ -118,11 +128,12 @@ def listed_series(file: File, index: FrameIndex, span: Span | None) -> list[Seri
                 left_out.add(header.name)
     file.note_skipped(sorted(left_out), "not a real time series")
     file.check_channels(len(seen))
+    guard.allow(10 * _ENTRY_SECONDS * len(seen))
     indexes: dict[frozenset[str], FrameIndex] = {}
     found: list[Series] = []
     for (name, rate, unit), sightings in sorted(seen.items()):
         if (own := frozenset(it.kind for it in sightings)) not in indexes:
-            indexes[own] = FrameIndex((it for it in index.entries if it.kind in own), index.roots)
+            indexes[own] = index.of(it for it in index.entries if it.kind in own)
         (first, last), (_, frame_start, header) = indexes[own].extent, sightings[0]
         slack = min(0.25, _ROUNDING * rate)
         earlier = math.floor((frame_start - first + header.offset) * rate + slack)
@@ -142,14 +153,15 @@ def _without_missing(file: File, index: FrameIndex, span: Span | None) -> FrameI
         report(number / len(sought), "Looking for frames")
         missing += [] if Path(entry.path).is_file() else [entry]
     if len(missing) == len(sought):
+        example = sought[0].name if file.reading.isolated else sought[0].path
         raise file.error(
             f"none of the frames that it lists{' in this span' if span else ''} exists here, such "
-            f"as {sought[0].path}: open it where the frames are, or make the list again"
+            f"as {example}: open it where the frames are, or make the list again"
         )
     if missing:
         names = quoted([entry.name for entry in missing], 2)
         file.note(f"listed frames are missing, and leave gaps: {names}")
-    return FrameIndex(set(index.entries) - set(missing), index.roots)
+    return index.of(set(index.entries) - set(missing))
 
 
 def _headers(file: File, index: FrameIndex, entries: list[ListEntry]) -> list[tuple[float, Header]]:

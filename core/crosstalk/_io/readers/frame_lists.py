@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 from ..._base.errors import CrosstalkError
+from . import guard
 from .file import File, naming_damage
 
 # By judgement: the levels of lists within lists, and the entries in all of them.
@@ -80,6 +81,7 @@ class _Unfolding:
         self._done.add(real)
         with naming_damage(name):
             text = _decoded(path.read_bytes())
+        guard.allow(len(text) / guard.PARSED)
         folder = str(path.absolute().parent)
         for number, line in enumerate(text.splitlines(), 1):
             if not _has_entry(line):

@@ -4,6 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ..._base.errors import CrosstalkError, MissingExtraError
@@ -11,7 +12,8 @@ from ..._base.progress import report
 from ..._base.types import Span
 from ..._base.wording import listed
 from ..._data.channelset import ChannelSet
-from .archives import is_archive, is_hidden, unpack
+from . import guard, isolation
+from .archives import is_archive, is_hidden, private_folder, unpack
 from .file import File, Reading, naming_damage, quoted
 from .foreign import ForeignFormatError
 from .formats import HEAD_BYTES, TEXT, Format, read_as, recognise
@@ -24,6 +26,8 @@ from .options import AmbiguousFileError, LimitError, NoSeriesError, ReadLimits, 
 # same note before it is said once for all.
 _DEEPEST_ARCHIVE = 3
 _MOST_ALIKE_NOTES = 3
+# By judgement: the processor time that is allowed for finding a file, and for joining a stretch.
+_ENTRY_SECONDS, _SERIES_SECONDS = 1e-2, 1e-3
 _PROSE = re.compile(
     r"(?i)(^|/)(readme|licen[cs]e|copying|notice|changelog)[^/]*$"
     r"|\.(md|rst|tex|html?|py|m|sh|ipynb|json|toml|ya?ml|ini|cfg|md5|sha256|ffl|lcf)$"
@@ -49,15 +53,39 @@ def read_files(
     opened. Archives are unpacked in `scratch`, which must last as long as the set is used.
     With `skip_damaged`, the files are treated as if they had been found in a folder.
     A `span` says which frames of a list will be used, and crops nothing. Without `follow_lists`,
-    a list of frames opens none. `isolated` is for a server, which no damaged file may harm.
+    a list of frames opens none.
+
+    If `isolated`, the files are listed in a child process, and libraries load their samples in
+    one too. A file that hangs or crashes it, or passes `limits.memory_bytes`, counts as damaged.
     """
     real_roots = None if roots is None else [Path(root).resolve() for root in roots]
-    reading = Reading(options, limits, real_roots, scratch)
     given = list(dict.fromkeys(map(Path, paths)))
     if not given:
         raise CrosstalkError("no file was given: name at least one file or folder")
+    reading = Reading(options, limits, real_roots, scratch, isolated)
+    request = given, dict(names or {}), reading, skip_damaged, span, follow_lists
+    if not isolated:
+        return _gathered(*request)
+    reading.scratch = scratch or private_folder()  # a child's own would not last
+    name = listed([(names or {}).get(path, path.name) for path in given], 2)
+    try:
+        return isolation.listed(_gathered, *request, name=name, memory=limits.memory_bytes)
+    finally:
+        with suppress(OSError):
+            for left_by_a_killed_child in reading.scratch.glob(f"*.{reading.mark}"):
+                left_by_a_killed_child.unlink()
+
+
+def _gathered(
+    given: list[Path],
+    names: Mapping[Path, str],
+    reading: Reading,
+    skip_damaged: bool,
+    span: Span | None,
+    follow_lists: bool,
+) -> ChannelSet:
     twins = {name for name, count in Counter(path.name for path in given).items() if count > 1}
-    files = [found for path in given for found in _files(path, twins, names or {}, reading)]
+    files = [found for path in given for found in _files(path, twins, names, reading)]
     lenient = skip_damaged and len(files) > 1
     found = [(file, named and not lenient) for file, named in files]
     stretches, found = follow(found, span) if follow_lists else ([], found)
@@ -65,8 +93,9 @@ def read_files(
     stretches += more
     stretches += [stretch for finish in reading.pending.values() for stretch in finish()]
     if not stretches:
-        raise _nothing_read(skipped, reading, [(names or {}).get(p, p.name) for p in given])
+        raise _nothing_read(skipped, reading, [names.get(path, path.name) for path in given])
     reading.notes += [f"skipped {error}" for error in skipped]
+    guard.allow(_SERIES_SECONDS * len(stretches))
     channels = join(stretches, reading)
     stretches[-1][0].check_channels(len(channels))
     used = [file.path.absolute() for file, _ in files] + reading.listed
@@ -121,6 +150,7 @@ def _files(
     path: Path, twins: set[str], names: Mapping[Path, str], reading: Reading
 ) -> Iterator[tuple[File, bool]]:
     """Each file at `path`, and whether the user named it."""
+    guard.allow(_ENTRY_SECONDS)
     twin = path.name in twins
     name = names.get(path) or (
         f"{path.parent.name}/{path.name}" if twin else path.name or str(path)
@@ -128,7 +158,8 @@ def _files(
     if not _inside(path, reading):
         raise CrosstalkError(f"{name}: it lies outside the data folders: copy it into one")
     if not path.exists():
-        raise CrosstalkError(f"{names.get(path, path)}: there is no such file: check the path")
+        shown = name if reading.isolated else names.get(path, path)
+        raise CrosstalkError(f"{shown}: there is no such file: check the path")
     if path.is_file():
         yield File(path, name, reading), True
         return
@@ -142,6 +173,7 @@ def _files(
         except OSError as error:
             reading.notes.append(f"skipped {folder.name}: {error.strerror}")
             continue
+        guard.allow(_ENTRY_SECONDS * len(entries))
         for entry in entries:
             label = names.get(entry) or entry.relative_to(path).as_posix()
             if entry.is_symlink() and not _inside(entry, reading):
@@ -163,7 +195,7 @@ def _inside(path: Path, reading: Reading) -> bool:
 def _stretches(file: File, named: bool, skipped: list[CrosstalkError], depth: int) -> list[Stretch]:
     with naming_damage(file.name):
         head = file.head(HEAD_BYTES)
-        content = unpack(file, head) if is_archive(head) else recognise(head)
+        content = _unpacked(file, head) if is_archive(head) else recognise(head)
     if content is TEXT and is_frame_list(head):
         raise file.no_series(
             "it is a list of frames, which is not followed in an upload, in an archive or among "
@@ -182,6 +214,13 @@ def _stretches(file: File, named: bool, skipped: list[CrosstalkError], depth: in
         except NoSeriesError as error:
             skipped.append(error)
     return found
+
+
+def _unpacked(file: File, head: bytes) -> list[File] | Format:
+    with guard.meeting(file.path, file.name, guard.PARSED):
+        members = unpack(file, head)
+    guard.allow(_ENTRY_SECONDS * len(members) if isinstance(members, list) else 0)
+    return members
 
 
 def _nothing_read(

@@ -1,14 +1,16 @@
 """Gravitational-wave frames. Files with the same channels share one index of their frames."""
 
+import functools
 from typing import Any
 
 import gwframe
 
 from ..._base.types import Floats
 from ..._data.channel import ChannelInfo
+from . import guard
 from .file import File, naming_damage
 from .gwf_headers import Header, HeaderReader
-from .gwf_samples import frames_of, open_frames, place_frames
+from .gwf_samples import Frame, frames_of, open_frames, place_frames
 from .gwf_sets import FrameSet
 from .sources import Stored
 
@@ -33,7 +35,7 @@ def read(file: File) -> None:
 def file_headers(file: Stored) -> list[tuple[float, Header]]:
     """By name, each channel's header in the first frame that has it, after that frame's start."""
     found: dict[str, tuple[float, Header]] = {}
-    with naming_damage(file.name):
+    with naming_damage(file.name), guard.meeting(file.path, file.name, guard.UNPACKED):
         headers, reader = HeaderReader(file.unchanged_path()), open_frames(file)
         count = len(reader.channels)
         for frame in frames_of(file, reader):
@@ -52,9 +54,18 @@ def place_samples(file: Stored, info: ChannelInfo, first: int, samples: Floats) 
     """
     with naming_damage(file.name):
         file.unchanged_path()
-        frames = sorted(frames_of(file, open_frames(file)), key=lambda frame: frame.start)
-    if frames:
+    if frames := _known_frames(file):
         place_frames(frames, info, first, samples)
+
+
+@functools.lru_cache(maxsize=64)
+def _known_frames(file: Stored) -> list[Frame]:
+    return file.run(_frames_in_order, file, size=file.size, seconds=file.size / guard.UNPACKED)
+
+
+def _frames_in_order(file: Stored) -> list[Frame]:
+    with naming_damage(file.name):
+        return sorted(frames_of(file, open_frames(file)), key=lambda frame: frame.start)
 
 
 def _check_end(file: File) -> None:

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from . import guard
+
 # Fixed by the format: the bytes before the first structure.
 _FILE_HEADER = 40
 _CODES = {
@@ -27,6 +29,7 @@ _TIME_SERIES_TYPES = (0, 1)
 VALIDITY = "dataValid"
 # Fixed by Zstandard: the bytes that its streams begin with.
 _ZSTD = b"\x28\xb5\x2f\xfd"
+_STRUCTURE_SECONDS = 1e-3  # by judgement: the processor time that is allowed for each structure
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,7 @@ class HeaderReader:
             length, number, instance = common.unpack(data)
             if length < common.size:
                 raise ValueError("a structure has no length")
+            guard.allow(_STRUCTURE_SECONDS)
             kind, layout = self._dictionary.get(number, ("", []))
             if number == 1:
                 name, elements = _value(stream, order, "STRING"), []

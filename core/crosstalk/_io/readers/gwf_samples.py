@@ -2,7 +2,7 @@
 
 import bisect
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,9 +13,12 @@ from gwframe.errors import ChannelNotFoundError
 from ..._base.errors import CrosstalkError
 from ..._base.types import Floats
 from ..._data.channel import ChannelInfo
+from . import guard
 from .file import naming_damage
 from .gwf_headers import VALIDITY
-from .sources import Stored
+from .sources import PIECE, Stored, check_room
+
+_FRAME_SECONDS = 0.01  # by judgement: the processor time that is allowed for finding a frame
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class FrameSource:
     block: int
 
     def read(self, first: int, last: int) -> Floats:
+        check_room(self.frames[0].file.name, last - first, self.frames[0].file.memory)
         samples = np.full(last - first, np.nan)
         place_frames(self.frames, self.info, first, samples)
         return samples
@@ -51,23 +55,54 @@ def place_frames(frames: Sequence[Frame], info: ChannelInfo, first: int, samples
     def index(time: float) -> int:
         return round((time - info.start) * info.rate)
 
-    def place(frame: Frame) -> tuple[int, int]:
-        if (found := _frame_samples(frame, info)) is None:
-            return first, last
-        offset, values = found
-        at = round((frame.start - info.start + offset) * info.rate)
-        wanted = values[max(0, first - at) : max(0, last - at)]
-        samples[max(0, at - first) :][: len(wanted)] = wanted
-        return at, at + len(values)
+    def place(some: Sequence[Frame]) -> tuple[int, int]:
+        reached = []
+        for batch, size in _batches(some, info.rate):
+            file = batch[0].file
+            size += file.size  # its table of contents may be much of it
+            seconds = size / guard.UNPACKED + _FRAME_SECONDS * len(batch)
+            cuts = file.run(_cuts, batch, info, first, last, size=size, seconds=seconds)
+            for at, after, wanted in cuts:
+                samples[max(0, at - first) :][: len(wanted)] = wanted
+                reached.append((at, after))
+        return reached[0][0], reached[-1][1]
 
     begin = min(bisect.bisect(frames, first, key=lambda f: index(f.end)), len(frames) - 1)
     end = max(bisect.bisect_left(frames, last, key=lambda f: index(f.start)), begin + 1)
-    covered = [place(frame) for frame in frames[begin:end]]
-    lowest, highest = covered[0][0], covered[-1][1]
+    lowest, highest = place(frames[begin:end])
     while lowest > first and (begin := begin - 1) >= 0:
-        lowest = place(frames[begin])[0]
+        lowest = place([frames[begin]])[0]
     while highest < last and (end := end + 1) <= len(frames):
-        highest = place(frames[end - 1])[1]
+        highest = place([frames[end - 1]])[1]
+
+
+def _batches(frames: Sequence[Frame], rate: float) -> Iterator[tuple[list[Frame], float]]:
+    """Frames of one file that are loaded in one call, and the bytes of a channel in them."""
+    batch: list[Frame] = []
+    count = 0.0
+    for frame in frames:
+        if batch and (frame.file != batch[0].file or count >= PIECE):
+            yield batch, 8 * count
+            batch, count = [], 0.0
+        batch.append(frame)
+        count += max(0.0, (frame.end - frame.start) * rate)
+    yield batch, 8 * count
+
+
+def _cuts(
+    frames: list[Frame], info: ChannelInfo, first: int, last: int
+) -> list[tuple[int, int, Any]]:
+    """Where each frame's samples begin and end, and those of them from `first` up to `last`."""
+    cuts: list[tuple[int, int, Any]] = []
+    for frame in frames:
+        if (found := _frame_samples(frame, info)) is None:
+            cuts.append((first, last, ()))
+            continue
+        offset, values = found
+        with naming_damage(frame.file.name):
+            at = round((frame.start - info.start + offset) * info.rate)
+        cuts.append((at, at + len(values), values[max(0, first - at) : max(0, last - at)]))
+    return cuts
 
 
 def _frame_samples(frame: Frame, info: ChannelInfo) -> tuple[float, Any] | None:

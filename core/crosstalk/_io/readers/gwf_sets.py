@@ -9,6 +9,7 @@ from ..._base.errors import CrosstalkError
 from ..._data.channel import ChannelInfo
 from ..._data.joining import MOVED, OFF_GRID
 from ..._data.rates import rate_of_step
+from . import guard
 from .file import File, Series, naming_damage, quoted
 from .gwf_headers import Header, HeaderReader
 from .gwf_samples import Frame, FrameSource
@@ -18,6 +19,7 @@ from .sources import Stored
 _ADJACENT = 1e-6
 # By judgement: up to this many headers, which take about 0.1 s, every frame is examined.
 _FEW_HEADERS = 2000
+_STEP_SECONDS = 1e-3  # by judgement: the processor time allowed for placing a frame or a stretch
 
 # Frames by their place in the set, each with a channel's header in it.
 _Seen = list[tuple[int, Header]]
@@ -53,6 +55,7 @@ class FrameSet:
         self._frames += frames
 
     def __call__(self) -> list[tuple[File, Series]]:
+        guard.allow(_STEP_SECONDS * len(self._frames))
         runs = _runs(self._frames)
         self._frames = [frame for run in runs for frame in run]
         self._examine(0, len(self._frames) - 1)
@@ -71,6 +74,7 @@ class FrameSet:
             for name in self._names:
                 seen = [(at, h[name]) for at, h in examined if name in h and h[name].is_series]
                 for begin, end, alike in _stretches(seen, bounds):
+                    guard.allow(_STEP_SECONDS * len(alike))
                     frames = shared.get((begin, end)) or self._frames[begin:end]
                     source, off_grid = self._source(frames, begin, alike)
                     found.append((self._files[frames[0].file], source))
@@ -83,7 +87,8 @@ class FrameSet:
     def _headers(self, frame: Frame) -> dict[str, Header]:
         if frame not in self._examined:
             reader = self._readers.setdefault(frame.file, HeaderReader(frame.file.path))
-            self._examined[frame] = reader.headers(frame.number)
+            with guard.meeting(frame.file.path, frame.file.name, guard.UNPACKED):
+                self._examined[frame] = reader.headers(frame.number)
         return self._examined[frame]
 
     def _examine(self, low: int, high: int) -> None:

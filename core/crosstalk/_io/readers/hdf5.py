@@ -1,5 +1,6 @@
 """HDF5 from gwpy, GWOSC and ndscope, netCDF-4, and plain datasets."""
 
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from ..._base.errors import CrosstalkError
 from ..._data.channel import ChannelInfo
 from ..record import dataset_attributes, dataset_keys, recorded_series
+from . import guard
 from .arrays import tree_series
 from .cf_packing import states_packing, unpacking
 from .facts import Facts, fact_key, plain, text_of
@@ -18,7 +20,7 @@ from .file import File, Series, naming_damage, quoted
 from .hdf5_dimensions import Dimensions
 from .hdf5_filters import missing_filter
 from .options import AmbiguousFileError, NoSeriesError
-from .sources import Stored
+from .sources import PIECE, Stored
 from .tree import Array, Group, Opener, Pick, raw_opener
 
 # All by judgement: the levels of nested groups; the compression above which a dataset counts
@@ -26,6 +28,10 @@ from .tree import Array, Group, Opener, Pick, raw_opener
 _DEEPEST = 32
 _BEST_RATIO = 100
 _MOST_LABELS = 100_000
+# By judgement: the processor time that is allowed for each member of a group; the bytes that a
+# chunk costs beyond its own; and the chunks that a child loads at a time.
+MEMBER_SECONDS = 0.02
+_CHUNK_COST, _MOST_CHUNKS = 2048, 2**13
 _METADATA_GROUPS = ("meta", "metadata", "header", "info")
 
 Members = dict[str, h5py.Group | h5py.Dataset]
@@ -63,8 +69,19 @@ class DatasetSource:
     file: Stored
     path: str | bytes
     pick: Pick
+    chunk_length: int  # the samples that are unpacked together
+    chunk_bytes: int
 
     def read(self, first: int, last: int) -> NDArray[Any]:
+        chunks = min(max(PIECE // self.chunk_length, 1), _MOST_CHUNKS)
+        return self.file.in_pieces(self._piece, first, last, chunks * self.chunk_length)
+
+    def _piece(self, first: int, last: int) -> NDArray[Any]:
+        work = ((last - first) // self.chunk_length + 2) * (self.chunk_bytes + _CHUNK_COST)
+        size = self.chunk_bytes + 8 * (last - first)
+        return self.file.run(self._unpack, first, last, size=size, seconds=work / guard.UNPACKED)
+
+    def _unpack(self, first: int, last: int) -> NDArray[Any]:
         with naming_damage(self.file.name), open_hdf5(self.file.unchanged_path()) as handle:
             dataset = handle[self.path]
             fault = missing_filter(dataset)
@@ -106,6 +123,7 @@ class Walk:
         links: list[str] = []
         outside: list[str] = []
         for key in group:
+            guard.allow(MEMBER_SECONDS)
             name = key if isinstance(key, str) else key.decode("latin-1")
             raw = key.encode(errors="surrogateescape") if isinstance(key, str) else key
             kind = group.id.links.get_info(raw).type
@@ -150,12 +168,15 @@ class Walk:
             self.file.check_unpacked(dataset.nbytes)
         if dataset.chunks:  # HDF5 unpacks a whole chunk to give one sample.
             self.file.check_unpacked(np.prod(dataset.chunks, dtype=float) * dtype.itemsize)
-        return lambda info, pick: DatasetSource(info, stored, path, pick)
+        chunk = dataset.chunks or tuple(min(max(side, 1), 2**10) for side in dataset.shape)
+        size = math.prod(chunk) * dtype.itemsize
+        return lambda info, pick: DatasetSource(info, stored, path, pick, chunk[pick.axis], size)
 
 
 def attributes(member: h5py.Group | h5py.Dataset) -> Facts:
     facts, stored = {}, member.attrs
     for key in stored:
+        guard.allow(MEMBER_SECONDS / 10)
         try:
             facts[fact_key(str(key))] = plain(stored[key])
         except (OSError, TypeError, ValueError):  # A type that NumPy lacks says nothing we need.

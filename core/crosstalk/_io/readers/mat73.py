@@ -6,10 +6,11 @@ import h5py
 import numpy as np
 
 from ..._data.channel import ChannelInfo
+from . import guard
 from .facts import fact_key, text_of
 from .file import File, Series
 from .foreign import refuse_eeglab
-from .hdf5 import Walk, attributes, open_hdf5
+from .hdf5 import MEMBER_SECONDS, Walk, attributes, open_hdf5
 from .tree import OPAQUE, Array, Group, Pick
 
 # By judgement, to bound the work on a damaged file: the levels of nesting, the characters in
@@ -91,6 +92,7 @@ class _MatReader:
         self.cells += references.size
         if self.cells > _MOST_CELLS:
             raise self.file.error(f"it has over {_MOST_CELLS:,} cells: save plain arrays")
+        guard.allow(MEMBER_SECONDS * references.size)
         targets = [self.handle[reference] for reference in references[()].ravel()]
         if not all(isinstance(t, h5py.Group) or self.walk.is_inside(t) for t in targets):
             raise self.file.error("it keeps values in other files: save it again from MATLAB")

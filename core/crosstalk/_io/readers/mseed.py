@@ -1,6 +1,5 @@
 """miniSEED 2 and 3. Listing reads the records' headers; samples are decoded on demand."""
 
-import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,8 +12,9 @@ from ..._base.types import Floats
 from ..._data import stamps
 from ..._data.channel import ChannelInfo
 from ..._data.seed import RECORD_SIGNATURE, seed_rate, seed_starts
+from . import guard
 from .file import File, Series, naming_damage, quoted
-from .sources import Stored
+from .sources import Stored, check_room
 
 # Fixed by the format: the encoding of a record that holds text, and the header of a noise record,
 # which is a sequence number and blanks. Recorders also pad files with zeros.
@@ -24,6 +24,8 @@ _BLANK = re.compile(rb"[\d \0]{6}[ \0]{42}")
 _FEWEST_HEADER_BYTES = 64
 # As in libmseed: records whose rates differ by less than this fraction have the same rate.
 _SAME_RATE = 1e-4
+_MOST_RECORDS = 2048  # by judgement: those that are decoded in one call
+_RUN_SECONDS = 0.01  # by judgement: the processor time allowed for a run, or for 100 records
 _RECORD = np.dtype(
     [("file", "i4"), ("offset", "i8"), ("size", "i4"), ("count", "i8"), ("start", "f8")]
 )
@@ -40,20 +42,33 @@ class RecordSource:
 
     def read(self, first: int, last: int) -> Floats:
         begin = int(np.searchsorted(self.firsts, first, side="right")) - 1
-        wanted = self.records[begin : np.searchsorted(self.firsts, last)].tolist()
+        wanted = self.records[begin : np.searchsorted(self.firsts, last)]
         blocks = []
-        for number, records in itertools.groupby(wanted, lambda record: record[0]):
-            file = self.files[number]
-            with naming_damage(file.name), file.unchanged_path().open("rb") as stream:
-                clear_error_messages()
-                for _, offset, size, *_ in records:
-                    stream.seek(offset)
-                    record = MS3Record.parse(stream.read(size), unpack_data=True)
-                    blocks.append(np.array(record.np_datasamples, dtype=np.float64))
-                # libmseed only logs a record that fails its own check, and returns wrong samples.
-                if failed := [text for text in get_error_messages() if "integrity" in text]:
-                    raise ValueError(failed[0])
-        return np.concatenate(blocks)[first - self.firsts[begin] :][: last - first]
+        for own in np.split(wanted, np.flatnonzero(np.diff(wanted["file"])) + 1):
+            file = self.files[int(own["file"][0])]
+            check_room(file.name, last - first, file.memory)
+            for some in np.split(own, range(_MOST_RECORDS, len(own), _MOST_RECORDS)):
+                places, size = some[["offset", "size"]].tolist(), int(some["size"].sum())
+                blocks.append(
+                    file.run(_decoded, file, places, size=16 * size, seconds=size / guard.PARSED)
+                )
+        samples = np.concatenate(blocks, dtype=np.float64)
+        return samples[first - self.firsts[begin] :][: last - first]
+
+
+def _decoded(file: Stored, places: list[tuple[int, int]]) -> np.ndarray:
+    """The samples in the records that have these offsets and sizes."""
+    blocks = []
+    with naming_damage(file.name), file.unchanged_path().open("rb") as stream:
+        clear_error_messages()
+        for offset, size in places:
+            stream.seek(offset)
+            record = MS3Record.parse(stream.read(size), unpack_data=True)
+            blocks.append(np.array(record.np_datasamples))
+        # libmseed only logs a record that fails its own check, and returns wrong samples.
+        if failed := [text for text in get_error_messages() if "integrity" in text]:
+            raise ValueError(failed[0])
+        return np.concatenate(blocks)
 
 
 class RecordSet:
@@ -81,6 +96,7 @@ class RecordSet:
         remarks: dict[str, list[str]] = {}
         for name, by_rate in self._runs.items():
             for nominal, runs in by_rate.items():
+                guard.allow(_RUN_SECONDS * (len(runs) + sum(map(len, runs)) / 100))
                 recordings = _recordings(runs, nominal)
                 longest = max(recordings, key=len)
                 rate = stamps.true_rate(longest["start"], longest["count"], nominal, rates)

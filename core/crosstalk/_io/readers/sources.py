@@ -2,24 +2,32 @@
 
 import functools
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.errors import CrosstalkError
 from ..._base.types import Floats
+from ..._base.wording import format_size
 from ..._data.channel import ChannelInfo
 from ..._data.channelset import ChannelSet
 from ..._data.stretches import Joined, Scattered, Series, samples_of
+from . import guard, isolation
 from .file import File, naming_damage
+from .options import LimitError
+
+Value = TypeVar("Value")
 
 # By judgement, to bound memory: the samples in a block (8 MiB as float64), and the bytes of
 # neighbouring columns that are kept for the next read.
 _BLOCK = 2**20
 _STRIP_BYTES = 2**26
+# By judgement: the samples that a child loads at a time, unless more are packed together.
+PIECE = 2**21
 
 
 @dataclass(frozen=True)
@@ -30,11 +38,13 @@ class Stored:
     name: str
     size: int
     modified: int
+    memory: int | None = None  # if libraries may open it only in a child, the most that may take
 
     @classmethod
     def of(cls, file: File) -> "Stored":
         status = file.path.stat()
-        return cls(file.path.absolute(), file.name, status.st_size, status.st_mtime_ns)
+        path, memory = file.path.absolute(), file.reading.memory
+        return cls(path, file.name, status.st_size, status.st_mtime_ns, memory)
 
     def unchanged_path(self) -> Path:
         status = self.path.stat()
@@ -43,6 +53,43 @@ class Stored:
                 f"{self.name}: the file has changed since it was opened: reopen it"
             )
         return self.path
+
+    def run(
+        self, function: Callable[..., Value], *arguments: Any, size: float, seconds: float
+    ) -> Value:
+        """Call a function that gives this file to a library; in a child, if it is isolated.
+
+        For a good file, the call holds about `size` bytes, and computes for well under `seconds`.
+        """
+        if self.memory is None or guard.is_guarded():
+            guard.allow(seconds)
+            return function(*arguments)
+        subject = guard.Subject(self.name, (str(self.path), self.size, self.modified))
+        return isolation.loaded(
+            function, *arguments, subject=subject, memory=self.memory, size=size, seconds=seconds
+        )
+
+    def in_pieces(
+        self, read: Callable[[int, int], NDArray[Any]], first: int, last: int, step: int
+    ) -> NDArray[Any]:
+        """`read(first, last)`. If the file is isolated, it is cut at the multiples of `step`."""
+        if self.memory is None or last - first <= step:
+            return read(first, last)
+        check_room(self.name, last - first, self.memory)
+        samples = np.empty(last - first)
+        for multiple in range(first - first % step, last, step):
+            begin, end = max(first, multiple), min(last, multiple + step)
+            samples[begin - first : end - first] = read(begin, end)
+        return samples
+
+
+def check_room(name: str, count: int, memory: int | None) -> None:
+    """A damaged header may claim any number of samples, so ask before making room for them."""
+    if memory is not None and 8 * count > memory:
+        raise LimitError(
+            f"{name}: {count:,} samples take more than the memory limit of {format_size(memory)}: "
+            "choose a shorter span, or raise the limit"
+        )
 
 
 @dataclass(frozen=True)

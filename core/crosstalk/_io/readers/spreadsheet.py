@@ -11,6 +11,7 @@ from typing import Any
 
 from python_calamine import CalamineWorkbook
 
+from . import guard
 from .file import File, Series
 from .join import renamed
 from .options import NoSeriesError
@@ -70,6 +71,7 @@ def _check_extent(file: File) -> None:
             with archive.open(member) as stream:
                 tail = b""
                 while block := stream.read(2**22):
+                    guard.allow(len(block) / guard.PARSED)
                     places, tail = _CELL.findall(tail + block), block[-32:]
                     cells += len(places)
                     rows = max(rows, *(int(row) for _, row in places), 0)

@@ -15,10 +15,11 @@ from ..._base.gpstime import utc_to_gps
 from ..._data import stamps
 from ..._data.channel import ChannelInfo
 from ..._data.labels import SECONDS_IN, is_frequency, time_unit
+from . import guard
 from .arrays import tree_series
 from .facts import Facts, fact_key, plain, rate_of, text_of
 from .file import File, Series, naming_damage
-from .sources import Stored
+from .sources import PIECE, Stored
 from .tree import Array, Group, Pick, unix_seconds
 
 # Fixed by the format: the bytes that begin each segment, and their flag for the byte order.
@@ -41,6 +42,14 @@ class TdmsSource:
     skipped: int = 0
 
     def read(self, first: int, last: int) -> NDArray[Any]:
+        # The pieces are large, since each parses the headers of all the segments again.
+        return self.file.in_pieces(self._piece, first, last, 4 * PIECE)
+
+    def _piece(self, first: int, last: int) -> NDArray[Any]:
+        size, seconds = 8 * (self.file.size + last - first), self.file.size / guard.PARSED
+        return self.file.run(self._unpack, first, last, size=size, seconds=seconds)
+
+    def _unpack(self, first: int, last: int) -> NDArray[Any]:
         # Given a stream, npTDMS does not look for an index file beside it.
         with naming_damage(self.file.name), self.file.unchanged_path().open("rb") as stream:
             channel = TdmsFile.open(stream)[self.group][self.channel]

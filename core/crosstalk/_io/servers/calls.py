@@ -4,88 +4,29 @@ The client has no timeout and cannot be interrupted, so it runs in a child proce
 killed. That also keeps its import, which may download leap seconds, out of this process.
 """
 
-import atexit
 import math
 import os
-import pickle
-import queue
 import re
-import subprocess
-import sys
-import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
+from ..._base.children import ChildPool
 from ..._base.errors import CrosstalkError, DataServerError
 
 TIMEOUT_VARIABLE, TOKEN_VARIABLE = "CROSSTALK_ARRAKIS_TIMEOUT", "CROSSTALK_ARRAKIS_TOKEN"
 
-# By judgement, in seconds: how long a server may stall, how long the client may take to start,
-# and how soon a cancellation is noticed.
-_TIMEOUT, _START_SECONDS, _GLANCE_SECONDS = 30.0, 60.0, 0.1
+# By judgement, in seconds: how long a server may stall, and how long the client may take to start.
+_TIMEOUT, _START_SECONDS = 30.0, 60.0
 _MOST_IDLE = 2  # by judgement: each child holds about 130 MB, and takes a second to start
+_STOPPED = "", "the Arrakis client stopped"
+
+_pool = ChildPool(f"{__package__}.client", _MOST_IDLE)
 
 
 class RefusalError(DataServerError):
     """The server is there, but does not give what was asked for."""
-
-
-class _Child:
-    def __init__(self) -> None:
-        script = Path(__file__).with_name("client.py")
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", script],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-        )
-        self.is_ready = False
-        self._replies: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
-        threading.Thread(target=self._listen, name="arrakis", daemon=True).start()
-
-    def _listen(self) -> None:
-        assert self.process.stdout
-        with self.process.stdout as stream, suppress(EOFError, OSError, pickle.UnpicklingError):
-            while True:
-                self._replies.put(pickle.load(stream))
-        self._replies.put(("failed", ("", "the Arrakis client stopped")))
-
-    def send(self, request: object) -> None:
-        assert self.process.stdin
-        with suppress(OSError):  # its death comes as a reply
-            self.process.stdin.write(pickle.dumps(request))
-            self.process.stdin.flush()
-
-    def receive(self, deadline: float, waiting: Callable[[], None]) -> tuple[str, Any]:
-        while True:
-            waiting()
-            try:
-                return self._replies.get(timeout=_GLANCE_SECONDS)
-            except queue.Empty:
-                if time.monotonic() > deadline:
-                    return "late", None
-
-    def kill(self) -> None:
-        assert self.process.stdin
-        self.process.kill()
-        self.process.wait()
-        with suppress(OSError):
-            self.process.stdin.close()
-
-
-_idle: list[_Child] = []
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_idle.clear)
-
-
-@atexit.register
-def _dismiss_idle() -> None:
-    while _idle:
-        _idle.pop().kill()
 
 
 def call(
@@ -100,13 +41,12 @@ def call(
     The server fails once it is more than the timeout behind that pace. `waiting` is called
     often, and either may raise to stop the call.
     """
-    timeout, child = _timeout(), _hire()
-    try:
-        if not child.is_ready:
+    timeout = _timeout()
+    with _pool.hired() as child:
+        if child.is_new:
             kind, value = child.receive(time.monotonic() + _START_SECONDS, waiting)
             if kind != "done":
-                raise _not_started(value)
-            child.is_ready = True
+                raise _not_started(_STOPPED if kind == "ended" else value)
         child.send((address, os.environ.get(TOKEN_VARIABLE), name, arguments))
         deadline, answered = time.monotonic() + timeout, False
         while (reply := child.receive(deadline, waiting))[0] == "more":
@@ -117,23 +57,8 @@ def call(
                 f"the data server {address} {fault}: try again, or allow it more seconds with "
                 f"{TIMEOUT_VARIABLE}"
             )
-        if reply[0] == "failed":
-            raise _explained(address, answered, *reply[1])
-    except BaseException:
-        child.kill()
-        raise
-    if len(_idle) < _MOST_IDLE:
-        _idle.append(child)
-    else:
-        child.kill()
-
-
-def _hire() -> _Child:
-    with suppress(IndexError):
-        while (child := _idle.pop()).process.poll() is not None:
-            child.kill()
-        return child
-    return _Child()
+        if reply[0] != "done":
+            raise _explained(address, answered, *(_STOPPED if reply[0] == "ended" else reply[1]))
 
 
 def _timeout() -> float:

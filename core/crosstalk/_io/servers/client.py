@@ -1,22 +1,17 @@
-"""The program that runs the official Arrakis client, for `calls`. It needs no Crosstalk.
+"""What runs the official Arrakis client, in a child process of `calls`.
 
-It reads pickled requests from stdin. It answers each with pickled pairs on stdout: any number of
-("more", value), and then ("done", None) or ("failed", (the error's class name, its text)).
+It answers each request with any number of ("more", value), and then ("done", None) or
+("failed", (the error's class name, its text)).
 """
 
-import logging
-import os
-import pickle
-import queue
-import signal
-import sys
-import threading
 import time
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+
+from ..._base.child_program import Line
 
 # Fixed by the client: where channels come from several back ends, it holds 1,000 blocks of the
 # faster ones, and turns any more into gaps.
@@ -62,42 +57,16 @@ def _bundled(items: Iterator[Any]) -> Iterator[list[Any]]:
         yield bundle
 
 
-def _listen(requests: "queue.SimpleQueue[Any]") -> None:
-    """The process ends with its parent, even while the client hangs."""
-    try:
-        while True:
-            requests.put(pickle.load(sys.stdin.buffer))
-    finally:
-        os._exit(0)
-
-
-def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl+C means
-    logging.disable()
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever a library prints must not come between the replies
-
-    def send(kind: str, value: Any = None) -> None:
-        pickle.dump((kind, value), replies, pickle.HIGHEST_PROTOCOL)
-        replies.flush()
-
+def serve(line: Line) -> None:
     try:
         import arrakis
 
-        requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        threading.Thread(target=_listen, args=(requests,), daemon=True).start()
         while True:
-            send("done")
-            address, token, call, arguments = requests.get()
+            line.send("done")
+            address, token, call, arguments = line.receive()
             # Unless it is told not to, the client looks for the user's tokens and sends one.
             client = arrakis.Client(address, token=token or False)
             for value in {"find": find, "stream": stream}[call](client, *arguments):  # type: ignore[operator]
-                send("more", value)
+                line.send("more", value)
     except Exception as error:
-        send("failed", (type(error).__name__, str(error.args[0] if error.args else "")))
-    finally:
-        os._exit(1)  # the client's threads would keep the process alive
-
-
-if __name__ == "__main__":
-    main()
+        line.send("failed", (type(error).__name__, str(error.args[0] if error.args else "")))
