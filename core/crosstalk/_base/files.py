@@ -1,5 +1,6 @@
 """Writing a file so that it appears whole or not at all."""
 
+import errno
 import os
 import secrets
 from collections.abc import Iterator, Sequence
@@ -7,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from .errors import CrosstalkError
+from .room import naming_no_room
 
 
 def check_destination(path: Path) -> None:
@@ -37,9 +39,19 @@ def replacing(path: Path) -> Iterator[Path]:
     check_destination(path)
     partial = path.with_name(f".crosstalk-{secrets.token_hex(6)}.partial")
     try:
-        yield partial
-        with partial.open("rb+") as stream:
-            os.fsync(stream.fileno())
-        partial.replace(path)
+        with naming_no_room(path):
+            yield partial
+            _flush(partial)
+            partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _flush(path: Path) -> None:
+    """A network file system may report a full disk only now, or may have no such call."""
+    with path.open("rb+") as stream:
+        try:
+            os.fsync(stream.fileno())
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP):
+                raise

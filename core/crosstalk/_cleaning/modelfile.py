@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.errors import CrosstalkError
 from .._base.files import replacing
+from .._base.room import NoRoomError
 from .._base.types import Floats
 from .._data.channel import ChannelInfo
 from .._subtraction.filters import CouplingFilter, Drift, Regressor, Response
@@ -68,6 +69,8 @@ def save(contents: ModelContents, path: str | os.PathLike[str]) -> None:
     try:
         with replacing(Path(path)) as partial, partial.open("wb") as file:
             np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
+    except NoRoomError:
+        raise
     except OSError as error:
         raise CrosstalkError(f"{path}: the model cannot be written: {error.strerror}") from error
 

@@ -1,5 +1,8 @@
 """Series written as gravitational-wave frames (GWF)."""
 
+import errno
+import os
+import struct
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -15,6 +18,10 @@ _SECONDS = 64  # of a frame, by judgement: a reader decompresses a whole frame a
 _MOST_SAMPLES = 1 << 22  # of one channel in a frame, likewise
 # Fixed by the format: unsigned 32-bit GPS seconds, nanoseconds, and a 16-bit length of text.
 _LAST_GPS, _TIME_STEP, _LONGEST_TEXT = 2**32 - 1, 1e-9, 65_000
+# Fixed by the format too: the bytes of the record that ends a file, by the format's version. It
+# begins with its own length, and after ten more bytes it gives the file's.
+_END_BYTES, _END_RECORD = {8: 46, 9: 50}, struct.Struct("=Q10xQ")
+_PROBE_BYTES = 1 << 20  # by judgement: more than is left in a disk's last block
 
 
 def frame_library(name: str) -> Any:
@@ -66,6 +73,23 @@ def write_frames(
                 frame.add_history("crosstalk", record[begin : begin + _LONGEST_TEXT])
             writer.write_frame(frame)
             done += len(blocks[0])
+    _check_whole(path)
+
+
+def _check_whole(path: Path) -> None:
+    """The frame library takes a write that a full disk cut short for a success."""
+    with path.open("rb+") as file:
+        version, size = file.read(6)[5:], file.seek(0, os.SEEK_END)
+        if version and version[0] not in _END_BYTES:
+            return
+        if version and size >= (length := _END_BYTES[version[0]]):
+            file.seek(size - length)
+            if _END_RECORD.unpack(file.read(_END_RECORD.size)) == (length, size):
+                return
+        # Writing on makes the system say why: the disk, a quota or a limit on the file's size.
+        file.seek(size)
+        file.write(bytes(_PROBE_BYTES))
+    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))  # there is room again by now
 
 
 def _frame_lengths(infos: Sequence[ChannelInfo]) -> list[int]:

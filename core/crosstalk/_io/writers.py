@@ -1,7 +1,6 @@
 """Exported files: series as HDF5, CSV or GWF, and a table as CSV."""
 
 import csv
-import errno
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,11 +12,13 @@ from numpy.typing import ArrayLike
 
 from .._base.errors import CrosstalkError
 from .._base.files import check_outputs, replacing
+from .._base.room import NoRoomError
 from .._base.types import Floats
 from .._data.adapters import as_channel_set
 from .._data.channel import ChannelInfo
 from .._data.channelset import ChannelSet
 from .frames import check_frames, write_frames
+from .hdf5_output import new_hdf5
 from .readers.formats import is_plausible
 from .record import (
     CSV_MARK,
@@ -34,7 +35,6 @@ if TYPE_CHECKING:
 
 _SUFFIXES = {".h5": "hdf5", ".hdf5": "hdf5", ".hdf": "hdf5", ".csv": "csv", ".gwf": "gwf"}
 _CELLS_AT_ONCE = 100_000  # by judgement: it bounds the text that is held in memory
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def write(
@@ -63,7 +63,7 @@ def write(
     ------
     CrosstalkError
         If the format cannot hold these channels, if they were read from this very file, or if
-        the file cannot be written.
+        the file cannot be written. For a full disk it is an `OSError` too, with its ``errno``.
 
     Examples
     --------
@@ -91,11 +91,13 @@ def write(
         with replacing(path) as partial:
             writers = {"hdf5": _write_hdf5, "csv": _write_csv, "gwf": _write_gwf}
             writers[kind](partial, channels, infos, record)
+    except NoRoomError:
+        raise
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else " ".join(str(error).split())[:160]
-        remedy = "free some space" if error.errno in _NO_ROOM else "check the name and the disk"
         raise CrosstalkError(
-            f"{path.name} could not be written ({cause}): {remedy}, or choose another folder"
+            f"{path.name} could not be written ({cause}): "
+            "check the name and the disk, or choose another folder"
         ) from error
 
 
@@ -136,12 +138,10 @@ def _write_gwf(path: Path, channels: ChannelSet, infos: Sequence[ChannelInfo], r
 def _write_hdf5(
     path: Path, channels: ChannelSet, infos: Sequence[ChannelInfo], record: str
 ) -> None:
-    import h5py
-
-    # Through Python's own file, a full disk is one plain OSError and leaves nothing open.
-    with path.open("w+b") as stream, h5py.File(stream, "w", track_order=len(infos) > 1) as file:
+    with new_hdf5(path, track_order=len(infos) > 1) as (file, check):
         for info, dataset in zip(infos, _create_datasets(file, infos, record), strict=True):
             dataset[...] = channels[info.name].samples
+            check()
 
 
 def create_series(

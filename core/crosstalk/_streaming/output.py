@@ -12,6 +12,7 @@ from .._base.progress import report
 from .._base.types import Floats
 from .._dsp.window import ramp
 from .._io.frames import write_frames
+from .._io.hdf5_output import new_hdf5
 from .._io.record import record_of
 from .._io.writers import create_series, write_series_header, write_series_rows
 from .plan import Plan
@@ -89,12 +90,11 @@ def write_blocks(
         write_frames(path, [info], [blocks], record_of(metadata, [info]))
         return
     if kind == "hdf5":
-        import h5py
-
-        with h5py.File(path, "w") as file:
+        with new_hdf5(path) as (file, check):
             dataset = create_series(file, info, metadata)
             for block in blocks:
                 dataset[first : first + len(block)] = block
+                check()
                 first += len(block)
         return
     with path.open("w", encoding="utf-8", newline="") as stream:
