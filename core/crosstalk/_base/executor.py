@@ -1,19 +1,20 @@
 """Run independent tasks on this machine's threads, or on a Dask cluster, through one interface."""
 
-import asyncio
-import logging
+import pickle
 import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent import futures
 from contextlib import contextmanager
+from importlib.util import find_spec
 from itertools import islice
 from typing import Any, TypeVar
 
 from .._version import __version__
-from .errors import CrosstalkError, MissingExtraError
+from .errors import CrosstalkError, DataServerError, MissingExtraError
 from .progress import report, watching
+from .scheduler import connected
 from .threads import _worker, single_threaded_blas, thread_count
 
 Item = TypeVar("Item")
@@ -23,6 +24,16 @@ Activity = str | Callable[[int], str]  # of the number of tasks that are done
 # By judgement, as what a user will wait for:
 _POLL_SECONDS = 0.2  # how soon a cancellation is noticed
 _CONNECT_SECONDS = 5.0  # for a scheduler to answer
+
+# The extra that installs each library which a task may need, as in pyproject.toml.
+_EXTRAS = {
+    "gwframe": "gwf",
+    "pymseed": "formats",
+    "nptdms": "formats",
+    "python_calamine": "formats",
+    "pyarrow": "parquet",
+    "arrakis": "arrakis",
+}
 
 
 class Executor(ABC):
@@ -184,8 +195,15 @@ class _Cluster(Executor):
 
 
 class _Parcel:
+    """Stays sealed until `_on_worker` opens it, which can then say what the worker lacks.
+
+    So the scheduler, which unpickles whatever it is sent, needs no reader's library.
+    """
+
     def __init__(self, work: Callable[[Any], Any], item: Any) -> None:
-        self.work, self.item, self.version = work, item, __version__
+        from distributed.protocol.pickle import dumps  # which can send a local function too
+
+        self.contents, self.version = dumps((work, item)), __version__
 
 
 def _on_worker(task: _Parcel) -> Any:
@@ -195,34 +213,33 @@ def _on_worker(task: _Parcel) -> Any:
             "install the same version on both"
         )
     _worker.busy = True  # Dask gives a task one core
-    with single_threaded_blas():
-        return task.work(task.item)
+    try:
+        work, item = pickle.loads(task.contents)
+        with single_threaded_blas():
+            return work(item)
+    except MissingExtraError as error:
+        raise _lacking(error.extra) from error
+    except ImportError as error:
+        if extra := _EXTRAS.get((error.name or "").partition(".")[0]):
+            raise _lacking(extra) from error
+        raise CrosstalkError(
+            f"a Dask worker cannot import what its task needs ({' '.join(str(error).split())}): "
+            "install the same packages for every worker as here"
+        ) from error
+    except DataServerError as error:
+        if find_spec("arrakis") is None:  # only a child process imports it
+            raise _lacking("arrakis") from error
+        raise
 
 
-def _is_news(record: logging.LogRecord) -> bool:
-    """Closing a client while it tries to reconnect logs a traceback, beside our one line."""
-    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+def _lacking(extra: str) -> CrosstalkError:
+    return CrosstalkError(
+        f"a Dask worker lacks the '{extra}' extra: run pip install '.[{extra}]' in Crosstalk's "
+        "checkout for every worker, and restart them"
+    )
 
 
 @contextmanager
 def _cluster(address: str) -> Iterator[Executor]:
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise MissingExtraError("A Dask scheduler", "cluster") from error
-    logging.getLogger("distributed.client").addFilter(_is_news)
-    report(0, "Connecting to the Dask scheduler")
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, name="crosstalk")
-    except OSError as error:
-        raise CrosstalkError(
-            f"no Dask scheduler answers at {address}: check the address, or start one"
-        ) from error
-    except (ValueError, TypeError) as error:
-        raise CrosstalkError(
-            f"{address!r} is not a Dask scheduler's address ({error}): give tcp://HOST:PORT"
-        ) from error
-    try:
+    with connected(address, _CONNECT_SECONDS) as client:
         yield _Cluster(client, address)
-    finally:
-        client.close()
