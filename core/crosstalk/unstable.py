@@ -4,11 +4,11 @@ Any of these names may change or go in any release, so other programs should not
 A test keeps the list under 25 names.
 """
 
+from ._base.claims import Claim
 from ._base.files import check_outputs, replacing
 from ._base.intervals import clipped, merged, runs, shifted
 from ._base.progress import report, watching
 from ._base.wording import format_size, hertz, listed, percent, with_error
-from ._coherence.bands import FEWEST_BINS
 from ._data.exclusions import decode_exclusions
 from ._data.selection import memory_needed
 from ._estimators.options import Options
@@ -16,7 +16,7 @@ from ._io.readers import ReadLimits, ReadOptions, holds_data, is_hidden, read_fi
 from ._streaming.to_file import SegmentPlan, plan_segments
 
 __all__ = [
-    "FEWEST_BINS",
+    "Claim",
     "Options",
     "ReadLimits",
     "ReadOptions",

@@ -11,13 +11,16 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from crosstalk import CrosstalkError
+from crosstalk.unstable import Claim
 
 FORMAT = 1
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_NO_SUCH_CALL = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
+# By judgement: a server that cannot be checked is taken for dead after so long without a sign of
+# life. Waiting costs only disk space, and a mistake would cost an upload.
+_SILENT_SECONDS = 30 * 86400
 
 
 class DiskFullError(CrosstalkError):
@@ -45,19 +48,33 @@ class Store:
         self.root.mkdir(mode=0o700, parents=True, exist_ok=True)
         workplaces = self.root / "incoming"
         workplaces.mkdir(exist_ok=True)
-        with FileLock(workplaces / "starting"):
-            _sweep(workplaces)
-            self._work = workplaces / f"server-{secrets.token_hex(8)}"
-            self._lock = FileLock(self._work.with_suffix(".lock"), thread_local=False)
-            self._lock.acquire()
+        self._claim = Claim(workplaces, "server")
+        self._work = workplaces / self._claim.name
+        try:
+            self._claim.sweep(self._erase_leftovers, _SILENT_SECONDS)
+            if not marker.exists():
+                self._found(marker)
+            self.secret: str = read_record(marker)["secret"]
+        except BaseException:
+            self.close()
+            raise
+
+    def _erase_leftovers(self, server: str) -> None:
+        for leftover in self._work.parent.glob(f"{server}*"):
+            shutil.rmtree(leftover, ignore_errors=True)
+
+    def _found(self, marker: Path) -> None:
+        """Servers that start together on a new store must agree on its secret."""
+        claim = Claim.sole(self._work.parent, "founder", lambda: None)
+        try:
             if not marker.exists():
                 self.write_record(marker, {"secret": secrets.token_hex(32)})
-        self.secret: str = read_record(marker)["secret"]
+        finally:
+            claim.release()
 
     def close(self) -> None:
         shutil.rmtree(self._work, ignore_errors=True)
-        self._lock.release()
-        self._work.with_suffix(".lock").unlink(missing_ok=True)
+        self._claim.release()
 
     def free_bytes(self) -> int:
         return shutil.disk_usage(self.root).free
@@ -127,29 +144,24 @@ def clear_disk_errors() -> Iterator[None]:
     except OSError as error:
         if error.errno in _NO_ROOM:
             raise DiskFullError(
-                "the store's disk is full, so nothing was stored: "
-                "delete an upload or free some space, then try again"
+                "the server's disk is full, so nothing was written: "
+                "empty the bin or free some space, then try again"
             ) from error
         raise CrosstalkError(
             f"the store could not be written ({error.strerror}): check its disk and permissions"
         ) from error
 
 
-def _sweep(workplaces: Path) -> None:
-    """Erase what dead servers left. The system releases a server's lock however it ends."""
-    for lock_path in workplaces.glob("server-*.lock"):
-        with suppress(Timeout, OSError):
-            with FileLock(lock_path, timeout=0):
-                for leftover in workplaces.glob(f"{lock_path.stem}*"):
-                    shutil.rmtree(leftover, ignore_errors=True)
-            lock_path.unlink()
-
-
 def _sync(path: Path) -> None:
-    if os.name == "nt" and path.is_dir():
-        return  # Windows cannot open a folder
-    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    is_folder = path.is_dir()
     try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+        descriptor = os.open(path, os.O_RDONLY if is_folder else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        # Windows cannot open a folder, and network file systems refuse to flush one in many ways.
+        is_fault = error.errno in (*_NO_ROOM, errno.EIO, errno.ENOENT)
+        if is_fault or not (is_folder or error.errno in _NO_SUCH_CALL):
+            raise

@@ -12,7 +12,7 @@ from urllib.parse import parse_qsl, quote, urlencode
 
 from crosstalk import METHODS, CrosstalkError
 from crosstalk.typing import Bins, Span
-from crosstalk.unstable import FEWEST_BINS
+from crosstalk.unstable import Options
 
 from .clocks import Retiming
 from .fields import (
@@ -36,8 +36,9 @@ VERSION = 1
 
 
 def _bins(text: str) -> Bins:
-    expected = f"auto, or a whole number from {FEWEST_BINS}"
-    return "auto" if text.strip() == "auto" else whole_number(FEWEST_BINS, 10**9, expected)(text)
+    fewest = Options.fewest_bins
+    expected = f"auto, or a whole number from {fewest}"
+    return "auto" if text.strip() == "auto" else whole_number(fewest, 10**9, expected)(text)
 
 
 def _model_id(text: str) -> str:

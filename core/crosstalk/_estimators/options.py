@@ -1,10 +1,11 @@
 """The choices that turn spectra into a model."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from .._base.errors import CrosstalkError
 from .._base.types import Bins
-from .._coherence.bands import DEFAULT_BINS, check_bins
+from .._coherence.bands import DEFAULT_BINS, FEWEST_BINS, check_bins
 from .._coherence.significance import check_threshold
 from .paper import RULES
 
@@ -14,6 +15,8 @@ METHODS = ("adaptive", *RULES)
 @dataclass(frozen=True)
 class Options:
     """Making one raises CrosstalkError if the choices do not go together."""
+
+    fewest_bins: ClassVar[int] = FEWEST_BINS
 
     method: str = "adaptive"
     bins: Bins = DEFAULT_BINS

@@ -14,11 +14,12 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from filelock import FileLock, Timeout
 
+from .._base.claims import Claim
 from .._base.errors import CrosstalkError
 from .._base.files import replacing
 from .._base.progress import report
+from .._base.room import naming_no_room
 from .._base.types import Floats
 from .._version import __version__
 from .segment import Piece
@@ -95,9 +96,9 @@ def checkpoint(output: Path, run: str) -> Iterator[Checkpoint]:
     flag costs no finished work.
     """
     root = folder_for(output)
-    with _locked(root, output):
+    with naming_no_room(output), _locked(root, output):
         (root / run).mkdir(exist_ok=True)
-        for leftover in root.glob("*/.*.partial"):
+        for leftover in root.glob("*/.*.partial*"):  # the frame library adds a suffix
             leftover.unlink()
         try:
             yield Checkpoint(root / run)
@@ -106,28 +107,24 @@ def checkpoint(output: Path, run: str) -> Iterator[Checkpoint]:
         finally:
             with suppress(OSError):
                 (root / run).rmdir()  # only if no segment was finished
-            if is_empty := not any(root.glob("*/")):
-                shutil.rmtree(root, ignore_errors=True)
-    if is_empty and (root / "lock").exists():  # Windows keeps a file that is locked
-        shutil.rmtree(root, ignore_errors=True)
 
 
 @contextmanager
 def _locked(root: Path, output: Path) -> Iterator[None]:
-    deadline, lock = time.monotonic() + _LOCK_SECONDS, FileLock(root / "lock")
-    while True:
-        root.mkdir(exist_ok=True)
-        try:
-            lock.acquire(timeout=0)
-            break
-        except Timeout:
-            if time.monotonic() > deadline:
-                raise CrosstalkError(
-                    f"another run is writing {output.name}: wait for it, or choose another name"
-                ) from None
-            report(0, "Waiting for another run to stop")
-            time.sleep(0.1)
+    deadline = time.monotonic() + _LOCK_SECONDS
+
+    def waiting() -> None:
+        if time.monotonic() > deadline:
+            raise CrosstalkError(
+                f"another run is writing {output.name}: wait for it, or choose another name"
+            )
+        report(0, "Waiting for another run to stop")
+
+    claim = Claim.sole(root, "run", waiting)
     try:
         yield
     finally:
-        lock.release()
+        claim.release()
+        with suppress(OSError):
+            (root / "lock").unlink(missing_ok=True)  # which earlier releases left
+            root.rmdir()  # only if it holds no segments, and no other run's claim
