@@ -4,7 +4,7 @@ from flask import Flask
 
 from ..config import Config
 from ..page.wiring import attach
-from ..web import guards, login, routes
+from ..web import guards, login, media_types, routes
 from ..work.services import Services
 
 
@@ -20,6 +20,7 @@ def create_bare_app(config: Config) -> Flask:
     """Everything but the page. The guards come first, so they cover every route added later."""
     app = Flask(__name__, static_folder=None)
     services = app.extensions["crosstalk"] = Services(config, app)
+    media_types.install()
     guards.install(app, config)
     if config.password:
         login.install(app, config, services.store.secret)
