@@ -10,6 +10,7 @@ interface Window {
     confirmed(): Promise<void>;
     finished(): Promise<void>;
     prefix(): string;
+    client: string;
     reply(): Partial<import("./assets/page.js").PageReply>;
     // From assets/plots.js
     plots: {

@@ -10,7 +10,7 @@
   const clear = (id) => window.dash_clientside.set_props(id, { value: "" });
 
   async function call(method, path, body) {
-    const headers = { "Content-Type": "application/json" };
+    const headers = { "Content-Type": "application/json", "X-Crosstalk-Page": window.crosstalk.client };
     const response = await fetch(prefix() + path, { method, headers, body: JSON.stringify(body) });
     const reply = await response.json().catch(() => ({ error: `The server answered ${response.status}.` }));
     if (reply.error) throw new Error(reply.error);

@@ -319,6 +319,11 @@
     cancelled = false;
     send();
   });
+  addEventListener("pagehide", () => {
+    asking?.abort();
+    navigator.sendBeacon(`${prefix()}leave`, client);
+  });
+  addEventListener("pageshow", ({ persisted }) => persisted && send());
   darkness.addEventListener("change", () => send());
   let resizing = null;
   addEventListener("resize", () => {
@@ -326,7 +331,7 @@
     resizing = setTimeout(() => sentWidth !== width() && send(), 300);
   });
 
-  window.crosstalk = { ...window.crosstalk, edit, latest, confirmed, finished, prefix, reply: () => last };
+  window.crosstalk = { ...window.crosstalk, edit, latest, confirmed, finished, prefix, client, reply: () => last };
   window.dash_clientside = Object.assign(window.dash_clientside || {}, {
     crosstalk: { onMenu },
   });

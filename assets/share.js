@@ -51,7 +51,8 @@
   }
 
   async function exportData(kind) {
-    const response = await fetch(`${prefix()}export/${kind}${location.search}`);
+    const headers = { "X-Crosstalk-Page": window.crosstalk.client };
+    const response = await fetch(`${prefix()}export/${kind}${location.search}`, { headers });
     if (!response.ok) throw new Error((await response.text()).slice(0, 400));
     save(await response.blob(), /filename="?([^";]+)/.exec(response.headers.get("Content-Disposition"))[1]);
   }

@@ -2,6 +2,7 @@ import base64
 import json
 import re
 import shlex
+import shutil
 
 import h5py
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 
 from crosstalk_app.cli import main
 from crosstalk_app.page.update import Updater
+from crosstalk_app.paths import bundled_folder
 from crosstalk_app.server import create_app
 from crosstalk_app.state.link import FREQUENCIES
 from crosstalk_app.work import reproduce
@@ -137,6 +139,7 @@ def test_the_python_and_the_commands_give_what_the_page_shows(
     tasks = DiagnosisTasks(services, analysis, zoom)
     ranking = finish(services, "test", tasks.ranked(tasks.scan)).scan.ranking
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(bundled_folder("data_samples"), "data_samples")
 
     def run(command, *more):
         capsys.readouterr()

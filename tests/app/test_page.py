@@ -39,7 +39,9 @@ def figure_in(text):
 
 def test_the_address_names_what_a_change_of_defaults_could_alter(visit):
     visitor = visit("")
-    visitor.ask(cancelled=True)
+    while "target" not in visitor.query:  # until the sample has been generated
+        visitor.ask([("tab", "channels")])
+    visitor.ask([("tab", None)], cancelled=True)
     assert visitor.address == (
         "v=1&data=sample-detector-v1&target=H1:GDS-CALIB_STRAIN&witness=%2A"
         "&method=adaptive&bins=auto&tab=overview"

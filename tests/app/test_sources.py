@@ -70,7 +70,8 @@ def served(frames, make_services, monkeypatch):
     from crosstalk import read
 
     def from_frames(server, span, globs):
-        return read(frames[0].parent, span=span, channels=globs)
+        channels = read(frames[0].parent, span=span)
+        return channels.subset(channels.match(globs))
 
     monkeypatch.setattr(DataServer, "read", from_frames)
     services = make_services(data_servers=(f"grpc://127.0.0.1:{free_port()}",))
@@ -92,13 +93,15 @@ def test_exclusions_outlast_a_new_span_and_a_new_search(served):
     link = editor.follow(f"data={id_of('pem', 32)}", edits).link
     assert (link.settings.target, link.query()["listed"]) == (SEIS, ["2"])
     link = editor.follow(str(link), [("data", id_of("pem, strain", 48))]).link
+    assert (link.settings.target, link.settings.excluded) == (SEIS, (MIC, SEIS))
+    link = editor.follow(str(link), [("data", id_of("strain, omc, typo", 48))]).link
     assert (link.settings.target, link.settings.excluded) == (TARGET, (MIC, SEIS))
-    assert link.query()["listed"] == ["outdated"]
 
 
 def test_the_code_asks_the_server_for_the_same(served):
     services, id_of = served
-    resolved = Updater(services).editor.follow(f"data={id_of('pem, strain', 32)}")
+    resolved = Updater(services).editor.follow(f"data={id_of('pem, strain, typo', 32)}")
+    assert "nothing on the server matches '*typo*'" in resolved.dataset.notices
     analysis, url = (
         Analysis(services, resolved.dataset, resolved.link.settings),
         services.config.data_servers[0],
@@ -132,9 +135,10 @@ def test_the_command_says_what_a_list_excluded(command, frames, tmp_path, monkey
     flags = ["--target", TARGET, "--exclude-from=ours", "--exclude-from=theirs", "--exclude=no"]
     assert main([*command, *map(str, frames[:2]), *flags, "--json"]) == 0
     assert capsys.readouterr().err.splitlines()[:3] == [
-        "warning: --exclude matches none of the 5 channels",
+        "warning: --exclude matches none of the 5 channels with 'no'",
         "note: ours excludes 2 of the 5 channels",
-        "warning: theirs excludes none of the 5 channels",
+        "warning: theirs excludes none of the 5 channels; "
+        "nothing matches 'L1:PEM-MIC' and 'L1:PEM-SEIS_Z'",
     ]
 
 

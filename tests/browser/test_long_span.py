@@ -32,6 +32,8 @@ def test_a_span_past_the_memory_limit_is_cleaned_in_segments(start_server, page,
     press(page, "Clean it in segments…")
     press(page, "Start", until=DRAWN)
     wait_for_text(page, "#activity", r"[1-9]\d* of 11 done")
+    page.reload()
+    wait_for_text(page, "#activity", r"\d of 11 done")
     page.click("#cancel")
     expect(page.get_by_text("Paused")).to_be_visible()
     assert not any(server.store.glob("cache/long/*/cleaned.h5"))

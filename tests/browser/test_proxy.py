@@ -1,5 +1,6 @@
 """A password and a prefix behind a real nginx on loopback, set up as docs/deployment.md says."""
 
+import hashlib
 import os
 import re
 import shutil
@@ -13,9 +14,12 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.app.recordings import hdf5
+from tests.app.visiting import write_set
+from tests.browser.driving import DRAWN, query, settle
 from tests.browser.uploading import SMALL_SAMPLE, choose_files, expect_set
 
 PASSWORD = "correct horse"
+MANY = [f"X1:PEM-{hashlib.sha256(bytes(n)).hexdigest()[:24]}_OUT_DQ" for n in range(2000)]
 GUIDE = Path(__file__).parents[2] / "docs" / "deployment.md"
 
 
@@ -31,7 +35,11 @@ def proxies(start_server, tmp_path):
     nginx = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")
     if not nginx:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("nginx is not installed")
-    server = start_server("--prefix", "/crosstalk/", env={"CROSSTALK_PASSWORD": PASSWORD})
+    series = dict(zip(["x", *MANY], np.random.default_rng(1).normal(size=(2001, 256)), strict=True))
+    folder = write_set(tmp_path / "data" / "many.h5", series)
+    server = start_server(
+        "--prefix", "/crosstalk/", "--data", folder, env={"CROSSTALK_PASSWORD": PASSWORD}
+    )
     documented = re.search(r"```nginx\n(.*?)```", GUIDE.read_text(), re.DOTALL)[1]
     first, second = two_free_ports()
     blocks = {
@@ -77,3 +85,34 @@ def test_a_shared_link_the_log_in_and_uploads_work_behind_nginx(proxies, new_pag
         assert sum("offset=" in url for url in requested) == (1, 3)[number]
         assert all(url.startswith(address) for url in requested if url.startswith("http"))
         page.close()
+    check_a_link_to_a_thousand_witnesses(proxies, new_page)
+
+
+def check_a_link_to_a_thousand_witnesses(proxies, new_page):
+    def opened(address):
+        page = new_page()
+        page.goto(address)
+        page.get_by_label("password").fill(PASSWORD)
+        page.keyboard.press("Enter")
+        settle(page, DRAWN)
+        return page
+
+    page = opened(proxies[0] + SMALL_SAMPLE)
+    page.click("#dataset")
+    page.get_by_role("option", name="many.h5, in data").click()
+    expect(page).to_have_url(re.compile("data=data-many"))
+    chosen = f"?data={query(page)['data']}&target=x&span=900,999&tab=share&share=saved"  # no data, so no work
+    page.click("#log-out")
+    expect(page.get_by_label("password")).to_be_visible()
+
+    # Written out in full, as earlier releases did. The short forms pass any proxy.
+    page = opened(proxies[0] + chosen + "".join(f"&witness={name}" for name in MANY[::2]))
+    expect(page.locator("#witness-count")).to_have_text("1,000 of 2,000")
+    short = page.url.removeprefix(proxies[0])
+    body = {"name": "many", "note": "", "query": short}
+    saved = page.request.post(proxies[0] + "saved", data=body).json()["address"]
+    page.close()
+    page = opened(proxies[1] + short)
+    expect(page.locator("#witness-count")).to_have_text("1,000 of 2,000")
+    page.goto(proxies[1] + saved.removeprefix("/crosstalk/"))
+    expect(page.get_by_text("and 988 more").first).to_be_attached()

@@ -8,6 +8,7 @@ from typing import Any
 from crosstalk import ChannelSet
 from crosstalk.unstable import decode_exclusions
 
+from ..state.picking import idle_globs
 from .terminal import tell
 
 
@@ -24,13 +25,13 @@ def add_exclusion_arguments(add: Callable[..., Any]) -> None:
 
 def excluded_by(args: argparse.Namespace, channels: ChannelSet) -> tuple[str, ...]:
     globs = list(args.exclude or ())
-    if globs and not channels.match(globs):
-        tell("warning", f"--exclude matches none of the {len(channels):,} channels")
+    if idle := idle_globs(globs, channels):
+        tell("warning", f"--exclude matches none of the {len(channels):,} channels with {idle}")
     for path in args.exclude_from or ():
         listed = decode_exclusions(path.read_bytes(), channels)
-        if count := len(channels.match(listed)):
-            tell("note", f"{path.name} excludes {count:,} of the {len(channels):,} channels")
-        else:
-            tell("warning", f"{path.name} excludes none of the {len(channels):,} channels")
+        count, idle = len(channels.match(listed)), idle_globs(listed, channels)
+        many = f"{count:,}" if count else "none"
+        said = f"{path.name} excludes {many} of the {len(channels):,} channels"
+        tell("note" if count else "warning", said + (f"; nothing matches {idle}" if idle else ""))
         globs += listed
     return tuple(globs)

@@ -2,11 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from crosstalk import ChannelSet, CrosstalkError
 from crosstalk.typing import Span
@@ -14,7 +16,8 @@ from crosstalk.unstable import ReadOptions, format_size, report
 
 from ..config import Config
 from ..runtime.cache import Cache, SingleFlight
-from .folders import DataFolders
+from .folder_files import details, files_of, found_by
+from .folders import DataFolders, FileState
 from .ids import DatasetId
 from .reading import Files, Reader, fingerprint
 from .samples import SAMPLES, Sample
@@ -22,6 +25,9 @@ from .servers import Choice, DataServers, globs_of
 from .store import Store, read_record
 from .transfers import Transfer
 from .uploads import Upload, Uploads
+from .visit import Visit
+
+_MOST_RECORDED = 1000  # files that an export names
 
 # The likeliest targets, best first: strain, a differential arm, a vertical seismometer.
 _TARGET_NAMES = (
@@ -37,7 +43,7 @@ _TARGET_NAMES = (
 class Entry:
     id: str
     label: str
-    kind: str  # "sample", "upload", "data" or "server"
+    kind: str  # "sample", "server", "upload", "data" or "bin"
 
 
 @dataclass(frozen=True)
@@ -50,11 +56,26 @@ class Dataset:
     simulated: bool = False
     description: str = ""
     default_excluded: tuple[str, ...] = ()
-    notices: tuple[str, ...] = ()  # changed files, and what reading skipped or assumed
-    files: tuple[str, ...] = ()  # what `crosstalk.read` needs: paths, or an upload's file names
+    notices: tuple[str, ...] = ()  # the `changes`, and what reading skipped or assumed
+    files: tuple[str, ...] = ()  # what `crosstalk.read` needs, without the server's own paths
     answers: Mapping[str, str] = field(default_factory=dict)  # and its keywords
     globs: tuple[str, ...] = ()  # with `span`, what was asked of a data server
     span: Span | None = None
+    changes: tuple[str, ...] = ()  # to its files, since the link was made or the page read them
+    used: Callable[[], list[dict[str, Any]]] = list  # each file that was really read
+
+    def record(self) -> dict[str, Any]:
+        """What an exported file says about its data. It overrules the link's own id."""
+        used = self.used()
+        return {
+            **({"dataset": self.id} if self.id else {}),
+            "dataset_label": self.label,
+            "simulated": self.simulated,
+            "files": list(self.files[:_MOST_RECORDED]),
+            "files_used": used[:_MOST_RECORDED],
+            "file_count": len(used),
+            "changes": list(self.changes),
+        }
 
 
 class Catalog:
@@ -62,7 +83,7 @@ class Catalog:
 
     def __init__(self, config: Config, store: Store, open_sets: Cache) -> None:
         self._store, self._given_answers = store, dict(config.answers)
-        self._uploads = Uploads(store)
+        self.uploads, self._most_copied = Uploads(store), config.limits.unpacked_bytes
         self._folders = DataFolders(config.data_folders, store.root, config.files)
         self._reader = Reader(store, config.limits, open_sets)
         self.servers = DataServers(config.data_servers, config.limits.channels, open_sets)
@@ -80,7 +101,7 @@ class Catalog:
 
     def entries(self) -> list[Entry]:
         """Each set, with the answers that were last given for it."""
-        uploads = self._uploads.entries()
+        uploads = self.uploads.entries()
         uses = Counter(upload.label for upload in uploads)
         listed = [(DatasetId(sample.id), sample.label) for sample in SAMPLES]
         listed += self.servers.entries()
@@ -89,9 +110,11 @@ class Catalog:
             listed.append((DatasetId(upload.key), upload.label + when))
         listed += [(found.id, found.label) for found in self._folders.entries()]
         answers = self._remembered_answers()
+        binned = [(DatasetId(it.key), f"{it.label} (deleted)") for it in self.uploads.in_bin()]
         return [
-            Entry(str(wanted.answered(answers.get(wanted.key, {}))), label, wanted.kind)
-            for wanted, label in listed
+            Entry(str(wanted.answered(answers.get(wanted.key, {}))), label, kind or wanted.kind)
+            for kind, some in (("", listed), ("bin", binned))
+            for wanted, label in some
         ]
 
     def label(self, dataset_id: str) -> str:
@@ -100,21 +123,31 @@ class Catalog:
         if wanted.kind == "sample":
             return _sample(wanted).label
         if wanted.kind == "upload":
-            return self._uploads.get(wanted.key).label
+            return self.uploads.find(wanted.key).label
         if wanted.kind == "server":
             return self.servers.label(wanted)
         return self._folders.get(wanted).label
 
-    def open(self, dataset_id: str) -> Dataset:
+    def open(self, dataset_id: str, visit: Visit | None = None) -> Dataset:
         """Quick after the first call. Raises AmbiguousFileError while a question is open."""
-        wanted = DatasetId.parse(dataset_id)
+        wanted, visit = DatasetId.parse(dataset_id), visit or Visit()
         if wanted.kind == "sample":
-            return self._open_sample(_sample(wanted))
+            return self._open_sample(_sample(wanted), visit)
         if wanted.kind == "upload":
-            return self._open_upload(wanted, self._uploads.get(wanted.key))
+            return self._open_upload(wanted, self.uploads.get(wanted.key), visit)
         if wanted.kind == "server":
-            return self._open_on_server(wanted)
-        return self._open_folder_set(wanted)
+            return self._open_on_server(wanted, visit)
+        return self._open_folder_set(wanted, visit)
+
+    def sample_file(self, dataset_id: str, visit: Visit) -> Path:
+        sample = _sample(DatasetId.parse(dataset_id))
+        if not (path := sample.path(self._store)).exists():
+            generate = partial(sample.generate_if_missing, self._store)
+            visit.run(
+                f"sample:{sample.id}", lambda: self._generating.run(sample.id, generate) or True
+            )
+            generate()  # a page may remember a job whose file has been erased since
+        return path
 
     def answer(self, dataset_id: str, answers: Mapping[str, str]) -> str:
         """The id of the same set, read with these options too. An empty one is taken back."""
@@ -137,63 +170,91 @@ class Catalog:
         names = {path: file.name for path, file in received.items()}
         channels = self._reader.check(Files(transfer.ticket, list(names), [transfer.folder], names))
         report(1.0, "Storing")
-        key = self._uploads.add(transfer.folder, received)
+        key = self.uploads.add(transfer.folder, received)
         if channels is not None:
-            self._reader.keep(self._files_of(self._uploads.get(key)), channels)
+            self._reader.keep(self._files_of(self.uploads.get(key)), channels)
         return str(DatasetId(key).answered(self._remembered_answers().get(key, {})))
 
     def rename(self, dataset_id: str, label: str) -> None:
-        self._uploads.rename(_upload_key(dataset_id), label)
+        self.uploads.rename(_upload_key(dataset_id), label)
 
     def delete(self, dataset_id: str) -> None:
+        """Into the bin. Its answers stay, for when it is restored."""
         key = _upload_key(dataset_id)
-        self._uploads.delete(key)
+        self.uploads.delete(key)
         self._reader.erase_unpacked(key)
+
+    def restore(self, dataset_id: str) -> None:
+        self.uploads.restore(_upload_key(dataset_id))
+
+    def erase(self, dataset_id: str) -> None:
+        self.uploads.erase(key := _upload_key(dataset_id))
         with suppress(OSError):
             self._answers_path(key).unlink()
 
-    def _open_sample(self, sample: Sample) -> Dataset:
-        self._generating.run(sample.id, lambda: sample.generate_if_missing(self._store))
-        path = sample.path(self._store)
-        files = Files(sample.id, [path], [path.parent], written=str(path.stat().st_mtime_ns))
+    def _open_sample(self, sample: Sample, visit: Visit) -> Dataset:
+        path = self.sample_file(sample.id, visit)
+        written = str(path.stat().st_mtime_ns)
+        files = Files(sample.id, [path], [path.parent], written=written, is_own=True)
         return replace(
-            self._dataset(DatasetId(sample.id), sample.label, files, sample.description),
+            self._dataset(DatasetId(sample.id), sample.label, files, Visit()),
+            description=sample.description,
             simulated=True,
             default_target=sample.target,
             default_excluded=sample.excluded,
+            files=(f"{path.parent.name}/{path.name}" if sample.bundled_file else path.name,),
         )
 
-    def _open_upload(self, wanted: DatasetId, upload: Upload) -> Dataset:
+    def _open_upload(self, wanted: DatasetId, upload: Upload, visit: Visit) -> Dataset:
         size = format_size(sum(file.size for file in upload.files.values()))
-        description = f"{size}, uploaded {upload.created:%Y-%m-%d %H:%M} UTC."
-        return self._dataset(wanted, upload.label, self._files_of(upload), description)
+        return replace(
+            self._dataset(wanted, upload.label, self._files_of(upload), visit),
+            description=f"{size}, uploaded {upload.created:%Y-%m-%d %H:%M} UTC.",
+            files=tuple(file.name for file in upload.files.values()),
+            used=lambda: [*map(asdict, upload.files.values())],
+        )
 
     def _files_of(self, upload: Upload) -> Files:
         names = {path: file.name for path, file in upload.files.items()}
         folder = self._store.uploads / upload.key
         return Files(upload.key, list(names), [folder], names, str(upload.created))
 
-    def _open_folder_set(self, wanted: DatasetId) -> Dataset:
-        found = self._folders.get(wanted)
-        several = len(found.files) > 1
-        files = Files(
-            str(found.id), found.paths, self._folders.roots, skip_damaged=several, follow_lists=True
-        )
+    def _open_folder_set(self, wanted: DatasetId, visit: Visit) -> Dataset:
+        found, shown = found_by(visit, self._folders, wanted), self._folders.shown_path
+        files = files_of(found, self._folders.roots, self._most_copied)
+        read = replace(wanted, fingerprint=found.id.fingerprint)
+        dataset = self._dataset(read, found.label, files, visit)
+        copies = {path: FileState.of(self._reader.path_read(files, path)) for path in files.growing}
         description = f"{format_size(sum(file.size for file in found.files))} on the server."
-        dataset = self._dataset(wanted, found.label, files, description)
-        if not several and (count := len(dataset.channels.files) - 1) > 0:
-            dataset = replace(dataset, description=f"A list of {count:,} files on the server.")
-        if wanted.fingerprint in ("", found.id.fingerprint):
-            return dataset
-        changed = (
-            f"The files of {found.label} have changed since this link was made, "
-            "so the results may differ from what its sender saw."
+        if len(found.files) == 1 and (count := len(dataset.channels.files) - 1) > 0:
+            description = f"A list of {count:,} files on the server."
+        changes = []
+        if found.is_changing and not found.looks_current():
+            changes.append(
+                f"{found.label} has changed since this page opened it. You see what it held then: "
+                "reload for the rest."
+            )
+        if wanted.fingerprint not in ("", found.id.fingerprint):
+            changes.append(
+                f"The files of {found.label} have changed since this link was made, "
+                "so the results may differ from what its sender saw."
+            )
+        return replace(
+            dataset,
+            fingerprint=fingerprint(f"{files.content} {[*copies.values()]}", dataset.answers)
+            if copies
+            else dataset.fingerprint,
+            description=description,
+            notices=(*changes, *dataset.notices),
+            files=tuple(map(shown, found.paths)),
+            changes=tuple(changes),
+            used=lambda: [details(shown(it.path), copies.get(it.path, it)) for it in found.files],
         )
-        return replace(dataset, notices=(changed, *dataset.notices))
 
-    def _open_on_server(self, wanted: DatasetId) -> Dataset:
-        channels, choice = self.servers.open(wanted), Choice.of(wanted)
-        seconds = choice.span[1] - choice.span[0]
+    def _open_on_server(self, wanted: DatasetId, visit: Visit) -> Dataset:
+        channels, choice = self.servers.open(wanted, visit), Choice.of(wanted)
+        seconds, globs = choice.span[1] - choice.span[0], globs_of(choice.search)
+        idle = [glob for glob in globs if not channels.match(glob)]
         return Dataset(
             str(wanted),
             self.servers.label(wanted),
@@ -201,24 +262,22 @@ class Catalog:
             fingerprint(wanted.key, choice.answers),
             _likeliest_target(channels),
             description=f"{seconds:,.10g} s from a data server.",
-            notices=channels.notes,
+            notices=(*(f"nothing on the server matches {it!r}" for it in idle), *channels.notes),
             files=(self.servers.get(wanted).address,),
-            globs=tuple(globs_of(choice.search)),
+            globs=tuple(glob for glob in globs if glob not in idle),
             span=choice.span,
         )
 
-    def _dataset(self, wanted: DatasetId, label: str, files: Files, description: str) -> Dataset:
+    def _dataset(self, wanted: DatasetId, label: str, files: Files, visit: Visit) -> Dataset:
         answers = dict(wanted.answers)
-        channels = self._reader.open(files, answers)
+        channels = self._reader.open(files, answers, visit)
         return Dataset(
             str(wanted),
             label,
             channels,
             fingerprint(files.content, answers),
             _likeliest_target(channels),
-            description=description,
             notices=channels.notes,
-            files=tuple(files.names.get(path, str(path)) for path in files.paths),
             answers=answers,
         )
 

@@ -12,7 +12,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -28,8 +28,9 @@ _FRAME_NAME = re.compile(r"(.+-)\d{9,10}-\d+(\.[\w.]+)")
 _MOST_FRAMES_LISTED = 4
 _DATA_SUFFIXES = (".gwf", ".h5", ".hdf5", ".hdf", ".csv", ".tsv", ".dat", ".sac", ".mseed", ".mat")
 _OTHER_SUFFIXES = (".md", ".py", ".pdf", ".json", ".svg", ".log", ".docx", ".pptx", ".tdms_index")
-_LIST_SUFFIXES = (".ffl", ".lcf", ".cache")
+LIST_SUFFIXES = (".ffl", ".lcf", ".cache")
 _MOST_FILES_RECHECKED = 200
+_QUIET_SECONDS = 600  # by judgement: a file that has rested so long is no longer being written
 
 
 class FileState(NamedTuple):
@@ -55,6 +56,8 @@ class FolderSet:
     paths: tuple[Path, ...]  # what to give the reader
     files: tuple[FileState, ...]
     folder: FileState  # whose time changes when a file comes or goes
+    is_changing: bool = False  # it differs from an earlier listing
+    growing: tuple[FileState, ...] = ()  # those of its files that may still be written to
 
     @functools.cached_property
     def id(self) -> DatasetId:
@@ -65,6 +68,22 @@ class FolderSet:
     def looks_current(self) -> bool:
         states = (self.folder, *self.files[-_MOST_FILES_RECHECKED:])
         return all(FileState.of(state.path) == state for state in states)
+
+    def after(self, earlier: "FolderSet | None") -> "FolderSet":
+        """With what an earlier listing shows to be still in the writing."""
+        if earlier is None or not (earlier.is_changing or earlier.files != self.files):
+            return self
+        before, lately = {it.path: it for it in earlier.files}, time.time() - _QUIET_SECONDS
+        were_growing = {it.path for it in earlier.growing}
+        recent = [it for it in self.files if it.modified > 1e9 * lately]
+        newest = max(recent, key=lambda it: it.modified, default=None)
+        growing = tuple(
+            it
+            for it in recent
+            if before.get(it.path, it) != it
+            or (it is newest and (it.path in were_growing or it.path not in before))
+        )
+        return replace(self, is_changing=bool(recent), growing=growing)
 
 
 class DataFolders:
@@ -81,6 +100,12 @@ class DataFolders:
     def named_set(self) -> FolderSet | None:
         """The files and folders that the server was started on, as one set."""
         return next(iter(self._listing().values())) if self._named else None
+
+    def shown_path(self, path: Path) -> str:
+        """From the data folder's own name on, or from where the named files lie together."""
+        root = next((root for root in self._folders if path.is_relative_to(root)), None)
+        base = root.parent if root else os.path.commonpath([it.parent for it in self._named])
+        return path.relative_to(base).as_posix()
 
     def get(self, wanted: DatasetId) -> FolderSet:
         found = self._listing().get(wanted.key)
@@ -103,7 +128,7 @@ class DataFolders:
                 visited = {self._store}
                 walks = (self._walk(root, root.name, visited)[0] for root in self._folders)
                 sets = chain(self._offer_named(), *walks)
-                self._sets = {found.id.key: found for found in sets}
+                self._sets = {it.id.key: it.after(self._sets.get(it.id.key)) for it in sets}
                 # However large the folders, walking them takes a twentieth of the time at most.
                 self._fresh_until = began + max(1.0, 20 * (time.monotonic() - began))
             return self._sets
@@ -135,7 +160,7 @@ class DataFolders:
             path = Path(entry.path)
             if entry.is_file() and _is_recording(file := FileState.of(path)):
                 own.append(file)
-            elif entry.is_file() and entry.name.lower().endswith(_LIST_SUFFIXES):
+            elif entry.is_file() and entry.name.lower().endswith(LIST_SUFFIXES):
                 lists.append(FileState.of(path))
             elif entry.is_dir() and path.resolve() not in visited:
                 sets, files = self._walk(path, f"{label}/{entry.name}", visited)

@@ -9,19 +9,23 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from crosstalk import AmbiguousFileError, ChannelSet, CrosstalkError
-from crosstalk.unstable import ReadLimits, ReadOptions, read_files
+from crosstalk.unstable import ReadLimits, ReadOptions, read_files, report
 
 from ..config import Limits
+from ..paths import without_paths
 from ..runtime.cache import Cache, SingleFlight
 from .store import Store, clear_disk_errors
+from .visit import Visit
 
 OPTIONS = tuple(option.name for option in dataclasses.fields(ReadOptions))
 
 _FLAG = re.compile(rf"(?<!\S)--({'|'.join(OPTIONS).replace('_', '-')})\b")
 _IN_USE_SECONDS = 3600.0
+_MOST_TRIES = 3  # at a copy that no write falls into
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,8 @@ class Files:
     written: str = ""  # tells apart copies of one content, since an open set is tied to its copy
     skip_damaged: bool = False
     follow_lists: bool = False  # of frames: an upload must open no path on the server
+    growing: Sequence[Path] = ()  # still being written, so copies of them are read
+    is_own: bool = False  # a sample, which can do no harm
 
 
 class Reader:
@@ -42,11 +48,12 @@ class Reader:
         self._recent = recent
         self._flights = SingleFlight()
 
-    def open(self, files: Files, answers: Mapping[str, str]) -> ChannelSet:
+    def open(self, files: Files, answers: Mapping[str, str], visit: Visit) -> ChannelSet:
         key = _key(files, answers)
         outcome = self._recall(key, files)
         if outcome is None:
-            outcome = self._flights.run(key, lambda: self._read_and_keep(key, files, answers))
+            read = partial(self._read_and_keep, key, files, answers)
+            outcome = visit.run(f"open:{key}", partial(self._flights.run, key, read))
         if isinstance(outcome, AmbiguousFileError):
             raise outcome.with_traceback(None)
         return outcome
@@ -64,6 +71,12 @@ class Reader:
 
     def keep(self, files: Files, channels: ChannelSet) -> None:
         self._keep(_key(files, {}), channels, unpacked=False)
+
+    def path_read(self, files: Files, path: Path) -> Path:
+        """The file itself, or the copy that stands for it."""
+        if path not in files.growing:
+            return path
+        return self._unpacked / files.content / f"growing-{files.growing.index(path)}"
 
     def erase_unpacked(self, content: str) -> None:
         shutil.rmtree(self._unpacked / content, ignore_errors=True)
@@ -86,7 +99,7 @@ class Reader:
         outcome: ChannelSet | AmbiguousFileError
         try:
             with clear_disk_errors():
-                outcome = self._read(files, answers, scratch)
+                outcome = self._read(self._with_copies(files, scratch), answers, scratch)
         except AmbiguousFileError as question:
             outcome = AmbiguousFileError(*question.args)  # without the frames, which hold data
         except CrosstalkError as error:
@@ -98,16 +111,32 @@ class Reader:
         self._keep(key, outcome, scratch.exists())
         return outcome
 
+    def _with_copies(self, files: Files, scratch: Path) -> Files:
+        names = dict(files.names)
+        for path in files.growing:
+            names[copy := self.path_read(files, path)] = names.get(path, path.name)
+            if not copy.exists():
+                report(0, "Copying a file that is being written")
+                scratch.mkdir(parents=True, exist_ok=True)
+                with self._store.work_folder() as folder:
+                    _copy_at_rest(path, folder / copy.name).replace(copy)
+        paths = [self.path_read(files, path) for path in files.paths]
+        roots = [*files.roots, *([scratch] if files.growing else [])]
+        return dataclasses.replace(files, paths=paths, names=names, roots=roots)
+
     def _read(self, files: Files, answers: Mapping[str, str], scratch: Path) -> ChannelSet:
         found = read_files(
             files.paths,
             ReadOptions.from_strings(answers),
-            ReadLimits(self._limits.unpacked_bytes, self._limits.channels),
+            ReadLimits(
+                self._limits.unpacked_bytes, self._limits.channels, self._limits.analysis_bytes
+            ),
             names=files.names,
             roots=files.roots,
             scratch=scratch,
             skip_damaged=files.skip_damaged,
             follow_lists=files.follow_lists,
+            isolated=not files.is_own,
         )
         found.notes = tuple(map(_in_page_words, found.notes))
         return found
@@ -128,13 +157,25 @@ class Reader:
                 shutil.rmtree(folder)
 
 
+def _copy_at_rest(path: Path, copy: Path) -> Path:
+    """Between two writes, if the writer ever pauses for that long."""
+    for _ in range(_MOST_TRIES):
+        before = path.stat()
+        shutil.copy2(path, copy)
+        after = path.stat()
+        if (before.st_size, before.st_mtime_ns) == (after.st_size, after.st_mtime_ns):
+            break
+    return copy
+
+
 def fingerprint(content: str, answers: Mapping[str, str]) -> str:
     return hashlib.sha256(ascii([content, sorted(answers.items())]).encode()).hexdigest()[:24]
 
 
 def _in_page_words(message: str) -> str:
     """The reader names the command's flags. On the page they are fields under Options."""
-    return _FLAG.sub(lambda found: f"Options › {found[1].replace('-', ' ').capitalize()}", message)
+    plain = without_paths(message)
+    return _FLAG.sub(lambda found: f"Options › {found[1].replace('-', ' ').capitalize()}", plain)
 
 
 def _key(files: Files, answers: Mapping[str, str]) -> str:

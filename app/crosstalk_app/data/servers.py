@@ -7,20 +7,18 @@ search, and the two ends of the span in GPS seconds.
 import hashlib
 import math
 import re
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from urllib.parse import quote_plus
 
-from crosstalk import ChannelSet, CrosstalkError, DataServer, DataServerError
+from crosstalk import ChannelSet, CrosstalkError, DataServer
 from crosstalk.typing import Span
 
 from ..runtime.cache import Cache, SingleFlight
 from .ids import DatasetId
+from .visit import Visit
 
 _LONGEST_SEARCH = 1300  # characters once quoted, so that an id can hold it
-# The page asks several times at once, and each would wait for a silent server in turn.
-_FAILURE_SECONDS = 1.0
 
 
 class UnchosenError(CrosstalkError):
@@ -88,27 +86,17 @@ class DataServers:
         start = dict(wanted.answers).get("start", "")[:20]
         return f"{host} at {start}" if start else host
 
-    def open(self, wanted: DatasetId) -> ChannelSet:
+    def open(self, wanted: DatasetId, visit: Visit) -> ChannelSet:
         """Asks the server for names, once, and for no samples."""
         server, choice, key = self.get(wanted), Choice.of(wanted), f"listing:{wanted}"
 
-        def ask() -> tuple[ChannelSet | CrosstalkError, float]:
-            try:
-                channels = server.read(choice.span, globs_of(choice.search))
-            except DataServerError as error:
-                outcome = DataServerError(str(error)), time.monotonic() + _FAILURE_SECONDS
-                self._cache.set(key, outcome, 0)
-                return outcome
-            self._cache.set(
-                key, (channels, math.inf), min(channels.nbytes, self._cache.max_bytes // 3)
-            )
-            return channels, math.inf
+        def ask() -> ChannelSet:
+            channels = server.read(choice.span, globs_of(choice.search))
+            self._cache.set(key, channels, min(channels.nbytes, self._cache.max_bytes // 3))
+            return channels
 
-        kept = self._cache.get(key)
-        found, _ = kept if kept and time.monotonic() < kept[1] else self._flights.run(key, ask)
-        if isinstance(found, CrosstalkError):
-            raise found.with_traceback(None)
-        return found
+        found: ChannelSet | None = self._cache.get(key)
+        return visit.run(key, lambda: self._flights.run(key, ask)) if found is None else found
 
 
 def _host(address: str) -> str:

@@ -110,8 +110,10 @@ class Store:
         doomed = self._work.with_suffix(f".{secrets.token_hex(8)}")
         with clear_disk_errors(), suppress(FileNotFoundError):
             folder.rename(doomed)
-            _sync(folder.parent)
-            shutil.rmtree(doomed)
+            try:
+                _sync(folder.parent)
+            finally:
+                shutil.rmtree(doomed)
 
     def write_record(self, path: Path, fields: Mapping[str, Any]) -> None:
         with self.work_folder() as folder:

@@ -3,6 +3,7 @@
 import hashlib
 import re
 import secrets
+import shutil
 import threading
 import time
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import IO
 
 from crosstalk import CrosstalkError
-from crosstalk.unstable import format_size
+from crosstalk.unstable import format_size, listed
 
 from ..config import MIB
 from .store import DiskFullError, Store, clear_disk_errors
@@ -64,6 +65,11 @@ class Transfer:
                 part.received += len(new)
                 offset += len(block)
 
+    @property
+    def about(self) -> dict[str, object]:
+        names = [part.name for part in self._parts]
+        return {"files": listed(names, 3), "bytes": sum(part.size for part in self._parts)}
+
     def received_files(self) -> dict[Path, UploadedFile]:
         with self._lock, clear_disk_errors():
             for part in self._parts:
@@ -81,9 +87,7 @@ class Transfers:
 
     def begin(self, files: Sequence[tuple[str, int]]) -> Transfer:
         """Takes each file's name and size, and refuses before a byte of them is sent."""
-        for transfer in list(self._open.values()):
-            if time.monotonic() - transfer.active_at > _ABANDONED_SECONDS:
-                self.discard(transfer.ticket)
+        self.discard_abandoned()
         if not files:
             raise CrosstalkError("there are no files in this upload: choose at least one")
         if len(files) > MOST_FILES:
@@ -101,7 +105,7 @@ class Transfers:
         if total + _SPARE_BYTES > (free := self._store.free_bytes()):
             raise DiskFullError(
                 f"the store's disk is too full for {format_size(total)}, with {format_size(free)} "
-                "left: delete an upload or free some space, then try again"
+                "left: empty the bin or free some space, then try again"
             )
         transfer = Transfer(self._store.new_work_folder(), files)
         self._open[transfer.ticket] = transfer
@@ -113,8 +117,14 @@ class Transfers:
         transfer.active_at = time.monotonic()
         return transfer
 
+    def discard_abandoned(self) -> None:
+        for transfer in list(self._open.values()):
+            if time.monotonic() - transfer.active_at > _ABANDONED_SECONDS:
+                self.discard(transfer.ticket)
+
     def discard(self, ticket: str) -> None:
         if transfer := self._open.pop(ticket, None):
             # By a rename, so that an import that is just ending stores all of it or none.
             with suppress(CrosstalkError):
                 self._store.remove(transfer.folder)
+            shutil.rmtree(transfer.folder, ignore_errors=True)  # if even that was refused

@@ -7,13 +7,15 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 from crosstalk import CrosstalkError
 from crosstalk.unstable import listed
 
+from ..events import log_event
+from .bin import KEPT_FOR, Bin
 from .store import Store, clear_disk_errors, read_record
 
 _MANIFEST, _LABEL = "manifest.json", "label.json"
@@ -33,11 +35,12 @@ class Upload:
     label: str
     created: datetime
     files: dict[Path, UploadedFile]
+    deleted: datetime | None = None
 
 
 class Uploads:
     def __init__(self, store: Store) -> None:
-        self._store = store
+        self._store, self.bin = store, Bin(store)
 
     def entries(self) -> list[Upload]:
         """Newest first."""
@@ -47,8 +50,31 @@ class Uploads:
                 found.append(self.get(folder.name))
         return sorted(found, key=lambda upload: upload.created, reverse=True)
 
+    def in_bin(self) -> list[Upload]:
+        """The last that was deleted comes first."""
+        found = []
+        for key, (deleted, folder) in self.bin.contents().items():
+            with suppress(CrosstalkError):
+                found.append(replace(self._read(key, folder), deleted=deleted))
+        return found
+
+    def find(self, key: str) -> Upload:
+        """Even if it is in the bin."""
+        if not (folder := self._folder(key)).exists():
+            for upload in self.in_bin():
+                if upload.key == key:
+                    return upload
+        return self._read(key, folder)
+
     def get(self, key: str) -> Upload:
-        folder = self._folder(key)
+        if deleted := (upload := self.find(key)).deleted:
+            raise CrosstalkError(
+                f"this upload was deleted on {deleted:%Y-%m-%d}, and is in the bin until "
+                f"{deleted + KEPT_FOR:%Y-%m-%d}: press Restore, above the list of data sets"
+            )
+        return upload
+
+    def _read(self, key: str, folder: Path) -> Upload:
         try:
             manifest = read_record(folder / _MANIFEST)
             files = [UploadedFile(**file) for file in manifest["files"]]
@@ -69,6 +95,8 @@ class Uploads:
         key = f"upload-{hashlib.sha256(content.encode()).hexdigest()[:20]}"
         manifest = {"created": datetime.now(UTC).isoformat(), "files": list(map(asdict, files))}
         destination = self._folder(key)
+        if key in self.bin.contents():  # with its name
+            self.bin.restore(destination)
         with clear_disk_errors():
             for number, path in enumerate(paths):
                 path.rename(folder / _stored_name(number, received[path]))
@@ -91,7 +119,18 @@ class Uploads:
         self._store.write_record(self._folder(key) / _LABEL, {"label": label})
 
     def delete(self, key: str) -> None:
-        self._store.remove(self._folder(key))
+        label = self.find(key).label
+        self.bin.put(self._folder(key))
+        log_event("moved to the bin", upload=key, name=label)
+
+    def restore(self, key: str) -> None:
+        self.bin.restore(self._folder(key))
+        log_event("restored", upload=key)
+
+    def erase(self, key: str) -> None:
+        """Only from the bin."""
+        self.bin.erase(key)
+        log_event("erased from the bin", upload=key)
 
     def _restore_missing(self, fresh: Path, stored: Path) -> None:
         for path in fresh.iterdir():

@@ -6,6 +6,7 @@ from crosstalk import CrosstalkError
 
 from ..data.catalog import Catalog
 from ..data.ids import DatasetId
+from ..paths import without_paths
 
 DATASET = "dataset"
 
@@ -16,7 +17,9 @@ def kind_of(catalog: Catalog, dataset_id: str) -> str | None:
         catalog.label(dataset_id)
     except CrosstalkError:
         return None
-    return DatasetId.parse(dataset_id).kind
+    wanted = DatasetId.parse(dataset_id)
+    is_binned = wanted.kind == "upload" and catalog.uploads.find(wanted.key).deleted
+    return "bin" if is_binned else wanted.kind
 
 
 def button(text: str, button_id: str, look: str = "") -> html.Button:
@@ -28,5 +31,7 @@ def link_button(text: str, button_id: str, hidden: bool = False) -> html.Button:
 
 
 def sentence(error: CrosstalkError) -> str:
-    text = str(error).removeprefix("--")  # a bad answer is named by the command's flag
+    text = without_paths(str(error)).removeprefix(
+        "--"
+    )  # a bad answer is named by the command's flag
     return f"{text[:1].upper()}{text[1:]}."

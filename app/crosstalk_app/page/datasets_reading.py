@@ -1,5 +1,6 @@
 """How a set's files are read: the reader's questions, and options that overrule its guesses."""
 
+import json
 from enum import StrEnum
 from typing import Any
 
@@ -11,6 +12,7 @@ from crosstalk.unstable import ReadOptions
 from ..data.catalog import Catalog
 from ..data.ids import DatasetId
 from ..data.reading import OPTIONS
+from ..state.editing import ResolvedLink
 from .datasets_parts import DATASET, button, kind_of, link_button, sentence
 
 _CHOICES = {option: some for option in OPTIONS if (some := ReadOptions.choices(option))}
@@ -26,8 +28,12 @@ _HINTS = {
 }
 
 
-class ReadingId(StrEnum):
+class ReadingRegion(StrEnum):
     ABOUT = "dataset-about"
+    OPEN_QUESTION = "dataset-open-question"  # as JSON, and unseen
+
+
+class ReadingId(StrEnum):
     QUESTION = "dataset-question"
     ASKED = "dataset-asked"
     FILE = "dataset-question-file"
@@ -46,7 +52,7 @@ class ReadingId(StrEnum):
 
 
 def summary() -> html.P:
-    return html.P(id=ReadingId.ABOUT, className="hint")
+    return html.P(id=ReadingRegion.ABOUT, className="hint")
 
 
 def options_button() -> html.Button:
@@ -80,26 +86,32 @@ def cards() -> list[Any]:
             options, id=ReadingId.OPTIONS, hidden=True, role="group", className="dataset-card"
         ),
         dcc.Store(id=ReadingId.ASKED),
+        html.Span(id=ReadingRegion.OPEN_QUESTION, hidden=True),
     ]
+
+
+def draw(resolved: ResolvedLink) -> dict[str, str]:
+    """The page's request reads the set, in its turn, so that no callback has to."""
+    if isinstance(question := resolved.asking, AmbiguousFileError):
+        facts = {"id": resolved.link.settings.dataset, **vars(question)}
+        return {ReadingRegion.OPEN_QUESTION: json.dumps(facts)}
+    if (dataset := resolved.dataset) is None:
+        return {}
+    answers = (f" {_title(option)}: {value}." for option, value in dataset.answers.items())
+    return {ReadingRegion.ABOUT: dataset.description + "".join(answers)}
 
 
 def register(app: Dash, catalog: Catalog) -> None:
     @app.callback(
-        Output(ReadingId.ABOUT, "children"),
         Output(ReadingId.QUESTION, "hidden"),
-        Input(DATASET, "value"),
+        Input(ReadingRegion.OPEN_QUESTION, "children"),
         prevent_initial_call=True,
     )
-    def describe_or_ask(chosen: str) -> Any:
-        try:
-            dataset = catalog.open(chosen)
-        except AmbiguousFileError as question:
-            _ask(chosen, question)
-            return "", False
-        except CrosstalkError:
-            return "", True  # the page says what is wrong, in place of the views
-        answers = (f" {_title(option)}: {value}." for option, value in dataset.answers.items())
-        return dataset.description + "".join(answers), True
+    def ask(facts: str | None) -> bool:
+        if facts:
+            question = json.loads(facts)
+            _ask(question.pop("id"), AmbiguousFileError(**question))
+        return not facts
 
     @app.callback(
         State(ReadingId.ASKED, "data"),

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from enum import StrEnum
+from functools import partial
 from typing import Any
 
 from dash import Dash, Input, Output, State, ctx, dcc, html, set_props
@@ -13,8 +14,11 @@ from crosstalk.typing import Span
 from ..data.catalog import Catalog
 from ..data.ids import DatasetId
 from ..data.servers import Choice, globs_of
+from ..state.settings import cache_key
 from ..state.times import EXAMPLE, in_gps, is_gps, utc_range, with_days
 from ..text.wording import count
+from ..work.services import Services
+from ..work.tasks import Task, finish, no_size
 from .datasets_parts import DATASET, button, kind_of, link_button, sentence
 
 _MOST_ROWS = 100
@@ -34,6 +38,7 @@ class ServerId(StrEnum):
     START = "server-start"
     END = "server-end"
     TIMES = "server-times"
+    ASKED = "server-asked"  # the page's name and its search
     FOUND = "server-found"
     PROBLEM = "server-problem"
     OPEN = "server-open"
@@ -62,6 +67,7 @@ def card() -> html.Div:
         html.H2(id=ServerId.TITLE),
         field(ServerId.SEARCH, "Channels", search, debounce=_TYPING_SECONDS),
         html.Div(_WHAT_TO_ASK, id=ServerId.FOUND, role="status"),
+        dcc.Store(id=ServerId.ASKED),
         html.Div(times, className="dataset-fields"),
         html.Span(id=ServerId.TIMES, className="hint"),
         html.P(id=ServerId.PROBLEM, role="alert", className="hint error"),
@@ -70,7 +76,16 @@ def card() -> html.Div:
     return html.Div(children, id=ServerId.CARD, hidden=True, role="group", className="dataset-card")
 
 
-def register(app: Dash, catalog: Catalog) -> None:
+def register(app: Dash, services: Services) -> None:
+    catalog = services.catalog
+    app.clientside_callback(
+        "function (text) { return [window.crosstalk.client, text]; }",
+        Output(ServerId.ASKED, "data"),
+        Input(ServerId.SEARCH, "value"),
+        Input(ServerId.SEARCH, "n_submit"),
+        prevent_initial_call=True,
+    )
+
     @app.callback(
         Output(ServerId.CARD, "hidden"),
         Output(ServerId.PROBLEM, "children"),
@@ -82,6 +97,7 @@ def register(app: Dash, catalog: Catalog) -> None:
                 *(Input(name, "n_submit") for name in (ServerId.START, ServerId.END)),
             ],
         },
+        running=[(Output(ServerId.OPEN, "disabled"), True, False)],
         prevent_initial_call=True,
     )
     def choose(chosen: str, texts: list[str | None], presses: Any) -> Any:
@@ -109,12 +125,15 @@ def register(app: Dash, catalog: Catalog) -> None:
         Output(ServerId.FOUND, "children"),
         State(DATASET, "value"),
         State(ServerId.START, "value"),
-        Input(ServerId.SEARCH, "value"),
-        Input(ServerId.SEARCH, "n_submit"),
+        Input(ServerId.ASKED, "data"),
         running=[(Output(ServerId.FOUND, "className"), "searching", "")],
         prevent_initial_call=True,
     )
-    def search(chosen: str, start: str | None, text: str | None, _: Any) -> Any:
+    def search(chosen: str, start: str | None, asked: list[Any]) -> Any:
+        page, text = f"search {str(asked[0])[:100]}", asked[1]
+        services.clients.leave(
+            page
+        )  # an earlier search would hold one of the browser's connections
         if not (text or "").strip():
             return _WHAT_TO_ASK
         at = None
@@ -122,7 +141,12 @@ def register(app: Dash, catalog: Catalog) -> None:
             at = _span(start or "", "+1")[0]
         try:
             server = catalog.servers.get(DatasetId.parse(chosen))
-            return _found(server.find(globs_of(text or ""), at))
+            find, key = (
+                partial(server.find, globs_of(text), at),
+                cache_key("find", server, text, at),
+            )
+            task = Task(key, find, size=no_size, cached=False)
+            return _found(finish(services, page, task))
         except CrosstalkError as error:
             return html.P(sentence(error), className="hint error")
 

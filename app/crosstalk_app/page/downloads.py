@@ -2,12 +2,16 @@
 
 import shutil
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
-from flask import Flask, Response, request
+from flask import Flask, Response, request, send_file
 
 from crosstalk import CrosstalkError
 
+from ..data.store import DiskFullError
+from ..events import log_event
+from ..paths import without_paths
 from ..state.editing import Editor
 from ..text.wording import sentence
 from ..web.guards import refusal
@@ -15,7 +19,8 @@ from ..work.analysis import Analysis
 from ..work.exports import KINDS, export, file_name
 from ..work.models import add_model
 from ..work.services import Services
-from ..work.tasks import finish
+from ..work.tasks import Runner
+from .waiting import complete_for_page, resolved_for
 
 _TYPES = {
     "csv": "text/csv",
@@ -33,29 +38,42 @@ def install(server: Flask, services: Services, editor: Editor) -> None:
         """Takes a link's query, so a script can fetch what the page shows."""
         if kind not in KINDS:
             return refusal(f"There is no such export: ask for {', '.join(KINDS)}.", 404)
-        resolved = editor.follow(request.query_string.decode(errors="replace"))
-        if resolved.link.problems or resolved.dataset is None:
-            return refusal(sentence(resolved.link.problems[0].text), 422)
+        query = request.query_string.decode(errors="replace")
+
+        def write(runner: Runner) -> tuple[Path, str]:
+            resolved, dataset = resolved_for(editor, query, runner)
+            link = resolved.link.with_settings(dataset=dataset.id)
+            analysis = Analysis(services, dataset, link.settings)
+            path = runner.require(export(analysis, kind, str(link), folder / kind))
+            return path, analysis.target.name
+
         with ExitStack() as cleanup:
             try:
                 folder = services.store.new_work_folder()
                 cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
-                analysis = Analysis(services, resolved.dataset, resolved.link.settings)
-                path = finish(
-                    services, folder.name, export(analysis, kind, str(resolved.link), folder / kind)
-                )
+                path, target = complete_for_page(services, write)
             except CrosstalkError as error:
-                return refusal(sentence(error), 422)
+                return refusal(sentence(error), 507 if isinstance(error, DiskFullError) else 422)
             file = cleanup.enter_context(path.open("rb"))
             response = Response(
                 iter(lambda: file.read(1 << 20), b""), mimetype=_TYPES[path.suffix[1:]]
             )
             response.content_length = path.stat().st_size
             response.headers.set(
-                "Content-Disposition", "attachment", filename=file_name(analysis.target.name, kind)
+                "Content-Disposition", "attachment", filename=file_name(target, kind)
             )
             response.call_on_close(cleanup.pop_all().close)
             return response
+
+    @server.get(f"{prefix}samples/<sample_id>")
+    def download_sample(sample_id: str) -> Response:
+        try:
+            path = complete_for_page(
+                services, lambda runner: services.catalog.sample_file(sample_id, runner.visit())
+            )
+        except CrosstalkError as error:
+            return refusal(sentence(error), 404)
+        return send_file(path, as_attachment=True)
 
     @server.post(f"{prefix}models")
     def receive_model() -> Any:
@@ -64,5 +82,7 @@ def install(server: Flask, services: Services, editor: Editor) -> None:
                 services.store, request.args.get("name", "the file"), request.stream
             )
         except CrosstalkError as error:
-            return {"error": sentence(error)}, 422
+            log_event("model refused", error=error)
+            return {"error": sentence(without_paths(str(error)))}, 422
+        log_event("model uploaded", model=model_id)
         return {"id": model_id, "target": model.target}, 201

@@ -8,7 +8,7 @@ from dash import html
 from ..ui import controls
 from ..ui.view import View
 from ..views.registry import MAIN, MENUS, TAB, VIEWS
-from . import headline, sidebar
+from . import datasets_reading, headline, sidebar
 
 
 class Region(StrEnum):
@@ -17,10 +17,15 @@ class Region(StrEnum):
     CLICKED = "clicked"
 
 
-REGIONS: tuple[str, ...] = (*Region, *sidebar.SidebarRegion, *headline.HeadlineRegion)
+REGIONS: tuple[str, ...] = (
+    *Region,
+    *sidebar.SidebarRegion,
+    *headline.HeadlineRegion,
+    *datasets_reading.ReadingRegion,
+)
 
 
-def layout() -> html.Div:
+def layout(log_out: str | None) -> html.Div:
     tabs = [*map(_tab, MAIN), *(_menu(name, views) for name, views in MENUS.items())]
     marks: list[dict[str, Any]] = [{"data-toolbar": view.name} for view in VIEWS]
     toolbars = [
@@ -42,7 +47,7 @@ def layout() -> html.Div:
         html.Div(id=Region.VIEW, role="tabpanel"),
         html.Div(id=Region.CLICKED),
     ]
-    return html.Div([sidebar.layout(), html.Main(main)], id="page")
+    return html.Div([sidebar.layout(log_out), html.Main(main)], id="page")
 
 
 def _tab(view: View, question: str = "") -> html.Button:

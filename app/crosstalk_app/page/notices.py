@@ -12,7 +12,8 @@ from ..data.catalog import Catalog
 from ..data.ids import DatasetId
 from ..state.clocks import Retiming
 from ..state.editing import ResolvedLink
-from ..state.link import LISTED, OUTDATED, SEEN, Problem
+from ..state.link import LISTED, Problem
+from ..state.picking import idle_globs
 from ..state.settings import Settings
 from ..state.times import span_text
 from ..text.wording import caution_text, count, sentence
@@ -22,8 +23,8 @@ from ..ui.view import ViewContext
 
 _MOST_OPEN = 2  # of one kind; more are folded
 _MOST_LISTED = 50
-_REMEDIES = {"data": "Open the example", "v": "Try to read it anyway"}
-_DISMISS_LIST = controls.button("Dismiss", {LISTED.name: SEEN}, "link")
+_REMEDIES = {"data": "Open the example", "v": "Try to read it anyway", "more": "Go on without them"}
+_DISMISS_LIST = controls.button("Dismiss", {LISTED.name: None}, "link")
 
 
 class Passing(str):
@@ -65,8 +66,10 @@ def notices(
         warnings = [[*warnings, " ", controls.button("Try again", {}, "link")]]
     remarks: list[Any] = [*(saved_notice(context.services, link) if saved else ()), *resolved.notes]
     warnings += [*_idle_exclusions(context), *_idle_gates(context)]
-    if isinstance(listed := link[LISTED], int) and listed:
+    if listed := link[LISTED]:
         text = f"Your list excludes {listed:,} of the {len(dataset.channels):,} channels. "
+        if idle := idle_globs(link.settings.excluded, dataset.channels):
+            text += f"Nothing matches {idle}. "
         remarks.insert(0, [text, _DISMISS_LIST])
     with suppress(CrosstalkError):
         cautions = context.look_up(context.analysis.cautions) or []
@@ -100,9 +103,8 @@ def notices(
     if unknown := link.unknown:
         text = f"This release ignores the link's {', '.join(name[:40] for name in unknown[:8])}. "
         remarks.append([text, controls.button("Remove", dict.fromkeys(unknown), "link")])
-    reading = [sentence(notice) for notice in dataset.notices]
-    if reading and dataset.notices[0] not in dataset.channels.notes:  # the files have changed
-        warnings.insert(0, reading.pop(0))
+    warnings[:0] = dataset.changes
+    reading = map(sentence, dataset.notices[len(dataset.changes) :])
     return [
         *_group(warnings, "notice warning", _MOST_OPEN, "more warning"),
         *_group([*remarks, *reading], "notice", _MOST_OPEN, "more note"),
@@ -113,9 +115,6 @@ def _idle_exclusions(context: ViewContext) -> list[Any]:
     remedy = "so an unsafe channel may be in use. Check the names. "
     if context.link[LISTED] == 0:
         return [[f"Your list excludes none of this set's channels, {remedy}", _DISMISS_LIST]]
-    if context.link[LISTED] == OUTDATED:
-        text = "The search has changed: load your list of exclusions again, on the Scan tab. "
-        return [[text, _DISMISS_LIST]]
     excluded = context.settings.excluded
     if excluded and not context.dataset.channels.match(excluded):
         return [f"The exclusions match none of this set's channels, {remedy}"]

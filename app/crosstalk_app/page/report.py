@@ -1,9 +1,7 @@
 """One HTML file with a result's findings, figures and settings, which opens with no network."""
 
-import uuid
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
-from functools import partial
 from itertools import cycle
 from typing import Any
 
@@ -16,6 +14,7 @@ from crosstalk.diagnosis import inspiral_range, is_strain
 from crosstalk.typing import Span
 from crosstalk.unstable import percent
 
+from ..data.visit import Visit
 from ..figures.budget import budget_figure, budget_parts
 from ..figures.compare import PIN_COLOURS, compare_figure
 from ..figures.over_time import coupling_figure, course_figure
@@ -41,8 +40,9 @@ from ..work.diagnosis import DiagnosisTasks
 from ..work.exports import file_name
 from ..work.pins import MOST_PINS, PINS
 from ..work.services import Services
-from ..work.tasks import Task, finish
+from ..work.tasks import Runner, Task
 from .headline import reduction_rows
+from .waiting import complete_for_page, resolved_for
 
 Get = Callable[[Task[Any]], Any]
 
@@ -55,24 +55,34 @@ _TEMPLATES = Environment(loader=PackageLoader("crosstalk_app", "server/templates
 def install(server: Flask, services: Services, editor: Editor) -> None:
     @server.get(f"{services.config.prefix}export/{_KIND}")
     def download_report() -> Response:
-        resolved = editor.follow(request.query_string.decode(errors="replace"))
-        if (link := resolved.link).problems or resolved.dataset is None:
-            return refusal(sentence(link.problems[0].text), 422)
-        get = partial(finish, services, uuid.uuid4().hex)
+        query = request.query_string.decode(errors="replace")
+
+        def write(runner: Runner) -> tuple[str, str]:
+            resolved, dataset = resolved_for(editor, query, runner)
+            link = resolved.link.with_settings(dataset=dataset.id)
+            analysis = Analysis(services, dataset, link.settings)
+            address = f"?{services.addresses.shortened(str(link))}"
+            about = {"saved": saved_as(services, resolved.link), "address": address}
+            text = report(services, analysis, link, runner.require, runner.visit(), **about)
+            return text, analysis.target.name
+
         try:
-            analysis = Analysis(services, resolved.dataset, link.settings)
-            about = {"saved": saved_as(services, link), "address": f"?{link}"}
-            response = Response(
-                report(services, analysis, link, get, **about), mimetype="text/html"
-            )
+            text, target = complete_for_page(services, write)
         except CrosstalkError as error:
             return refusal(sentence(error), 422)
-        name = file_name(analysis.target.name, _KIND)
+        response, name = Response(text, mimetype="text/html"), file_name(target, _KIND)
         response.headers.set("Content-Disposition", "attachment", filename=name)
         return response
 
 
-def report(services: Services, analysis: Analysis, link: Link, get: Get, **about: Any) -> str:
+def report(
+    services: Services,
+    analysis: Analysis,
+    link: Link,
+    get: Get,
+    visit: Visit | None = None,
+    **about: Any,
+) -> str:
     """`get` gives a task's value."""
     viewport = _viewport(analysis, link)
     zoom, unit = viewport.frequencies, analysis.target.unit
@@ -88,7 +98,7 @@ def report(services: Services, analysis: Analysis, link: Link, get: Get, **about
     curves = {"before": spectra.before.density(zoom), "after": spectra.after.density(zoom)}
     worse = worse_ranges(held_out.comparison, curves, zoom)
     shares = shares_of(found, findings, top, viewport)
-    pins, warnings = _pins(services, link, zoom, get)
+    pins, warnings = _pins(services, link, zoom, get, visit)
     figures = {
         "spectra": overview_figure(curves, unit, shares, worse, viewport),
         "budget": budget_figure(budget, unit, viewport),
@@ -102,7 +112,7 @@ def report(services: Services, analysis: Analysis, link: Link, get: Get, **about
     if coherence is not None:
         start, origin = found.original.start, time_origin(analysis.target.start)
         figures["time"] = coupling_figure(name, coherence, gains, start, origin, viewport)
-    warnings += _added_noise(worse)
+    warnings = [*analysis.dataset.changes, *warnings, *_added_noise(worse)]
     warnings += map(str, get(analysis.cautions))
     warnings += [it.warning for it in paths.standings if it.warning]
     return _rendered(
@@ -189,12 +199,12 @@ def _added_noise(worse: Sequence[Span]) -> list[str]:
 
 
 def _pins(
-    services: Services, link: Link, zoom: Span | None, get: Get
+    services: Services, link: Link, zoom: Span | None, get: Get, visit: Visit | None
 ) -> tuple[list[tuple[str, str, Density]], list[str]]:
     pins, problems = [], []
     for pin, colour in zip(link[PINS][:MOST_PINS], PIN_COLOURS, strict=False):
         try:
-            spectra = get(pin.analysis(services).spectra(link[SEGMENT]))
+            spectra = get(pin.analysis(services, visit).spectra(link[SEGMENT]))
             pins.append((pin.name, colour, spectra.after.density(zoom)))
         except CrosstalkError as error:
             problems.append(f"The pin {pin.name} cannot be shown: {error}.")

@@ -1,8 +1,6 @@
 """The routes of saved results: saving one, its own page, and whether the live view differs."""
 
-import secrets
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from flask import Flask, render_template, request
@@ -12,24 +10,26 @@ from crosstalk.unstable import listed
 
 from ..data.saved import SavedResult, check_texts
 from ..data.snapshots import Snapshot
+from ..events import log_event
 from ..figures.theme import template
 from ..state.editing import Editor
 from ..text.wording import sentence
 from ..ui.saving import saved_on
 from ..web.routes import SAVED, live_address
 from ..work.services import Services
-from ..work.tasks import Clients, Pending, Runner, complete
+from ..work.tasks import Pending, Runner
 from .capture import capture
 from .update import attempt
+from .waiting import complete_for_page, resolved_for
 
 _PATIENCE_SECONDS = 1.0
 
 
 def install(server: Flask, services: Services, editor: Editor, plotly: str) -> None:
-    prefix, clients = services.config.prefix, Clients()
+    prefix, addresses = services.config.prefix, services.addresses
 
     def capturing(query: str) -> Callable[[Runner], Snapshot]:
-        return partial(capture, services, editor.follow(query))
+        return lambda runner: capture(services, resolved_for(editor, query, runner)[0], runner)
 
     @server.post(f"{prefix}saved")
     def save_result() -> Any:
@@ -39,9 +39,8 @@ def install(server: Flask, services: Services, editor: Editor, plotly: str) -> N
         if not all(isinstance(text, str) for text in texts):
             return {"error": "Send a name, a note and a query, as JSON."}, 400
         try:
-            name, note, query = check_texts(*texts)
-            client = secrets.token_hex(8)
-            snapshot, failure = attempt(lambda: complete(services, client, capturing(query)))
+            name, note, query = check_texts(texts[0], texts[1], addresses.expanded(texts[2]))
+            snapshot, failure = attempt(lambda: complete_for_page(services, capturing(query)))
             warning = failure and f"Only the link was saved, without figures: {failure}."
             saved = services.saved.get(services.saved.save(name, note, query, snapshot))
         except CrosstalkError as error:
@@ -55,6 +54,7 @@ def install(server: Flask, services: Services, editor: Editor, plotly: str) -> N
             services.saved.delete(result_id)
         except CrosstalkError as error:
             return {"error": sentence(error)}, 422
+        log_event("saved result deleted", id=result_id)
         return {}
 
     @server.before_request
@@ -83,7 +83,7 @@ def install(server: Flask, services: Services, editor: Editor, plotly: str) -> N
             saved_on=saved_on(saved),
             snapshot=snapshot,
             shown=shown,
-            live=live_address(prefix, saved.query),
+            live=live_address(prefix, addresses.shortened(saved.query)),
             assets=f"{prefix}assets/",
             plotly=plotly,
         )
@@ -91,7 +91,7 @@ def install(server: Flask, services: Services, editor: Editor, plotly: str) -> N
     @server.post(f"{prefix}saved/<result_id>/live")
     def compare_with_live(result_id: str) -> Any:
         """Ask again while the state is "pending". `client` is any name for the one who asks."""
-        client = clients.get(request.args.get("client", "")[:100])
+        client = services.clients.get(f"saved {request.args.get('client', '')[:100]}")
         client.wait(_PATIENCE_SECONDS)
         runner = Runner(services, client, 0, _PATIENCE_SECONDS, polled=True)
         try:

@@ -94,7 +94,12 @@ CONTROLS = (
 )
 
 
-def layout() -> html.Aside:
+def layout(log_out: str | None) -> html.Aside:
+    """`log_out` is the address of that route, if the server has a password."""
+    title: list[Any] = [html.H1([html.Span(className="logo"), "Crosstalk"])]
+    if log_out:
+        leave = html.Button("Log out", id="log-out", className="link quiet")
+        title.append(html.Form(leave, action=log_out, method="post"))
     auto = controls.button(
         "auto",
         {"bins": "auto"},
@@ -134,7 +139,7 @@ def layout() -> html.Aside:
     ]
     return html.Aside(
         [
-            html.H1([html.Span(className="logo"), "Crosstalk"]),
+            html.Div(title, className="brand"),
             datasets.layout(),
             TARGET.layout,
             html.Div(witnesses, className="witnesses"),
@@ -175,6 +180,8 @@ def draw(context: ViewContext) -> dict[str, Any]:
     if settings.excluded:
         excluded = set(context.dataset.channels.match(settings.excluded))
         regions[SidebarRegion.EXCLUDED] = f"Leaves out {count(len(excluded), 'channel')}."
+        if idle := picking.idle_globs(settings.excluded, context.dataset.channels):
+            regions[SidebarRegion.EXCLUDED] += f" Nothing matches {idle}."
     regions[SidebarRegion.RETIME] = [
         html.Span([retiming_text(retiming), " ", _removal(settings.retimings, place)])
         for place, retiming in enumerate(settings.retimings)

@@ -12,6 +12,7 @@ from dash import html
 from crosstalk import CrosstalkError, DataServerError, __version__
 
 from ..figures.parts import Figure
+from ..paths import without_paths
 from ..runtime.jobs import Job
 from ..state.editing import OPENING, Edit, Editor, ResolvedLink, split_ends
 from ..state.link import CLICKED, FREQUENCIES, Link, Problem, Query
@@ -24,8 +25,8 @@ from ..views.densities import is_faint
 from ..views.evidence import zoom_to_time
 from ..work.analysis import Measurement
 from ..work.services import Services
-from ..work.tasks import Clients, Pending, Runner
-from . import headline, notices, sidebar
+from ..work.tasks import Pending, Runner
+from . import datasets_reading, headline, notices, sidebar
 from .layout import REGIONS, Region
 
 _log = logging.getLogger(__name__)
@@ -82,11 +83,13 @@ class PageReply(TypedDict, total=False):
 
 class Updater:
     def __init__(self, services: Services) -> None:
-        self._services, self._clients = services, Clients()
-        self.editor = Editor(services.catalog, registry.FIELDS, registry.ACTIONS)
+        self._services = services
+        self.editor = Editor(
+            services.catalog, services.addresses, registry.FIELDS, registry.ACTIONS
+        )
 
     def answer(self, request: PageRequest) -> PageReply:
-        client = self._clients.get(request.client)
+        client = self._services.clients.get(request.client)
         if request.poll and not client.wait(_POLL_SECONDS):
             progress = _progress(client.awaited)
             return {"serial": request.serial, "pending": True, "progress": progress, "regions": {}}
@@ -94,18 +97,23 @@ class Updater:
             self._services, client, request.serial, _PATIENCE_SECONDS, polled=request.poll
         )
         runner.starting = not request.cancelled
-        resolved = self.editor.follow(request.address.removeprefix("?") or OPENING, request.edits)
+        # An edit is sent only once, so one that needs the set must wait for it.
+        visit = runner.visit(patient=self.editor.needs_data(request.edits))
+        address = request.address.removeprefix("?") or OPENING
+        resolved = self.editor.follow(address, request.edits, visit)
         link, view = resolved.link, registry.view_of(resolved.link)
         context = self._context(resolved, runner, request)
         regions = dict.fromkeys(REGIONS) | self._draw(resolved, context, view, runner, request)
+        regions |= datasets_reading.draw(resolved)
         runner.close(cancel=request.cancelled)
+        cancelled = request.cancelled or runner.stopped
 
         shown = f"{link.settings.dataset} {view.name}"
         stale = regions[Region.VIEW] is Pending
-        if stale and shown == request.shown and not request.cancelled:
+        if stale and shown == request.shown and not cancelled:
             del regions[Region.VIEW]
         elif stale:
-            regions[Region.VIEW] = notices.unfinished(request.cancelled)
+            regions[Region.VIEW] = notices.unfinished(cancelled)
         bindings = [
             b for c in (*sidebar.CONTROLS, *headline.CONTROLS, *view.controls) for b in c.bindings
         ]
@@ -121,7 +129,7 @@ class Updater:
         return {
             "serial": request.serial,
             "regions": {name: regions[name] for name in changed & regions.keys()},
-            "address": str(link),
+            "address": self._services.addresses.shortened(str(link)),
             "fields": {
                 name: (query.get(name) or [_default(f)])[0]
                 for name, f in self.editor.fields.items()
@@ -133,8 +141,8 @@ class Updater:
             "figures": [figures[name] for name in changed & figures.keys()],
             "version": __version__,
             "stale": stale and Region.VIEW not in regions,
-            "pending": runner.lacking and not request.cancelled,
-            "cancelled": runner.lacking and request.cancelled,
+            "pending": runner.lacking and not cancelled,
+            "cancelled": runner.lacking and cancelled,
             "progress": _progress(runner.awaited),
             "title": " · ".join(filter(None, [link.settings.target, view.label, "Crosstalk"])),
             "caption": _caption(resolved),
@@ -170,6 +178,8 @@ class Updater:
             regions = headline.draw(None, None, None, "–") | (
                 sidebar.draw(context) if context else {}
             )
+            if resolved.opening:
+                return regions | {Region.VIEW: Pending}
             return regions | {
                 Region.VIEW: notices.asking(link.settings.dataset)
                 if resolved.asking
@@ -221,7 +231,7 @@ def attempt(draw: Callable[[], Any]) -> tuple[Any, str]:
     except DataServerError as error:
         return None, notices.Passing(error)
     except CrosstalkError as error:
-        return None, str(error)
+        return None, without_paths(str(error))
     except Exception as error:
         _log.exception("A view failed")
         return (

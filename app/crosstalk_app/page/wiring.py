@@ -58,7 +58,7 @@ def attach(server: Flask, services: Services) -> Dash:
         index_string=_INDEX.replace("ICON", icon).replace("PLOTLY", plotly_path, 1),
         suppress_callback_exceptions=True,  # views bring components of their own
     )
-    app.layout = layout()
+    app.layout = layout(f"{prefix}logout" if services.config.password else None)
     app.clientside_callback(
         ClientsideFunction("crosstalk", "onMenu"),
         Input({"menu": ALL, "place": ALL}, "value"),
@@ -73,6 +73,12 @@ def attach(server: Flask, services: Services) -> Dash:
         except TypeError:
             return refusal("This is not a request that the page makes: reload it.", 400)
         return Response(to_json_plotly(updater.answer(asked)), mimetype="application/json")
+
+    @server.post(f"{prefix}leave")
+    def leave() -> Any:
+        """A page that is closed or reloaded says so, and its work and results are let go."""
+        services.clients.leave(request.get_data(as_text=True)[:100])
+        return "", 204
 
     @server.get(plotly_path)
     def plotly_script() -> Response:

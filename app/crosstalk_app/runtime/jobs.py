@@ -4,11 +4,14 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from queue import SimpleQueue
 from typing import Any
 
 from crosstalk import CrosstalkError
 from crosstalk.unstable import watching
+
+from ..events import log_event
+from ..paths import without_paths
 
 _log = logging.getLogger(__name__)
 
@@ -22,11 +25,16 @@ class Cancelled(BaseException):
     """Unwinds cancelled work. Not an Exception, so that no handler mistakes it for a fault."""
 
 
+class Pending(Exception):
+    """A job's value is not ready. The page draws again when it is."""
+
+
 class Job:
     """Once `done`, either `result` or `error` (a CrosstalkError, fit to show) holds the outcome."""
 
-    def __init__(self, key: str, work: Callable[[], Any]) -> None:
+    def __init__(self, key: str, work: Callable[[], Any], *, lasting: bool = False) -> None:
         self.key = key
+        self.lasting = lasting  # it goes on when its page is closed, until some page stops it
         self.fraction = 0.0
         self.activity = "Waiting for a turn"
         self.result: Any = None
@@ -59,7 +67,7 @@ class Job:
         except Cancelled:
             self.cancel()
         except Exception as error:
-            self._finish(error=_fit_to_show(error))
+            self._finish(error=_fit_to_show(error, self.key))
 
     def _watch(self, fraction: float, activity: str) -> None:
         if self.cancelled:
@@ -80,62 +88,88 @@ class Job:
 
 class Jobs:
     def __init__(self, running: int, queued: int) -> None:
-        self._capacity = running + queued
-        self._pool = ThreadPoolExecutor(running, thread_name_prefix="job")
+        self._running, self._capacity = running, running + queued
+        self._queue: SimpleQueue[Job | None] = SimpleQueue()
+        self._threads = 0
         self._jobs: dict[str, Job] = {}
         self._claims: set[Claim] = set()
         self._lock = threading.RLock()
 
-    def submit(self, client_id: str, key: str, work: Callable[[], Any]) -> Job:
+    def submit(
+        self, client_id: str, key: str, work: Callable[[], Any], *, lasting: bool = False
+    ) -> Job:
         """The job for `key`, started if there is none. Call again with the same key to poll."""
         with self._lock:
-            self._forget_finished()
+            self.forget_finished()
             job, is_new = self._jobs.get(key), (client_id, key) not in self._claims
             # A failure may have been a passing one, so it is not handed to a new request.
             if job is None or job.cancelled or (is_new and job.error):
-                job = self._start(key, work)
+                job = self._start(Job(key, work, lasting=lasting))
             self._claims.add((client_id, key))
             job.wanted_at = time.monotonic()
             return job
 
-    def release(self, client_id: str, key: str) -> None:
+    def release(self, client_id: str, key: str, *, leaving: bool = False) -> None:
         """This client wants the job no longer. It is cancelled unless another waits for it."""
         with self._lock:
             if (client_id, key) in self._claims:
                 self._claims.remove((client_id, key))
-                if not any(wanted == key for _, wanted in self._claims):
+                is_wanted = any(wanted == key for _, wanted in self._claims)
+                if not (is_wanted or (leaving and self._jobs[key].lasting)):
                     self._jobs.pop(key).cancel()
+
+    def stop(self, key: str) -> None:
+        """Cancel a job, whoever wants it."""
+        with self._lock:
+            if job := self._jobs.get(key):
+                job.cancel()
+
+    def forget_finished(self) -> None:
+        with self._lock:
+            oldest = time.monotonic() - _KEEP_FINISHED_SECONDS
+            self._jobs = {k: j for k, j in self._jobs.items() if not j.done or j.wanted_at > oldest}
+            self._claims = {(client, key) for client, key in self._claims if key in self._jobs}
 
     def close(self) -> None:
         with self._lock:
             for job in self._jobs.values():
                 job.cancel()
-        self._pool.shutdown(wait=False, cancel_futures=True)
+            for _ in range(self._threads):
+                self._queue.put(None)
 
-    def _start(self, key: str, work: Callable[[], Any]) -> Job:
-        if (unfinished := sum(not job.done for job in self._jobs.values())) >= self._capacity:
+    def _start(self, job: Job) -> Job:
+        if (unfinished := sum(not it.done for it in self._jobs.values())) >= self._capacity:
+            log_event("queue full", jobs=unfinished)
             raise CrosstalkError(
                 f"the server is busy with {unfinished} jobs: try again shortly, "
                 "or start it with a higher --max-queued-jobs"
             )
-        job = self._jobs[key] = Job(key, work)
-        self._pool.submit(job.run)
+        self._jobs[job.key] = job
+        self._queue.put(job)
+        if self._threads < self._running:
+            self._threads += 1
+            # Daemons, or Ctrl+C would wait for the work's next progress report.
+            threading.Thread(target=self._work, name="job", daemon=True).start()
         return job
 
-    def _forget_finished(self) -> None:
-        oldest = time.monotonic() - _KEEP_FINISHED_SECONDS
-        self._jobs = {k: j for k, j in self._jobs.items() if not j.done or j.wanted_at > oldest}
-        self._claims = {(client, key) for client, key in self._claims if key in self._jobs}
+    def _work(self) -> None:
+        while job := self._queue.get():
+            job.run()
+            del job  # or an idle thread would keep its last result
 
 
-def _fit_to_show(error: Exception) -> CrosstalkError:
-    if isinstance(error, CrosstalkError):
-        return error.with_traceback(None)  # the frames would keep the work's arrays alive
+def _fit_to_show(error: Exception, key: str) -> CrosstalkError:
     if isinstance(error, MemoryError):
-        return CrosstalkError(
+        error = CrosstalkError(
             "the server ran out of memory: choose a shorter span or fewer channels"
         )
-    _log.error("A job failed", exc_info=error)
-    return CrosstalkError(
-        f"the work failed unexpectedly ({type(error).__name__}): the server's log has the details"
-    )
+    if not isinstance(error, CrosstalkError):
+        _log.error("A job failed", exc_info=error)
+        return CrosstalkError(
+            f"the work failed unexpectedly ({type(error).__name__}): "
+            "the server's log has the details"
+        )
+    log_event("failure", work=key.partition(":")[0], error=error)
+    error.args = tuple(without_paths(it) if isinstance(it, str) else it for it in error.args)
+    error.__cause__ = error.__context__ = None  # their frames would keep the work's arrays alive
+    return error.with_traceback(None)

@@ -23,6 +23,6 @@ def create_bare_app(config: Config) -> Flask:
     media_types.install()
     guards.install(app, config)
     if config.password:
-        login.install(app, config, services.store.secret)
+        login.install(app, config, services.store.secret, services.addresses)
     routes.install(app, services)
     return app

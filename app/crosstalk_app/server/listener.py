@@ -19,6 +19,8 @@ from flask import Flask
 from crosstalk import AmbiguousFileError, CrosstalkError
 
 from ..config import MIB, Config
+from ..events import start_log
+from ..runtime.upkeep import share_one_heap
 from ..web.guards import MOST_REQUEST_BYTES
 from . import create_app
 
@@ -29,13 +31,15 @@ def serve(
     """Serve until interrupted or terminated."""
     with _listen(config.host, config.port) as listener:
         config = replace(config, port=listener.getsockname()[1])
+        start_log()
+        share_one_heap()
         app = build(config)
         services = app.extensions["crosstalk"]
         server = waitress.create_server(
             app,
             sockets=[listener],
             ident="crosstalk",
-            threads=32,  # most of them only wait for a job
+            threads=64,  # most of them only wait for a job
             connection_limit=500,  # a browser holds up to six
             asyncore_use_poll=True,
             recv_bytes=MIB,
@@ -56,6 +60,8 @@ def serve(
                     _in_background(webbrowser.open, address)
                 server.run()
         finally:
+            for number in (signal.SIGINT, signal.SIGTERM):  # a second one ends it at once
+                signal.signal(number, signal.SIG_DFL)
             services.close()
 
 

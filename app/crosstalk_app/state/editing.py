@@ -9,12 +9,15 @@ from crosstalk import AmbiguousFileError, ChannelSet, CrosstalkError, DataServer
 
 from ..data.catalog import Catalog, Dataset
 from ..data.ids import DatasetId
-from ..data.servers import UnchosenError
+from ..data.servers import UnchosenError, globs_of
+from ..data.visit import Visit
+from ..runtime.jobs import Pending
 from . import picking
+from .addresses import MORE, Addresses
 from .clocks import retimed
 from .fields import Field
-from .link import LISTED, OUTDATED, SEARCH, SEEN, SETTINGS, Link, Problem, Query, decode, read_link
-from .settings import Settings
+from .link import LISTED, SEARCH, SETTINGS, Link, Problem, Query, decode, read_link
+from .settings import EVERY_CHANNEL, Settings
 from .times import with_days
 
 Edit = tuple[str, Any]
@@ -25,7 +28,6 @@ OPENING = "bins=auto"
 
 _MOST_OPENINGS = 256
 _TIMES = ("span", "fit", "gate")
-_OF_CHANNELS = ("target", "witness", "without", "exclude", "listed")
 
 # Editing the first drops the others, which would contradict it or no longer mean anything.
 _DROPS = {
@@ -48,29 +50,40 @@ class ResolvedLink:
     link: Link
     dataset: Dataset | None = None
     notes: tuple[str, ...] = ()  # on defaults that leave something out
-    asking: bool = False  # the reader has a question, or a data server awaits a search
+    asking: CrosstalkError | None = None  # the reader's question, or a data server's
+    opening: bool = False  # the set is being read
 
 
 class Editor:
     def __init__(
-        self, catalog: Catalog, view_fields: Iterable[Field[Any]], actions: Mapping[str, Action]
+        self,
+        catalog: Catalog,
+        addresses: Addresses,
+        view_fields: Iterable[Field[Any]],
+        actions: Mapping[str, Action],
     ) -> None:
+        self._addresses = addresses
         self._catalog, self._view_fields = catalog, list(view_fields)
         self.fields = {field.name: field for field in (*SETTINGS.values(), *self._view_fields)}
         self._actions = {**_WITNESS_ACTIONS, **actions}
         self._openings: dict[tuple[str, ...], tuple[Settings, dict[str, str]]] = {}
 
-    def follow(self, address: str, edits: Sequence[Edit] = ()) -> ResolvedLink:
-        query = decode(address)
+    def follow(
+        self, address: str, edits: Sequence[Edit] = (), visit: Visit | None = None
+    ) -> ResolvedLink:
+        query = decode(self._addresses.expanded(address))
         for name, value in edits:
             if name not in self._actions:
                 query = self._edited(query, name, value)
-            elif (resolved := self._resolve(query)).dataset:
+            elif (resolved := self._resolve(query, visit)).dataset:
                 try:
                     query = self._actions[name](resolved.link, resolved.dataset, value).query()
                 except CrosstalkError as error:
                     return _with_problem(resolved, Problem(str(error)))
-        return self._resolve(query)
+        return self._resolve(query, visit)
+
+    def needs_data(self, edits: Sequence[Edit]) -> bool:
+        return any(name in self._actions for name, _ in edits)
 
     def _edited(self, query: Query, key: str, value: Any) -> Query:
         name, _, end = key.rpartition(".") if key.endswith((".0", ".1")) else (key, "", "")
@@ -111,19 +124,24 @@ class Editor:
             opening = self._openings[key] = picking.opening(dataset, target)
         return opening
 
-    def _resolve(self, query: Query) -> ResolvedLink:
+    def _resolve(self, query: Query, visit: Visit | None) -> ResolvedLink:
         link = read_link(query, self._view_fields)
         link = link.with_settings(dataset=link.settings.dataset or self._catalog.default_id)
+        if MORE in query:  # its exclusions may be among what is missing
+            text = "this link's long lists are not on this server: open it where it was made"
+            return _with_problem(ResolvedLink(_as_written(link, query)), Problem(text, (MORE,)))
         try:
-            dataset = self._catalog.open(link.settings.dataset)
+            dataset = self._catalog.open(link.settings.dataset, visit)
+        except Pending:
+            return ResolvedLink(_as_written(link, query), opening=True)
         except CrosstalkError as error:
             # Nothing is filled in: the set's own defaults must apply once it does open.
-            asking = isinstance(error, AmbiguousFileError | UnchosenError)
+            asking = error if isinstance(error, AmbiguousFileError | UnchosenError) else None
             resolved = ResolvedLink(_as_written(link, query), asking=asking)
             problem = Problem(str(error), ("data",), isinstance(error, DataServerError))
             return _with_problem(resolved, problem)
         if link.problems and (dated := _with_days(query, dataset)) != query:
-            return self._resolve(dated)
+            return self._resolve(dated, visit)
         try:
             link = _in_own_case(link, dataset.channels)
             usual, notes = self._opening(dataset, link.settings.target)
@@ -163,10 +181,15 @@ def _carried_over(query: Query, chosen: str) -> Query:
         return {}
     if new.kind != "server" or new.key != old.key:
         return {}
-    if dict(old.answers).get("find") == dict(new.answers).get("find"):
-        return {name: query[name] for name in _OF_CHANNELS if name in query}
-    kept = {"exclude": query["exclude"]} if "exclude" in query else {}
-    return kept | ({LISTED.name: [OUTDATED]} if LISTED.name in query else {})
+    before, now = (set(globs_of(dict(it.answers).get("find", ""))) for it in (old, new))
+    kept = {"exclude", "without"} | ({"target", "witness"} if before <= now else set())
+    if before != now and query.get("witness") == [EVERY_CHANNEL]:  # it may now be thousands
+        kept.discard("witness")
+    return {
+        name: query[name]
+        for name in kept | ({LISTED.name} if before == now else set())
+        if name in query
+    }
 
 
 def _with_days(query: Query, dataset: Dataset) -> Query:
@@ -230,7 +253,7 @@ def _tick(link: Link, dataset: Dataset, change: Any) -> Link:
     if ticked:
         settings = replace(settings, excluded=tuple(p for p in settings.excluded if p != name))
     if settings.excluded != link.settings.excluded:
-        link = replace(link, view={**link.view, LISTED: link[LISTED] and SEEN})
+        link = replace(link, view={**link.view, LISTED: None})
     now = picking.ticked(settings, dataset.channels)
     wanted = now | ({name} & set(dataset.channels)) if ticked else now - {name}
     return replace(link, settings=picking.with_witnesses(settings, dataset.channels, wanted))

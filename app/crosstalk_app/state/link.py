@@ -87,12 +87,8 @@ CLICKED: Field[float | None] = Field(
 SCALE = Field("scale", "rho2", choice(("rho2", "rho")), of_data=False)
 SEARCH = Field("find", "")
 TICKED_ONLY = switch("ticked", False)
-# How many channels the last list of exclusions matched, until the user has SEEN that. It is
-# OUTDATED once a data server is searched anew, as a long list keeps only the names that matched.
-SEEN, OUTDATED = "seen", "outdated"
-LISTED: Field[int | str | None] = Field(
-    "listed", None, lambda text: text if text in (SEEN, OUTDATED) else whole_number(0, 10**9)(text)
-)
+# How many channels the last list of exclusions matched.
+LISTED: Field[int | None] = Field("listed", None, whole_number(0, 10**9))
 SHARED: tuple[Field[Any], ...] = (
     FREQUENCIES,
     TIMES,

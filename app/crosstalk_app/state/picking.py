@@ -10,6 +10,7 @@ from itertools import groupby
 from os.path import commonprefix
 
 from crosstalk import ChannelSet
+from crosstalk.unstable import listed
 
 from ..data.catalog import Dataset
 from .settings import EVERY_CHANNEL, Settings
@@ -59,6 +60,12 @@ def found(channels: ChannelSet, search: str) -> list[str]:
         return list(channels)
     is_match = re.compile(translate(search.strip()), re.IGNORECASE).match
     return [n for n in channels if is_match(n) or all(word in n.lower() for word in words)]
+
+
+def idle_globs(globs: Iterable[str], channels: ChannelSet) -> str:
+    """The first few that match no channel, in words. Empty if each matches one."""
+    idle = [repr(glob[:80]) for glob in globs if not channels.match(glob)]
+    return listed(idle, 2) if idle else ""
 
 
 def globs_for(search: str) -> list[str]:

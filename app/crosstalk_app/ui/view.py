@@ -50,7 +50,7 @@ class ViewContext:
         self.analysis = Analysis(services, dataset, link.settings)
         self.require, self.look_up = runner.require, runner.look_up
         self.start, self.start_and_wait = runner.start, runner.start_and_wait
-        self.defer = runner.defer
+        self.defer, self.visit = runner.defer, runner.visit()
         self.dark, self.width = dark, width
         self.figures: dict[str, Figure] = {}  # assets/plots.js draws each in its holder
 

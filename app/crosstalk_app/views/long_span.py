@@ -7,7 +7,7 @@ from flask import Response, send_file
 
 from crosstalk import CrosstalkError
 from crosstalk.typing import Span
-from crosstalk.unstable import SegmentPlan, format_size, memory_needed
+from crosstalk.unstable import SegmentPlan, format_size
 
 from ..figures.spectra import spectra_figure
 from ..state.fields import Field, choice, interval_text, switch
@@ -46,10 +46,8 @@ def draw(context: ViewContext) -> Any:
 
 def is_too_long(context: ViewContext) -> bool:
     """Whether the sidebar's span is past the limit for one analysis."""
-    analysis = context.analysis
     try:
-        infos = [analysis.target, *map(analysis.channels.info, analysis.witnesses)]
-        return memory_needed(infos, analysis.span) > context.services.config.limits.analysis_bytes
+        return context.analysis.is_too_long
     except CrosstalkError:
         return False
 

@@ -212,7 +212,7 @@ def _exclude_listed(link: Link, dataset: Dataset, content: Any) -> Link:
         globs = decode_exclusions(base64.b64decode(str(content)), dataset.channels)
     except binascii.Error:
         raise CrosstalkError("the list of exclusions did not arrive whole: load it again") from None
-    if len(globs) > _MOST_GLOBS:
+    if len(globs) > _MOST_GLOBS and dataset.span is None:  # a new search may find the others
         globs = [glob for glob in globs if dataset.channels.match(glob)]
     link = replace(link, view={**link.view, LISTED: len(dataset.channels.match(globs))})
     return link.with_settings(excluded=tuple(dict.fromkeys([*link.settings.excluded, *globs])))

@@ -17,6 +17,7 @@ from ..ui.saving import saved_on, saved_results
 from ..ui.view import Control, View, ViewContext
 from ..work import reproduce
 from ..work.pins import MOST_PINS, PINS, Pin, pinned
+from ..work.tasks import Pending
 from .channels import pager
 from .densities import SEGMENT, densities
 
@@ -36,12 +37,14 @@ def _compare(context: ViewContext) -> Any:
     traces, rows = [], []
     for pin, colour in zip(context.link[PINS][:MOST_PINS], cycle(PIN_COLOURS), strict=False):
         try:
-            analysis = pin.analysis(context.services)
+            analysis = pin.analysis(context.services, context.visit)
             if spectra := context.start_and_wait(analysis.spectra(context.link[SEGMENT])):
                 traces.append((pin.name, colour, spectra.after.density(context.link[FREQUENCIES])))
             about = _differences(context, pin, analysis.dataset.label) if spectra else "Cleaning…"
             if analysis.target.unit != context.analysis.target.unit:
                 about += f" Its unit is {analysis.target.unit or 'not given'}."
+        except Pending:
+            about = "Reading its files…"
         except CrosstalkError as error:
             about = f"It cannot be shown: {error}."
         rows.append(_pin_row(context, pin, colour, about))
@@ -132,11 +135,22 @@ def _code(context: ViewContext) -> Any:
     about = (
         "Both give the cleaned series, the reduction and the scan's ranking that the page shows."
     )
-    if context.settings.dataset.startswith("upload"):
-        about += " Run them in the folder that holds the files that were uploaded."
     if context.settings.model:
         about += f" Export the model first, as {reproduce.MODEL}."
-    return [html.Div(blocks, className="code"), controls.note(about)]
+    return [html.Div(blocks, className="code"), controls.note(about, *_where_to_run(context))]
+
+
+def _where_to_run(context: ViewContext) -> list[Any]:
+    dataset = context.dataset
+    if dataset.span:
+        return []
+    top = dataset.files[0].partition("/")[0]
+    held = "the files that were uploaded" if dataset.id.startswith("upload") else top
+    said: list[Any] = [f" Run them in the folder that holds {held}. "]
+    if dataset.simulated:
+        address = f"{context.services.config.prefix}samples/{dataset.id}"
+        said.append(html.A("Download this sample", href=address, download="", className="link"))
+    return said
 
 
 def _pin_control() -> Control:

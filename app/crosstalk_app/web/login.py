@@ -5,6 +5,7 @@ import hmac
 import re
 import threading
 import time
+from functools import partial
 from typing import Any
 from urllib.parse import quote, urlencode
 
@@ -12,6 +13,8 @@ from flask import Flask, redirect, render_template, request
 from itsdangerous import TimestampSigner
 
 from ..config import Config
+from ..events import log_event
+from ..state.addresses import LONGEST_ADDRESS, Addresses
 from .guards import refusal, with_query
 
 _REMEMBERED_SECONDS = 30 * 24 * 3600
@@ -19,7 +22,7 @@ _MOST_FAILURES = 10
 _FAILURES_COUNT_FOR_SECONDS = 60.0
 
 
-def install(app: Flask, config: Config, secret: str) -> None:
+def install(app: Flask, config: Config, secret: str, addresses: Addresses) -> None:
     # The key depends on the password, so changing it logs everyone out; a restart does not.
     key = _key(secret, config.password or "")
     signer = TimestampSigner(key, digest_method=hashlib.sha256)
@@ -31,26 +34,37 @@ def install(app: Flask, config: Config, secret: str) -> None:
     def is_logged_in() -> bool:
         return signer.validate(request.cookies.get(cookie, ""), _REMEMBERED_SECONDS)
 
+    def go_on(wanted: str) -> Any:
+        page, mark, query = wanted.partition("?")
+        return redirect(page + mark + addresses.shortened(query), 303)
+
     @app.before_request
     def require_login() -> Any:
-        if request.endpoint == "login" or is_logged_in():
+        if request.endpoint in ("login", "logout", "health") or is_logged_in():
             return None
         if request.method == "GET" and "text/html" in request.headers.get("Accept", ""):
             wanted = with_query(quote(request.path))
-            return redirect(f"{path}?{urlencode({'next': wanted})}")
+            if len(onward := f"{path}?{urlencode({'next': wanted})}") > LONGEST_ADDRESS:
+                return render_template("login.html", action=path, next=wanted)  # no proxy passes it
+            return redirect(onward)
         return refusal("This server needs a password: reload the page to log in.", 401)
 
     @app.route(path, methods=["GET", "POST"])
     def login() -> Any:
-        onward = redirect(_own_address(request.args.get("next", ""), config.prefix), 303)
+        wanted = _own_address(request.values.get("next", ""), config.prefix)
+        form = partial(render_template, "login.html", action=path, next=wanted)
         if request.method != "POST":
-            return onward if is_logged_in() else render_template("login.html")
+            return go_on(wanted) if is_logged_in() else form()
         client = request.remote_addr or ""
         if not failures.admit(client):
-            return render_template("login.html", problem="Too many tries. Wait a minute."), 429
+            log_event("log-in refused", reason="too many tries")
+            return form(problem="Too many tries. Wait a minute."), 429
         if not hmac.compare_digest(key, _key(secret, request.form.get("password", ""))):
-            return render_template("login.html", problem="That is not the password."), 401
+            log_event("log-in refused", reason="wrong password")
+            return form(problem="That is not the password."), 401
         failures.forgive(client)
+        log_event("logged in")
+        onward = go_on(wanted)
         onward.set_cookie(
             cookie,
             signer.sign("in").decode(),
@@ -60,6 +74,14 @@ def install(app: Flask, config: Config, secret: str) -> None:
             httponly=True,
             samesite="Lax",  # so that a link in a logbook opens without another log-in
         )
+        return onward
+
+    @app.post(f"{config.prefix}logout")
+    def logout() -> Any:
+        if is_logged_in():
+            log_event("logged out")
+        onward = redirect(path, 303)
+        onward.delete_cookie(cookie, path=config.prefix)
         return onward
 
 

@@ -1,4 +1,4 @@
-"""The routes beside the page: uploads, and the short links of saved results.
+"""The routes beside the page: health, uploads, and the short links of saved results.
 
 An upload is announced (POST uploads), sent in pieces (PUT uploads/<ticket>/<file>?offset=N) and
 closed (POST uploads/<ticket>, repeated while it answers 202). DELETE abandons it.
@@ -13,6 +13,8 @@ from crosstalk import CrosstalkError
 
 from ..data.store import DiskFullError
 from ..data.transfers import PIECE_BYTES, TooLargeError
+from ..events import log_event
+from ..paths import without_paths
 from ..work.services import Services
 
 SAVED = "saved"  # the field that shows a link as it was saved
@@ -25,6 +27,11 @@ def install(app: Flask, services: Services) -> None:
     prefix = services.config.prefix
     app.register_blueprint(_upload_routes(services), url_prefix=f"{prefix}uploads")
 
+    @app.get(f"{prefix}health")
+    def health() -> Any:
+        """For a monitor. It needs no log-in, so it says nothing else."""
+        return {"status": "ok"}
+
     @app.get(f"{prefix}s/<result_id>")
     def saved_result(result_id: str) -> Any:
         try:
@@ -32,7 +39,7 @@ def install(app: Flask, services: Services) -> None:
         except CrosstalkError as error:
             return render_template("missing.html", problem=str(error), home=prefix), 404
         kept = f"&{SAVED}={result_id}" if services.saved.has_snapshot(result_id) else ""
-        return redirect(live_address(prefix, query) + kept)
+        return redirect(live_address(prefix, services.addresses.shortened(query)) + kept)
 
 
 def live_address(prefix: str, query: str) -> str:
@@ -46,7 +53,8 @@ def _upload_routes(services: Services) -> Blueprint:
     @routes.errorhandler(CrosstalkError)
     def refuse(error: CrosstalkError) -> Any:
         abandon((request.view_args or {}).get("ticket", ""))
-        return {"error": str(error)}, _STATUS.get(type(error), 422)
+        log_event("upload refused", error=error)
+        return {"error": without_paths(str(error))}, _STATUS.get(type(error), 422)
 
     @routes.post("")
     def announce() -> Any:
@@ -63,7 +71,7 @@ def _upload_routes(services: Services) -> Blueprint:
     def close(ticket: str) -> Any:
         transfer = transfers.get(ticket)
         try:
-            job = jobs.submit(ticket, ticket, lambda: services.catalog.add(transfer))
+            job = jobs.submit(ticket, f"upload:{ticket}", lambda: services.catalog.add(transfer))
         except CrosstalkError:  # A full queue is no reason to throw gigabytes away.
             return {"activity": "Waiting for the server"}, 202
         if not job.wait(_IMPORT_WAIT_SECONDS):
@@ -71,11 +79,12 @@ def _upload_routes(services: Services) -> Blueprint:
         if job.error:
             raise job.error
         abandon(ticket)
+        log_event("uploaded", upload=job.result.partition("~")[0], **transfer.about)
         return {"id": job.result}
 
     @routes.delete("/<ticket>")
     def abandon(ticket: str) -> Any:
-        jobs.release(ticket, ticket)
+        jobs.release(ticket, f"upload:{ticket}")
         transfers.discard(ticket)
         return {}
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from crosstalk import write
 
+from ..data.store import clear_disk_errors
 from ..state.settings import cache_key
 from .analysis import Analysis, Cleaning, CouplingsOf
 from .tasks import Task, no_size
@@ -17,14 +18,14 @@ Writer = Callable[[Any, Path, dict[str, Any]], None]
 def export(analysis: Analysis, kind: str, link: str, path: Path) -> Task[Path]:
     """The task that writes one of KINDS to `path`."""
     source, writer = KINDS[kind]
-    record = analysis.settings.record() | {"dataset_label": analysis.dataset.label, "link": link}
-    record["simulated"] = analysis.dataset.simulated
+    record = analysis.settings.record() | analysis.dataset.record() | {"link": link}
 
     def work(value: Any) -> Path:
-        writer(value, path, record)
+        with clear_disk_errors():
+            writer(value, path, record)
         return path
 
-    return Task(cache_key("export", path), work, (source(analysis),), no_size)
+    return Task(cache_key("export", path), work, (source(analysis),), no_size, cached=False)
 
 
 def file_name(target: str, kind: str) -> str:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from crosstalk import Comparison, Model, Summary, __version__, clean_to_file
-from crosstalk.unstable import SegmentPlan, plan_segments
+from crosstalk.unstable import Options, SegmentPlan, plan_segments
 
 from ..data.store import clear_disk_errors
 from ..state.settings import cache_key
@@ -58,7 +58,8 @@ class LongRun:
 
     def plan(self, model: Model | None) -> SegmentPlan:
         """What the run would do. Raises CrosstalkError if it could not start."""
-        return plan_segments(**self._inputs(model))
+        options = None if model else Options(**self.settings.options)
+        return plan_segments(**self._inputs(model), options=options)
 
     def _inputs(self, model: Model | None) -> dict[str, Any]:
         return {
@@ -82,7 +83,7 @@ class LongRun:
             if self.is_finished:  # by another client, a moment ago
                 return True
             dataset, config = self._analysis.dataset, self._services.config
-            about = {"dataset_label": dataset.label, "simulated": dataset.simulated}
+            about = dataset.record()
             with clear_disk_errors():
                 _evict(self._folder.parent, config.limits.unpacked_bytes)
                 fit = {} if model else {**self.settings.options, "taper": self.settings.taper}
@@ -106,7 +107,8 @@ class LongRun:
             if not started.exists():
                 started.touch()
             key = f"long:{self.name}:{started.stat().st_mtime_ns}"
-        return Task(key, clean, (), no_size)
+        memory = self._services.config.limits.analysis_bytes  # its segments may fill it
+        return Task(key, clean, (), no_size, memory, lasting=True)
 
     @property
     def result(self) -> Task[Finished]:

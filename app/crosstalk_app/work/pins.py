@@ -6,6 +6,7 @@ from typing import Any
 from crosstalk import CrosstalkError
 
 from ..data.catalog import Dataset
+from ..data.visit import Visit
 from ..state.fields import Field
 from ..state.link import Link, decode, read_link
 from ..state.settings import Settings
@@ -31,9 +32,9 @@ class Pin:
             raise CrosstalkError(link.problems[0].text)
         return link.settings
 
-    def analysis(self, services: Services) -> Analysis:
+    def analysis(self, services: Services, visit: Visit | None = None) -> Analysis:
         settings = self.settings
-        return Analysis(services, services.catalog.open(settings.dataset), settings)
+        return Analysis(services, services.catalog.open(settings.dataset, visit), settings)
 
 
 def _parse(text: str) -> Pin:

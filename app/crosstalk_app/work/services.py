@@ -8,7 +8,10 @@ from ..data.saved import SavedResults
 from ..data.store import Store
 from ..data.transfers import Transfers
 from ..runtime.cache import Cache
+from ..runtime.clients import Clients
 from ..runtime.jobs import Jobs
+from ..runtime.upkeep import Upkeep, return_free_memory
+from ..state.addresses import Addresses
 
 
 class Services:
@@ -21,7 +24,20 @@ class Services:
         self.catalog = Catalog(config, self.store, Cache(config.limits.cache_bytes, app))
         self.saved = SavedResults(self.store)
         self.transfers = Transfers(self.store, config.limits.upload_bytes)
+        self.addresses = Addresses(self.store)
+        working = config.limits.running_jobs * config.limits.analysis_bytes
+        self.clients = Clients(self.jobs, working, config.limits.cache_bytes)
+        self._upkeep = Upkeep(
+            [
+                self.clients.tidy,
+                self.jobs.forget_finished,
+                self.transfers.discard_abandoned,
+                self.catalog.uploads.bin.erase_old,
+                return_free_memory,
+            ]
+        )
 
     def close(self) -> None:
+        self._upkeep.close()
         self.jobs.close()
         self.store.close()

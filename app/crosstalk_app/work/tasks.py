@@ -1,20 +1,21 @@
 """Background computations that a page asks for while it draws."""
 
-import threading
+import math
 import time
-from collections import OrderedDict
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+from crosstalk import CrosstalkError
+
+from ..data.visit import Visit
+from ..runtime.clients import Client
 from ..runtime.jobs import Job
+from ..runtime.jobs import Pending as Pending
 from .services import Services
 
 T = TypeVar("T")
 
-_MOST_CLIENTS = 1000
-_FORGET_SECONDS = 300.0  # without a request, after which a page may well be closed
-_GLANCE_SECONDS = 0.01
 _WAIT_SECONDS = 30.0  # well under the time for which a finished job is kept
 
 
@@ -36,54 +37,17 @@ class Task(Generic[T]):
     needs: tuple["Task[Any]", ...] = ()
     size: Callable[[T], int] = own_size  # bytes, for the cache
     memory: int = 0  # the most bytes that a page holds while it works on this and what rests on it
+    cached: bool = True
+    lasting: bool = False  # as for a Job
+
+    def tree(self) -> Iterator["Task[Any]"]:
+        """Itself, then all that it rests on."""
+        yield self
+        for need in self.needs:
+            yield from need.tree()
 
     def keys(self) -> list[str]:
-        """Its own key, then those of all that it rests on."""
-        return [self.key, *(key for need in self.needs for key in need.keys())]  # noqa: SIM118
-
-
-class Pending(Exception):
-    """A value is not ready. The page draws again when it is."""
-
-
-@dataclass
-class Client:
-    """One open page: the jobs that it holds, and which of its requests is the latest."""
-
-    name: str
-    serial: int = 0
-    seen: float = 0.0
-    jobs: dict[str, Job] = field(default_factory=dict)
-    awaited: list[Job] = field(default_factory=list)
-    background: set[str] = field(default_factory=set)
-    lock: threading.Lock = field(default_factory=threading.Lock)
-
-    def wait(self, seconds: float) -> bool:
-        """Whether something that the last drawing lacked has ended, within `seconds`."""
-        deadline, awaited = time.monotonic() + seconds, self.awaited
-        while awaited and not any(job.done for job in awaited):
-            if time.monotonic() > deadline:
-                return False
-            awaited[0].wait(_GLANCE_SECONDS)
-        return True
-
-
-class Clients:
-    def __init__(self) -> None:
-        self._clients: OrderedDict[str, Client] = OrderedDict()
-        self._lock = threading.Lock()
-
-    def get(self, name: str) -> Client:
-        with self._lock:
-            client = self._clients.setdefault(name, Client(name))
-            self._clients.move_to_end(name)
-            client.seen = time.monotonic()
-            while (
-                len(self._clients) > _MOST_CLIENTS
-                or next(iter(self._clients.values())).seen < client.seen - _FORGET_SECONDS
-            ):
-                self._clients.popitem(last=False)
-            return client
+        return [task.key for task in self.tree()]
 
 
 class Runner:
@@ -101,15 +65,25 @@ class Runner:
         self._services, self._client, self._serial = services, client, serial
         self._deadline = time.monotonic() + patience
         self._polled = polled
-        self._wanted: set[str] = set()
+        self._wanted: dict[str, Task[Any]] = {}
         self.awaited: list[Job] = []
         self.starting = True  # whether a missing value may be computed
         self.lacking = False
+        self.stopped = False  # another page has cancelled lasting work that this one waits for
         with client.lock:
             client.serial = max(client.serial, serial)
             if not polled and client.serial == serial:  # the user may have mended the cause
                 self._release({key for key, job in client.jobs.items() if job.error})
             self._running_before = {key for key, job in client.jobs.items() if not job.done}
+
+    def visit(self, *, patient: bool = False) -> Visit:
+        """For opening sets. Unless `patient`, it raises Pending while one is being read."""
+
+        def run(key: str, work: Callable[[], Any]) -> Any:
+            task = Task(key, work, size=lambda it: getattr(it, "nbytes", 0), cached=False)
+            return self._value(task, math.inf if patient else self._deadline)
+
+        return Visit(run, self._client.opened)
 
     def require(self, task: Task[T]) -> T:
         """The value. Waits a moment, then raises Pending; a failure raises its CrosstalkError."""
@@ -141,7 +115,7 @@ class Runner:
     def look_up(self, task: Task[T]) -> T | None:
         """The value if it is there. Starts nothing."""
         keys = task.keys()
-        self._wanted.update(keys)
+        self._wanted |= {it.key: it for it in task.tree()}
         # A value keeps what it rests on alive, so those are used last and leave the cache last.
         cached, *_ = [self._services.cache.get(key) for key in keys]
         job = self._client.jobs.get(task.key)
@@ -149,8 +123,9 @@ class Runner:
 
     def set_background(self, tasks: Iterable[Task[Any]]) -> None:
         """Name the work that goes on whichever view is open. What it replaces stops at once."""
-        keys = {key for task in tasks for key in task.keys()}  # noqa: SIM118
-        self._wanted |= keys
+        wanted = {it.key: it for task in tasks for it in task.tree()}
+        self._wanted |= wanted
+        keys = set(wanted)
         with self._client.lock:
             if self._client.serial == self._serial:
                 self._release(self._client.background - keys)
@@ -159,51 +134,77 @@ class Runner:
     def close(self, *, cancel: bool = False) -> None:
         """Stop the client's jobs that this request had no use for, or all that are unfinished."""
         with self._client.lock:
-            if self._client.serial == self._serial:
-                jobs = self._client.jobs
-                unfinished = {key for key, job in jobs.items() if cancel and not job.done}
-                self._release(jobs.keys() - self._wanted | unfinished)
-                if not self.lacking:  # an idle page holds only what the cache has no room for
-                    self._release(
-                        {key for key in reversed(jobs) if self._services.cache.get(key) is not None}
-                    )
-                self._client.awaited = self.awaited
+            if self._client.serial != self._serial:
+                return
+            jobs, cache = self._client.jobs, self._services.cache
+            # Lasting work may have been started by this same page, before a reload.
+            for task in self._wanted.values() if cancel else ():
+                if task.lasting:
+                    self._services.jobs.stop(task.key)
+            unfinished = {key for key, job in jobs.items() if cancel and not job.done}
+            self._release(jobs.keys() - self._wanted | unfinished)
+            self._client.awaited = self.awaited
+            if self.lacking and not (cancel or self.stopped):
+                return
+            # An idle page holds only what the cache has no room for.
+            self._release({key for key in reversed(jobs) if cache.get(key) is not None})
+            held = self._uncached_bytes(self._wanted.values())
+        self._services.clients.rest(self._client, held)
 
     def _release(self, keys: set[str]) -> None:
-        for key in keys & self._client.jobs.keys():
-            self._services.jobs.release(self._client.name, key)
-            del self._client.jobs[key]
+        self._services.clients.release(self._client, keys)
+
+    def _uncached_bytes(self, tasks: Iterable[Task[Any]]) -> int:
+        """What the client holds of these and of what they rest on, beside the cache."""
+        jobs, cache = self._client.jobs, self._services.cache
+        return sum(
+            task.size(job.result)
+            for key, task in {it.key: it for task in tasks for it in task.tree()}.items()
+            if (job := jobs.get(key)) and job.result is not None and cache.get(key) is None
+        )
 
     def _value(self, task: Task[T], deadline: float) -> T:
-        cache = self._services.cache
         if (value := self.look_up(task)) is not None:
             return value
+        if task.key not in self._client.jobs and self._may_start():
+            memory = max(it.memory for it in task.tree())
+            if turn := self._services.clients.turn(self._client, memory):
+                self._await(turn, deadline)
         needs = [self._value(need, deadline) for need in task.needs]
+        cache, beside = self._services.cache, self._uncached_bytes(task.needs)
 
-        def size(value: T) -> int:
-            uncached = (
-                n.size(v)
-                for n, v in zip(task.needs, needs, strict=True)
-                if cache.get(n.key) is None
+        def work() -> T:
+            if not task.cached:
+                return task.work(*needs)
+            return cache.get_or_compute(
+                task.key, lambda: task.work(*needs), lambda value: task.size(value) + beside
             )
-            return task.size(value) + sum(uncached)
 
-        job = self._submit(
-            task.key, lambda: cache.get_or_compute(task.key, lambda: task.work(*needs), size)
-        )
-        if job is None or not job.wait(max(deadline - time.monotonic(), 0)) or job.cancelled:
+        return self._await(self._submit(task, work), deadline)
+
+    def _await(self, job: Job | None, deadline: float) -> Any:
+        seconds = None if deadline == math.inf else max(deadline - time.monotonic(), 0)
+        if job is None or not job.wait(seconds) or job.cancelled:
             self.awaited += [job] if job else []
             self.lacking = True
             raise Pending
         if job.error:
-            raise job.error
+            raise job.error.with_traceback(None)  # each raise would add this request's frames
         return job.result
 
-    def _submit(self, key: str, work: Callable[[], Any]) -> Job | None:
+    def _may_start(self) -> bool:
+        return self._client.serial == self._serial and self.starting
+
+    def _submit(self, task: Task[Any], work: Callable[[], Any]) -> Job | None:
         with self._client.lock:
-            if self._client.serial != self._serial or not self.starting:
+            known = self._client.jobs.get(task.key)
+            self.stopped |= bool(known and known.lasting and known.cancelled)
+            if self.stopped or not self._may_start():
                 return None
-            job = self._client.jobs[key] = self._services.jobs.submit(self._client.name, key, work)
+            job = self._services.jobs.submit(
+                self._client.name, task.key, work, lasting=task.lasting
+            )
+            self._client.jobs[task.key] = job
             return job
 
 
@@ -212,16 +213,24 @@ def finish(services: Services, client_name: str, task: Task[T]) -> T:
     return complete(services, client_name, lambda runner: runner.require(task))
 
 
-def complete(services: Services, client_name: str, work: Callable[[Runner], T]) -> T:
+def complete(
+    services: Services,
+    client_name: str,
+    work: Callable[[Runner], T],
+    opened: dict[str, Any] | None = None,
+) -> T:
     """Call `work` again each time that what it lacked has come, until it raises no Pending."""
-    client = Client(client_name)
+    client = services.clients.get(client_name, blocking=True)
+    client.opened |= opened or {}
     try:
         while True:
             runner = Runner(services, client, 0, patience=_WAIT_SECONDS, polled=True)
             try:
                 return work(runner)
             except Pending:
+                if runner.stopped or client.serial:
+                    raise CrosstalkError("the work was cancelled: ask for it again") from None
                 client.awaited = runner.awaited
                 client.wait(_WAIT_SECONDS)
     finally:
-        Runner(services, client, 0, 0).close()
+        services.clients.leave(client_name, client)

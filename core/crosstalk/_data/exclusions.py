@@ -3,8 +3,8 @@
 import codecs
 import os
 import re
+import unicodedata
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +12,18 @@ from .._base.errors import CrosstalkError
 from .adapters import as_channel_set
 from .channelset import ChannelSet
 
-_CHANNELS_KEY = re.compile(r"channels\s*(=|:(?!\S))", re.IGNORECASE)
-_OTHER_INI_LINE = re.compile(r"\[.*\]$|;|[\w.-]+\s*(=|:(?!\S))")
+_KEY = re.compile(r"(?P<key>[\w.-]+)\s*(=|:(?!\S))")
+_SECTION = re.compile(r"\[[^\]]*\]")
+_UNSAFE = re.compile(r"unsafe|exclu", re.IGNORECASE)
 # A line of LIGO's channel lists: NAME RATE safe|unsafe clean|flat|glitchy.
 _MARKED = re.compile(
-    r"(?P<name>[^,;]+?)(?P<rate>[\s,;]+[\d.]+)?[\s,;]+(?P<mark>safe|unsafe\w*|unknown)"
-    r"([\s,;]+(clean|flat|glitchy|unknown))?",
+    r"(?P<name>[^,;]+?)(?P<rate>[\s,;]+[\d.]+( ?Hz)?)?[\s,;]+(?P<mark>safe|unsafe\w*|unknown)"
+    r"([\s,;]+(clean|flat|glitchy|unknown))?(\s+;.*)?",
     re.IGNORECASE,
 )
+# What a detector's tools write where its prefix belongs.
+_ANY_DETECTOR = re.compile(r"(%\(ifo\)s|\$?\{ifo\}|\$ifo)(?=:)", re.IGNORECASE)
+_WITHOUT_DETECTOR = re.compile(r"[A-Z]{2,}-[\w*-]+")
 
 
 def read_exclusions(path: str | os.PathLike[str], channels: Any) -> list[str]:
@@ -71,35 +75,53 @@ def decode_exclusions(content: bytes, channels: ChannelSet) -> list[str]:
     return list(dict.fromkeys(glob for line in _lines(text) for glob in _globs(line, channels)))
 
 
-def _lines(text: str) -> Iterator[str]:
-    """Without comments, and without an INI file's sections and other settings."""
-    lines = [re.split(r"(?:^|\s)#", line)[0].strip() for line in text.splitlines()]
-    is_ini = any(map(_CHANNELS_KEY.match, lines))
+def _lines(text: str) -> list[str]:
+    """Without comments, and without what an INI file says of other things."""
+    visible = "".join(c for c in text if unicodedata.category(c) != "Cf")
+    visible = _ANY_DETECTOR.sub("*", re.sub("[\u2010-\u2015\u2212]", "-", visible))
+    lines = [re.split(r"(?:^|\s)#|^\s*;", line)[0].strip() for line in visible.splitlines()]
+    under: list[tuple[str, str]] = []
+    key = ""
     for line in lines:
-        if key := _CHANNELS_KEY.match(line):
-            yield line[key.end() :].strip()
-        elif not (is_ini and _OTHER_INI_LINE.match(line)):
-            yield line
+        if _SECTION.fullmatch(line):
+            key = ""
+        elif found := _KEY.match(line):
+            key = found["key"].lower()
+            under.append((key, line[found.end() :].strip()))
+        else:
+            under.append((key, line))
+    keys = {key for key, _ in under}
+    if not any(key.endswith("channels") for key in keys):
+        return lines
+    # Where one setting lists the unsafe channels, the others list channels that are wanted.
+    lists = {key for key in keys if key.endswith("channels") and not key.startswith("safe")}
+    wanted = set(filter(_UNSAFE.search, lists)) or {"", *lists}
+    return [line for key, line in under if key in wanted or _UNSAFE.search(f"{key} {line}")]
 
 
 def _globs(line: str, channels: ChannelSet) -> list[str]:
-    if line not in channels and (marked := _MARKED.fullmatch(line)):
+    if line in channels:
+        return [line]
+    if marked := _MARKED.fullmatch(line.replace('"', "")):
         name = marked["name"]
         if marked["mark"].lower() != "safe":
             return _picking(name + (marked["rate"] or ""), channels) or [name]
         # Anything more on the line, such as "not", leaves the mark in doubt.
         if name in channels or len(name.split()) == 1:
             return []
-    parts = filter(None, map(str.strip, [line] if line in channels else line.split(",")))
+    parts = filter(None, map(str.strip, line.split(",")))
     return [glob for part in parts for glob in _picking(part, channels) or [part]]
 
 
 def _picking(text: str, channels: ChannelSet) -> list[str]:
     """The text if it picks a channel; or else those of its columns, or its words, that do."""
-    columns = [re.sub(r"[\s,;]+[\d.]+$", "", text), *re.split(r"[\t;\"']| {2,}", text)]
-    for parts in [text], columns + re.split(r"[\s,;\"']+", text):
+    columns = [re.sub(r"[\s,;]+[\d.]+( ?Hz)?$", "", text), *re.split(r"[\t;\"'|`]| {2,}", text)]
+    words = [word.strip(".:") for word in re.findall(r"[\w:.*?-]+", text)]
+    loose = [word.replace(".*", "*") for word in words]
+    loose += [f"*:{word}" for word in words if _WITHOUT_DETECTOR.fullmatch(word)]
+    for parts in [text], [*columns, *text.split(), *words], loose:
         # A lone star among other words is a bullet, and a number is a rate.
-        globs = (p for p in map(str.strip, parts) if p == text or re.search(r"[^\d.*]", p))
+        globs = (p for p in map(str.strip, parts) if p == text or re.search(r"[^\d.*?]", p))
         if found := [glob for glob in dict.fromkeys(globs) if channels.match(glob)]:
             return found
     return []

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from .._base.errors import CrosstalkError, DataServerError
 from .._base.types import Floats, Patterns, Span
 from .channel import Channel, ChannelInfo, checked_span
@@ -10,9 +12,6 @@ from .channelset import ChannelSet, common_span
 from .cropping import uncropped
 from .fetching import each_ready
 from .gaps import why_unusable
-
-# Measured: `clean` peaks at up to five times its float64 input (docs/performance.md).
-BYTES_PER_SAMPLE = 5 * 8
 
 _FEWEST_SAMPLES = 16  # by judgement: two bands at the smallest F
 _ALMOST_A_SAMPLE = 0.995  # a whole sample less, by judgement, the rounding of GPS times
@@ -100,15 +99,6 @@ def resolved_gates(target: ChannelInfo, gates: Iterable[Span]) -> list[Span]:
     return [target.resolve(checked_span(gate, "gate")) for gate in (() if gates is None else gates)]
 
 
-def memory_needed(infos: Sequence[ChannelInfo], span: Span | None = None) -> int:
-    """The bytes that cleaning the first channel with the others needs, in one piece."""
-    first, last = common_span(infos[:1], span)
-    # Those that share no time with the target are skipped, and cost nothing.
-    sharing = [info for info in infos if info.start < last and info.end > first]
-    shared = common_span(sharing, span)
-    return BYTES_PER_SAMPLE * sum(b - a for a, b in (info.indices(shared) for info in sharing))
-
-
 def shared_span(target: ChannelInfo, witnesses: Iterable[ChannelInfo], span: Span | None) -> Span:
     """The common span. A witness that falls short by under a sample costs the target nothing."""
 
@@ -140,6 +130,10 @@ def select(
         else:
             usable.append(witness)
     if not usable:
+        if not np.isfinite(channels.load(target, asked).samples).any():
+            raise CrosstalkError(
+                f"there are no data from {asked[0]:.15g} to {asked[1]:.15g} s: choose another span"
+            )
         reasons = "; ".join(f"{name!r}: {reason}" for name, reason in list(skipped.items())[:3])
         raise CrosstalkError(f"no witness is usable ({reasons}): choose others, or another span")
     infos = [channels.info(w.channel.name) for w in usable]

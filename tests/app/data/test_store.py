@@ -220,10 +220,11 @@ def test_rename_keeps_the_id_and_survives_a_restart_and_a_second_upload(services
         services.catalog.delete(services.catalog.default_id)
 
 
-def test_delete_erases_one_set_and_the_same_files_bring_its_link_back(services):
+def test_erasing_removes_one_set_and_the_same_files_bring_its_link_back(services):
     dataset_id, other = store_files(services, PAIR), store_files(services, {"x.h5": PAIR["x.h5"]})
     assert_is_the_pair(services, dataset_id)
     services.catalog.delete(dataset_id)
+    services.catalog.erase(dataset_id)
     assert not list(services.store.root.rglob(f"{dataset_id}*"))
     assert len(services.catalog.open(other).channels["x"]) == 64
     with pytest.raises(CrosstalkError, match="it was deleted"):

@@ -71,7 +71,7 @@ def test_every_route_of_the_whole_dashboard_needs_the_password(make_app):
         (method, re.sub("<.*?>", "1", rule.rule))
         for rule in app.url_map.iter_rules()
         for method in rule.methods
-        if rule.endpoint != "login"
+        if rule.endpoint not in ("login", "logout", "health")
     ]
     assert ("POST", "/lab/_dash-update-component") in requests
     for method, path in [*requests, ("GET", "/lab/assets/upload.js"), ("GET", "/elsewhere")]:

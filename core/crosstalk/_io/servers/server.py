@@ -74,7 +74,11 @@ class DataServer:
                 f"{listed([*map(repr, globs)], 4, ' or ')}: check the names, or widen the search"
             )
         others = [repr(offer.name) for offer in found if not offer.is_series]
-        notes = [f"left out {listed(others, 5, ', ')}: not a real series"] if others else []
+        notes = (
+            [f"left out {listed(others, 5, ', ')}: complex, or the server gives no rate"]
+            if others
+            else []
+        )
         archive = Archive(self.address, span, self._cache or RecentChunks())
         return ChannelSet((Cropped.of(archive.source(offer), span) for offer in series), notes)
 
