@@ -35,6 +35,8 @@ def read(file: File) -> list[Series]:
     ]
     others = [node for node in results if node.get("Type") != "TimeSeries"]
     kinds = {_plural(node.get("Type", "")) for node in others} - {"s"}
+    if not series and any(kind.startswith("time") for kind in kinds):
+        raise file.error("the file is damaged (a result is of no known type): export it again")
     if not series and kinds:
         raise file.only_spectra(f"frequency-domain results ({', '.join(sorted(kinds))})")
     file.note_skipped([node.get("Name", "") for node in others], "not time series")

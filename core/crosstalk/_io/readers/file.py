@@ -1,7 +1,10 @@
 """The file that a format's reader is given, and what it shares with the rest of its set."""
 
+import errno
 import re
 import secrets
+import struct
+import tokenize
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,6 +15,12 @@ from ..._base.errors import CrosstalkError
 from ..._data.stretches import Series
 from . import guard
 from .options import AmbiguousFileError, LimitError, NoSeriesError, ReadLimits, ReadOptions
+
+# What a parser raises as it stumbles, in words that are about its own code and not about the file.
+_STUMBLES = (
+    ArithmeticError, AttributeError, IndexError, NameError, TypeError, struct.error,
+    tokenize.TokenError,
+)  # fmt: skip
 
 
 @dataclass
@@ -138,13 +147,30 @@ def naming_damage(name: str) -> Iterator[None]:
             raise
         if isinstance(error, OSError) and error.errno == 28:  # A full disk is not the file's fault.
             raise
-        detail = " ".join(str(error).split())[:160] or type(error).__name__
-        detail = re.sub(r"(?<!\w)/[^\s'\"]+/[^\s'\"]+", "it", detail)
+        detail = _detail(error)
         cut = isinstance(error, EOFError) or "truncated" in detail.lower()
         raise CrosstalkError(
             f"{name}: the file is {'truncated' if cut else 'damaged'} ({detail}): "
             "copy or export it again"
         ) from error
+
+
+def _detail(error: BaseException) -> str:
+    text = " ".join(str(error).split())
+    if isinstance(error, EOFError) and not text:
+        return "it ends too soon"
+    if (
+        isinstance(error, _STUMBLES)
+        or " " not in text
+        or getattr(error, "errno", None) == errno.EINVAL  # a seek to no possible place
+    ):
+        return "its structure is not valid"
+    return printable(re.sub(r"(?<!\w)/[^\s'\"]+/[^\s'\"]+", "it", text)[:160])
+
+
+def printable(text: str) -> str:
+    """Damaged bytes may be control codes, or no characters at all."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 def quoted(names: Sequence[str], most: int = 5) -> str:

@@ -16,7 +16,7 @@ from ..._data.channel import ChannelInfo
 from ..._data.rates import rate_of_step
 from ..._data.stretches import gap
 from . import guard
-from .file import File, Series, naming_damage, quoted
+from .file import File, Series, naming_damage, printable, quoted
 from .frame_lists import ListEntry, is_within
 from .gwf import file_headers, place_samples
 from .gwf_headers import Header
@@ -156,7 +156,7 @@ def _without_missing(file: File, index: FrameIndex, span: Span | None) -> FrameI
         example = sought[0].name if file.reading.isolated else sought[0].path
         raise file.error(
             f"none of the frames that it lists{' in this span' if span else ''} exists here, such "
-            f"as {example}: open it where the frames are, or make the list again"
+            f"as {printable(example)}: open it where the frames are, or make the list again"
         )
     if missing:
         names = quoted([entry.name for entry in missing], 2)

@@ -24,8 +24,8 @@ _LINES = [
     re.compile(pattern)
     for pattern in (
         rf"(?P<kind>\S+\s+\S+)\s+{_TIMES}\s+(?P<path>[a-z]+://.+|\.{{0,2}}/.+|{_KNOWN_PATH})",
-        rf"(?P<path>{_KNOWN_PATH}|\.{{0,2}}/\S*\.\w+)\s+{_TIMES}(\s+{_TIME}\s+{_TIME})?",
-        rf"(?P<path>(?![^/\\]*[\s,;]){_KNOWN_PATH})",
+        rf"(?P<path>{_KNOWN_PATH}|\.{{0,2}}/\S*\.\w+)\s+{_TIMES}(\s+-?{_TIME})*",
+        rf"(?P<path>(?![^/\\]*[,;]|[^/\\]*\s[^/\\]*$){_KNOWN_PATH})",
     )
 ]
 # <site>-<kind>-<GPS start>-<duration>.<suffix>, as detectors name their frame files

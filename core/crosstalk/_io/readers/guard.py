@@ -20,8 +20,8 @@ from ..._base.errors import CrosstalkError
 from ..._base.own_limits import OUT_OF_MEMORY, OwnLimits
 from ..._base.progress import watching
 
-# By judgement, about a tenth of the slowest that good files were read: the bytes for each second
-# of processor time, where Python parses them, and where a library unpacks or passes over them.
+# By judgement, far slower than any good file: the bytes for each second of processor time, where
+# Python parses them, and where a library unpacks them or passes over them.
 PARSED, UNPACKED = 2e5, 5e6
 
 # By judgement: a child leaves after so many idle seconds; and sooner if it holds more than
@@ -53,6 +53,7 @@ class Errand(NamedTuple):
     base_seconds: float  # of processor time, for each file however small
     seconds: float  # more, for the work outside any `meeting`
     refused: Mapping[Identity, str]  # files that are not to be opened, and why
+    is_listing: bool = False
     folder: str | None = None  # that relative paths start from
 
 
@@ -71,14 +72,17 @@ class _Guard:
         self.errand: Errand
         self.standing = Standing(None, 0.0, 0)
         self._deadline = self._owed = 0.0
-        self.began_heavy = False
+        self._began_heavy = self._has_worked = False
 
     def held(self) -> int:
         return self.limits.memory() - self.resting
 
     def answer(self, errand: Errand) -> None:
         self.errand, self.standing = errand, Standing(None, 0.0, 0)
-        self.began_heavy = self.held() > max(errand.memory / 8, 2**23)
+        self._began_heavy = self._has_worked and self.held() > errand.memory / 4
+        self._has_worked = True
+        if errand.is_listing:
+            self.make_way()
         self._start_clock(errand.base_seconds + errand.seconds)
         self.limits.limit_memory(self.resting + errand.memory)
         try:
@@ -89,10 +93,16 @@ class _Guard:
         except MemoryError:
             raise
         except Exception as error:
+            self.make_way()  # Some libraries report a lack of memory as damage.
             reply = "raised", _portable(error)
         self.limits.limit_time(None)
         self.line.send(*reply)
         self.limits.limit_memory(None)
+
+    def make_way(self) -> None:
+        """If earlier work has left much in memory, leave. The parent then asks a new child."""
+        if self._began_heavy:
+            os._exit(0)
 
     def turn_to(self, subject: Subject | None, seconds: float) -> None:
         self.standing = Standing(subject, self.errand.base_seconds + seconds, self.held())
@@ -181,9 +191,10 @@ def imported(name: str, package: str | None) -> ModuleType:
 
 
 def out_of_memory() -> None:
-    """End a child. If what earlier work left may be the cause, the parent tries a new one."""
+    """End a child, whose parent explains it."""
     if _guard is not None:
-        os._exit(0 if _guard.began_heavy else OUT_OF_MEMORY)
+        _guard.make_way()
+        os._exit(OUT_OF_MEMORY)
 
 
 def _portable(error: Exception) -> Exception:

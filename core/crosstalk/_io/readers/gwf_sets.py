@@ -19,6 +19,7 @@ from .sources import Stored
 _ADJACENT = 1e-6
 # By judgement: up to this many headers, which take about 0.1 s, every frame is examined.
 _FEW_HEADERS = 2000
+_MOST_OVERHANG = 100  # by judgement: no series is so many times as long as its frame
 _STEP_SECONDS = 1e-3  # by judgement: the processor time allowed for placing a frame or a stretch
 
 # Frames by their place in the set, each with a channel's header in it.
@@ -88,7 +89,12 @@ class FrameSet:
         if frame not in self._examined:
             reader = self._readers.setdefault(frame.file, HeaderReader(frame.file.path))
             with guard.meeting(frame.file.path, frame.file.name, guard.UNPACKED):
-                self._examined[frame] = reader.headers(frame.number)
+                headers = reader.headers(frame.number)
+            longest = _MOST_OVERHANG * max(frame.end - frame.start, 1.0)
+            for name, header in headers.items():
+                if header.is_series and (header.length - 1) * header.step > longest:
+                    raise ValueError(f"{name[:80]!r} claims to be far longer than its frame")
+            self._examined[frame] = headers
         return self._examined[frame]
 
     def _examine(self, low: int, high: int) -> None:

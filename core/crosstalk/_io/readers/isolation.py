@@ -73,7 +73,7 @@ def listed(function: Callable[..., Value], *arguments: Any, name: str, memory: i
         folder = os.getcwd()  # noqa: PTH109
     with _turn(_listing, lambda: report(0, "Waiting to read files")):
         while True:
-            errand = Errand(function, arguments, memory, BASE_SECONDS, 0.0, refused, folder)
+            errand = Errand(function, arguments, memory, BASE_SECONDS, 0.0, refused, True, folder)
             try:
                 return _outcome(errand, lambda: report(*progress), progress)
             except _LostChildError as lost:

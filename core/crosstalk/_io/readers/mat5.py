@@ -1,5 +1,6 @@
 """MAT files up to version 7, including ndscope's."""
 
+import math
 import struct
 import zlib
 from typing import Any
@@ -15,10 +16,11 @@ from .tree import OPAQUE, Group
 
 # All fixed by the format: the header's bytes, and the codes of the types of element.
 _HEADER = 128
-_MATRIX, _COMPRESSED = 14, 15
+_INT32, _MATRIX, _COMPRESSED = 5, 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 # The codes of the array classes from text to uint64 and of sparse ones, and the complex flag.
 _PLAIN_CLASSES, _SPARSE, _COMPLEX = range(4, 16), 5, 0x800
+_CONTAINERS = (1, 2, 3)  # the classes of cells, structs and objects
 
 
 def read(file: File) -> list[Series]:
@@ -73,6 +75,12 @@ def _check_matrix(content: memoryview, order: str) -> None:
         parts = 4 + bool(flags & _COMPLEX) + 2 * (flags & 0xFF == _SPARSE)
         if flags & 0xFF in _PLAIN_CLASSES and (len(kinds) != parts or _MATRIX in kinds):
             raise ValueError("a variable's parts do not match its class")
+        if flags & 0xFF in _CONTAINERS and kinds[1:2] == [_INT32]:
+            # SciPy makes room for all the elements that are claimed before it reads the first.
+            (length,) = struct.unpack_from(f"{order}I", content, 20)
+            sides = struct.unpack_from(f"{order}{length // 4}I", content, 24)
+            if math.prod(sides) > len(content):
+                raise ValueError("a variable claims more elements than it holds")
 
 
 def _add(file: File, group: Group, name: str, value: Any) -> None:

@@ -20,6 +20,9 @@ from .text.table import parse_table
 
 # By judgement: the memory that calamine is taken to need for each cell, even an empty one.
 _BYTES_A_CELL = 32
+# By judgement: a cell in xls takes six bytes or more, so such a sheet is over 99% empty.
+_MOST_CELLS_A_BYTE = 20
+_STRAY = "a sheet has cells far outside its table: delete them"
 _CELL = re.compile(rb"""\sr\s*=\s*["']\$?([A-Za-z]+)\$?(\d+)""")
 
 
@@ -30,7 +33,10 @@ def read(file: File) -> list[Series]:
     found: list[tuple[str, Series]] = []
     skipped = []
     for name in workbook.sheet_names:
-        rows = workbook.get_sheet_by_name(name).to_python()
+        cells = workbook.get_sheet_by_name(name)
+        if file.head(2) != b"PK" and cells.height * cells.width > _MOST_CELLS_A_BYTE * file.size:
+            raise file.error(_STRAY)
+        rows = cells.to_python()
         if not rows:
             continue
         sheet = replace(file, name=f"{file.name}/{name}") if len(workbook.sheet_names) > 1 else file
@@ -78,7 +84,7 @@ def _check_extent(file: File) -> None:
                     columns = max(columns, *map(_column, {letters for letters, _ in places}), 0)
             file.check_unpacked(rows * columns * _BYTES_A_CELL)
             if rows * columns > 10**7 + 20 * cells:
-                raise file.error("a sheet has cells far outside its table: delete them")
+                raise file.error(_STRAY)
 
 
 def _column(letters: bytes) -> int:
