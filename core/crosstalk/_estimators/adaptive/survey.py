@@ -44,29 +44,34 @@ def survey(spectra: Spectra, *, gating: bool) -> Survey:
 
 
 def _survey(spectra: Spectra, gating: bool, *, again: bool = False) -> Survey:
+    """A regression holds a copy of every witness, so each is let go before the next is made."""
     with stage(0, 0.2):
         weigher = Weigher(spectra, [Regressor(name) for name in spectra.names], gating)
     weights = weigher.first(weigher.steady, weigher.target)
-    regression = weigher.regression(weights, weigher.steady, weigher.x)
-    if delayed := delayed_copies(regression):
+    ready = [weigher.regression(weights, weigher.steady, weigher.x)]
+    if delayed := delayed_copies(ready[0]):
+        ready.clear()
         weigher = Weigher(spectra, [*weigher.steady, *delayed], gating)
         weights = weigher.first(weigher.steady, weigher.target)
-        regression = weigher.regression(weights, weigher.steady, weigher.x)
     if gating and (agreed := without_discord(weigher, weights)) is not weights:
-        weights, regression = agreed, weigher.regression(agreed, weigher.steady, weigher.x)
+        ready.clear()
+        weights = agreed
     with stage(0.2, 0.7):
-        found, weights, left = _settled(weigher, weights, regression)
+        found, weights, left = _settled(weigher, weights, ready.pop() if ready else None)
     if left is None:
         return found
     with stage(0.7, 0.8):
         if gating and (other := second_start(weigher, weights, left)):
-            regression = weigher.regression(other, weigher.steady, weigher.x)
-            found, weights, left = _settled(weigher, other, regression)
+            del found, left
+            found, weights, left = _settled(weigher, other)
             if left is None:
                 return found
     with stage(0.8, 1):
         loud = loud_regression(weigher, weights, left) if gating else None
-    if not (loud or again) and (lost := weigher.lost(weights)):
+    lost = [] if loud or again else weigher.lost(weights)
+    gates = weigher.plane.spans(weights.kept < _LEFT_OUT) + spectra.target.times(weigher.own)
+    del weigher, weights, left
+    if lost:
         # The lowest bands cannot resolve such a stretch, and the window can.
         with suppress(CrosstalkError), stage(1, 1):  # it may leave too little
             gated = Spectra(
@@ -74,15 +79,16 @@ def _survey(spectra: Spectra, gating: bool, *, again: bool = False) -> Survey:
             )
             found = _survey(gated, gating, again=True)
             return replace(found, gates=[*found.gates, *lost])
-    gates = weigher.plane.spans(weights.kept < _LEFT_OUT) + spectra.target.times(weigher.own)
     return replace(found, loud=loud, gates=gates)
 
 
 def _settled(
-    weigher: Weigher, weights: Weights, regression: Regression
+    weigher: Weigher, weights: Weights, regression: Regression | None = None
 ) -> tuple[Survey, Weights, Complexes | None]:
     """Fit and weigh in turns. Also gives the last weights and residual, which calm data lack."""
+    regression = regression or weigher.regression(weights, weigher.steady, weigher.x)
     for turn in range(_MOST_FITS):
+        regression = regression.of(range(len(weigher.steady)))  # each turn finds its own drifts
         with stage(turn / _MOST_FITS, (turn + 1) / _MOST_FITS):
             pilot, expected, live = _with_drifts(weigher, weights, regression)
         regressors, tie_break = pilot.regression.regressors, handicaps(pilot, live)
@@ -109,7 +115,6 @@ def _with_drifts(
 ) -> tuple[Partition, Complexes, list[int]]:
     """A pilot fit with the drifts that it finds, its residual, and the live regressors."""
     steady = weigher.steady
-    regression = regression.of(range(len(steady)))
     pilot = fit_pilot(regression, weigher.spectra)
     residual = pilot.residual()
     live = live_regressors(pilot, residual)
