@@ -9,8 +9,8 @@ from ._base.files import check_outputs, replacing
 from ._base.intervals import clipped, merged, runs, shifted
 from ._base.progress import report, watching
 from ._base.wording import format_size, hertz, listed, percent, with_error
+from ._cleaning.memory import memory_needed
 from ._data.exclusions import decode_exclusions
-from ._data.selection import memory_needed
 from ._estimators.options import Options
 from ._io.readers import ReadLimits, ReadOptions, holds_data, is_hidden, read_files
 from ._streaming.to_file import SegmentPlan, plan_segments

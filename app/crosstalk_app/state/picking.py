@@ -9,11 +9,13 @@ from fnmatch import translate
 from itertools import groupby
 from os.path import commonprefix
 
-from crosstalk import ChannelSet
-from crosstalk.unstable import listed
+from crosstalk import ChannelInfo, ChannelSet, CrosstalkError
+from crosstalk.unstable import Options, listed
 
+from ..config import Limits
 from ..data.catalog import Dataset
 from .settings import EVERY_CHANNEL, Settings
+from .sizes import page_memory
 
 # A set opens on about as much work as the paper's example.
 _MOST_WITNESSES = 40
@@ -39,10 +41,12 @@ def opening(dataset: Dataset, target: str = "") -> tuple[Settings, dict[str, str
         names = names[:_FIRST_WITNESSES]
         settings = with_witnesses(settings, channels, set(names))
     info = channels.info(settings.target)
-    length = info.length
-    rate = info.rate + sum(channels.info(name).rate for name in names)
-    if rate * info.duration > _MOST_SAMPLES:
-        seconds = 2.0 ** math.floor(math.log2(_FIRST_SAMPLES / rate))
+    length, infos = info.length, [info, *map(channels.info, names)]
+    rate = sum(it.rate for it in infos)
+    if rate * info.duration > _MOST_SAMPLES or not _fits(infos, info.duration):
+        seconds = 2.0 ** math.floor(math.log2(min(_FIRST_SAMPLES / rate, info.duration)))
+        while not _fits(infos, seconds):
+            seconds /= 2
         notes["span"] = (
             f"This set covers {info.duration:,.0f} s, so it opens on its first {seconds:g} s. "
             "Type another span, in GPS time or in seconds from its start. Export can clean it all."
@@ -51,6 +55,15 @@ def opening(dataset: Dataset, target: str = "") -> tuple[Settings, dict[str, str
         length = round(seconds * info.rate)
     bins = next((f for f in (128, 64, 32, 16) if length // (2 * f) >= _FEWEST_BANDS), 8)
     return replace(settings, bins=bins), notes
+
+
+def _fits(infos: Sequence[ChannelInfo], seconds: float) -> bool:
+    """Under the default limit on memory, so that a set opens alike on every server."""
+    span = infos[0].start, infos[0].start + seconds
+    try:
+        return page_memory(infos, span, Options()) <= Limits.analysis_bytes
+    except CrosstalkError:  # the page says why these channels have no such span
+        return True
 
 
 def found(channels: ChannelSet, search: str) -> list[str]:

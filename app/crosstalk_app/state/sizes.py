@@ -17,6 +17,7 @@ _SERIES = 3  # of each one that is drawn: as recorded, whitened and band-passed
 _MOST_DRAWN = 6  # witnesses
 _INJECTED = 6  # of the target: the signal, the sum, what is recovered, and their spectra
 # Measured:
+_SCATTERED = 1.5  # times what a result keeps: freed memory between its arrays stays resident
 _ONE_CHANNEL = 16  # to whiten and filter a channel, or to estimate its spectrum
 _SCAN = 24  # of the target: its three views, and the search for its transients
 _SCANNED = 6  # of each channel that a thread of the scan works on
@@ -30,7 +31,7 @@ def page_memory(infos: Sequence[ChannelInfo], span: Span | None, cleaner: Option
     need = memory_needed(infos, span, cleaner)
     target, *witnesses = need.channels
     # An injection cleans again, and takes turns with the held-out test.
-    injection = need.kept + _INJECTED * target
+    injection = round(_SCATTERED * need.kept) + _INJECTED * target
     diagnosis = _EVIDENCE * sum(min(size, target) for size in need.channels) + _SCAN * target
     drawn = 2 * target + sum(sorted(witnesses)[-_MOST_DRAWN:])
     series = _SERIES * drawn + _ONE_CHANNEL * max(need.channels)

@@ -16,6 +16,7 @@ from crosstalk import (
     BeforeAndAfter,
     Caution,
     Channel,
+    ChannelInfo,
     Coherence,
     Comparison,
     CrosstalkError,
@@ -31,19 +32,19 @@ from crosstalk import (
     whiten,
 )
 from crosstalk.typing import Span
-from crosstalk.unstable import clipped, report
+from crosstalk.unstable import Options, clipped, memory_needed, report
 
 from ..data.catalog import Dataset
 from ..state.clocks import retimed
 from ..state.settings import Settings, cache_key
-from .memory import check_size
+from ..state.sizes import channel_memory, page_memory
+from .memory import checked, checked_page, refitting
 from .models import load_model
 from .services import Services
 from .tasks import Task, no_size, own_size
 
 IN_SAMPLE = "In sample: on the data that were fitted, which flatters."
 
-_BYTES_PER_COUPLING = 48  # two complex values, an error and a code
 _CROSS_VALIDATED = (
     "Held out: the span is cut into pieces and fitted 4 times, each time blind to every fourth "
     "piece. Each piece is cleaned by the fit that did not see it."
@@ -85,16 +86,35 @@ class Analysis:
         gates = map(self.target.resolve, settings.gates)
         self.gates = clipped(gates, self.target.start, self.target.end)
         self.applies = bool(settings.model or settings.fit_span)
+        self._limit = services.config.limits.analysis_bytes
 
     @cached_property
     def witnesses(self) -> list[str]:
         return self.settings.witness_names(self.channels)
 
     @cached_property
+    def memory(self) -> int:
+        """The most that the page needs for a fit. Raises CrosstalkError if that is too much."""
+        infos = self._infos(self.ticked_witnesses())
+        return checked_page(infos, self.fit_span, self._options, self._limit)
+
+    @property
+    def is_too_long(self) -> bool:
+        """Whether the span that is cleaned is past the limit for one analysis."""
+        return self._memory_to_clean > self._limit
+
+    def memory_beside(self, needed: int) -> int:
+        """For work that needs no fit, and so may go on where a fit is refused."""
+        checked(needed, self._limit)
+        try:
+            return max(needed, self.memory)
+        except CrosstalkError:
+            return needed
+
+    @cached_property
     def prepared(self) -> Task[Prepared]:
         """The FFTs of the span that is fitted."""
         settings, names = self.settings, self.ticked_witnesses()
-        self._check_size(names, self.fit_span)
         inputs = settings.target, names, self.fit_span, settings.taper, self.gates
         return Task(
             cache_key("prepared", self.fingerprint, *inputs),
@@ -106,6 +126,7 @@ class Analysis:
                 span=self.fit_span,
                 gates=self.gates,
             ),
+            memory=self.memory,  # its key has no F, but the page that asks for it has one
         )
 
     def ticked_witnesses(self) -> list[str]:
@@ -138,10 +159,7 @@ class Analysis:
             report(0, "Estimating the couplings' errors")
             return CouplingsOf(result, result.use)
 
-        def size(found: CouplingsOf) -> int:
-            return _BYTES_PER_COUPLING * sum(map(len, found.use.values()))
-
-        return Task(f"couplings:{self.result.key}", measure, (self.result,), size)
+        return Task(f"couplings:{self.result.key}", measure, (self.result,), no_size)
 
     @cached_property
     def model(self) -> Task[Model]:
@@ -163,7 +181,9 @@ class Analysis:
         if not self.applies:
             return Task(f"cleaning:{self.result.key}", lambda it: it, (self.result,), no_size)
         key = cache_key("cleaning", self.fingerprint, self.model.key, self.span, self.gates)
-        return Task(key, self._apply, (self.model,))
+        # Which witnesses a saved model uses is known only once it has been read.
+        memory = self._limit if self.settings.model else self._memory_to_clean
+        return Task(key, self._apply, (self.model,), memory=min(memory, self._limit))
 
     @cached_property
     def in_sample(self) -> Task[Measurement]:
@@ -179,7 +199,8 @@ class Analysis:
     @cached_property
     def held_out(self) -> Task[Measurement]:
         def of_fit(result: Result) -> Measurement:
-            return Measurement(result.held_out(), _CROSS_VALIDATED)
+            with refitting(result):
+                return Measurement(result.held_out(), _CROSS_VALIDATED)
 
         def of_model(application: Application, result: Result | None = None) -> Measurement:
             report(0, "Measuring the reduction")
@@ -235,7 +256,7 @@ class Analysis:
         self, name: str, span: Span, seconds: float | None, *, gating: bool = True
     ) -> Task[Spectrum]:
         """Of a channel as it was recorded."""
-        check_size(self._services.config.limits.analysis_bytes, [self.channels.info(name)], span)
+        memory = self.memory_beside(channel_memory(self.channels.info(name), span))
         gating &= self.settings.gating
 
         def estimate() -> Spectrum:
@@ -243,13 +264,13 @@ class Analysis:
             return spectrum(channel, seconds, gates=self.gates_in(channel), gating=gating)
 
         inputs = name, span, seconds, self.gates, gating
-        return Task(cache_key("spectrum", self.fingerprint, *inputs), estimate)
+        return Task(cache_key("spectrum", self.fingerprint, *inputs), estimate, memory=memory)
 
     def series(self, name: str, span: Span, band: Span | None, *, white: bool) -> Task[Channel]:
         """A channel as it was recorded, or whitened; and through a band-pass if one is given."""
-        check_size(self._services.config.limits.analysis_bytes, [self.channels.info(name)], span)
+        memory = self.memory_beside(channel_memory(self.channels.info(name), span))
         key = cache_key("series", self.fingerprint, name, span)
-        recorded = Task(key, lambda: self.channels.load(name, span), (), _series_size)
+        recorded = Task(key, lambda: self.channels.load(name, span), (), _series_size, memory)
         return self._filtered(recorded, band, white=white)
 
     def cleaning_series(self, which: str, band: Span | None, *, white: bool) -> Task[Channel]:
@@ -277,15 +298,30 @@ class Analysis:
         return clipped(self.gates, channel.start, channel.end)
 
     def _apply(self, model: Model) -> Application:
-        self._check_size([name for name in model.witnesses if name in self.channels], self.span)
+        names = [name for name in (*model.witnesses, *model.spares) if name in self.channels]
+        checked(self._with_fit(page_memory(self._infos(names), self.span, model)), self._limit)
         report(0, "Applying the model")
         return model.clean(self.channels, self.span, gates=self.gates)
 
-    def _check_size(self, witnesses: list[str], span: Span | None) -> None:
-        check_size(
-            self._services.config.limits.analysis_bytes,
-            [self.target, *map(self.channels.info, witnesses)],
-            span,
+    @property
+    def _options(self) -> Options:
+        """What the memory depends on. The coherence is shown even if the method refuses this F."""
+        method, bins = self.settings.method, self.settings.bins
+        return Options("adaptive" if bins == "auto" else method, bins)
+
+    def _infos(self, witnesses: list[str]) -> list[ChannelInfo]:
+        return [self.target, *map(self.channels.info, witnesses)]
+
+    @property
+    def _memory_to_clean(self) -> int:
+        return self._with_fit(page_memory(self._infos(self.witnesses), self.span, self._options))
+
+    def _with_fit(self, needed: int) -> int:
+        """A fit on a span of its own is held beside the cleaning."""
+        if self.settings.model or not self.settings.fit_span:
+            return needed
+        return (
+            needed + memory_needed(self._infos(self.witnesses), self.fit_span, self._options).kept
         )
 
 

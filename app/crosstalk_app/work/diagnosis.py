@@ -1,7 +1,7 @@
 """The tasks behind the diagnosis views. Like an `Analysis`, making one computes nothing."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -27,15 +27,18 @@ from crosstalk.typing import InjectionKind, ShortWindow, Span
 from crosstalk.unstable import report
 
 from ..runtime.defaults import default_of
-from ..state.settings import cache_key
+from ..state.settings import Settings, cache_key
+from ..state.sizes import scan_memory
 from .analysis import Analysis, Cleaning
-from .memory import check_size
+from .memory import refitting
 from .services import Services
 from .tasks import Task, no_size
 
 T = TypeVar("T")
 
 _SMALL = 1 << 19  # bytes: about what one plot's worth of numbers takes
+_BYTES_PER_SHARE = 64  # derived: six real numbers and a complex one, for a witness in a band
+_MOST_COMPARED = 32  # witnesses: a diagnosis takes the strongest
 _FALSE_ALARM = default_of(scan, "false_alarm")
 _MOST_SCANNED_HERE = 41  # channels: a target, and the most that a set opens with
 _GAINS = 6  # lines in one plot
@@ -89,13 +92,21 @@ class DiagnosisTasks:
             cache_key("budget", self.diagnosis.key, cleaning.key, self._frequencies, bins),
             lambda it, done: it.budget(self._frequencies, bins=bins, cleaning=done),
             (self.diagnosis, cleaning),
-            lambda _: _SMALL,
+            self._with_shares,
         )
+
+    def _with_shares(self, _: object) -> int:
+        """The diagnosis keeps each witness's shares in the bands of this F."""
+        analysis, bins = self._analysis, self._settings.bins
+        first, last = analysis.target.indices(analysis.fit_span)
+        bands = (last - first) // (2 * int(Settings.bins if bins == "auto" else bins))
+        return _SMALL + _BYTES_PER_SHARE * bands * min(len(analysis.witnesses), _MOST_COMPARED)
 
     @cached_property
     def paths(self) -> Task[Paths]:
         bins = self._settings.bins
-        return _derived(self.diagnosis, Diagnosis.paths, self._frequencies, bins=bins)
+        task = _derived(self.diagnosis, Diagnosis.paths, self._frequencies, bins=bins)
+        return replace(task, size=self._with_shares)
 
     @cached_property
     def strongest(self) -> Task[list[str]]:
@@ -151,9 +162,8 @@ class DiagnosisTasks:
 
     def _scan(self, names: list[str] | None, false_alarm: float) -> Task[Scan]:
         analysis, settings = self._analysis, self._settings
-        check_size(
-            self._services.config.limits.analysis_bytes, [analysis.target], analysis.fit_span
-        )
+        rates = [analysis.channels.info(name).rate for name in names or analysis.channels]
+        memory = analysis.memory_beside(scan_memory(analysis.target, rates, analysis.fit_span))
         arguments: dict[str, Any] = {
             "witnesses": names,
             "exclude": settings.excluded,
@@ -168,6 +178,7 @@ class DiagnosisTasks:
         return Task(
             cache_key("scan", analysis.fingerprint, settings.target, arguments),
             lambda: scan(analysis.channels, settings.target, scheduler=scheduler, **arguments),
+            memory=memory,
         )
 
     def ranked(self, scanned: Task[Scan]) -> Task[Ranking]:
@@ -206,7 +217,8 @@ def _spectrograms(
 
 
 def _recovery(result: Result, kind: InjectionKind, frequencies: Span | None) -> Recovery:
-    found = inject(result, kind, frequencies)
+    with refitting(result):
+        found = inject(result, kind, frequencies)
     series = {"noise": result.cleaned, "injected": found.injected, "recovered": found.recovered}
     # An injection is a loud moment, so none is turned down. Gaps are the target's own.
     holes = [*result.gaps.get(result.original.name, ())]

@@ -1,16 +1,54 @@
-"""How much memory a page needs, and the refusal of one that needs more than the limit."""
+"""Keep a page within the limit on memory. `state/sizes.py` says how much it needs."""
 
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from weakref import WeakKeyDictionary
 
-from crosstalk import ChannelInfo, CrosstalkError
+from crosstalk import ChannelInfo, CrosstalkError, Result
 from crosstalk.typing import Span
-from crosstalk.unstable import format_size, memory_needed
+from crosstalk.unstable import Options, format_size, report
+
+from ..state.sizes import page_memory
+
+_GLANCE_SECONDS = 0.1  # by judgement: how soon a job that waits for its turn sees a cancel
+_WORTH_SAYING = 0.9  # by judgement: a larger F is advised if it leaves less of the need than this
+
+_refitting: WeakKeyDictionary[Result, threading.Lock] = WeakKeyDictionary()
 
 
-def check_size(limit: int, infos: Sequence[ChannelInfo], span: Span | None = None) -> None:
-    if (needed := memory_needed(infos, span)) > limit:
+def checked(needed: int, limit: int, remedies: Sequence[str] = ("a shorter span",)) -> int:
+    """`needed`, if it is within the limit."""
+    if needed > limit:
         raise CrosstalkError(
-            f"this analysis needs about {format_size(needed)} of memory and the limit is "
-            f"{format_size(limit)}: choose a shorter span or fewer witnesses, "
+            f"this analysis may need {format_size(needed)} of memory and the limit is "
+            f"{format_size(limit)}: choose {' or '.join(remedies)}, "
             "or start the server with a higher --max-memory"
         )
+    return needed
+
+
+def checked_page(
+    infos: Sequence[ChannelInfo], span: Span | None, options: Options, limit: int
+) -> int:
+    """What a page needs that fits the first channel with the others, if that is allowed."""
+    if (needed := page_memory(infos, span, options)) <= limit:
+        return needed
+    remedies = ["a shorter span", *(["fewer witnesses"] if len(infos) > 2 else [])]
+    if page_memory(infos, span, replace(options, bins=Options.bins)) < _WORTH_SAYING * needed:
+        is_small = options.bins != "auto" and int(options.bins) < int(Options.bins)
+        remedies.append("a larger F" if is_small else f"F = {Options.bins}")
+    return checked(needed, limit, remedies)
+
+
+@contextmanager
+def refitting(result: Result) -> Iterator[None]:
+    """The held-out test and an injection take turns, since each needs as much as a cleaning."""
+    lock = _refitting.setdefault(result, threading.Lock())
+    while not lock.acquire(timeout=_GLANCE_SECONDS):
+        report(0, "Waiting for another test of this cleaning")
+    try:
+        yield
+    finally:
+        lock.release()

@@ -15,14 +15,14 @@ from .progress import report
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 
-_MOST_THREADS = 8  # by judgement: memory bandwidth, not cores, should limit the work beyond this
+MOST_THREADS = 8  # by judgement: memory bandwidth, not cores, should limit the work beyond this
 _FEWEST_SAMPLES = 1 << 21  # tuned on simulated sets on two cores: fewer are fitted faster by one
 _worker = threading.local()
 
 
 def thread_count() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_THREADS)
+    return min(cores or 1, MOST_THREADS)
 
 
 def in_parallel(
@@ -48,6 +48,11 @@ def in_parallel(
 def _mark_busy() -> None:
     """Work that is already spread over threads starts no more."""
     _worker.busy = True
+
+
+def most_threads_for(samples: int) -> int:
+    """How many may run under `threads_for`, on any machine."""
+    return 1 if samples < _FEWEST_SAMPLES else MOST_THREADS
 
 
 @contextmanager

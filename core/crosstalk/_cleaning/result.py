@@ -96,9 +96,7 @@ class Result:
     @property
     def nbytes(self) -> int:
         """Roughly the memory that it holds, beside the spectra that it was made from."""
-        # The adaptive fit also keeps the spectra of delayed and repaired witnesses.
-        more = self._spectra.nbytes // 4 if self.method == "adaptive" else 0
-        return 3 * self.cleaned.samples.nbytes + more
+        return 3 * self.cleaned.samples.nbytes + self._estimate.nbytes
 
     @property
     def removed(self) -> Channel:

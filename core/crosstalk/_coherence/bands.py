@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from .._base.errors import CrosstalkError
+from .._base.progress import stage
 from .._base.threads import chunks, in_parallel
 from .._base.types import Bins, Complexes, Flags, Floats, Integers, Span, is_number
 from .significance import Threshold
@@ -23,7 +24,8 @@ DEFAULT_BINS = 128  # the F of the paper's example
 FEWEST_BINS = 4  # by judgement: under a taper, fewer leave a fit hardly any freedom
 # By judgement:
 RANK_TOLERANCE = 1e-11  # an eigenvalue of unit-diagonal witnesses below this is rounding
-_CHUNK = 1 << 17  # complex numbers that stay in cache
+CHUNK = 1 << 17  # complex numbers that stay in cache
+_HELD, _FEWEST_HELD = 1 << 20, 16  # numbers that wait to be added up; and matrices, for the threads
 
 
 class Dominated(IntEnum):
@@ -110,14 +112,17 @@ class Bands:
         self, work: Callable[[Gram], Output], activity: str, within: slice | None = None
     ) -> list[Output]:
         """`work` on the Gram matrices, a few bands at a time: all at once may not fit in memory."""
-        within = within or slice(0, self.count)
+        tasks = self._tasks(within or slice(0, self.count))
+        return in_parallel(lambda task: work(self._gram(*task)), tasks, activity)
+
+    def _tasks(self, within: slice) -> list[tuple[slice, Integers]]:
         tasks = []
         for first, last in pairwise(np.unique([0, *self.reach])):
             members = np.flatnonzero(self.reach >= last)
-            size = _CHUNK // ((len(members) + 1) * max(self.bins, len(members)))
+            size = CHUNK // ((len(members) + 1) * max(self.bins, len(members)))
             parts = chunks(max(first, within.start), min(last, within.stop), size)
             tasks += [(part, members) for part in parts]
-        return in_parallel(lambda task: work(self._gram(*task)), tasks, activity)
+        return tasks
 
     def _gram(self, bands: slice, members: Integers) -> Gram:
         spectra = [self.spectra.x, *(self.spectra.ys[j] for j in members)]
@@ -152,7 +157,7 @@ class Bands:
 
     def _sums(self, a: Complexes, b: Complexes, count: int) -> Complexes:
         sums = np.zeros(count, dtype=complex)
-        for part in chunks(0, count, _CHUNK // 4 // self.bins):
+        for part in chunks(0, count, CHUNK // 4 // self.bins):
             bins = slice(self.bounds[part.start], self.bounds[part.stop])
             sums[part] = np.add.reduceat(a[bins].conj() * b[bins], self.bounds[part] - bins.start)
         return sums
@@ -189,13 +194,18 @@ class Bands:
     def witness_coherence(self, frequencies: Span | None = None) -> Floats:
         """rho_jk squared, [witness, witness], averaged over the bands in a range."""
         total, counts = np.zeros((2, len(self.names), len(self.names)))
-        for members, count, part in self.map(
-            lambda g: (g.members, len(g.cross), (np.abs(g.between) ** 2).sum(axis=0)),
-            "Comparing witnesses",
-            self.within(frequencies),
-        ):
-            total[np.ix_(members, members)] += part
-            counts[np.ix_(members, members)] += count
+        tasks = self._tasks(self.within(frequencies))
+
+        def summed(task: tuple[slice, Integers]) -> Floats:
+            return np.square(np.abs(self._gram(*task).between)).sum(axis=0)
+
+        # Each task gives a whole matrix, so only a group of them is held at a time.
+        for group in chunks(0, len(tasks), max(_HELD // total.size, _FEWEST_HELD)):
+            with stage(group.start / len(tasks), group.stop / len(tasks)):
+                parts = in_parallel(summed, tasks[group], "Comparing witnesses")
+            for (bands, members), part in zip(tasks[group], parts, strict=True):
+                total[np.ix_(members, members)] += part
+                counts[np.ix_(members, members)] += bands.stop - bands.start
         return np.divide(total, counts, out=np.full_like(total, np.nan), where=counts > 0)
 
     @cached_property
@@ -208,7 +218,7 @@ class Bands:
             moments = fft.ifft(rows, fft.next_fast_len(rows.shape[1]))
             return np.where(line, Dominated.LINE, self._concentrated(moments) * Dominated.TRANSIENT)
 
-        parts = in_parallel(judge, chunks(0, self.count, _CHUNK // 2 // self.bins))
+        parts = in_parallel(judge, chunks(0, self.count, CHUNK // 2 // self.bins))
         return np.concatenate(parts).astype(np.int8)
 
     def _concentrated(self, rows: Complexes) -> Flags:

@@ -115,11 +115,13 @@ class Spectra(Memo):
 
     @property
     def nbytes(self) -> int:
-        """The most that this comes to hold: samples, and three kinds of spectra."""
+        """The most that this comes to hold: samples, three kinds of spectra, and weights."""
         traces = [self.target, *self.witnesses]
         samples = sum(t.samples.nbytes * (1 if t.mended is None else 2) for t in traces)
         samples += sum(side.nbytes for pair in self.selection.margins.values() for side in pair)
-        return samples + 3 * sum(spectrum.nbytes for spectrum in [self.x, *self.ys])
+        # Measured: the weights, the plane and a map for each witness are as long as the target.
+        weights = self.x.nbytes * (16 + len(self.ys)) // 4
+        return samples + weights + 3 * sum(spectrum.nbytes for spectrum in [self.x, *self.ys])
 
 
 def spectra_of(

@@ -76,7 +76,7 @@ def budget(evidence: Evidence, bins: int, frequencies: Span | None = None) -> Bu
 
     target = mean(1.0)
     residual = np.minimum(mean(parts.residual[within]), target)
-    groups, portions = evidence.once(("groups", bins), lambda: _groups(parts))
+    groups, portions = evidence.at(bins).once("groups", lambda: _groups(parts))
     unique = parts.unique[:, within].copy()
     overlap = 1 - parts.residual[within] - unique.sum(axis=0)
     # Unrelated witnesses overlap only by chance; that stays with the strongest.

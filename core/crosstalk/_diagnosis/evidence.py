@@ -1,5 +1,7 @@
 """What the diagnoses of one selection of witnesses share."""
 
+import threading
+
 import numpy as np
 
 from .._base.memo import Memo
@@ -20,6 +22,9 @@ _MOST_COMPARED = 32  # witnesses, as the joint fit's time grows with their cube
 _ENOUGH = 10  # -log p, about that of the default threshold in one band
 _CLEARER = 0.02  # of the power: what another view must show beyond the first
 _NOTABLE_TURN = 0.1  # radians across a band, from which a delay is taken out
+_KEPT_BINS = 3  # values of F: that of the findings, and two that are being compared
+
+_choosing = threading.Lock()
 
 
 class Evidence(Memo):
@@ -27,6 +32,7 @@ class Evidence(Memo):
 
     def __init__(self, spectra: Spectra, target: ChannelView, search: Search) -> None:
         super().__init__()
+        self._by_bins: dict[int, Memo] = {}
         self.spectra, self.names, self.grid = spectra, spectra.names, spectra.grid
         self.window, self.x, self.search = target.window, target.spectrum, search
         self.reference, self.axis = search.reference, search.reference.axis
@@ -109,7 +115,15 @@ class Evidence(Memo):
             ys = {n: self._aligned(n, size / self.grid.duration) for n in self.names if n in kept}
             return Bands(self.as_spectra(ys), size)
 
-        return self.once(("bands", bins), make)
+        return self.at(bins).once("bands", make)
+
+    def at(self, bins: int) -> Memo:
+        """For what depends on F. Only the latest are kept, or each F tried would add more."""
+        with _choosing:
+            memo = self._by_bins[bins] = self._by_bins.pop(bins, None) or Memo()
+            if len(self._by_bins) > _KEPT_BINS:
+                del self._by_bins[next(iter(self._by_bins))]
+            return memo
 
     def as_spectra(self, ys: dict[str, Complexes]) -> Spectra:
         given, transforms = self.spectra, Transforms(self.window, self.x, ys)

@@ -66,7 +66,7 @@ class Shares:
 
 
 def shares(evidence: Evidence, bins: int) -> Shares:
-    return evidence.once(("shares", bins), lambda: _measure(evidence, evidence.bands(bins)))
+    return evidence.at(bins).once("shares", lambda: _measure(evidence, evidence.bands(bins)))
 
 
 def _measure(evidence: Evidence, bands: Bands) -> Shares:

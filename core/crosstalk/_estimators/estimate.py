@@ -17,6 +17,8 @@ from . import paper
 from .adaptive import AdaptiveFit, Refit, fit_adaptive
 from .options import Options
 
+_BYTES_PER_BAND = 65  # derived: a witness's `Couplings`, its correlation and its coherence
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -29,6 +31,14 @@ class Estimate:
     solution: AdaptiveFit | Couplings
     resolution: Floats
     transients: list[Span]
+
+    @property
+    def nbytes(self) -> int:
+        """The most that it comes to hold, beside the spectra that it was made from."""
+        responses = (coupling.response for coupling in self.filters)
+        held = sum(it.coefficients.nbytes + it.edges.nbytes for it in responses)
+        held += _BYTES_PER_BAND * (len(self.bands.names) + 1) * self.bands.count
+        return held + (self.solution.nbytes if isinstance(self.solution, AdaptiveFit) else 0)
 
     def couplings(self) -> Couplings:
         """In the paper's bands. The adaptive fit has to work them out, which takes time."""

@@ -52,9 +52,10 @@ class FileJob:
             return self._keeping(_summary(result, self.held_out), result)
 
     def fit_then_apply(self, refit: Refit, fit_span: Span) -> Summary:
-        if (needed := Extent.of(self.channels, refit, fit_span).memory) > self.memory:
+        if not (extent := Extent.of(self.channels, refit, fit_span)).fits(refit, self.memory):
+            needed = extent.memory(refit)
             raise CrosstalkError(
-                f"the fit span needs about {format_size(needed)} of memory and the limit is "
+                f"the fit span may need {format_size(needed)} of memory and the limit is "
                 f"{format_size(self.memory)}: shorten it, or raise max_memory (--max-memory)"
             )
         with stage(0, 0.3):
@@ -115,7 +116,7 @@ class FileJob:
     def _in_segments(self, cleaner: Refit | Model) -> Run | None:
         """The run in segments, if one is called for. A scheduler alone never changes the result."""
         extent = Extent.of(self.channels, cleaner, self.span)
-        too_long, segment = extent.memory > self.memory, self.segment
+        too_long, segment = not extent.fits(cleaner, self.memory), self.segment
         needs_one_fit = isinstance(cleaner, Refit) and (self.model_output or self.couplings_output)
         if not too_long and segment is None:
             if not self.scheduler:
@@ -146,9 +147,15 @@ class FileJob:
         )
         if too_long:
             self.notify(
-                f"one piece would need about {format_size(extent.memory)} of memory, over the "
+                f"one piece may need {format_size(extent.memory(cleaner))} of memory, over the "
                 f"limit of {format_size(self.memory)}, so this runs in {run.plan.count} "
                 f"overlapping segments of {run.plan.seconds:.6g} s"
+            )
+        longest = round(extent.most_seconds(cleaner, self.memory) * extent.output.rate)
+        if isinstance(cleaner, Model) and run.plan.length > longest:
+            self.notify(
+                f"the model's filters need segments of {run.plan.seconds:.6g} s, which may pass "
+                f"the limit of {format_size(self.memory)}: to keep to it, fit on a shorter span"
             )
         if too_long and self.held_out and isinstance(cleaner, Refit):
             self.notify(

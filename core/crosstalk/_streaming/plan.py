@@ -1,17 +1,19 @@
 """Cut a span into equal, overlapping segments. Reads no samples."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from .._base.errors import CrosstalkError
 from .._base.types import Span, is_number
 from .._cleaning.application import needed_infos, spare_infos
+from .._cleaning.memory import need_for
 from .._cleaning.model import Model
 from .._coherence.spectra import DEFAULT_TAPER, PADDING
 from .._data.channel import ChannelInfo
 from .._data.channelset import ChannelSet, common_span
-from .._data.selection import BYTES_PER_SAMPLE, memory_needed, shared_span, witness_names
+from .._data.selection import shared_span, witness_names
 from .._estimators.options import Options
 
 # All by judgement. tests/benchmarks/long.py checks that the joins are no worse than a segment.
@@ -20,6 +22,12 @@ _USUAL_SAMPLES = 2**23  # over all channels: slow ones get longer segments
 _OVERLAP = 1 / 8  # of a segment
 _FEWEST_SAMPLES = 1024  # four bands at the default F
 _MOST_SEGMENTS = 1_000_000  # each is a file while the run lasts
+
+# Measured: a fit of calm data peaks at five times its float64 input (docs/performance.md).
+_CALM_BYTES_PER_SAMPLE = 5 * 8
+# By judgement: less than the interpreter takes. A lower limit is only kept for calm data, since
+# the bound would leave segments too short to fit.
+_LEAST_BOUND = 64 * 2**20
 
 SampleRange = tuple[int, int]  # the first sample, and the one after the last
 
@@ -81,9 +89,27 @@ class Extent:
         )
 
     @property
-    def memory(self) -> int:
-        """The bytes that cleaning it in one piece needs."""
-        return memory_needed(self.infos, self.span)
+    def total_rate(self) -> float:
+        return sum(info.rate for info in self.infos)
+
+    def memory(self, cleaner: Refit | Model, length: int | None = None) -> int:
+        """The most bytes that one piece needs: the whole, or `length` samples of the target."""
+        seconds = (_length(self.sample_range) if length is None else length) / self.infos[0].rate
+        how = cleaner.options if isinstance(cleaner, Refit) else cleaner
+        return need_for([info.rate for info in self.infos], seconds, how).peak
+
+    def most_seconds(self, cleaner: Refit | Model, memory: int) -> float:
+        """The length of the longest piece that fits in `memory`."""
+        rate, bound = self.infos[0].rate, max(memory, _LEAST_BOUND)
+        calm = memory / _CALM_BYTES_PER_SAMPLE / self.total_rate
+        lengths = range(1, min(math.ceil(calm * rate), _length(self.sample_range)) + 1)
+        fitting = bisect_left(lengths, True, key=lambda it: self.memory(cleaner, it) > bound)
+        return calm if fitting == len(lengths) else fitting / rate
+
+    def fits(self, cleaner: Refit | Model, memory: int) -> bool:
+        """Whether one piece does."""
+        calm = _CALM_BYTES_PER_SAMPLE * self.total_rate * self.output.duration
+        return calm <= memory and self.memory(cleaner) <= max(memory, _LEAST_BOUND)
 
     def times(self, sample_range: SampleRange) -> Span:
         target = self.infos[0]
@@ -105,7 +131,7 @@ class Plan:
         cls, extent: Extent, cleaner: Refit | Model, seconds: float | None, memory: int
     ) -> "Plan":
         rate, total = extent.infos[0].rate, _length(extent.sample_range)
-        longest = round(min(_segment_seconds(extent, seconds, memory) * rate, total))
+        longest = round(min(_segment_seconds(extent, cleaner, seconds, memory) * rate, total))
         if longest < min(_FEWEST_SAMPLES, total):
             raise CrosstalkError(
                 f"segments of {longest / rate:.3g} s hold under {_FEWEST_SAMPLES} samples of the "
@@ -139,20 +165,21 @@ class Plan:
         return self.length / self.extent.infos[0].rate
 
     @property
-    def memory(self) -> int:
-        """The bytes that one segment needs."""
-        return max(1, self.extent.memory * self.length // _length(self.extent.sample_range))
+    def calm_memory(self) -> float:
+        """The bytes that a fit of one segment takes if its data have no faults."""
+        return max(1, _CALM_BYTES_PER_SAMPLE * self.extent.total_rate * self.seconds)
 
 
-def _segment_seconds(extent: Extent, asked: float | None, memory: int) -> float:
+def _segment_seconds(
+    extent: Extent, cleaner: Refit | Model, asked: float | None, memory: int
+) -> float:
     """It never depends on the cores or the workers, so neither does the result."""
-    total_rate = sum(info.rate for info in extent.infos)
-    most = memory / BYTES_PER_SAMPLE / total_rate
+    most = extent.most_seconds(cleaner, memory)
     if asked is None:
-        return min(max(_USUAL_SECONDS, _USUAL_SAMPLES / total_rate), most)
+        return min(max(_USUAL_SECONDS, _USUAL_SAMPLES / extent.total_rate), most)
     if not (is_number(asked) and asked > 0):
         raise CrosstalkError(f"a segment's length is in seconds: give one above 0, not {asked!r}")
-    if asked > most and extent.memory > memory:
+    if asked > most and not extent.fits(cleaner, memory):
         raise CrosstalkError(
             f"segments of {asked:.6g} s need more memory than is allowed: "
             f"give at most {most:.3g} s, or allow more"

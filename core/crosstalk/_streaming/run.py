@@ -115,8 +115,9 @@ class Run:
         whole = SegmentTask(self.plan, 0, self.channels, cleaner, self.gates, self.held_out, fitted)
         tasks = [replace(whole, index=index) for index in indices]
         tasks = [task.for_travel() for task in tasks] if scheduler else tasks
-        each = self.plan.memory * (_TESTING_MEMORY if self.held_out else 1)
-        threads = min(int(min(self.memory, _SIDE_BY_SIDE_BYTES) / each), len(tasks))
+        each = self.plan.calm_memory * (_TESTING_MEMORY if self.held_out else 1)
+        room = self.memory // self.plan.extent.memory(cleaner, self.plan.length)
+        threads = min(int(_SIDE_BY_SIDE_BYTES / each), room, len(tasks))
 
         def activity(done: int) -> str:
             count = self.plan.count

@@ -80,7 +80,8 @@ def clean_to_file(
     segment : float or "auto", optional
         Use segments even for a short span: of at most this many seconds, or of the usual length.
     max_memory : int
-        The bytes that one piece may need.
+        The bytes that one piece may need. The estimate is for data with gaps and glitches, and
+        allows for `method` and `bins`. Calm data take much less.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers can read the same files.
     save_model, couplings : path, optional
@@ -181,11 +182,12 @@ def plan_segments(
     model: Model | None = None,
     span: Span | None = None,
     max_memory: int = DEFAULT_MEMORY,
+    options: Options | None = None,
 ) -> SegmentPlan:
     """What `clean_to_file` would do with ``segment="auto"``. Reads no samples."""
     if model:
         _check_model(model, target, [])
-    cleaner = model or _refit(channels, target, witnesses, (), Options(), DEFAULT_TAPER)
+    cleaner = model or _refit(channels, target, witnesses, (), options or Options(), DEFAULT_TAPER)
     plan = Run.of(channels, cleaner, span=span, memory=max_memory).plan
     series, used = plan.extent.output, len(plan.extent.infos) - 1
     return SegmentPlan(series, used, plan.count, plan.seconds, plan.overlap / series.rate)

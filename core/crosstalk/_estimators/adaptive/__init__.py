@@ -38,6 +38,19 @@ class AdaptiveFit:
     loud: Partition | None
     auto: bool
 
+    @property
+    def nbytes(self) -> int:
+        """Its layers, and the spectra beyond the one of each witness that `Spectra` counts."""
+        partitions = [it for it in (self.usual, self.loud) if it]
+        layers = [layer for it in partitions for layer in it.layers]
+        arrays = [array for it in layers for array in (*it.coefficients, *it.neg_log_p, it.overfit)]
+        usual, loud = self.survey.regression, self.survey.loud
+        arrays += [
+            y for it, y in zip(usual.regressors, usual.ys, strict=True) if it.delay or it.drift
+        ]
+        arrays += [loud.x, loud.weights, *loud.ys] if loud else []
+        return sum(array.nbytes for array in arrays)
+
     def filters(self) -> list[CouplingFilter]:
         usual, loud = (it.filters() if it else [] for it in (self.usual, self.loud))
         return usual + [replace(coupling, loud=True) for coupling in loud]

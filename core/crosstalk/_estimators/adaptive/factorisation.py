@@ -12,7 +12,7 @@ from .products import ORDERS, Products, product_table
 # By judgement:
 _DEPENDENT = 1e-11  # a term with this little of its power left is a copy of those that are in
 _PRECISION = 1e-14  # residual power, relative to the target's, that is rounding
-_MOST_TERMS = 96  # in a band, to bound time and memory; nor more than half its independent bins
+MOST_TERMS = 96  # in a band, to bound time and memory; nor more than half its independent bins
 
 
 class Factorisation:
@@ -27,7 +27,7 @@ class Factorisation:
         self.residual = powers[:, 0, 0].copy()
         self.least_power = _DEPENDENT * np.repeat(powers[:, 1:, 0], ORDERS, axis=1)
         self.least_residual = _PRECISION * self.residual + 1e-300
-        most = int(min(_MOST_TERMS, self.cross.shape[1], max(1, independent_bins.max() // 2)))
+        most = int(min(MOST_TERMS, self.cross.shape[1], max(1, independent_bins.max() // 2)))
         self.room = np.clip(independent_bins // 2, independent_bins >= 2, most)
         self.factor = np.zeros((count, min(most, 4), self.cross.shape[1]), dtype=complex)
         self.picks = np.zeros((count, most), dtype=np.intp)

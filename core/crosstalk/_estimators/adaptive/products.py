@@ -18,7 +18,7 @@ ORDERS = 4  # by judgement: polynomials up to cubics
 _MOMENTS = 2 * ORDERS - 1  # derived: the orders in a product of two terms
 
 # By judgement, for speed:
-_MOST_TABULATED = 28  # rows; beyond this, most pairs would never be asked for
+MOST_TABULATED = 28  # rows; beyond this, most pairs would never be asked for
 _CHUNK = 1 << 15  # complex numbers that stay in cache
 
 
@@ -42,7 +42,7 @@ def blocks_of(spectrum: np.ndarray, blocks: Integers, hop: int) -> np.ndarray:
 
 
 def products(spectra: Sequence[Complexes], weights: Floats, bands: Integers, hop: int) -> Products:
-    kind = _Tabulated if len(spectra) <= _MOST_TABULATED else _OnDemand
+    kind = _Tabulated if len(spectra) <= MOST_TABULATED else _OnDemand
     return kind(spectra, weights, bands, hop)
 
 
@@ -52,7 +52,7 @@ def bands_at_once(rows: int, hop: int) -> int:
     The limits, on rows, bins and pairs, are by judgement. They touch the result a little, since
     a band pools -log p only with the neighbours that are fitted with it.
     """
-    if rows <= _MOST_TABULATED:
+    if rows <= MOST_TABULATED:
         return max(min(8192 // rows, (1 << 19) // (rows * hop), 65536 // rows**2), 24)
     return int(np.clip((1 << 20) // (rows * hop), 1, 64))
 

@@ -12,7 +12,7 @@ from .layer import Layer, Regression, fit_layer
 from .terms import Admission
 
 # By judgement:
-_FINEST, _COARSEST = 16, 16384  # F
+FINEST, COARSEST = 16, 16384  # F
 _EVERYWHERE = 100  # F from which a layer is fitted at all frequencies: the default and coarser
 _FEWEST_INDEPENDENT = 8  # bins in a band, which leave room for four terms
 _SPLIT_COST = 1.0  # in units of the noise per independent bin; chance alone should not split
@@ -85,11 +85,11 @@ class Partition:
 
 
 def choose_resolution(
-    regression: Regression, admission: Admission, finest: float = _FINEST
+    regression: Regression, admission: Admission, finest: float = FINEST
 ) -> Partition:
     """Fit at every band size, and prune the tree of blocks to the least expected error."""
     hops = [regression.hop(finest)]
-    while 2 * hops[-1] <= regression.hop(_COARSEST):
+    while 2 * hops[-1] <= regression.hop(COARSEST):
         hops.append(2 * hops[-1])
     return _best(regression, admission, hops, "Choosing the band size", everywhere=True)
 
@@ -99,7 +99,7 @@ def at_resolution(
 ) -> Partition:
     """Fit at one band size. The lowest bands span many octaves, so they may be split."""
     hop = regression.hop(bins)
-    halvings = max(int(np.log2(hop / regression.hop(_FINEST))), 0)
+    halvings = max(int(np.log2(hop / regression.hop(FINEST))), 0)
     hops = [max(round(hop / 2**halvings), 1) * 2**count for count in range(halvings + 1)]
     return _best(regression, admission, hops, activity, everywhere=False)
 
