@@ -35,6 +35,10 @@ bench: $(VENV)/.test system-packages
 	$(BIN)/python -m tests.benchmarks.page
 	$(BIN)/python -m tests.benchmarks.long
 	$(BIN)/python -m tests.benchmarks.upload_memory
+	$(BIN)/python -m tests.benchmarks.memory
+	$(BIN)/python -m tests.benchmarks.isolation
+	$(BIN)/python -m tests.benchmarks.damage
+	$(BIN)/python -m tests.benchmarks.soak
 
 bench-accuracy: $(VENV)/.peers
 	$(BIN)/python -m tests.benchmarks.accuracy

@@ -13,7 +13,7 @@ IMAGE = Path(__file__).parent / "images" / "overview.png"
 
 
 def main() -> None:
-    found = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
+    found = map(shutil.which, ("chromium-headless-shell", "chromium", "google-chrome"))
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         server = Server(Path(folder), [], None)
         try:

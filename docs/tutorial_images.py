@@ -46,7 +46,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         server = Server(Path(folder), [], None)
         try:
-            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+            found = shutil.which("chromium-headless-shell") or shutil.which("chromium")
+            browser = playwright.chromium.launch(executable_path=found)
             page = browser.new_page(viewport={"width": 1280, "height": 720})
             page.set_default_timeout(300_000)
             walk(page, server.url)

@@ -101,7 +101,8 @@ def check_a_link_to_a_thousand_witnesses(proxies, new_page):
     page.click("#dataset")
     page.get_by_role("option", name="many.h5, in data").click()
     expect(page).to_have_url(re.compile("data=data-many"))
-    chosen = f"?data={query(page)['data']}&target=x&span=900,999&tab=share&share=saved"  # no data, so no work
+    # The span holds no data, so no cleaning of a thousand witnesses holds the test up.
+    chosen = f"?data={query(page)['data']}&target=x&span=900,999&tab=share&share=saved"
     page.click("#log-out")
     expect(page.get_by_label("password")).to_be_visible()
 

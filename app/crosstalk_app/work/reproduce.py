@@ -112,8 +112,8 @@ def _command(name: str, analysis: Analysis, flags: list[str]) -> str:
     if dataset.span and "--span" not in flags:
         answers += _pairs("--span", [dataset.span])
     lines = [f"crosstalk {name}"]
-    for word in map(shlex.quote, [*files, *answers, *flags]):
-        is_value = lines[-1].startswith(("  --", "  -o")) and not word.lstrip("'").startswith("--")
+    for number, word in enumerate(map(shlex.quote, [*files, *answers, *flags])):
+        is_value = number >= len(files) and not word.lstrip("'").startswith(("--", "-o"))
         if len(lines[-1]) + len(word) < _WIDTH or is_value:
             lines[-1] += f" {word}"
         else:
