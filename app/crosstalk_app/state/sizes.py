@@ -18,9 +18,9 @@ _MOST_DRAWN = 6  # witnesses
 _INJECTED = 6  # of the target: the signal, the sum, what is recovered, and their spectra
 # Measured:
 _SCATTERED = 1.5  # times what a result keeps: freed memory between its arrays stays resident
-_ONE_CHANNEL = 16  # to whiten and filter a channel, or to estimate its spectrum
-_SCAN = 24  # of the target: its three views, and the search for its transients
-_SCANNED = 6  # of each channel that a thread of the scan works on
+_ONE_CHANNEL = 24  # to whiten and filter a channel, or to estimate its spectrum
+_SCAN = 36  # of the target: its three views, and the search for its transients
+_SCANNED = 8  # of each channel that a thread of the scan works on
 _MOST_THREADS = 8  # derived: the core starts no more
 
 _FIXED = 16 * 2**20  # measured: figures, replies and the text of an export

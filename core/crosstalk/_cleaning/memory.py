@@ -41,6 +41,7 @@ _PAPER = _Arrays(target=26, maps=0.1, spectra=4, scratch=4)
 _ADAPTIVE = _Arrays(target=36, maps=1.25, spectra=6, scratch=5)
 _KEPT = _Arrays(target=10, maps=0.5, spectra=3, scratch=0)  # by a result, when the work is done
 _ZOOM = 20  # measured: the scratch of a channel whose rate fits no whole number into the grid
+_FASTER = 4  # measured: more of it, to find spikes, in what a witness has over the target's length
 _LONGEST_PERIOD = 256  # samples of the target, in which any other has a whole number; by judgement
 _SAMPLES = 2.1  # derived: a witness with its margins, as recorded and as mended
 
@@ -108,7 +109,11 @@ def need_for(rates: Sequence[float], seconds: float, cleaner: Options | Model) -
     tables = _PER_BAND * len(witnesses) * target / (2 * bins)
     # A thread works either on a whole channel or on a batch of bands.
     count, threads = _ADAPTIVE if is_adaptive else _PAPER, most_threads_for(sum(sizes) // _FLOAT)
-    scratch = [(count.scratch if _is_simple(r / rates[0]) else _ZOOM) * r * seconds for r in rates]
+    scratch = [
+        (count.scratch if _is_simple(rate / rates[0]) else _ZOOM) * rate * seconds
+        + _FASTER * max(rate * seconds - target, 0)
+        for rate in rates
+    ]
     working = _FLOAT * sum(sorted(scratch)[-max(threads, 2) :])
     working = max(working, _in_grams(target, spectra, bins))
     if is_adaptive:

@@ -120,7 +120,7 @@ class Evidence(Memo):
     def at(self, bins: int) -> Memo:
         """For what depends on F. Only the latest are kept, or each F tried would add more."""
         with _choosing:
-            memo = self._by_bins[bins] = self._by_bins.pop(bins, None) or Memo()
+            memo = self._by_bins[bins] = self._by_bins.pop(bins, Memo())
             if len(self._by_bins) > _KEPT_BINS:
                 del self._by_bins[next(iter(self._by_bins))]
             return memo
