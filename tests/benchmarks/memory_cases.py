@@ -28,8 +28,8 @@ _COUPLED = 5  # of the witnesses of a calm recording, as in the paper's example
 class Recording:
     """In a "calm" one five witnesses couple, and in a "busy" one all do.
 
-    A "rough" one is busy, and has gaps, glitches and a gate. Its first five witnesses also couple with
-    a delay and a drift.
+    A "rough" one is busy, and has gaps, glitches and a gate. Its first five witnesses also
+    couple with a delay and a drift.
     """
 
     length: int  # of the target

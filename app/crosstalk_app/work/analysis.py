@@ -3,8 +3,9 @@
 Each key holds only what its value depends on, so a new F or threshold reuses the spectra.
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -298,8 +299,12 @@ class Analysis:
         return clipped(self.gates, channel.start, channel.end)
 
     def _apply(self, model: Model) -> Application:
-        names = [name for name in (*model.witnesses, *model.spares) if name in self.channels]
-        checked(self._with_fit(page_memory(self._infos(names), self.span, model)), self._limit)
+        infos = self._infos([name for name in model.witnesses if name in self.channels])
+        # A spare never shortens the span, so it counts as if it covered the target's time.
+        rates = [self.channels.info(name).rate for name in model.spares if name in self.channels]
+        seconds = self.target.duration
+        infos += [replace(self.target, rate=it, length=math.ceil(it * seconds)) for it in rates]
+        checked(self._with_fit(page_memory(infos, self.span, model)), self._limit)
         report(0, "Applying the model")
         return model.clean(self.channels, self.span, gates=self.gates)
 
