@@ -57,7 +57,7 @@ class Errand(NamedTuple):
     folder: str | None = None  # that relative paths start from
 
 
-class Standing(NamedTuple):
+class Whereabouts(NamedTuple):
     """What a child tells its parent, which must explain the child's death from that alone."""
 
     subject: Subject | None
@@ -70,7 +70,7 @@ class _Guard:
         self.line, self.limits = line, OwnLimits()
         self.resting = self.limits.memory()
         self.errand: Errand
-        self.standing = Standing(None, 0.0, 0)
+        self.whereabouts = Whereabouts(None, 0.0, 0)
         self._deadline = self._owed = 0.0
         self._began_heavy = self._has_worked = False
 
@@ -78,7 +78,7 @@ class _Guard:
         return self.limits.memory() - self.resting
 
     def answer(self, errand: Errand) -> None:
-        self.errand, self.standing = errand, Standing(None, 0.0, 0)
+        self.errand, self.whereabouts = errand, Whereabouts(None, 0.0, 0)
         self._began_heavy = self._has_worked and self.held() > errand.memory / 4
         self._has_worked = True
         if errand.is_listing:
@@ -105,15 +105,15 @@ class _Guard:
             os._exit(0)
 
     def turn_to(self, subject: Subject | None, seconds: float) -> None:
-        self.standing = Standing(subject, self.errand.base_seconds + seconds, self.held())
-        self._start_clock(self.standing.seconds)
-        self.line.send("standing", self.standing)
+        self.whereabouts = Whereabouts(subject, self.errand.base_seconds + seconds, self.held())
+        self._start_clock(self.whereabouts.seconds)
+        self.line.send("whereabouts", self.whereabouts)
 
     def allow(self, seconds: float) -> None:
         self._owed += seconds
         if self._owed > self.errand.base_seconds / 4:  # many small grants are made as one
             self._start_clock(self.seconds_left())
-            self.line.send("standing", self.standing._replace(seconds=self.seconds_left()))
+            self.line.send("whereabouts", self.whereabouts._replace(seconds=self.seconds_left()))
 
     def seconds_left(self) -> float:
         return max(self._deadline - time.process_time(), 0.01) + self._owed
@@ -167,7 +167,7 @@ def meeting(path: Path, name: str, pace: float) -> Iterator[None]:
     if _guard is None:
         yield
         return
-    subject, outer, left = Subject.at(path, name), _guard.standing.subject, _guard.seconds_left()
+    subject, outer, left = Subject.at(path, name), _guard.whereabouts.subject, _guard.seconds_left()
     if reason := _guard.errand.refused.get(subject.identity):
         raise CrosstalkError(f"{name}: {reason}")
     _guard.turn_to(subject, subject.identity[1] / pace)

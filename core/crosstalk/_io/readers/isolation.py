@@ -20,7 +20,7 @@ from ..._base.own_limits import OUT_OF_MEMORY, OUT_OF_TIME
 from ..._base.progress import report
 from ..._base.wording import format_size
 from . import guard
-from .guard import Errand, Identity, Standing, Subject
+from .guard import Errand, Identity, Subject, Whereabouts
 from .options import LimitError
 
 Value = TypeVar("Value")
@@ -59,7 +59,7 @@ _harmful: dict[Identity, str] = {}
 @dataclass
 class _LostChildError(Exception):
     status: int | None  # None if the child was killed for being late
-    standing: Standing
+    whereabouts: Whereabouts
 
 
 def listed(function: Callable[..., Value], *arguments: Any, name: str, memory: int) -> Value:
@@ -77,9 +77,9 @@ def listed(function: Callable[..., Value], *arguments: Any, name: str, memory: i
             try:
                 return _outcome(errand, lambda: report(*progress), progress)
             except _LostChildError as lost:
-                subject = lost.standing.subject
+                subject = lost.whereabouts.subject
                 if lost.status == OUT_OF_MEMORY and (
-                    subject is None or lost.standing.held > memory / 2
+                    subject is None or lost.whereabouts.held > memory / 2
                 ):
                     raise LimitError(f"{name}: {_too_large(memory)}") from None
                 if subject is None or subject.identity in refused:
@@ -161,16 +161,16 @@ def _await_start(child: Child, waiting: Callable[[], None]) -> None:
 def _last_reply(
     child: Child, errand: Errand, waiting: Callable[[], None], progress: list[Any]
 ) -> tuple[str, Any]:
-    standing = Standing(None, errand.base_seconds + errand.seconds, 0)
+    whereabouts = Whereabouts(None, errand.base_seconds + errand.seconds, 0)
     while True:
-        patience = _PATIENCE_SECONDS + _PATIENCE_FACTOR * standing.seconds
+        patience = _PATIENCE_SECONDS + _PATIENCE_FACTOR * whereabouts.seconds
         kind, value = child.receive(time.monotonic() + patience, waiting)
-        if kind == "standing":
-            standing = value
+        if kind == "whereabouts":
+            whereabouts = value
         elif kind == "progress":
             progress[:] = value
         elif kind in ("late", "ended"):
-            raise _LostChildError(value, standing)
+            raise _LostChildError(value, whereabouts)
         else:
             return kind, value
 

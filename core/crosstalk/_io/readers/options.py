@@ -149,7 +149,7 @@ class AmbiguousFileError(CrosstalkError):
         self.choices, self.preview = list(choices), preview
 
     def __str__(self) -> str:
-        values = [repr(value) if " " in value else value for value, _ in self.choices]
+        values = [repr(it) if " " in it or not it.isprintable() else it for it, _ in self.choices]
         answer = " or ".join(values[:5] + ["..."] * (len(values) > 5)) or "HZ"
         return f"{self.file}: {self.question} Answer with {ReadOptions.flag(self.option)} {answer}"
 
