@@ -17,6 +17,7 @@ LINES = {
     "short": "{path} {start} 8",
     "relative": "../all frames/{path.name} {start} 8 0 0",
     "bare": "{path}",
+    "no events": "{path} {start} 8 -1 -1",
     "lal": "X X1_R {start} 8 file://localhost{url}",
     "unknown": "- - - - file://{url}",
 }
@@ -116,6 +117,31 @@ def test_a_bad_list_says_why(frames, tmp_path, text, message):
     (tmp_path / "raw.ffl").write_text(text.replace("FIRST", str(frames[0])))
     with pytest.raises(CrosstalkError, match=message):
         read(tmp_path / "raw.ffl")
+
+
+def test_frames_of_one_time_are_all_read_and_must_agree(tmp_path):
+    def add(name, second, listed_at, **series):
+        channels = [
+            crosstalk.Channel(k, np.full(64, v), 8, GPS + second) for k, v in series.items()
+        ]
+        crosstalk.write(tmp_path / name, channels)
+        with (tmp_path / "raw.ffl").open("a") as file:
+            print(name, GPS + listed_at, 8, 0, 0, file=file)
+
+    add("a.gwf", 0, 0, x=1), add("b.gwf", 0, 0, x=1, y=2), add("c.gwf", 8, 8, x=3, y=4)
+    assert_array_equal(read(tmp_path / "raw.ffl")["y"].samples[::64], [2, 4])
+    assert_array_equal(read(tmp_path / "raw.ffl")["x"].samples[::64], [1, 3])
+    add("d.gwf", 8, 8, x=5), add("stale.gwf", 80, 16, y=6)
+    with pytest.raises(CrosstalkError, match="has different data for 'x' at the same time"):
+        read(tmp_path / "raw.ffl").load("x")
+    with pytest.raises(CrosstalkError, match=f"stale.gwf: it is listed at GPS {GPS + 16}, but"):
+        read(tmp_path / "raw.ffl").load("y")
+
+
+def test_a_span_counts_from_the_start_of_a_list_whose_frames_change_their_tag(frames, tmp_path):
+    lines = [f"X {'AB'[n > 2]} {GPS + 8 * n} 8 {path}" for n, path in enumerate(frames[:6])]
+    (tmp_path / "raw.lcf").write_text("\n".join(lines))
+    assert read(tmp_path / "raw.lcf", span=(32, 40)).info(MIC).start == GPS + 32
 
 
 def test_a_list_stays_within_the_roots(frames, tmp_path, opened):

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._base.errors import CrosstalkError
 from ..._base.intervals import covered, merged
 from ..._base.progress import report
@@ -18,7 +20,7 @@ from ..._data.stretches import gap
 from . import guard
 from .file import File, Series, naming_damage, printable, quoted
 from .frame_lists import ListEntry, is_within
-from .gwf import file_headers, place_samples
+from .gwf import file_headers, first_time, place_samples
 from .gwf_headers import Header
 from .sources import Stored, check_room
 
@@ -79,9 +81,30 @@ class ListedSource:
         present = min(last - first, sum(it.end - it.start for it in entries) * self.info.rate)
         check_room(repr(self.info.name), round(present), self.index.memory)
         samples = gap(self.info, last - first, round(present))
+        reached = -math.inf
         for entry in entries:
-            place_samples(self.index.stored(entry), self.info, first, samples)
+            if entry.start < reached - _ROUNDING:
+                self._place_again(entry, first, samples)
+            else:
+                self._place(entry, first, samples)
+            reached = max(reached, entry.end)
         return samples
+
+    def _place(self, entry: ListEntry, first: int, samples: Floats) -> None:
+        place_samples(stored := self.index.stored(entry), self.info, first, samples)
+        _check_start(entry, first_time(stored))
+
+    def _place_again(self, entry: ListEntry, first: int, samples: Floats) -> None:
+        """Where frames overlap, they must agree."""
+        begin, end = self.info.indices((entry.start - abs(self.lag), entry.end + abs(self.lag)))
+        earlier = samples[max(begin - first, 0) : max(end - first, 0)]
+        self._place(entry, max(begin, first), later := np.full(len(earlier), np.nan))
+        if (np.abs(later - earlier) > 0).any():
+            raise CrosstalkError(
+                f"{entry.name}: another listed frame has different data for {self.info.name!r} at "
+                "the same time: list only one of the two versions"
+            )
+        np.copyto(earlier, later, where=np.isnan(earlier))
 
     def stretches(self) -> Iterator[tuple[int, int]]:
         """The ranges of samples outside which all is gap."""
@@ -117,9 +140,10 @@ def listed_series(file: File, index: FrameIndex, span: Span | None) -> list[Seri
     seen: dict[tuple[str, float, str], list[_Sighting]] = {}
     left_out = set()
     for kind, entries in kinds.items():
-        headers = _headers(file, index, entries)
-        if span and len(entries) > 1:
-            headers += _headers(file, index, entries[::-1])
+        headers = []
+        for layer in _layers(entries):
+            headers += _headers(index, layer)
+            headers += _headers(index, layer[::-1]) if span and len(layer) > 1 else []
         for start, header in headers:
             if header.is_series:
                 key = header.name, rate_of_step(header.step), header.unit
@@ -134,7 +158,9 @@ def listed_series(file: File, index: FrameIndex, span: Span | None) -> list[Seri
     for (name, rate, unit), sightings in sorted(seen.items()):
         if (own := frozenset(it.kind for it in sightings)) not in indexes:
             indexes[own] = index.of(it for it in index.entries if it.kind in own)
-        (first, last), (_, frame_start, header) = indexes[own].extent, sightings[0]
+        # Kinds outside a span are not examined, and a span may count from the list's start.
+        first, last = (index if span else indexes[own]).extent
+        _, frame_start, header = sightings[0]
         slack = min(0.25, _ROUNDING * rate)
         earlier = math.floor((frame_start - first + header.offset) * rate + slack)
         start = first + (frame_start - first + header.offset - earlier / rate)
@@ -164,7 +190,26 @@ def _without_missing(file: File, index: FrameIndex, span: Span | None) -> FrameI
     return index.of(set(index.entries) - set(missing))
 
 
-def _headers(file: File, index: FrameIndex, entries: list[ListEntry]) -> list[tuple[float, Header]]:
+def _layers(entries: list[ListEntry]) -> list[list[ListEntry]]:
+    """Frames that cover the same time are of different kinds, whatever their names say."""
+    layers: list[list[ListEntry]] = []
+    for entry in entries:
+        free = (layer for layer in layers if layer[-1].end <= entry.start + _ROUNDING)
+        if (layer := next(free, None)) is None:
+            layers.append(layer := [])
+        layer.append(entry)
+    return layers
+
+
+def _check_start(entry: ListEntry, start: float | None) -> None:
+    if start is not None and not entry.start - 1 < start < entry.end:
+        raise CrosstalkError(
+            f"{entry.name}: it is listed at GPS {entry.start:.15g}, but that file starts at "
+            f"{start:.15g}: make the list again"
+        )
+
+
+def _headers(index: FrameIndex, entries: list[ListEntry]) -> list[tuple[float, Header]]:
     """Those of the first frame file that can be read."""
     errors = []
     for entry in entries[:_MOST_DAMAGED]:
@@ -173,10 +218,6 @@ def _headers(file: File, index: FrameIndex, entries: list[ListEntry]) -> list[tu
         except CrosstalkError as error:
             errors.append(error)
             continue
-        if headers and not entry.start - 1 < headers[0][0] < entry.end:
-            raise file.error(
-                f"it lists {entry.name} at GPS {entry.start:.15g}, but that file starts at "
-                f"{headers[0][0]:.15g}: make the list again"
-            )
+        _check_start(entry, headers[0][0] if headers else None)
         return headers
     raise errors[0]

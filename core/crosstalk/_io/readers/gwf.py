@@ -58,6 +58,11 @@ def place_samples(file: Stored, info: ChannelInfo, first: int, samples: Floats) 
         place_frames(frames, info, first, samples)
 
 
+def first_time(file: Stored) -> float | None:
+    """When its first frame starts."""
+    return next((frame.start for frame in _known_frames(file)), None)
+
+
 @functools.lru_cache(maxsize=64)
 def _known_frames(file: Stored) -> list[Frame]:
     return file.run(_frames_in_order, file, size=file.size, seconds=file.size / guard.UNPACKED)
