@@ -2,7 +2,7 @@
 
 python -m tests.benchmarks.memory [--all]
 
-`--all` adds larger cases, which take ten minutes more.
+`--all` adds larger cases, which take a quarter of an hour more.
 """
 
 import sys
@@ -51,7 +51,7 @@ LARGER = [
     Case("clean", Recording(512 * K, (1 / 16,) * 16, "rough")),
     Case("clean", Recording(512 * K, (1,) * 8, "rough"), threads=8),
     Case("clean", Recording(64 * K, (1,) * 40, "busy"), threads=8),
-    Case("clean", Recording(64 * K, (1,) * 24, "rough")),
+    Case("clean", Recording(256 * K, (1,) * 24, "rough")),
     Case("clean", Recording(16 * K, (1,) * 200)),
     Case("clean", Recording(4096 * K, (1,), "rough"), method="matrix"),
     Case("clean", Recording(512 * K, (1,)), bins=262144),

@@ -36,18 +36,19 @@ class _Arrays(NamedTuple):
 
 
 # `spectra` is derived: windowed, refitted, extended, and extended without its spikes. The adaptive
-# fit adds a weighed and a whitened one, and windowed ones without spikes. The rest is measured.
+# fit adds two weighed ones, a whitened one, one more extended, and a windowed one for each of three
+# sets of spikes. The rest is measured.
 _PAPER = _Arrays(target=26, maps=0.1, spectra=4, scratch=4)
-_ADAPTIVE = _Arrays(target=36, maps=1.25, spectra=6, scratch=5)
+_ADAPTIVE = _Arrays(target=34, maps=1.25, spectra=11, scratch=4)
 _KEPT = _Arrays(target=10, maps=0.5, spectra=3, scratch=0)  # by a result, when the work is done
 _ZOOM = 20  # measured: the scratch of a channel whose rate fits no whole number into the grid
-_FASTER = 4  # measured: more of it, to find spikes, in what a witness has over the target's length
+_FASTER = 5  # measured: more of it, to find spikes, in what a witness has over the target's length
 _LONGEST_PERIOD = 256  # samples of the target, in which any other has a whole number; by judgement
 _SAMPLES = 2.1  # derived: a witness with its margins, as recorded and as mended
 
 # A delay or a drift adds a copy of its witness to the fit. By judgement, there is room for this
 # many, of the fastest witnesses. The most possible, eight of each, would refuse ordinary work.
-_COPIES, _COPIES_OF_ONE = 12, 3
+_COPIES, _COPIES_OF_ONE = 12, 2
 _COPY = 4  # derived: its spectra are weighed, whitened, refitted and extended
 
 # Bytes, all derived:
