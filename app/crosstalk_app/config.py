@@ -17,15 +17,28 @@ _SIZE = re.compile(r"(\d{1,15}(?:\.\d+)?) *(?:([kmgt])(i?b)?|b)?", re.IGNORECASE
 _PREFIX = re.compile(r"(/(?!\.+/)[\w.~@-]+)*/", re.ASCII)
 
 
+class _Unchosen(int):
+    """A limit that the operator did not set."""
+
+
 @dataclass(frozen=True)
 class Limits:
     upload_bytes: int = 4 * GIB
     unpacked_bytes: int = 8 * GIB
     channels: int = 20_000
-    analysis_bytes: int = 4 * GIB
+    analysis_bytes: int = _Unchosen(4 * GIB)
     cache_bytes: int = 1 * GIB
     running_jobs: int = 6
     queued_jobs: int = 64
+
+    @property
+    def page_bytes(self) -> int:
+        """The most for one page. By default it may take every job's share, and others then wait.
+
+        The estimate is for the worst data, and one share would refuse links that have long worked.
+        """
+        shares = self.running_jobs if isinstance(self.analysis_bytes, _Unchosen) else 1
+        return shares * self.analysis_bytes
 
 
 def default_store() -> Path:

@@ -25,9 +25,13 @@ def analysis_of(services, visitor):
     return Analysis(services, place.dataset, place.link.settings)
 
 
-def run(command, capsys):
+def run(command, capsys, analysis):
+    """The page does not say where the server keeps the files."""
+    words = shlex.split(command.replace("\\\n", ""))[1:]
+    file = analysis.dataset.channels.files[0]
+    words[1] = str(next(it for it in (file, *file.parents) if it.match(words[1])))
     capsys.readouterr()
-    assert main(shlex.split(command.replace("\\\n", ""))[1:]) == 0
+    assert main(words) == 0
     return capsys.readouterr().out
 
 
@@ -45,7 +49,8 @@ def removable(visitor, tab):
 def check_what_witnesses_could_remove(services, visitor, capsys, zoom):
     visitor.settle(f=zoom and "{},{}".format(*zoom))
     overview, scan = removable(visitor, "overview"), removable(visitor, "scan")
-    printed = run(reproduce.scan_command(analysis_of(services, visitor), zoom), capsys)
+    analysis = analysis_of(services, visitor)
+    printed = run(reproduce.scan_command(analysis, zoom), capsys, analysis)
     command = dict(re.findall(rf"^ +\d+  (\S+) +\S+ +({NUMBER})", printed, re.MULTILINE))
     assert overview
     assert overview.items() <= scan.items()
@@ -164,8 +169,9 @@ def test_some_ticked_witnesses_and_the_command_give_the_pages_figures(
     visitor = Visitor(Updater(services), query).settle()
     overview = check_what_witnesses_could_remove(services, visitor, capsys, None)
     assert "X1:PEM-MIC" not in overview
-    command = reproduce.clean_command(analysis_of(services, visitor), None)
-    printed = run(f"{command} --report report.html", capsys)
+    analysis = analysis_of(services, visitor)
+    command = reproduce.clean_command(analysis, None)
+    printed = run(f"{command} --report report.html", capsys, analysis)
     factor, change = (visitor.text(f"headline-{it}").split()[0] for it in ("whole", "mean"))
     assert f"typically falls {factor[:-1]}x" in printed
     assert f"changes by {change.replace('−', '-')} dB" in printed

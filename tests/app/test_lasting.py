@@ -3,6 +3,7 @@
 import gc
 import io
 import json
+import shutil
 import threading
 import time
 import weakref
@@ -14,11 +15,12 @@ import pytest
 import crosstalk
 from crosstalk.unstable import report
 from crosstalk_app.data import reading
+from crosstalk_app.data.visit import Visit
 from crosstalk_app.page.update import Updater
 from crosstalk_app.runtime import clients as clients_module
 from crosstalk_app.server import create_app
 from crosstalk_app.work import analysis, long_runs
-from crosstalk_app.work.tasks import Pending, Runner, Task
+from crosstalk_app.work.tasks import Runner, Task
 from tests.app.recordings import table
 from tests.app.visiting import BENCH, Visitor, data_address, noise
 from tests.app.work import Work
@@ -110,6 +112,7 @@ def test_cancel_pauses_a_long_run_whichever_page_started_it(services, monkeypatc
     (start,) = before.find("view", className="button primary")
     before.ask(json.loads(start["props"]["data-edit"]).items())
     reloaded = under_way(Visitor(Updater(services), under_way(before).address))
+    assert services.clients.get(reloaded._name).reserved == 0
     reloaded.ask(cancelled=True)
     assert runs[0].stopped.wait(10)
 
@@ -144,12 +147,37 @@ def test_a_set_is_read_in_its_turn_with_progress_and_cancel(make_services, tmp_p
     assert threads == ["job"]
 
 
-def test_only_a_patient_visit_waits_for_a_set(services):
-    work = Work()
-    with pytest.raises(Pending):
-        runner_of(services, "ann").visit().run("key", work)
-    work.finish.set()
-    assert runner_of(services, "ann").visit(patient=True).run("key", work) == "done"
+@pytest.mark.slow
+def test_pages_whose_sets_do_not_fit_in_the_cache_read_each_once(
+    make_services, tmp_path, monkeypatch
+):
+    (tmp_path / "data").mkdir()
+    for seed in range(6):
+        (tmp_path / "data" / f"{seed}.csv").write_bytes(table(seed=seed, rows=2048))
+    limits = {"running_jobs": 1, "cache_bytes": 10_000}
+    services = make_services(data_folders=(tmp_path / "data",), limits=limits)
+    reads, read = [], reading.read_files
+    monkeypatch.setattr(reading, "read_files", lambda *a, **k: reads.append(a) or read(*a, **k))
+    ids = [it.id for it in services.catalog.entries() if it.label.endswith(".csv, in data")]
+    visitors = [Visitor(Updater(services), f"data={it}&method=joint&tab=channels") for it in ids]
+    while waiting := [it for it in visitors if it.reply.get("pending", True)]:
+        for visitor in waiting:
+            visitor.ask(poll=bool(visitor.reply))
+        assert len(reads) <= 6
+    assert all("held out" in it.text("headline-whole") for it in visitors)
+
+
+@pytest.mark.slow
+def test_an_edit_waits_for_its_set_through_a_cancel(make_services, tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "log.csv").write_bytes(table("a,b,c", rows=2048))
+    services = make_services(data_folders=(tmp_path / "data",), limits={"running_jobs": 1})
+    services.jobs.submit("ann", "other", Work())
+    visitor = Visitor(Updater(services), data_address(services) + "&method=joint&tab=channels")
+    visitor.ask([("tick", ["b", False]), ("pin_result", "")])
+    visitor.ask(cancelled=True)
+    services.jobs.release("ann", "other")
+    assert (visitor.settle().query["witness"], len(visitor.query["pin"])) == (["c"], 1)
 
 
 class Logger:
@@ -213,7 +241,7 @@ def test_a_folder_that_gains_frames_stays_as_a_page_found_it(make_services, tmp_
         crosstalk.write(tmp_path / "data" / f"X-R-{1_400_000_000 + second}-1.h5", channel)
 
     def seconds(page):
-        visit = runner_of(services, page).visit(patient=True)
+        visit = Visit(opened=services.clients.get(page).opened)
         return services.catalog.open(link, visit).channels["x"].duration
 
     (tmp_path / "data").mkdir()
@@ -225,3 +253,30 @@ def test_a_folder_that_gains_frames_stays_as_a_page_found_it(make_services, tmp_
     assert seconds("ann") == 3
     add(3)
     assert (seconds("ann"), seconds("bob")) == (3, 4)
+    (tmp_path / "data" / "X-R-1400000004-1.h5").write_bytes(b"\x89HDF\r\n\x1a\n")
+    record = services.catalog.open(link).record()
+    assert (record["file_count"], record["notes"][0][:27]) == (4, "skipped X-R-1400000004-1.h5")
+
+
+@pytest.mark.slow
+def test_a_long_run_is_found_again_after_its_file_has_grown(make_services, tmp_path):
+    grow = Logger(tmp_path / "data" / "live.h5")
+    services = make_services(data_folders=(grow.path.parent,))
+    address = f"{data_address(services)}&target=x&method=joint&tab=long&long_test=off"
+    visitor = Visitor(Updater(services), address).settle()
+    (start,) = visitor.find("view", className="button primary")
+    visitor.settle(*json.loads(start["props"]["data-edit"]).items())
+    grow()
+    reloaded = Visitor(Updater(services), visitor.address).settle()
+    assert "20 s from 0, cleaned in" in reloaded.text("view")
+    assert "The files have changed since this run" in reloaded.text("view")
+    assert "x, 24 s from 0" in reloaded.settle(long_run=None).text("view")
+
+
+def test_a_copy_of_a_file_that_is_open_for_swmr_is_read(tmp_path):
+    with h5py.File(tmp_path / "live.h5", "w", libver="latest") as file:
+        file.create_dataset("x", data=np.arange(64.0), maxshape=(None,)).attrs["rate"] = 8
+        file.swmr_mode = True
+        file.flush()
+        shutil.copy(tmp_path / "live.h5", tmp_path / "copy.h5")
+    assert crosstalk.read(tmp_path / "copy.h5")["x"].samples[-1] == 63

@@ -9,6 +9,7 @@ import pytest
 import crosstalk
 from crosstalk import Channel, ChannelInfo, CrosstalkError
 from crosstalk._streaming.plan import Extent, Plan, Refit
+from crosstalk._streaming.run import DEFAULT_MEMORY
 from crosstalk.unstable import Options, memory_needed, watching
 from crosstalk_app.config import GIB, Limits
 from crosstalk_app.data.catalog import Dataset
@@ -61,7 +62,8 @@ def test_a_refusal_names_what_would_help(witnesses, bins, advice):
         checked_page(infos(witnesses, 600), None, Options(bins=bins), GIB)
 
 
-def test_a_small_f_is_refused_where_the_usual_one_is_not(services):
+def test_a_small_f_is_refused_where_the_usual_one_is_not(make_services):
+    services = make_services(limits={"analysis_bytes": 4 * GIB})
     dataset = unread(8, 256)
     settings, notes = opening(dataset)
     assert not notes
@@ -94,14 +96,14 @@ def test_a_short_fit_span_does_not_hide_a_long_cleaning(services):
     settings = replace(opening(dataset)[0], span=None, fit_span=(0, 64))
     analysis = Analysis(services, dataset, settings)
     assert analysis.is_too_long
-    assert analysis.prepared.memory < analysis.cleaning.memory == Limits.analysis_bytes
+    assert analysis.prepared.memory < analysis.cleaning.memory == Limits().page_bytes
 
 
 @pytest.mark.parametrize("witnesses", [1, 2, 8, 40, 100])
 @pytest.mark.parametrize("samples", [11_000_000, 23_000_000, 10**9])
 def test_a_large_set_opens_within_the_default_limit(services, witnesses, samples):
     dataset = unread(witnesses, samples // 4096 // (witnesses + 1))
-    assert Analysis(services, dataset, opening(dataset)[0]).memory <= Limits.analysis_bytes
+    assert Analysis(services, dataset, opening(dataset)[0]).memory <= Limits().page_bytes
 
 
 def test_the_papers_example_opens_whole():
@@ -141,3 +143,12 @@ def test_tests_of_one_cleaning_take_turns_and_can_be_cancelled_meanwhile(result)
         (thread := threading.Thread(target=second)).start()
         thread.join()
     assert seen == ["Waiting for another test of this cleaning"]
+
+
+def test_what_released_links_and_commands_ran_still_runs_unless_a_limit_is_chosen():
+    large, refit = infos(2, 2048), Refit("c0")
+    needed = page_memory(large, None, Options())
+    assert Limits(analysis_bytes=4 * GIB).page_bytes < needed <= Limits().page_bytes
+    extent = Extent(tuple(large), (1e9, 1e9 + 2048), {}, ())
+    assert extent.fits(refit, DEFAULT_MEMORY)
+    assert not extent.fits(refit, 4 * GIB)

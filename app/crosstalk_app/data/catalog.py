@@ -75,6 +75,7 @@ class Dataset:
             "files_used": used[:_MOST_RECORDED],
             "file_count": len(used),
             "changes": list(self.changes),
+            "notes": list(self.channels.notes),
         }
 
 
@@ -171,7 +172,7 @@ class Catalog:
         channels = self._reader.check(Files(transfer.ticket, list(names), [transfer.folder], names))
         report(1.0, "Storing")
         key = self.uploads.add(transfer.folder, received)
-        if channels is not None:
+        if channels is not None and not channels.skipped_files:  # those have other names now
             self._reader.keep(self._files_of(self.uploads.get(key)), channels)
         return str(DatasetId(key).answered(self._remembered_answers().get(key, {})))
 
@@ -207,25 +208,31 @@ class Catalog:
 
     def _open_upload(self, wanted: DatasetId, upload: Upload, visit: Visit) -> Dataset:
         size = format_size(sum(file.size for file in upload.files.values()))
+        dataset = self._dataset(wanted, upload.label, self._files_of(upload), visit)
+        skipped = {path.name for path in dataset.channels.skipped_files}
         return replace(
-            self._dataset(wanted, upload.label, self._files_of(upload), visit),
+            dataset,
             description=f"{size}, uploaded {upload.created:%Y-%m-%d %H:%M} UTC.",
             files=tuple(file.name for file in upload.files.values()),
-            used=lambda: [*map(asdict, upload.files.values())],
+            used=lambda: [
+                asdict(it) for path, it in upload.files.items() if path.name not in skipped
+            ],
         )
 
     def _files_of(self, upload: Upload) -> Files:
         names = {path: file.name for path, file in upload.files.items()}
         folder = self._store.uploads / upload.key
-        return Files(upload.key, list(names), [folder], names, str(upload.created))
+        size = sum(file.size for file in upload.files.values())
+        return Files(upload.key, list(names), [folder], names, str(upload.created), size=size)
 
     def _open_folder_set(self, wanted: DatasetId, visit: Visit) -> Dataset:
         found, shown = found_by(visit, self._folders, wanted), self._folders.shown_path
-        files = files_of(found, self._folders.roots, self._most_copied)
+        size = sum(file.size for file in found.files)
+        files = replace(files_of(found, self._folders.roots, self._most_copied), size=size)
         read = replace(wanted, fingerprint=found.id.fingerprint)
         dataset = self._dataset(read, found.label, files, visit)
         copies = {path: FileState.of(self._reader.path_read(files, path)) for path in files.growing}
-        description = f"{format_size(sum(file.size for file in found.files))} on the server."
+        description = f"{format_size(size)} on the server."
         if len(found.files) == 1 and (count := len(dataset.channels.files) - 1) > 0:
             description = f"A list of {count:,} files on the server."
         changes = []
@@ -248,7 +255,11 @@ class Catalog:
             notices=(*changes, *dataset.notices),
             files=tuple(map(shown, found.paths)),
             changes=tuple(changes),
-            used=lambda: [details(shown(it.path), copies.get(it.path, it)) for it in found.files],
+            used=lambda: [
+                details(shown(it.path), state)
+                for it in found.files
+                if (state := copies.get(it.path, it)).path not in dataset.channels.skipped_files
+            ],
         )
 
     def _open_on_server(self, wanted: DatasetId, visit: Visit) -> Dataset:

@@ -14,9 +14,7 @@ from .visit import Visit
 def found_by(visit: Visit, folders: DataFolders, wanted: DatasetId) -> FolderSet:
     """A set that was known to be changing stays as it was found. Any other follows its files."""
     known: FolderSet | None = visit.opened.get(wanted.key)
-    if known is None or not (
-        known.paths[-1].exists() if known.is_changing else known.looks_current()
-    ):
+    if known is None or not known.can_be_read():
         known = visit.opened[wanted.key] = folders.get(wanted)
     return known
 

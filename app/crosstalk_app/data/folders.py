@@ -30,6 +30,7 @@ _DATA_SUFFIXES = (".gwf", ".h5", ".hdf5", ".hdf", ".csv", ".tsv", ".dat", ".sac"
 _OTHER_SUFFIXES = (".md", ".py", ".pdf", ".json", ".svg", ".log", ".docx", ".pptx", ".tdms_index")
 LIST_SUFFIXES = (".ffl", ".lcf", ".cache")
 _MOST_FILES_RECHECKED = 200
+_TOGETHER_SECONDS = 30  # by judgement: files that grow side by side are written within this
 _QUIET_SECONDS = 600  # by judgement: a file that has rested so long is no longer being written
 
 
@@ -69,6 +70,13 @@ class FolderSet:
         states = (self.folder, *self.files[-_MOST_FILES_RECHECKED:])
         return all(FileState.of(state.path) == state for state in states)
 
+    def can_be_read(self) -> bool:
+        """As it was listed, if copies stand for the files that were known to be growing."""
+        if not self.is_changing:
+            return self.looks_current()
+        others = (it for it in self.files[-_MOST_FILES_RECHECKED:] if it not in self.growing)
+        return self.paths[-1].exists() and all(FileState.of(it.path) == it for it in others)
+
     def after(self, earlier: "FolderSet | None") -> "FolderSet":
         """With what an earlier listing shows to be still in the writing."""
         if earlier is None or not (earlier.is_changing or earlier.files != self.files):
@@ -76,12 +84,13 @@ class FolderSet:
         before, lately = {it.path: it for it in earlier.files}, time.time() - _QUIET_SECONDS
         were_growing = {it.path for it in earlier.growing}
         recent = [it for it in self.files if it.modified > 1e9 * lately]
-        newest = max(recent, key=lambda it: it.modified, default=None)
+        newest = max(self.files, key=lambda it: it.modified, default=self.folder)
         growing = tuple(
             it
             for it in recent
             if before.get(it.path, it) != it
-            or (it is newest and (it.path in were_growing or it.path not in before))
+            or (it.path in were_growing and it.modified > newest.modified - 1e9 * _TOGETHER_SECONDS)
+            or (it is newest and it.path not in before)
         )
         return replace(self, is_changing=bool(recent), growing=growing)
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from crosstalk import AmbiguousFileError, ChannelSet, CrosstalkError
 from crosstalk.unstable import ReadLimits, ReadOptions, read_files, report
 
-from ..config import Limits
+from ..config import MIB, Limits
 from ..paths import without_paths
 from ..runtime.cache import Cache, SingleFlight
 from .store import Store, clear_disk_errors
@@ -25,6 +25,8 @@ OPTIONS = tuple(option.name for option in dataclasses.fields(ReadOptions))
 
 _FLAG = re.compile(rf"(?<!\S)--({'|'.join(OPTIONS).replace('_', '-')})\b")
 _IN_USE_SECONDS = 3600.0
+_GROWTH = 2  # measured: the memory that reading text takes, over its size
+_LEAST_MEMORY = 256 * MIB  # for reading, however little an analysis may take
 _MOST_TRIES = 3  # at a copy that no write falls into
 
 
@@ -38,6 +40,7 @@ class Files:
     skip_damaged: bool = False
     follow_lists: bool = False  # of frames: an upload must open no path on the server
     growing: Sequence[Path] = ()  # still being written, so copies of them are read
+    size: int = 0  # bytes
     is_own: bool = False  # a sample, which can do no harm
 
 
@@ -51,11 +54,15 @@ class Reader:
     def open(self, files: Files, answers: Mapping[str, str], visit: Visit) -> ChannelSet:
         key = _key(files, answers)
         outcome = self._recall(key, files)
-        if outcome is None:
-            read = partial(self._read_and_keep, key, files, answers)
-            outcome = visit.run(f"open:{key}", partial(self._flights.run, key, read))
+        if outcome is None and (outcome := visit.held.get(key)) is None:
+            read = partial(
+                self._flights.run, key, partial(self._read_and_keep, key, files, answers)
+            )
+            memory = min(_GROWTH * files.size, self._limits.analysis_bytes)
+            outcome = visit.run(f"open:{key}", read, memory)
         if isinstance(outcome, AmbiguousFileError):
             raise outcome.with_traceback(None)
+        visit.used[key] = outcome
         return outcome
 
     def check(self, files: Files) -> ChannelSet | None:
@@ -129,7 +136,9 @@ class Reader:
             files.paths,
             ReadOptions.from_strings(answers),
             ReadLimits(
-                self._limits.unpacked_bytes, self._limits.channels, self._limits.analysis_bytes
+                self._limits.unpacked_bytes,
+                self._limits.channels,
+                max(self._limits.page_bytes, _LEAST_MEMORY),
             ),
             names=files.names,
             roots=files.roots,
@@ -153,6 +162,8 @@ class Reader:
         for used, folder in sorted((-f.stat().st_mtime, f) for f in self._unpacked.iterdir()):
             total += sum(path.stat().st_size for path in folder.iterdir())
             in_use = folder == spared or time.time() + used < _IN_USE_SECONDS
+            if total > 2 * self._limits.unpacked_bytes and any(folder.glob("growing-*")):
+                in_use = folder == spared  # each reload of a growing file makes a copy
             if total > self._limits.unpacked_bytes and not in_use:
                 shutil.rmtree(folder)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NotRequired, Required, TypedDict
+from typing import Any, NamedTuple, NotRequired, Required, TypedDict
 
 from dash import html
 
@@ -13,9 +13,10 @@ from crosstalk import CrosstalkError, DataServerError, __version__
 
 from ..figures.parts import Figure
 from ..paths import without_paths
+from ..runtime.clients import Client
 from ..runtime.jobs import Job
 from ..state.editing import OPENING, Edit, Editor, ResolvedLink, split_ends
-from ..state.link import CLICKED, FREQUENCIES, Link, Problem, Query
+from ..state.link import CLICKED, FREQUENCIES, Link, Problem, Query, decode
 from ..text.wording import sentence
 from ..ui import controls
 from ..ui.strip import Zoom
@@ -81,6 +82,14 @@ class PageReply(TypedDict, total=False):
     caption: str
 
 
+class _Deferred(NamedTuple):
+    """The page sends an edit only until it is answered, so those that wait are kept for it."""
+
+    address: str
+    sent: list[Edit]
+    edits: tuple[Edit, ...]
+
+
 class Updater:
     def __init__(self, services: Services) -> None:
         self._services = services
@@ -97,10 +106,13 @@ class Updater:
             self._services, client, request.serial, _PATIENCE_SECONDS, polled=request.poll
         )
         runner.starting = not request.cancelled
-        # An edit is sent only once, so one that needs the set must wait for it.
-        visit = runner.visit(patient=self.editor.needs_data(request.edits))
         address = request.address.removeprefix("?") or OPENING
-        resolved = self.editor.follow(address, request.edits, visit)
+        resolved = self.editor.follow(address, _edits(client, request), runner.visit())
+        address = self._services.addresses.shortened(str(resolved.link))
+        if client.serial == request.serial:
+            client.deferred = resolved.deferred and _Deferred(
+                address, request.edits, resolved.deferred
+            )
         link, view = resolved.link, registry.view_of(resolved.link)
         context = self._context(resolved, runner, request)
         regions = dict.fromkeys(REGIONS) | self._draw(resolved, context, view, runner, request)
@@ -129,7 +141,7 @@ class Updater:
         return {
             "serial": request.serial,
             "regions": {name: regions[name] for name in changed & regions.keys()},
-            "address": self._services.addresses.shortened(str(link)),
+            "address": address,
             "fields": {
                 name: (query.get(name) or [_default(f)])[0]
                 for name, f in self.editor.fields.items()
@@ -220,6 +232,14 @@ class Updater:
             | headline.draw(held_out, in_sample, link[FREQUENCIES], waiting, zoom, faint=faint)
             | sidebar.draw(context)
         )
+
+
+def _edits(client: Client, request: PageRequest) -> list[Edit]:
+    kept: _Deferred | None = client.deferred
+    if not kept or decode(kept.address) != decode(request.address):
+        return request.edits
+    is_sent_again = kept.sent and request.edits[: len(kept.sent)] == kept.sent
+    return request.edits if is_sent_again else [*kept.edits, *request.edits]
 
 
 def attempt(draw: Callable[[], Any]) -> tuple[Any, str]:

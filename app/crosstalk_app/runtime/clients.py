@@ -28,6 +28,8 @@ class Client:
     awaited: list[Job] = field(default_factory=list)
     background: set[str] = field(default_factory=set)
     opened: dict[str, Any] = field(default_factory=dict)  # the files as it found them, by set
+    sets: dict[str, Any] = field(default_factory=dict)  # those that it works on
+    deferred: Any = None  # edits that wait for a set
     reserved: int = 0  # bytes, while it works
     held: int = 0  # bytes of results that the cache has no room for, while it is idle
     lock: threading.RLock = field(default_factory=threading.RLock)
@@ -87,8 +89,10 @@ class Clients:
             if size <= client.reserved:
                 return None
             # Pages that each kept some and waited for more would wait for one another for ever.
-            client.reserved = 0
+            had_some, client.reserved = client.reserved, 0
             _, turn = self._waiting.get(client) or (0, Job("turn", lambda: True))
+            if had_some:  # it goes first, since it already holds its set
+                self._waiting = {client: (size, turn)} | self._waiting
             self._waiting[client] = size, turn
             self._admit()
             return None if turn.done else turn
@@ -121,7 +125,7 @@ class Clients:
     def _empty(self, client: Client) -> None:
         with client.lock:
             self.release(client, list(client.jobs), leaving=True)
-            client.awaited = []
+            client.awaited, client.sets = [], {}
         self.rest(client, 0)
 
     def _admit(self) -> None:

@@ -90,7 +90,7 @@ class Jobs:
     def __init__(self, running: int, queued: int) -> None:
         self._running, self._capacity = running, running + queued
         self._queue: SimpleQueue[Job | None] = SimpleQueue()
-        self._threads = 0
+        self._threads: list[threading.Thread] = []
         self._jobs: dict[str, Job] = {}
         self._claims: set[Claim] = set()
         self._lock = threading.RLock()
@@ -134,8 +134,15 @@ class Jobs:
         with self._lock:
             for job in self._jobs.values():
                 job.cancel()
-            for _ in range(self._threads):
+            for _ in self._threads:
                 self._queue.put(None)
+
+    def join(self, seconds: float) -> bool:
+        """After `close`: whether all the work has stopped within this time."""
+        deadline = time.monotonic() + seconds
+        for thread in self._threads:
+            thread.join(max(deadline - time.monotonic(), 0))
+        return not any(thread.is_alive() for thread in self._threads)
 
     def _start(self, job: Job) -> Job:
         if (unfinished := sum(not it.done for it in self._jobs.values())) >= self._capacity:
@@ -146,10 +153,9 @@ class Jobs:
             )
         self._jobs[job.key] = job
         self._queue.put(job)
-        if self._threads < self._running:
-            self._threads += 1
-            # Daemons, or Ctrl+C would wait for the work's next progress report.
-            threading.Thread(target=self._work, name="job", daemon=True).start()
+        if len(self._threads) < self._running:
+            self._threads.append(threading.Thread(target=self._work, name="job", daemon=True))
+            self._threads[-1].start()
         return job
 
     def _work(self) -> None:
@@ -169,7 +175,8 @@ def _fit_to_show(error: Exception, key: str) -> CrosstalkError:
             f"the work failed unexpectedly ({type(error).__name__}): "
             "the server's log has the details"
         )
-    log_event("failure", work=key.partition(":")[0], error=error)
+    if not key.startswith("upload:"):  # its route logs it, with the sender
+        log_event("failure", work=key.partition(":")[0], error=error)
     error.args = tuple(without_paths(it) if isinstance(it, str) else it for it in error.args)
     error.__cause__ = error.__context__ = None  # their frames would keep the work's arrays alive
     return error.with_traceback(None)

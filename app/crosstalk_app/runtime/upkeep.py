@@ -1,6 +1,7 @@
 """Chores that must be done even while no request comes."""
 
 import ctypes
+import gc
 import logging
 import sys
 import threading
@@ -37,6 +38,7 @@ def share_one_heap() -> None:
 
 
 def return_free_memory() -> None:
-    """glibc keeps memory that was freed, unless it is asked."""
+    """Python collects by the count of objects and not their size, and glibc keeps what is freed."""
+    gc.collect()
     if hasattr(_libc, "malloc_trim") and _libc:
         _libc.malloc_trim(0)

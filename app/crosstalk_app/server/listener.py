@@ -1,6 +1,7 @@
 """Runs the application under waitress, in one process."""
 
 import errno
+import gc
 import ipaddress
 import logging
 import os
@@ -20,9 +21,11 @@ from crosstalk import AmbiguousFileError, CrosstalkError
 
 from ..config import MIB, Config
 from ..events import start_log
-from ..runtime.upkeep import share_one_heap
+from ..runtime.upkeep import Upkeep, return_free_memory, share_one_heap
 from ..web.guards import MOST_REQUEST_BYTES
 from . import create_app
+
+_STOPPING_SECONDS = 2.0  # by judgement: how long Ctrl+C waits for cancelled work
 
 
 def serve(
@@ -43,8 +46,11 @@ def serve(
             connection_limit=500,  # a browser holds up to six
             asyncore_use_poll=True,
             recv_bytes=MIB,
+            outbuf_overflow=MOST_REQUEST_BYTES,  # or a reply would need room on a disk
             max_request_body_size=MOST_REQUEST_BYTES,
         )
+        gc.freeze()  # so that a collection need not visit all that was imported
+        upkeep = Upkeep([return_free_memory])
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
@@ -62,7 +68,11 @@ def serve(
         finally:
             for number in (signal.SIGINT, signal.SIGTERM):  # a second one ends it at once
                 signal.signal(number, signal.SIG_DFL)
+            upkeep.close()
             services.close()
+            # Python's own shutdown would abort a thread that is still in compiled code.
+            if not services.jobs.join(_STOPPING_SECONDS):
+                os._exit(0)
 
 
 def _listen(host: str, port: int) -> socket.socket:

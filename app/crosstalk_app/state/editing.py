@@ -52,6 +52,7 @@ class ResolvedLink:
     notes: tuple[str, ...] = ()  # on defaults that leave something out
     asking: CrosstalkError | None = None  # the reader's question, or a data server's
     opening: bool = False  # the set is being read
+    deferred: tuple[Edit, ...] = ()  # edits that must wait for that
 
 
 class Editor:
@@ -72,18 +73,17 @@ class Editor:
         self, address: str, edits: Sequence[Edit] = (), visit: Visit | None = None
     ) -> ResolvedLink:
         query = decode(self._addresses.expanded(address))
-        for name, value in edits:
+        for number, (name, value) in enumerate(edits):
             if name not in self._actions:
                 query = self._edited(query, name, value)
-            elif (resolved := self._resolve(query, visit)).dataset:
+            elif (resolved := self._resolve(query, visit)).opening:
+                return replace(resolved, deferred=tuple(edits[number:]))
+            elif resolved.dataset:
                 try:
                     query = self._actions[name](resolved.link, resolved.dataset, value).query()
                 except CrosstalkError as error:
                     return _with_problem(resolved, Problem(str(error)))
         return self._resolve(query, visit)
-
-    def needs_data(self, edits: Sequence[Edit]) -> bool:
-        return any(name in self._actions for name, _ in edits)
 
     def _edited(self, query: Query, key: str, value: Any) -> Query:
         name, _, end = key.rpartition(".") if key.endswith((".0", ".1")) else (key, "", "")

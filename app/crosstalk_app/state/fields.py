@@ -17,7 +17,6 @@ _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _RANGE = re.compile(rf"({_NUMBER})?\s*(,|to|–|-|\s)\s*({_NUMBER})?", re.ASCII)
 _INFINITE_END = re.compile(r"^-inf\s*(,|to|\s)|(,|to|\s)\s*inf$")  # as the command spells it
 _LARGEST = 1e100  # beyond this, squares and products overflow
-_LONGEST = 2000  # characters of one value
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +34,7 @@ class Field(Generic[T]):
     always: bool = False  # written even at its default
     separators: str = ";\n"  # between the items of `many`, where they are typed into one box
     of_data: bool = True  # dropped when another data set is picked
+    longest: int = 2000  # characters of one value
     names_channels: bool = False  # so it may give them in any case
 
     def read(self, texts: Sequence[str]) -> Any:
@@ -52,8 +52,8 @@ class Field(Generic[T]):
 
     def _read_one(self, text: str) -> Any:
         try:
-            if len(text) > _LONGEST:
-                raise ValueError(f"at most {_LONGEST} characters")
+            if len(text) > self.longest:
+                raise ValueError(f"at most {self.longest} characters")
             return self.parse(text)
         except ValueError as error:
             shown = text if len(text) <= 60 else text[:60] + "…"

@@ -61,7 +61,7 @@ def _fits(infos: Sequence[ChannelInfo], seconds: float) -> bool:
     """Under the default limit on memory, so that a set opens alike on every server."""
     span = infos[0].start, infos[0].start + seconds
     try:
-        return page_memory(infos, span, Options()) <= Limits.analysis_bytes
+        return page_memory(infos, span, Options()) <= Limits().page_bytes
     except CrosstalkError:  # the page says why these channels have no such span
         return True
 

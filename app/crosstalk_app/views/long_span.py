@@ -84,7 +84,9 @@ def open_stretch(span: Span) -> dict[str, Any]:
 
 def _long_run(context: ViewContext) -> LongRun:
     whole, tested = context.link[EXTENT] == "whole", context.link[TESTED]
-    return LongRun(context.services, context.analysis, whole=whole, tested=tested)
+    return LongRun(
+        context.services, context.analysis, whole=whole, tested=tested, linked=context.link[STARTED]
+    )
 
 
 def _facts(context: ViewContext, plan: SegmentPlan) -> html.Dl:
@@ -162,6 +164,11 @@ def _outcome(context: ViewContext, name: str, found: Finished) -> list[Any]:
     if not found.held_out:
         warnings.append("There is no held-out figure. In sample, even noise shows a gain.")
     notes = [controls.note(text, look="warning") for text in warnings]
+    if record.get("dataset", context.dataset.id) != context.dataset.id:
+        again = controls.button("Clean them as they are now", {STARTED.name: None}, "link")
+        notes.insert(
+            0, controls.note("The files have changed since this run. ", again, look="warning")
+        )
     if not (shown := found.in_sample or found.held_out):
         return [*body, *notes]
     densities = dict(zip(("before", "after"), shown.densities(), strict=True))

@@ -87,7 +87,7 @@ class Analysis:
         gates = map(self.target.resolve, settings.gates)
         self.gates = clipped(gates, self.target.start, self.target.end)
         self.applies = bool(settings.model or settings.fit_span)
-        self._limit = services.config.limits.analysis_bytes
+        self._limit = services.config.limits.page_bytes
 
     @cached_property
     def witnesses(self) -> list[str]:
@@ -183,7 +183,8 @@ class Analysis:
             return Task(f"cleaning:{self.result.key}", lambda it: it, (self.result,), no_size)
         key = cache_key("cleaning", self.fingerprint, self.model.key, self.span, self.gates)
         # Which witnesses a saved model uses is known only once it has been read.
-        memory = self._limit if self.settings.model else self._memory_to_clean
+        share = self._services.config.limits.analysis_bytes
+        memory = share if self.settings.model else self._memory_to_clean
         return Task(key, self._apply, (self.model,), memory=min(memory, self._limit))
 
     @cached_property

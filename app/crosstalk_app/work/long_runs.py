@@ -24,6 +24,7 @@ from .tasks import Task, no_size
 
 SERIES, SUMMARY, _SPECTRA = "cleaned.h5", "summary.json", "spectra.npz"
 
+_INTENT = "settings"
 _KINDS = ("held_out", "in_sample")
 _IN_USE_SECONDS = 3600.0  # a run that changed as lately as this is never evicted
 
@@ -46,14 +47,19 @@ class LongRun:
     """The analysis's settings, on its span or on the whole recording. Making one reads nothing."""
 
     def __init__(
-        self, services: Services, analysis: Analysis, *, whole: bool, tested: bool
+        self, services: Services, analysis: Analysis, *, whole: bool, tested: bool, linked: str = ""
     ) -> None:
+        """`linked` names a run that is taken up if it differs only in the state of its files."""
         self._services, self._analysis, self._tested = services, analysis, tested
         self._span = None if whole else analysis.span
         self.settings = replace(analysis.settings, span=self._span)
         memory = services.config.limits.analysis_bytes
         inputs = __version__, analysis.dataset.fingerprint, self.settings, tested, memory
         self.name = cache_key("long", *inputs).partition(":")[2]
+        self._intent = cache_key("long", __version__, self.settings, tested, memory)
+        with suppress(OSError):
+            if (folder_of(services, linked) / _INTENT).read_text() == self._intent:
+                self.name = linked
         self._folder = folder_of(services, self.name)
 
     def plan(self, model: Model | None) -> SegmentPlan:
@@ -105,10 +111,10 @@ class LongRun:
         with clear_disk_errors():
             self._folder.mkdir(parents=True, exist_ok=True)
             if not started.exists():
+                (self._folder / _INTENT).write_text(self._intent)
                 started.touch()
             key = f"long:{self.name}:{started.stat().st_mtime_ns}"
-        memory = self._services.config.limits.analysis_bytes  # its segments may fill it
-        return Task(key, clean, (), no_size, memory, lasting=True)
+        return Task(key, clean, (), no_size, lasting=True)
 
     @property
     def result(self) -> Task[Finished]:

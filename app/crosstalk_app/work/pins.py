@@ -44,7 +44,9 @@ def _parse(text: str) -> Pin:
     return Pin(name, query)
 
 
-PINS: Field[tuple[Pin, ...]] = Field("pin", (), _parse, str, many=True, of_data=False)
+PINS: Field[tuple[Pin, ...]] = Field(
+    "pin", (), _parse, str, many=True, of_data=False, longest=200_000
+)
 
 
 def pinned(link: Link, dataset: Dataset, name: Any) -> Link:

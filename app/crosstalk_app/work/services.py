@@ -10,7 +10,7 @@ from ..data.transfers import Transfers
 from ..runtime.cache import Cache
 from ..runtime.clients import Clients
 from ..runtime.jobs import Jobs
-from ..runtime.upkeep import Upkeep, return_free_memory
+from ..runtime.upkeep import Upkeep
 from ..state.addresses import Addresses
 
 
@@ -33,7 +33,6 @@ class Services:
                 self.jobs.forget_finished,
                 self.transfers.discard_abandoned,
                 self.catalog.uploads.bin.erase_old,
-                return_free_memory,
             ]
         )
 

@@ -1,6 +1,5 @@
 """Background computations that a page asks for while it draws."""
 
-import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -21,6 +20,10 @@ _WAIT_SECONDS = 30.0  # well under the time for which a finished job is kept
 
 def own_size(value: Any) -> int:
     return int(value.nbytes)
+
+
+def _any_size(value: Any) -> int:
+    return int(getattr(value, "nbytes", 0))
 
 
 def no_size(value: Any) -> int:
@@ -66,6 +69,7 @@ class Runner:
         self._deadline = time.monotonic() + patience
         self._polled = polled
         self._wanted: dict[str, Task[Any]] = {}
+        self._sets: dict[str, Any] = {}
         self.awaited: list[Job] = []
         self.starting = True  # whether a missing value may be computed
         self.lacking = False
@@ -76,14 +80,13 @@ class Runner:
                 self._release({key for key, job in client.jobs.items() if job.error})
             self._running_before = {key for key, job in client.jobs.items() if not job.done}
 
-    def visit(self, *, patient: bool = False) -> Visit:
-        """For opening sets. Unless `patient`, it raises Pending while one is being read."""
+    def visit(self) -> Visit:
+        """For opening sets. It raises Pending while one is being read."""
 
-        def run(key: str, work: Callable[[], Any]) -> Any:
-            task = Task(key, work, size=lambda it: getattr(it, "nbytes", 0), cached=False)
-            return self._value(task, math.inf if patient else self._deadline)
+        def run(key: str, work: Callable[[], Any], memory: int = 0) -> Any:
+            return self.require(Task(key, work, size=_any_size, memory=memory, cached=False))
 
-        return Visit(run, self._client.opened)
+        return Visit(run, self._client.opened, self._client.sets, self._sets)
 
     def require(self, task: Task[T]) -> T:
         """The value. Waits a moment, then raises Pending; a failure raises its CrosstalkError."""
@@ -144,7 +147,10 @@ class Runner:
             unfinished = {key for key, job in jobs.items() if cancel and not job.done}
             self._release(jobs.keys() - self._wanted | unfinished)
             self._client.awaited = self.awaited
-            if self.lacking and not (cancel or self.stopped):
+            self._client.sets = self._sets if self.lacking and not cancel else {}
+            # Lasting work counts among the running jobs. It must not keep other pages waiting.
+            only_lasting = self.awaited and all(job.lasting for job in self.awaited)
+            if self.lacking and not (cancel or self.stopped or only_lasting):
                 return
             # An idle page holds only what the cache has no room for.
             self._release({key for key in reversed(jobs) if cache.get(key) is not None})
@@ -167,7 +173,8 @@ class Runner:
         if (value := self.look_up(task)) is not None:
             return value
         if task.key not in self._client.jobs and self._may_start():
-            memory = max(it.memory for it in task.tree())
+            if memory := max(it.memory for it in task.tree()):
+                memory += sum(map(own_size, self._sets.values()))
             if turn := self._services.clients.turn(self._client, memory):
                 self._await(turn, deadline)
         needs = [self._value(need, deadline) for need in task.needs]
@@ -183,8 +190,7 @@ class Runner:
         return self._await(self._submit(task, work), deadline)
 
     def _await(self, job: Job | None, deadline: float) -> Any:
-        seconds = None if deadline == math.inf else max(deadline - time.monotonic(), 0)
-        if job is None or not job.wait(seconds) or job.cancelled:
+        if job is None or not job.wait(max(deadline - time.monotonic(), 0)) or job.cancelled:
             self.awaited += [job] if job else []
             self.lacking = True
             raise Pending
@@ -230,7 +236,7 @@ def complete(
             except Pending:
                 if runner.stopped or client.serial:
                     raise CrosstalkError("the work was cancelled: ask for it again") from None
-                client.awaited = runner.awaited
+                client.awaited, client.sets = runner.awaited, runner.visit().used
                 client.wait(_WAIT_SECONDS)
     finally:
         services.clients.leave(client_name, client)

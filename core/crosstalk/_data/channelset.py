@@ -39,7 +39,8 @@ class ChannelSet(Mapping[str, Channel]):
     notes : iterable of str
         What reading skipped or assumed.
     files : iterable of Path
-        The files that the set was read from.
+        The files that the set was read from. `read` also keeps those of them that gave
+        nothing, as `skipped_files`.
     aliases : dict, optional
         Another name for some of the channels. `match` tries those if no true name matches.
 
@@ -49,6 +50,8 @@ class ChannelSet(Mapping[str, Channel]):
     >>> channels.match("MIC*"), channels.info("DARM").length
     (['MIC1', 'MIC2'], 3)
     """
+
+    skipped_files: frozenset[Path] = frozenset()
 
     def __init__(
         self,

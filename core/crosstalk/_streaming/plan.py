@@ -29,6 +29,11 @@ _CALM_BYTES_PER_SAMPLE = 5 * 8
 # the bound would leave segments too short to fit.
 _LEAST_BOUND = 64 * 2**20
 
+
+class CalmLimit(int):
+    """Bytes that need suffice only for data without faults, and not for the worst."""
+
+
 SampleRange = tuple[int, int]  # the first sample, and the one after the last
 
 
@@ -100,7 +105,7 @@ class Extent:
 
     def most_seconds(self, cleaner: Refit | Model, memory: int) -> float:
         """The length of the longest piece that fits in `memory`."""
-        rate, bound = self.infos[0].rate, max(memory, _LEAST_BOUND)
+        rate, bound = self.infos[0].rate, _bound(memory)
         calm = memory / _CALM_BYTES_PER_SAMPLE / self.total_rate
         lengths = range(1, min(math.ceil(calm * rate), _length(self.sample_range)) + 1)
         fitting = bisect_left(lengths, True, key=lambda it: self.memory(cleaner, it) > bound)
@@ -109,7 +114,7 @@ class Extent:
     def fits(self, cleaner: Refit | Model, memory: int) -> bool:
         """Whether one piece does."""
         calm = _CALM_BYTES_PER_SAMPLE * self.total_rate * self.output.duration
-        return calm <= memory and self.memory(cleaner) <= max(memory, _LEAST_BOUND)
+        return calm <= memory and self.memory(cleaner) <= _bound(memory)
 
     def times(self, sample_range: SampleRange) -> Span:
         target = self.infos[0]
@@ -168,6 +173,10 @@ class Plan:
     def calm_memory(self) -> float:
         """The bytes that a fit of one segment takes if its data have no faults."""
         return max(1, _CALM_BYTES_PER_SAMPLE * self.extent.total_rate * self.seconds)
+
+
+def _bound(memory: int) -> float:
+    return math.inf if isinstance(memory, CalmLimit) else max(memory, _LEAST_BOUND)
 
 
 def _segment_seconds(

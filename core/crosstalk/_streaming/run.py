@@ -22,12 +22,14 @@ from .._io.writers import series_format
 from .checkpoint import Checkpoint, checkpoint, fingerprint, folder_for
 from .courses import with_courses
 from .output import blended, write_blocks
-from .plan import Extent, Plan, Refit
+from .plan import CalmLimit, Extent, Plan, Refit
 from .segment import NO_DATA, SegmentTask, clean_segment
 from .summary import LEFT_OUT, UNSEEN_BY_MODEL, Remarks, Segments, Summary, joined, summary_of
 from .tally import pooled
 
-DEFAULT_MEMORY = 4 * 2**30  # by judgement: what a laptop can spare
+# By judgement: what a laptop can spare. As a bound, it would cut spans that released commands
+# clean in one piece, and refuse those that save a model.
+DEFAULT_MEMORY = CalmLimit(4 * 2**30)
 
 # Local segments run side by side only within this; one alone uses every core from the inside.
 # This and the next were tuned on tests/benchmarks/long.py, to keep a run under 1 GB.

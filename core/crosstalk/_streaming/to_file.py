@@ -81,7 +81,8 @@ def clean_to_file(
         Use segments even for a short span: of at most this many seconds, or of the usual length.
     max_memory : int
         The bytes that one piece may need. The estimate is for data with gaps and glitches, and
-        allows for `method` and `bins`. Calm data take much less.
+        allows for `method` and `bins`. Calm data take much less. Only the default is for calm
+        data, at five times their size in float64.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers can read the same files.
     save_model, couplings : path, optional
@@ -156,7 +157,7 @@ def clean_to_file(
         settings | dict(metadata or {}),
         held_out,
         segment,
-        int(min(max_memory, 2**62)),
+        max_memory if isinstance(max_memory, int) else int(min(max_memory, 2**62)),
         scheduler,
         notify or (lambda note: None),
         keep,

@@ -38,7 +38,6 @@ def test_health_needs_no_log_in_and_the_log_tells_the_rest(make_app, caplog):
         "log-in refused",
         "logged in",
         "uploaded",
-        "failure",
         "upload refused",
         "moved to the bin",
         "logged out",
@@ -78,8 +77,12 @@ def test_a_long_link_becomes_short_and_means_the_same_after_a_restart(make_servi
     visitor = Visitor(Updater(services := make_services()), LONG)
     visitor.ask(cancelled=True)
     visitor.ask([("f", "1,2")], cancelled=True)
-    assert len(visitor.address) < 300
     (record,) = (services.store.root / "links").iterdir()
+    zoomed = visitor.address
+    visitor.ask([("pin_result", "all")], cancelled=True)
+    assert len(zoomed) < len(visitor.address) + 9 < 300
+    assert services.addresses.expanded(visitor.address).count("CHANNEL_999") == 2
+    visitor.address = zoomed
     editor = Updater(make_services()).editor
     assert list(editor.follow(visitor.address).link.settings.excluded) == decode(LONG)["exclude"]
     record.unlink()

@@ -36,6 +36,7 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     short_names: dict[str, str] = field(default_factory=dict)
     unpacked_bytes: int = 0
+    skipped: set[Path] = field(default_factory=set)
     listed: list[Path] = field(default_factory=list)  # the files that lists of frames name
     # Readers that index many files at once leave a call here that gives their series.
     pending: dict[Hashable, Callable[[], list[tuple["File", Series]]]] = field(default_factory=dict)

@@ -100,7 +100,9 @@ def _gathered(
     stretches[-1][0].check_channels(len(channels))
     used = [file.path.absolute() for file, _ in files] + reading.listed
     aliases = seed_aliases(channels, reading)
-    return ChannelSet(channels, _condensed(reading.notes), files=used, aliases=aliases)
+    whole = ChannelSet(channels, _condensed(reading.notes), files=used, aliases=aliases)
+    whole.skipped_files = frozenset(reading.skipped)
+    return whole
 
 
 def holds_data(path: Path) -> bool:
@@ -139,6 +141,7 @@ def _read_all(files: list[tuple[File, bool]]) -> tuple[list[Stretch], list[Cross
             if named and not isinstance(error, NoSeriesError):
                 raise
             skipped.append(error)
+            file.reading.skipped.add(file.path.absolute())
             continue
         stretches += found
         seen.update(series.info.name for _, series in found)

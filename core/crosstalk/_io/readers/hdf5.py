@@ -56,6 +56,8 @@ def open_hdf5(path: Path) -> h5py.File:
     try:
         return h5py.File(path, "r")
     except OSError as error:
+        if "already open for write" in str(error):  # as it stays in a copy of a live SWMR file
+            return h5py.File(path, "r", swmr=True, locking=False)
         if "lock" not in str(error):
             raise
         return h5py.File(path, "r", locking=False)  # Many network file systems have no locks.
