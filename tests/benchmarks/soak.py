@@ -46,7 +46,7 @@ class Monitor(threading.Thread):
     def __init__(self, server):
         super().__init__(daemon=True)
         self._client, self._process = Client(server), psutil.Process(server.process.pid)
-        self.waits, self.sizes, self.stopped = [], [], threading.Event()
+        self.waits, self.sizes, self.own_sizes, self.stopped = [], [], [], threading.Event()
 
     def size(self):
         total = 0
@@ -61,12 +61,15 @@ class Monitor(threading.Thread):
             healthy = self._client.request("GET", "health").status == 200
             self.waits.append(time.monotonic() - began if healthy else np.inf)
             self.sizes.append(self.size())
+            self.own_sizes.append(self._process.memory_info().rss)
 
     def finish(self):
         self.stopped.set()
         self.join()
-        quarters = [np.median(part) for part in np.array_split(self.sizes, 4)]
-        return max(self.waits), quarters, max(self.sizes)
+        quarters, own = (
+            [*map(np.median, np.array_split(it, 4))] for it in (self.sizes, self.own_sizes)
+        )
+        return max(self.waits), quarters, own, max(self.sizes)
 
 
 class User:
@@ -169,7 +172,7 @@ def run(title, weights, users, goes_on):
                 thread.start()
             for thread in threads:
                 thread.join()
-            slowest, quarters, peak = monitor.finish()
+            slowest, quarters, own, peak = monitor.finish()
         finally:
             server.kill()
         errors = [error for user in people for error in user.errors]
@@ -180,6 +183,7 @@ def run(title, weights, users, goes_on):
     growth, share = quarters[3] / quarters[1], (peak - idle) / FORMULA
     print(f"\n{title}, in {time.monotonic() - began:.0f} s: {json.dumps(done)}")
     print(f"Memory by quarter: {', '.join(f'{it / 1e6:.0f}' for it in quarters)} MB")
+    print(f"Without its children: {', '.join(f'{it / 1e6:.0f}' for it in own)} MB")
     print(f"After one page: {idle / 1e6:.0f} MB. At the peak: {peak / 1e6:.0f} MB")
     checks = {
         f"Errors for good requests: {len(errors)}": not errors,

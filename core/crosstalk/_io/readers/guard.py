@@ -26,7 +26,7 @@ PARSED, UNPACKED = 2e5, 5e6
 
 # By judgement: a child leaves after so many idle seconds; and sooner if it holds more than
 # `_HEAVY_BYTES`, such as the tables of contents that the next channel of a scan needs too.
-_IDLE_SECONDS, _HEAVY_IDLE_SECONDS = 120.0, 2.0
+_IDLE_SECONDS, _HEAVY_IDLE_SECONDS = 20.0, 2.0
 _HEAVY_BYTES = 2**26
 
 Identity = tuple[str, int, int]  # a file's path, size and time of change
