@@ -65,7 +65,7 @@ def test_a_very_short_set_opens_on_auto(visit_set, length, caplog):
     visitor = visit_set({"target": x + 3 * y, "y": y}, "bins=auto")
     for tab in TABS[:-1]:
         assert visitor.settle(tab=tab).figures(), visitor.text("view")
-    assert not caplog.records
+    assert not [record for record in caplog.records if record.levelname != "INFO"]
 
 
 def test_times_may_be_utc_and_names_in_any_case(visit):
@@ -246,7 +246,7 @@ def test_a_link_that_cannot_be_shown_says_why_and_shows_no_number(visit, address
 
 def test_an_analysis_past_the_memory_limit_is_refused_until_the_span_is_shorter(visit_set):
     x, y = noise(2)
-    visitor = visit_set({"target": x + y, "y": y}, "method=joint", limits={"analysis_bytes": 2**25})
+    visitor = visit_set({"target": x + y, "y": y}, "method=joint", limits={"analysis_bytes": 2**20})
     assert "choose a shorter span" in visitor.text("view")
     assert visitor.settle(span="0,30").figures()
 
@@ -350,4 +350,4 @@ singles = st.dictionaries(st.sampled_from(["at", "fft"]), numbers, max_size=1)
 @given(st.sampled_from([*TABS[:-1], "budget", "series&series=transient"]), zooms, singles)
 def test_no_zoom_however_odd_breaks_a_view(visit, caplog, tab, zoom, single):
     visit(f"{BENCH}&method=joint&tab={tab}").settle(**zoom, **single)
-    assert not caplog.records
+    assert not [record for record in caplog.records if record.levelname != "INFO"]

@@ -39,7 +39,7 @@ from ..data.catalog import Dataset
 from ..state.clocks import retimed
 from ..state.settings import Settings, cache_key
 from ..state.sizes import channel_memory, page_memory
-from .memory import checked, checked_page, refitting
+from .memory import checked, checked_page, counted, refitting
 from .models import load_model
 from .services import Services
 from .tasks import Task, no_size, own_size
@@ -102,7 +102,7 @@ class Analysis:
     @property
     def is_too_long(self) -> bool:
         """Whether the span that is cleaned is past the limit for one analysis."""
-        return self._memory_to_clean > self._limit
+        return counted(self._memory_to_clean, self._limit) > self._limit
 
     def memory_beside(self, needed: int) -> int:
         """For work that needs no fit, and so may go on where a fit is refused."""

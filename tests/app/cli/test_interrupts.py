@@ -73,8 +73,9 @@ def work(args):
     "again while threads wind down": """
 def linger():
     threading.main_thread().join()
-    signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-    time.sleep(1000)
+    while True:  # Python misses a signal that comes just as it begins to wait for a thread.
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        time.sleep(0.1)
 
 def work(args):
     threading.Thread(target=linger).start()
