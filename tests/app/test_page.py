@@ -246,7 +246,7 @@ def test_a_link_that_cannot_be_shown_says_why_and_shows_no_number(visit, address
 
 def test_an_analysis_past_the_memory_limit_is_refused_until_the_span_is_shorter(visit_set):
     x, y = noise(2)
-    visitor = visit_set({"target": x + y, "y": y}, "method=joint", limits={"analysis_bytes": 2**20})
+    visitor = visit_set({"target": x + y, "y": y}, "method=joint", limits={"analysis_bytes": 2**23})
     assert "choose a shorter span" in visitor.text("view")
     assert visitor.settle(span="0,30").figures()
 

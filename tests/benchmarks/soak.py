@@ -49,10 +49,11 @@ class Monitor(threading.Thread):
         self.waits, self.sizes, self.own_sizes, self.stopped = [], [], [], threading.Event()
 
     def size(self):
-        total = 0
-        for process in [self._process, *self._process.children(recursive=True)]:
+        """A child's resident size would count again the libraries that all of them share."""
+        total = self._process.memory_info().rss
+        for child in self._process.children(recursive=True):
             with suppress(psutil.Error):
-                total += process.memory_info().rss
+                total += child.memory_full_info().uss
         return total
 
     def run(self):
