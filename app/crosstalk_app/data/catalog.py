@@ -111,11 +111,12 @@ class Catalog:
             listed.append((DatasetId(upload.key), upload.label + when))
         listed += [(found.id, found.label) for found in self._folders.entries()]
         answers = self._remembered_answers()
-        binned = [(DatasetId(it.key), f"{it.label} (deleted)") for it in self.uploads.in_bin()]
-        return [
-            Entry(str(wanted.answered(answers.get(wanted.key, {}))), label, kind or wanted.kind)
-            for kind, some in (("", listed), ("bin", binned))
-            for wanted, label in some
+
+        def entry(wanted: DatasetId, label: str, kind: str) -> Entry:
+            return Entry(str(wanted.answered(answers.get(wanted.key, {}))), label, kind)
+
+        return [entry(wanted, label, wanted.kind) for wanted, label in listed] + [
+            entry(DatasetId(it.key), f"{it.label} (deleted)", "bin") for it in self.uploads.in_bin()
         ]
 
     def label(self, dataset_id: str) -> str:
@@ -207,12 +208,12 @@ class Catalog:
         )
 
     def _open_upload(self, wanted: DatasetId, upload: Upload, visit: Visit) -> Dataset:
-        size = format_size(sum(file.size for file in upload.files.values()))
-        dataset = self._dataset(wanted, upload.label, self._files_of(upload), visit)
+        files = self._files_of(upload)
+        dataset = self._dataset(wanted, upload.label, files, visit)
         skipped = {path.name for path in dataset.channels.skipped_files}
         return replace(
             dataset,
-            description=f"{size}, uploaded {upload.created:%Y-%m-%d %H:%M} UTC.",
+            description=f"{format_size(files.size)}, uploaded {upload.created:%Y-%m-%d %H:%M} UTC.",
             files=tuple(file.name for file in upload.files.values()),
             used=lambda: [
                 asdict(it) for path, it in upload.files.items() if path.name not in skipped

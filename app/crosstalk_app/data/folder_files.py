@@ -27,10 +27,11 @@ def files_of(found: FolderSet, roots: Sequence[Path], most_copied: int) -> Files
     growing = [it for it in found.growing if not it.path.name.lower().endswith(LIST_SUFFIXES)]
     fits = sum(file.size for file in growing) <= most_copied
     paths = [file.path for file in found.files]
+    folders = set(found.paths) - set(paths)
     names = {
         path: path.relative_to(folder).as_posix()
         for folder in found.paths
-        if folder not in paths
+        if folder in folders
         for path in paths
         if path.is_relative_to(folder)
     }

@@ -113,8 +113,11 @@ class DataFolders:
     def shown_path(self, path: Path) -> str:
         """From the data folder's own name on, or from where the named files lie together."""
         root = next((root for root in self._folders if path.is_relative_to(root)), None)
-        base = root.parent if root else os.path.commonpath([it.parent for it in self._named])
-        return path.relative_to(base).as_posix()
+        return path.relative_to(root.parent if root else self._above_named).as_posix()
+
+    @functools.cached_property
+    def _above_named(self) -> str:
+        return os.path.commonpath([path.parent for path in self._named])
 
     def get(self, wanted: DatasetId) -> FolderSet:
         found = self._listing().get(wanted.key)
