@@ -1,0 +1,124 @@
+"""A feed-forward design in words, the same on the page, in a report and in the command."""
+
+from __future__ import annotations
+
+import math
+
+import crosstalk
+from crosstalk import Comparison, Reduction
+from crosstalk.typing import Span
+
+from .reductions import change_text, factor_text, outcome_of
+from .wording import format_number, ranges, sentence, signed
+
+ROOT_HEADINGS = ("Root", "Frequency [Hz]", "Q")
+
+# By judgement:
+_SAME_RANGE = 0.8  # of its octaves: a figure that covers less of the range names its own
+_NOTABLE_RISE_DB = 0.05  # less rounds to nothing
+
+
+def in_range(design: crosstalk.FeedForward, comparison: Comparison | None) -> Reduction | None:
+    """In the range to improve. None if the test is too short to resolve any of it."""
+    outcome = outcome_of(comparison, design.frequencies)
+    return outcome.whole if outcome else None
+
+
+def range_text(design: crosstalk.FeedForward) -> str:
+    """The range that the figures are of: the one to improve, as far as the test resolves it."""
+    low, high = design.frequencies
+    found = in_range(design, design.held_out())
+    if found and _octaves((found.low, high)) < _SAME_RANGE * _octaves((low, high)):
+        low = found.low if found.low < high else low
+    return ranges([(low, high)], "Hz")
+
+
+def _octaves(span: Span) -> float:
+    return math.log2(span[1] / span[0])
+
+
+def _change(found: Reduction) -> str:
+    rms = f"falls {factor_text(found.factor)}×"
+    if factor_text(found.factor) == factor_text(1):
+        rms = "stays as it was"
+    elif found.factor < 1:
+        rms = f"rises {factor_text(1 / found.factor)}×"
+    return f"the rms {rms} ({change_text(found.mean_db)} dB on average over log frequency)"
+
+
+def causal_sentence(design: crosstalk.FeedForward) -> str:
+    """What the exported coefficients did, or that there are none."""
+    if not design.witnesses:
+        return f"There is no filter for {ranges([design.frequencies], 'Hz')}."
+    if (found := in_range(design, design.held_out())) is None:
+        return "The last quarter of the data is too short to test the filter in this range."
+    which = "the filter" if len(design.witnesses) == 1 else f"the {len(design.witnesses)} filters"
+    return (
+        f"With {which} run causally on the last quarter of the data, which the design did not "
+        f"see, {_change(found)} in {range_text(design)}."
+    )
+
+
+def bound_sentence(design: crosstalk.FeedForward, offline: Comparison | None) -> str:
+    """`offline` is `design.offline().held_out()`."""
+    if (bound := in_range(design, offline)) is None:
+        return "The offline cleaning, which is the bound, could not be measured on those data."
+    text = f"With the offline cleaning, which need not be causal and so is the bound, {_change(bound)}."
+    found = in_range(design, design.held_out())
+    if design.witnesses and found and round(found.mean_db, 1) < round(bound.mean_db, 1):
+        text += " That is an estimate too, so a filter with few parameters can pass it."
+    return text
+
+
+def rise_sentence(design: crosstalk.FeedForward) -> str:
+    """The worst octave. It is empty if there is no filter."""
+    if not design.witnesses:
+        return ""
+    rise = design.rise
+    if rise.db < _NOTABLE_RISE_DB:
+        return "No octave rose."
+    octave = ranges([(rise.low, rise.high)], "Hz")
+    return f"The worst octave, {octave}, changed by {signed(rise.db)} dB."
+
+
+def verdict(design: crosstalk.FeedForward, offline: Comparison | None) -> list[str]:
+    """The causal figure, the bound and the worst octave."""
+    said = [causal_sentence(design), bound_sentence(design, offline), rise_sentence(design)]
+    return [text for text in said if text]
+
+
+def unused_sentence(name: str, reason: str) -> str:
+    return sentence(f"{name} gets no filter: {reason}")
+
+
+def loading_sentence(design: crosstalk.FeedForward, name: str) -> str:
+    """What someone who loads one witness's filter must know of it."""
+    sections = len(design.sos[name])
+    return (
+        f"{sections} section{'' if sections == 1 else 's'} at {design.rate:.10g} Hz, "
+        f"in {design.units[name]}."
+    )
+
+
+def loop_sentence(design: crosstalk.FeedForward) -> str:
+    """What the design was told."""
+    return (
+        f"Range to improve: {ranges([design.frequencies], 'Hz')}. "
+        f"Actuator: {design.actuator.description}. Delay: {design.delay:.10g} s. "
+        f"Rate: {design.rate:.10g} Hz. At most {design.max_sections} sections, "
+        f"and Q up to {design.max_q:.10g}."
+    )
+
+
+def root_rows(roots: list[crosstalk.Root]) -> list[tuple[str, str, str]]:
+    """Under ROOT_HEADINGS. A complex pair is one row, and a real root has no Q."""
+    return [
+        (
+            root.kind
+            + ("" if root.q is None else " pair")
+            + (", right half-plane" if root.right_half_plane else ""),
+            format_number(root.frequency, 5),
+            "–" if root.q is None else format_number(root.q) if math.isfinite(root.q) else "∞",
+        )
+        for root in roots
+    ]
