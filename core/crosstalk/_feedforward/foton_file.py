@@ -4,6 +4,8 @@ import re
 import textwrap
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
 from .._base.errors import CrosstalkError
 from .foton_reading import read_design
 from .foton_writing import design_string
@@ -12,6 +14,9 @@ from .zpk import Zpk
 _WIDTH = 100  # characters in a line, by judgement
 _LONGEST_NAME = 40  # by judgement: LIGO's own modules have names of about this length at most
 _FASTEST = 2**31 - 1  # Hz. foton reads the rate as a 32-bit whole number
+# foton wants a design's numbers within about 1e-6 of the stored ones, however large they are.
+# Above this, found by trial, rounding may part them. The design then repeats the coefficients.
+_LARGE = 1e6
 _SWITCHING = "21"  # the history is cleared while the filter is off, and it switches on at once
 
 
@@ -53,10 +58,11 @@ def _module(name: str, design: str, rate: float) -> list[str]:
     # The coefficients are made from the string, since foton replaces one that differs from them.
     sections = read_design(design, rate)
     gain = float(sections[:, 0].prod())
-    rows = [
-        " ".join(f"{value:24.16e}" for value in (a1, a2, b1 / b0, b2 / b0))
-        for b0, b1, b2, _, a1, a2 in sections.tolist()
-    ]
+    numbers = np.hstack([sections[:, 4:], sections[:, 1:3] / sections[:, :1]]).tolist()
+    largest = np.abs(numbers).max()
+    if largest * max(largest, abs(gain)) > _LARGE:
+        design = f'sos({gain!r},[{";".join(repr(value) for row in numbers for value in row)}],"o")'
+    rows = [" ".join(f"{value:24.16e}" for value in row) for row in numbers]
     pieces = textwrap.wrap(design.replace(";", "; "), _WIDTH - 20, break_on_hyphens=False)
     start = f"{name} 0 {_SWITCHING} {len(rows)} 0 0 crosstalk {gain:.16e} "
     return [

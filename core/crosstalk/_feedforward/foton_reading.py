@@ -75,8 +75,7 @@ def _arguments(text: str) -> list[Argument]:
         if word[0] == '"':
             arguments.append(word[1:-1])
         elif word[0] == "[":
-            inside = word[1:-1].strip().removesuffix(";")
-            arguments.append([_number(item) for item in inside.split(";")] if inside else [])
+            arguments.append([_number(item) for item in word[1:-1].split(";") if item.strip()])
         elif (number := _number(word)).imag:
             raise TermError(f"{_quoted(word)} is complex: give a real number, or a list in [ ]")
         else:

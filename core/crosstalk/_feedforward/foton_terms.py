@@ -17,7 +17,7 @@ from .zpk import ORIGIN, Zpk, warped
 Argument = float | str | list[complex]
 
 _MOST_ROOTS = 40  # in one term, by judgement: twice what a foton filter holds
-_PAIRED = 1e-6  # as in foton: the share by which two roots may differ and still be conjugates
+_PAIRED = 1e-6  # about as in foton: two roots may differ by this much and still be conjugates
 _BANDS = ("lowpass", "highpass", "bandpass", "bandstop")
 
 
@@ -81,12 +81,12 @@ def _zpk(
         )
     # foton drops the sign of 2 rate - zero when it goes digital.
     gain *= (-1) ** sum(not zero.imag and zero.real > 1 for zero in zeros)
-    # It meets surplus zeros with poles at rate / pi, in pairs and then singly. A single one
-    # changes the sign.
-    pairs, single = divmod(max(0, len(zeros) - len(poles)), 2)
-    size = math.tan(1)
-    poles += _resonance(-size, math.sqrt(0.5)) * pairs + [-size + 0j] * single
-    gain *= (-size) ** (2 * pairs + single)
+    # It meets surplus zeros with poles at rate / pi: one to fill an odd section, then pairs, and
+    # then one more if need be. Each real one changes the sign.
+    surplus, size = max(0, len(zeros) - len(poles)), math.tan(1)
+    pairs = max(0, surplus - len(poles) % 2) // 2
+    poles += _resonance(-size, math.sqrt(0.5)) * pairs + [-size + 0j] * (surplus - 2 * pairs)
+    gain *= (-size) ** surplus
     return _digital(zeros, poles, gain)
 
 
@@ -102,7 +102,7 @@ def _paired(roots: list[complex]) -> list[complex]:
     paired, lower = [r for r in roots if not r.imag], [r.conjugate() for r in roots if r.imag < 0]
     for root in (root for root in roots if root.imag > 0):
         distances = [abs(root - other) for other in lower]
-        if distances and min(distances) <= _PAIRED * abs(root):
+        if distances and min(distances) <= _PAIRED * min(1, abs(root)):
             mean = (root + lower.pop(int(np.argmin(distances)))) / 2
             paired += [mean, mean.conjugate()]
     if len(paired) < len(roots):
@@ -148,8 +148,7 @@ def _comb(
     rate: float, frequency: float, q: float, height: float = 0.0, harmonics: float = 0.0
 ) -> Floats:
     _check_frequency(frequency, rate)
-    below_half = math.ceil(rate / 2 / frequency) - 1
-    count = _whole(min(harmonics, below_half) or below_half, "number of harmonics")
+    count = _whole(harmonics or math.ceil(rate / 2 / frequency) - 1, "number of harmonics")
     tooth = _resgain if height > 0 else _notch
     return np.vstack([tooth(rate, n * frequency, q, abs(height)) for n in range(1, count + 1)])
 
@@ -193,8 +192,14 @@ def _ellip(
     edge: float,
     other_edge: float = 0.0,
 ) -> Floats:
-    if attenuation <= ripple:
-        raise TermError("the attenuation is no more than the ripple: raise it")
+    if order < 2 or attenuation <= ripple:
+        raise TermError("it needs an order of 2 or more, and more attenuation than ripple")
+    # foton goes by way of sqrt(1 - k^2), whose rounding changes a deep attenuation.
+    excess = 10 ** (ripple / 10) - 1
+    complement = math.sqrt(1 - excess / (10 ** (attenuation / 10) - 1))
+    if complement == 1:
+        raise TermError("the attenuation is too deep for foton at that ripple: lower it")
+    attenuation = 10 * math.log10(1 + excess / (1 - complement * complement))
     return _classic("ellip", rate, band, order, edge, other_edge, rp=ripple, rs=attenuation)
 
 
@@ -206,7 +211,7 @@ def _classic(
     band = band.lower()
     if band not in _BANDS:
         raise TermError('the band is not known: give "LowPass", "HighPass", "BandPass", "BandStop"')
-    edges = sorted({edge, other} if band.startswith("band") or other else {edge})
+    edges = sorted({edge, other or edge})
     if len(edges) != 1 + band.startswith("band"):
         raise TermError("a low or high pass has one edge, and a band has two: give that many")
     for frequency in edges:
