@@ -32,6 +32,12 @@ from ._dsp.psd import Density, asd
 from ._dsp.spectrum import BeforeAndAfter, Spectrum, before_and_after, spectrum
 from ._dsp.white import whiten
 from ._estimators.options import METHODS
+from ._feedforward.actuator import Actuator
+from ._feedforward.design import feedforward
+from ._feedforward.judging import Rise
+from ._feedforward.result import FeedForward
+from ._feedforward.wanted import Wanted
+from ._feedforward.zpk import Root
 from ._io.readers import AmbiguousFileError
 from ._io.reading import read
 from ._io.servers import DataServer
@@ -43,6 +49,7 @@ from ._version import __version__
 
 __all__ = [
     "METHODS",
+    "Actuator",
     "AmbiguousFileError",
     "Application",
     "BeforeAndAfter",
@@ -59,17 +66,21 @@ __all__ = [
     "DataServerError",
     "Density",
     "Diagnosis",
+    "FeedForward",
     "JointCoherence",
     "Model",
     "Prepared",
     "Reduction",
     "Result",
+    "Rise",
+    "Root",
     "Scan",
     "Segments",
     "Spectrum",
     "Strength",
     "Summary",
     "Use",
+    "Wanted",
     "__version__",
     "as_channel_set",
     "asd",
@@ -79,6 +90,7 @@ __all__ = [
     "clean_to_file",
     "describe",
     "diagnose",
+    "feedforward",
     "fit",
     "gps_to_utc",
     "prepare",

@@ -67,12 +67,8 @@ def _pieces(spectra: Spectra, *, adaptive: bool) -> tuple[Floats, float]:
         probes = [(t, t) for t in duration * (np.arange(_PROBES) + 0.5) / _PROBES]
         edge = gated(spectra.open_window, probes, spectra.target).hole_ramp
         turns = int(np.clip(duration / (2 * FOLDS * edge) + 0.01, _FEWEST_TURNS, _MOST_TURNS))
-    # Equal shares of the data that can be fitted, wherever the gaps are.
-    times = np.linspace(0, duration, 4097)
-    usable = spectra.window.sampled(4096, 4096 / duration, times[1] / 2) > 0
-    totals = np.concatenate([[0], np.cumsum(usable + 1e-9)])
-    cuts = np.interp(np.linspace(0, totals[-1], FOLDS * turns + 1), totals, times)
-    fade = duration * usable.mean() / (FOLDS * turns) / 8
+    cuts = spectra.window.times_at(np.linspace(0, 1, FOLDS * turns + 1))
+    fade = duration * spectra.window.open_share / (FOLDS * turns) / 8
     # The padding is circular: its first half follows the span, and its second comes before.
     cuts[[0, -1]] = -fade, duration + fade
     return cuts, fade

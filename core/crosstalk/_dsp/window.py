@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft, special
 
 from .._base.intervals import merged
-from .._base.types import Floats, Span
+from .._base.types import Flags, Floats, Span
 
 _PROBES = 8192  # times at which the window is sampled for its statistics; by judgement
+_OPEN_PROBES = 4096  # and those at which it is asked whether it is open
 
 
 def ramp(x: Floats) -> Floats:
@@ -64,6 +66,21 @@ class Window:
         self.apply(values, rate, start)
         values[max(0, int(np.ceil((self.duration - start) * rate))) :] = 0
         return values
+
+    def times_at(self, shares: ArrayLike) -> Floats:
+        """The times before which these shares of the open time lie, wherever the holes are."""
+        times = np.linspace(0, self.duration, _OPEN_PROBES + 1)
+        totals = np.concatenate([[0], np.cumsum(self._is_open + 1e-9)])
+        return np.interp(np.multiply(shares, totals[-1]), totals, times)
+
+    @property
+    def open_share(self) -> float:
+        return float(self._is_open.mean())
+
+    @cached_property
+    def _is_open(self) -> Flags:
+        rate = _OPEN_PROBES / self.duration
+        return self.sampled(_OPEN_PROBES, rate, 0.5 / rate) > 0
 
     def with_holes(self, holes: list[Span], hole_ramp: float) -> "Window":
         return replace(self, holes=tuple(merged(holes)), hole_ramp=hole_ramp)

@@ -1,0 +1,119 @@
+"""What the test of a design shows, and what it cannot show."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.types import Floats, Span
+from .._base.wording import with_error
+from .._coherence.cautions import Caution
+from .._data.selection import Selection
+from .._dsp.comparison import Comparison
+from .._dsp.psd import FIRST_CLEAN_BIN
+from .loop import Loop
+from .zpk import sections_response
+
+MOST_RISE_DB = 0.5  # in an octave: the project's goal, past which the user is warned
+_LOUD_OFFSET = 10.0  # times the target's rms, by judgement
+
+
+@dataclass(frozen=True)
+class Rise:
+    """The octave whose power feed-forward filters raised most, or lowered least.
+
+    Attributes
+    ----------
+    low, high : float
+        In Hz.
+    db : float
+        ``10 log10(power after / power before)``.
+    """
+
+    low: float
+    high: float
+    db: float
+
+
+def worst_rise(comparison: Comparison) -> Rise:
+    """Octaves are tried at every half-octave, so that no rise hides across an edge."""
+    f = comparison.frequencies[FIRST_CLEAN_BIN:]
+    before, after = (it[:, FIRST_CLEAN_BIN:].sum(axis=0) for it in (comparison.before, comparison.after))
+    halves = np.arange(math.ceil(2 * math.log2(f[0])), math.floor(2 * math.log2(f[-1]) + 1e-9) - 1)
+    rises = []
+    for low in (2 ** (halves / 2)).tolist() or [f[0]]:
+        octave = slice(*np.searchsorted(f, [low, 2 * low]))
+        ratio = (after[octave].sum() + 1e-300) / (before[octave].sum() + 1e-300)
+        rises.append(Rise(low, min(2 * low, float(f[-1])), 10 * math.log10(ratio)))
+    return max(rises, key=lambda it: it.db)
+
+
+def failure(comparison: Comparison, band: Span) -> Caution | None:
+    """Why the filters are withheld, if they did not help in a typical stretch of the test."""
+    course, mean = comparison.over_time(*band), comparison.reduction(*band)
+    if (course.typical_db if course else mean.mean_db) < 0 or mean.mean_db < -mean.mean_db_error:
+        return None
+    text = (
+        "The filters that fitted the first three quarters of the span did not help in the last "
+        f"({with_error(mean.mean_db, mean.mean_db_error, '+')} dB), so none is offered. "
+        "The coupling may have changed: try another span."
+    )
+    return Caution("withheld", None, text)
+
+
+def rise_cautions(rise: Rise) -> Iterator[Caution]:
+    if rise.db > MOST_RISE_DB:
+        text = (
+            f"In the test, the filters raised the power from {rise.low:.3g} to {rise.high:.3g} Hz by "
+            f"{rise.db:.1f} dB. A real-time filter also passes a witness's glitches, and does not "
+            "follow a coupling that changes."
+        )
+        yield Caution("worse", None, text)
+
+
+def range_cautions(asked: Span, band: Span, loop: Loop) -> Iterator[Caution]:
+    if asked[0] and band[0] > asked[0] and band[0] > loop.actuator.known[0]:
+        text = (
+            f"The range starts at {band[0]:.3g} Hz, since the last quarter of the span can test "
+            "nothing lower. A longer span reaches further down."
+        )
+        yield Caution("range", None, text)
+    yield from (Caution("actuator", None, text) for text in loop.actuator.warnings)
+
+
+def unseen_cautions(
+    selection: Selection, filters: Mapping[str, Floats], loop: Loop, tested: Span
+) -> Iterator[Caution]:
+    """Of what the filters will do that the data cannot show."""
+    target, (first, last) = selection.target, loop.actuator.known
+    if filters and (first > tested[0] or last < 0.95 * min(tested[1], loop.rate / 2)):
+        text = (
+            f"The actuator is known only from {first:.3g} to {last:.4g} Hz. The range is kept within "
+            "that, and outside it the figures rest on a continuation of the table."
+        )
+        yield Caution("actuator", None, text)
+    used = [it for it in selection.witnesses if it.name in filters]
+    tops = {it.name: min(it.rate, target.rate) / 2 for it in used}
+    for top in sorted({it for it in tops.values() if it < 0.49 * loop.rate}):
+        names = [name for name in tops if tops[name] == top]
+        text = (
+            f"The data end at {top:.6g} Hz, and the filter acts up to {loop.rate / 2:.6g} Hz. Its gain "
+            "there is held down, but not tested. Add the delay of any filters that resampled the data."
+        )
+        yield Caution("unmeasured", names[0] if len(names) == 1 else None, text)
+    for witness in used:
+        steady = sections_response(filters[witness.name], [0.0], loop.rate)[0].real
+        level, spread = _mean_and_spread(witness.samples)[0], _mean_and_spread(target.samples)[1]
+        if abs(steady * level * loop.response(np.array(tested[:1]))[0]) > _LOUD_OFFSET * spread:
+            text = (
+                f"{witness.name} has a mean of {level:.3g}, which its filter turns into a steady drive "
+                f"of {steady * level:.3g}. Take that offset off at the filter's input."
+            )
+            yield Caution("offset", witness.name, text)
+
+
+def _mean_and_spread(samples: Floats) -> tuple[float, float]:
+    some = samples[:: max(1, len(samples) // 4099)]
+    some = some[np.isfinite(some)]
+    return (float(np.median(some)), float(some.std())) if len(some) else (0.0, math.inf)

@@ -1,0 +1,155 @@
+"""What a design knows of the data: cross-spectra from a part to fit and a part to check on.
+
+A *group* of bins is wide enough to have a power of its own. It is split into *cells*, in each of
+which a filter is taken as constant. Cells are narrow only where the coupling shows detail.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage, special
+
+from .._base.threads import in_parallel
+from .._base.types import Complexes, Floats, Integers, Span
+from .._coherence.spectra import Spectra
+from .._dsp.groups import log_groups
+from .._dsp.innovations import Innovations
+from .._dsp.window import Window
+from .._estimators.adaptive.layer import Regression
+from .._estimators.adaptive.survey import Survey
+from .loop import Loop
+from .sums import CrossSums
+
+CHECKED = 1 / 3  # of the time, by judgement: the part that only judges the order
+
+# By judgement:
+_FIRST_BIN = 2  # those below hold what removing the trend leaves
+_GROUP = 0.04  # a group's width, and the widest cell's, as a share of its frequency
+_FEWEST_BINS = 24  # in a group: with fewer, a filter could cancel the target's own noise by chance
+_SHARPEST = (50, 1000)  # the Q for which the narrowest cells are made, whatever the cap
+_CELLS_IN_WIDTH = 4  # of the sharpest resonance
+_PIECES = 4  # of time in the checked part, so that both parts see the whole span
+_SMEAR = 0.2  # of the noise: what two cells may lose by being joined
+_CHANCE = 1e-3  # that noise alone keeps two cells apart
+_NEIGHBOURS = 5  # groups whose median noise stands in where a resonance was not resolved
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    names: list[str]
+    tops: Floats  # [witness]: the highest frequency at which it and the target were recorded
+    edges: Floats  # of the cells, in Hz
+    starts: Integers  # each group's first cell
+    independent: Floats  # [cell]: the independent bins in both parts together
+    noise: Floats  # [group]: the power that an offline cleaning leaves
+    fitted: CrossSums
+    checked: CrossSums
+
+    @property
+    def whole(self) -> CrossSums:
+        return self.fitted + self.checked
+
+    @property
+    def middles(self) -> Floats:
+        return (self.edges[:-1] + self.edges[1:]) / 2
+
+    @property
+    def group_edges(self) -> Floats:
+        return np.append(self.edges[self.starts], self.edges[-1])
+
+
+def measure(spectra: Spectra, survey: Survey, names: list[str], loop: Loop) -> Measurement:
+    """From the survey's spectra, in which transients and bad stretches are already weighed down."""
+    grid, regression = spectra.grid, survey.regression
+    last = min(grid.size - 1, int(np.ceil(loop.rate / 2 / grid.step - 0.5)))
+    per_bin = spectra.window.efficiency / grid.oversampling
+    fewest = min(int(_FEWEST_BINS / per_bin), (last - _FIRST_BIN) // 2)
+    groups = log_groups(_FIRST_BIN, last, _GROUP, fewest)
+    edges = _narrowest(groups, loop.max_q)
+    starts = np.searchsorted(edges, groups[:-1])
+    path = loop.response(grid.frequencies[:last])
+
+    residual, parts = _parts(survey, names)
+    fitted, checked = (CrossSums.of(it, path, edges, grid.step) for it in parts)
+    noise = np.add.reduceat(np.abs(residual[:last]) ** 2, groups[:-1])
+    independent = np.diff(edges) * per_bin * np.interp(edges[:-1], *regression.efficiency)
+    tops = [min(spectra.traces.by_name[name].size, last) * grid.step for name in names]
+    fine = Measurement(
+        names, np.array(tops), (edges - 0.5) * grid.step, starts, independent, noise, fitted, checked
+    )
+    return _coarsened(fine)
+
+
+def _narrowest(groups: Integers, max_q: float) -> Integers:
+    width = 1 / (_CELLS_IN_WIDTH * np.clip(max_q, *_SHARPEST))
+    counts = np.ceil(np.diff(np.log(groups)) / width).astype(int)
+    pieces = map(np.geomspace, groups[:-1], groups[1:], counts + 1)
+    return np.unique(np.rint(np.concatenate(list(pieces))).astype(np.int64))
+
+
+def _parts(survey: Survey, names: list[str]) -> tuple[Complexes, list[list[Complexes]]]:
+    """The pilot's residual, and the witnesses' and target's spectra in each of the two parts.
+
+    A window does not commute with a resonance, so it is put on the residual and not on the target.
+    """
+    pilot = [it for it in survey.pilot if it.regressor.witness in names and not it.regressor.drift]
+    regressors = survey.regression.regressors
+    plain = [plain_index(survey.regression, name) for name in names]
+    needed = dict.fromkeys([*plain, *(regressors.index(it.regressor) for it in pilot)])
+    whole = survey.regression.of(list(needed))
+    residual, mask = whole.x - whole.predicted(pilot), _mask(whole)
+    x, *ys = in_parallel(
+        lambda it: Innovations(it, whole.grid).through(mask), [residual, *whole.ys]
+    )
+    checked = [*ys[: len(names)], replace(whole, x=x, ys=ys).restored(pilot).x]
+    fitted = [a - b for a, b in zip([*whole.ys[: len(names)], whole.x], checked, strict=True)]
+    return residual, [fitted, checked]
+
+
+def plain_index(regression: Regression, name: str) -> int:
+    """Of the witness without a delay or a drift, which comes before its other regressors."""
+    return [it.witness for it in regression.regressors].index(name)
+
+
+def _mask(regression: Regression) -> Window:
+    """Open during the checked part."""
+    duration = regression.grid.duration
+    middles = (np.arange(_PIECES) + 0.5) / _PIECES
+    shares = np.ravel([middles - CHECKED / _PIECES / 2, middles + CHECKED / _PIECES / 2], "F")
+    cuts = regression.window.times_at(shares)
+    fade = float(np.diff(cuts)[::2].min()) / 4
+    closed: list[Span] = list(
+        zip([-np.inf, *cuts[1::2] + fade / 2], [*cuts[::2] - fade / 2, np.inf], strict=True)
+    )
+    return Window(duration, 0.0).with_holes(closed, fade)
+
+
+def _coarsened(fine: Measurement) -> Measurement:
+    """Join neighbouring cells, again and again, unless the coupling differs between them."""
+    sums, edges, independent = fine.whole, fine.edges, fine.independent
+    group = np.searchsorted(fine.starts, np.arange(len(independent)), "right") - 1
+    level = fine.noise / np.add.reduceat(independent, fine.starts)
+    level = np.minimum(level, ndimage.median_filter(level, _NEIGHBOURS, mode="nearest"))
+    by_chance = special.gammainccinv(len(fine.names), _CHANCE)
+    firsts, left, idle = np.arange(len(independent)), sums.solved()[2], 0
+    while idle < 2:
+        rank = np.arange(len(group)) - np.searchsorted(group, group)
+        lower = np.flatnonzero((group[:-1] == group[1:]) & (rank[:-1] % 2 == idle))
+        lower = lower[edges[lower + 2] < (1 + 1.25 * _GROUP) * edges[lower]]
+        joint = (sums[lower] + sums[lower + 1]).solved()[2]
+        allowed = np.maximum(by_chance, _SMEAR * (independent[lower] + independent[lower + 1]))
+        alike = joint - left[lower] - left[lower + 1] <= allowed * level[group[lower]]
+        idle = 0 if alike.any() else idle + 1
+        left[lower[alike]] = joint[alike]
+        kept = np.delete(np.arange(len(group)), lower[alike] + 1)
+        sums, independent = sums.joined(kept), np.add.reduceat(independent, kept)
+        firsts, group, left = firsts[kept], group[kept], left[kept]
+        edges = np.append(edges[kept], edges[-1])
+    return replace(
+        fine,
+        edges=edges,
+        starts=np.searchsorted(firsts, fine.starts),
+        independent=independent,
+        fitted=fine.fitted.joined(firsts),
+        checked=fine.checked.joined(firsts),
+    )

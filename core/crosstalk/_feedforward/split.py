@@ -1,0 +1,121 @@
+"""Part a span into the time that makes a design and the time that tests it, and run that test."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.errors import CrosstalkError
+from .._base.intervals import clipped, merged, shifted
+from .._base.threads import in_parallel
+from .._base.types import Complexes, Floats, Span
+from .._coherence.spectra import DEFAULT_TAPER, PADDING, Spectra
+from .._data.channel import Channel
+from .._data.selection import Selection, why_skipped
+from .._dsp.band import band_of
+from .._dsp.grid import Grid
+from .._dsp.holes import gap_holes
+from .._dsp.trace import Trace
+from .._dsp.window import Window
+from .loop import Loop
+from .zpk import sections_response
+
+TESTED = 0.25  # of the usable time, by judgement: as much as one fold of a cleaning
+_FEWEST_SAMPLES = 512  # of the target, by judgement: a test on fewer resolves hardly any range
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Times are on the channels' own axis."""
+
+    selection: Selection
+    gates: list[Span]  # the user's
+    holes: list[Span]  # those and the gaps, which no figure counts
+    time: float  # at which the test begins
+
+    @classmethod
+    def of(cls, selection: Selection, gates: Sequence[Span]) -> "Split":
+        target = selection.target
+        gates = merged(clipped(gates, target.start, target.end))
+        window = Window(target.duration, DEFAULT_TAPER)
+        traces = _traces(selection, [target, *selection.witnesses])
+        holes = merged([*gap_holes(traces[0], traces[1:], window)[0], *shifted(gates, -target.start)])
+        usable = Window(target.duration, 0.0).with_holes(holes, 0.0)
+        if (count := round(usable.open_share * len(target))) < _FEWEST_SAMPLES:
+            raise CrosstalkError(
+                f"{count} samples are too few to design a filter and test it: choose a longer span"
+            )
+        first = round(float(usable.times_at(1 - TESTED)) * target.rate)
+        return cls(selection, gates, shifted(holes, target.start), target.start + first / target.rate)
+
+    @property
+    def design_span(self) -> Span:
+        return self.selection.target.start, self.time
+
+    @property
+    def test_span(self) -> Span:
+        return self.time, self.selection.target.end
+
+    @property
+    def test_holes(self) -> list[Span]:
+        return clipped(self.holes, *self.test_span)
+
+    @property
+    def band(self) -> Span:
+        """The frequencies that the test resolves."""
+        target = self.selection.target
+        return band_of(target.end - self.time, target.rate)
+
+    def spectra(self) -> Spectra:
+        """Of the design's time. Not even the witnesses are read past its end."""
+        whole, span = self.selection, self.design_span
+        target, cut = whole.target.crop(span), [it.crop(span) for it in whole.witnesses]
+        reasons = {it.name: why_skipped(it, it.info, span) for it in [target, *cut]}
+        reasons = {n: f"{why} before the last quarter" for n, why in reasons.items() if why}
+        usable = tuple(it for it in cut if it.name not in reasons)
+        if target.name in reasons or not usable:
+            name = next(iter(reasons))
+            raise CrosstalkError(f"{name!r} is of no use, as {reasons[name]}: choose another span")
+        margins = {name: (before, np.empty(0)) for name, (before, _) in whole.margins.items()}
+        selection = Selection(target, usable, whole.skipped | reasons, whole.shortened_by, margins)
+        return Spectra(selection, DEFAULT_TAPER, shifted(self.gates, -target.start))
+
+    def tested(self, filters: Mapping[str, Floats], loop: Loop) -> tuple[Channel, Channel]:
+        """The target in the test's time, without and with these sections in the loop.
+
+        They see each witness as it was recorded, faults and all, from the start of the span. Their
+        exact response is applied to a padded spectrum: that is the same as running them sample by
+        sample, and it also serves for a rate or a delay that is not the data's.
+        """
+        target = self.selection.target
+        used = [it for it in self.selection.witnesses if it.name in filters]
+        gates = shifted(self.gates, -target.start)
+        traces = [it.without(it.sample_ranges(gates)) for it in _traces(self.selection, used)]
+        before = target.crop(self.test_span)
+        if not traces:
+            return before, before
+        grid = traces[0].grid
+        frequencies = grid.frequencies[: grid.size_at(loop.rate)]
+
+        def drive(trace: Trace) -> Complexes:
+            spectrum = trace.extended()[: len(frequencies)]
+            spectrum *= sections_response(filters[trace.name], frequencies[: len(spectrum)], loop.rate)
+            return spectrum
+
+        total = np.zeros(grid.size, dtype=complex)
+        for spectrum in in_parallel(drive, traces, "Running the filters"):
+            total[: len(spectrum)] += spectrum
+        total[1 : len(frequencies)] *= loop.response(frequencies[1:])
+        total[0] = 0  # an actuator may integrate
+        after = grid.series(total, overwrite=True)[-len(before) :] + before.samples
+        # A gap that no hole covers is bridged from both its sides, which no real loop can do.
+        for trace in traces:
+            for gap in shifted(trace.times(trace.gaps), target.start):
+                after[slice(*before.info.indices(gap))] = np.nan
+        return before, before.with_samples(after)
+
+
+def _traces(selection: Selection, channels: Sequence[Channel]) -> list[Trace]:
+    target, rates = selection.target, [it.rate for it in selection.witnesses]
+    grid = Grid.padded_by(PADDING * target.duration, target.rate, len(target), rates)
+    return in_parallel(lambda it: Trace.of(it, grid, target.start), channels)

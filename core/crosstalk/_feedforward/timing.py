@@ -1,0 +1,71 @@
+"""Whether a witness is coherent with the target in a range, and whether it comes in time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, special
+
+from .._base.types import Complexes, Span
+from .._dsp.groups import log_groups
+from .._dsp.whitening import whitened
+from .._estimators.adaptive.layer import Regression
+from .loop import Loop
+from .measuring import plain_index
+
+# By judgement:
+_CHANCE = 1e-4  # that an unrelated witness shows a lead
+_GROUPS = (0.02, 32)  # in which coherence is measured: a share of the frequency, and fewest bins
+_FINER = 4  # lags to each that the range resolves
+
+
+@dataclass(frozen=True)
+class Lead:
+    """The time by which a witness's effect through the loop comes before the target's noise."""
+
+    seconds: float  # negative if it comes after
+    resolution: float
+
+    @property
+    def is_late(self) -> bool:
+        return self.seconds < -self.resolution
+
+
+class InRange:
+    """The survey's spectra between two frequencies."""
+
+    def __init__(self, regression: Regression, band: Span, loop: Loop) -> None:
+        self.regression, self.grid, self.loop = regression, regression.grid, loop
+        self.first, self.last = (int(it / self.grid.step) + 1 for it in band)
+        self.per_bin = regression.window.efficiency / self.grid.oversampling
+        self.x = self._white(regression.x)
+
+    def _white(self, spectrum: Complexes) -> Complexes:
+        return whitened(spectrum[: 2 * self.last + 256])[self.first : self.last]
+
+    def strength(self, y: Complexes) -> float:
+        """-ln(1 - coherence), less what chance gives, summed over log frequency."""
+        if not len(y := self._white(y)):
+            return 0.0
+        x, edges = self.x[: len(y)], log_groups(self.first, self.first + len(y), *_GROUPS)
+        xx, yy, xy = (
+            np.add.reduceat(a.conj() * b, edges[:-1] - self.first, dtype=complex)
+            for a, b in ((x, x), (y, y), (x, y))
+        )
+        coherence = (np.abs(xy) ** 2 / (np.abs(xx * yy) + 1e-300)).clip(max=1 - 1e-7)
+        chance = 1 / np.maximum(np.diff(edges) * self.per_bin - 1, 1)
+        return float((-np.log1p(-coherence) - chance) @ np.diff(np.log(edges)))
+
+    def lead(self, name: str) -> Lead | None:
+        """From the peak of the whitened cross-correlation; None if chance could give that peak."""
+        y = self._white(self.regression.ys[plain_index(self.regression, name)])
+        if len(y) < 2:
+            return None
+        path = self.loop.response(np.arange(self.first, self.first + len(y)) * self.grid.step)
+        product = self.x[: len(y)] * (y * np.exp(1j * np.angle(path))).conj()
+        count = fft.next_fast_len(len(y) * (_FINER if len(y) < 1 << 16 else 1))
+        power = np.abs(fft.ifft(product, count, norm="forward")) ** 2
+        noise = (np.abs(product) ** 2).sum() / self.per_bin
+        if power.max() <= noise * special.gammainccinv(1, _CHANCE / len(y)):
+            return None
+        lag = ((int(power.argmax()) + count // 2) % count - count // 2) / count
+        return Lead(lag * self.grid.period, self.grid.period / len(y) / _FINER)
