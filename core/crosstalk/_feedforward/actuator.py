@@ -14,9 +14,9 @@ from .._base.display import html_summary
 from .._base.errors import CrosstalkError
 from .._base.types import Complexes, Floats, Span, is_number
 from .._io.readers.file import naming_damage, printable
+from .actuator_columns import COLUMNS
 from .actuator_curve import TableCurve
 from .actuator_files import MOST_BYTES, read_points
-from .actuator_headings import COLUMNS
 from .actuator_points import Points, checked_points, tidied
 from .foton_reading import read_design
 from .zpk import sections_response

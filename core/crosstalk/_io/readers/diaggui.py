@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._data.channel import Channel
 from .file import File, Series
+from .options import NoSeriesError
 from .rates import rate_of_written_step
 
 _TYPES = {"float": "f4", "double": "f8"}
@@ -38,7 +39,10 @@ def read(file: File) -> list[Series]:
     if not series and any(kind.startswith("time") for kind in kinds):
         raise file.error("the file is damaged (a result is of no known type): export it again")
     if not series and kinds:
-        raise file.only_spectra(f"frequency-domain results ({', '.join(sorted(kinds))})")
+        error = file.only_spectra(f"frequency-domain results ({', '.join(sorted(kinds))})")
+        if "transfer functions" in kinds:
+            raise NoSeriesError(f"{error}, or give it as a feed-forward filter's actuator")
+        raise error
     file.note_skipped([node.get("Name", "") for node in others], "not time series")
     return series
 
