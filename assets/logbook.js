@@ -20,12 +20,25 @@
     return new Map(named.map((trace) => [asText(trace.name), trace.line.color]));
   }
 
-  // The view's plots as they lie on the page, over their key and the link.
+  // As they lie on the page; or, if much text lies between them, in two columns without it.
+  function places(plots) {
+    const boxes = plots.map((plot) => plot.getBoundingClientRect());
+    if (!plots[0].closest(".scattered")) return boxes;
+    const width = Math.max(...boxes.map((box) => box.width));
+    const bottoms = [0, 0];
+    return boxes.map((box) => {
+      const column = bottoms[0] > bottoms[1] ? 1 : 0;
+      bottoms[column] += box.height;
+      return new DOMRect(column * width, bottoms[column] - box.height, box.width, box.height);
+    });
+  }
+
+  // The view's plots, over their key and the link.
   async function picture(footer) {
     /** @type {any[]} */
     const plots = [...document.querySelectorAll("#view .js-plotly-plot")];
     if (!plots.length) return null;
-    const boxes = plots.map((plot) => plot.getBoundingClientRect());
+    const boxes = places(plots);
     const [left, top] = ["left", "top"].map((side) => Math.min(...boxes.map((box) => box[side])));
     const width = Math.max(...boxes.map((box) => box.right)) - left;
     const height = Math.max(...boxes.map((box) => box.bottom)) - top;

@@ -110,9 +110,9 @@ def test_quick_edits_are_all_kept_and_the_keyboard_works(server, page):
     page.get_by_role("tab", name="Overview").focus()
     do.act(page, lambda: page.keyboard.press("ArrowRight"))
     expect(page.get_by_role("tab").nth(1)).to_have_attribute("aria-selected", "true")
-    main = ["Overview", "Coherence", "Couplings", "Spectra", "Time series"]
+    main = ["Overview", "Coherence", "Couplings", "Spectra", "Time series", "Filter"]
     expect(page.locator("[role=tab]:visible")).to_have_text(main)
-    page.get_by_role("tab", name="Time series").focus()
+    page.get_by_role("tab", name="Filter").focus()
     do.act(page, lambda: page.keyboard.press("ArrowRight"))
     expect(page.locator(".tab-menu summary").first).to_have_text("Diagnose: Scan")
     page.keyboard.press("Escape")

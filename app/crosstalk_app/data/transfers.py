@@ -24,16 +24,25 @@ MOST_FILES = 5000
 _ABANDONED_SECONDS = 1800.0
 _SPARE_BYTES = 16 * MIB  # left free for records and saved results
 _LONGEST_NAME = 255
+_SMALLER_SET = (
+    "upload a shorter stretch, or start the server with --data for the files' folder or with a "
+    "higher --max-upload"
+)
 
 
 class TooLargeError(CrosstalkError):
     """An upload is past a limit."""
 
 
+def file_label(name: str) -> str:
+    """The name that a user gave a file, without its folders and fit to show."""
+    return plain_text(re.split(r"[/\\]", name)[-1])[-_LONGEST_NAME:] or "unnamed"
+
+
 class _IncomingFile:
     def __init__(self, path: Path, name: str, size: int) -> None:
         self.path, self.size = path, size
-        self.name = plain_text(re.split(r"[/\\]", name)[-1])[-_LONGEST_NAME:] or "unnamed"
+        self.name = file_label(name)
         self.received = 0
         self.digest = hashlib.sha256()
 
@@ -95,21 +104,23 @@ class Transfers:
                 f"{len(files):,} files are more than the limit of {MOST_FILES:,} an upload: "
                 "zip them, or put them in a folder that the server is given with --data"
             )
-        total = sum(size for _, size in files)
+        self.check_room(sum(size for _, size in files))
+        transfer = Transfer(self._store.new_work_folder(), files)
+        self._open[transfer.ticket] = transfer
+        return transfer
+
+    def check_room(self, total: int, remedy: str = _SMALLER_SET) -> None:
+        """Refuses an upload of this many bytes if it is past the limit, or would fill the disk."""
         if total > self._most_bytes:
             raise TooLargeError(
                 f"this upload is {format_size(total)} and the limit is "
-                f"{format_size(self._most_bytes)}: upload a shorter stretch, or start the server "
-                "with --data for the files' folder or with a higher --max-upload"
+                f"{format_size(self._most_bytes)}: {remedy}"
             )
         if total + _SPARE_BYTES > (free := self._store.free_bytes()):
             raise DiskFullError(
                 f"the store's disk is too full for {format_size(total)}, with {format_size(free)} "
                 "left: empty the bin or free some space, then try again"
             )
-        transfer = Transfer(self._store.new_work_folder(), files)
-        self._open[transfer.ticket] = transfer
-        return transfer
 
     def get(self, ticket: str) -> Transfer:
         if (transfer := self._open.get(ticket)) is None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from crosstalk import Result, Use
-from crosstalk.typing import Flags, Floats
+from crosstalk.typing import Flags, Floats, Span
 from crosstalk.unstable import runs
 
 from . import parts
@@ -13,8 +13,8 @@ from .coherence import band_range
 from .parts import Figure, Viewport
 from .thinning import extremes, highest, log_columns
 
-_FADED = 0.3
-_SURE = 2.5  # errors: chance passes this in one band of 500
+FADED = 0.3
+SURE = 2.5  # errors: chance passes this in one band of 500
 _PIXELS_TO_A_FADED_POINT = 3
 _PIXELS_TO_A_DOT = 12
 
@@ -30,11 +30,11 @@ def bode_figure(result: Result, name: str, unit: str, viewport: Viewport) -> Fig
     faint = highest(magnitude, sparse)
     faint = faint[np.isfinite(magnitude[faint])]
     reasons = [Use(code).reason for code in use[faint]]
-    faded = {"opacity": _FADED, "text": reasons, "hoverinfo": "x+y+text", "legendrank": 3}
+    faded = {"opacity": FADED, "text": reasons, "hoverinfo": "x+y+text", "legendrank": 3}
     # The phase of an estimate that is mostly error is noise, which would hide the rest.
-    sure = (use != Use.USED) & (magnitude > _SURE * result.transfer_error[name])
+    sure = (use != Use.USED) & (magnitude > SURE * result.transfer_error[name])
     turn = np.where(sure, phase, np.nan)[faint]
-    traces = _pair("Not used", colour, frequencies[faint], magnitude[faint], turn, faded)
+    traces = both_rows("Not used", colour, frequencies[faint], magnitude[faint], turn, faded)
     traces[1] |= {"mode": "markers", "marker": {"size": 4, "color": colour}}
 
     used = np.where(use == Use.USED, magnitude, np.nan)
@@ -50,33 +50,39 @@ def bode_figure(result: Result, name: str, unit: str, viewport: Viewport) -> Fig
         turn = np.degrees(np.arcsin(np.minimum(spread / size, 1)))
     turned_f, turned, turn = (np.insert(values, wraps, np.nan) for values in (f, angle, turn))
 
-    fill = {"fill": "toself", "fillcolor": parts.translucent(colour, _FADED), "line": {"width": 0}}
+    fill = {"fill": "toself", "fillcolor": parts.translucent(colour, FADED), "line": {"width": 0}}
     sizes = parts.outline(f, np.maximum(size - spread, low / 20), size + spread)
     angles = parts.outline(turned_f, turned - turn, turned + turn)
     band = fill | {"hoverinfo": "skip", "legendrank": 2}
-    traces += _pair("±1σ", colour, *sizes, angles[1], band, angles[0])
+    traces += both_rows("±1σ", colour, *sizes, angles[1], band, angles[0])
     strong = {"line": {"color": colour, "width": 1.6}, "legendrank": 1}
-    traces += _pair("Used", colour, f, size, turned, strong, turned_f)
+    traces += both_rows("Used", colour, f, size, turned, strong, turned_f)
     dots = solid if solid.sum() < viewport.columns / _PIXELS_TO_A_DOT else _alone(solid)
     marks = {"mode": "markers", "marker": {"size": 5, "color": colour}, "showlegend": False}
-    traces += _pair("Used", colour, f[dots], size[dots], angle[dots], marks)
+    traces += both_rows("Used", colour, f[dots], size[dots], angle[dots], marks)
 
     title = f"Magnitude [{parts.plain(unit, 36)}]" if unit else "Magnitude"
-    ticks = [-180, -90, 0, 90, 180]
-    rows = [
-        (1.6, parts.log_axis(title, (low / 2, high * 2))),
-        (1, parts.linear_axis("Phase [°]", (-195, 195), tickvals=ticks, fixedrange=True)),
-    ]
     return parts.stacked(
         traces,
         parts.frequency_axis(view),
-        rows,
+        bode_rows(title, (low / 2, high * 2)),
         "f",
         annotations=[parts.panel_title(parts.channel_label(name, colour), yshift=26)],
         legend={"traceorder": "normal"},
         margin={"t": 52},
         showlegend=True,
     )
+
+
+def bode_rows(
+    title: str, magnitudes: Span, middle: float = 0
+) -> list[tuple[float, dict[str, Any]]]:
+    """`middle` is the phase at the middle of its axis."""
+    ticks, phases = [middle + it for it in (-180, -90, 0, 90, 180)], (middle - 195, middle + 195)
+    return [
+        (1.6, parts.log_axis(title, magnitudes)),
+        (1, parts.linear_axis("Phase [°]", phases, tickvals=ticks, fixedrange=True)),
+    ]
 
 
 def coupling_unit(target: str, witness: str) -> str:
@@ -86,7 +92,7 @@ def coupling_unit(target: str, witness: str) -> str:
     return f"{target or 1} / {below}" if witness else target
 
 
-def _pair(
+def both_rows(
     name: str,
     colour: str,
     f: Floats,

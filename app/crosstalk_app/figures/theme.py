@@ -37,7 +37,7 @@ def dressed(
             axis.update(range=np.log10(zoom).tolist() if is_log else list(zoom), autorange=False)
         if is_log and "range" in axis and "tickvals" not in axis:
             low, high = axis.get("domain", (0, 1))
-            room = _MOST_TICKS * (high - low) ** 0.7
+            room = axis.get("nticks") or _MOST_TICKS * (high - low) ** 0.7
             letters = (high - low) * pixels / (_LETTER * font_size) if key[0] == "x" else math.inf
             axis.update(_fitting_ticks(axis["range"], max(round(room), 3), letters))
     layout["template"] = template(dark=dark, font_size=font_size)

@@ -16,7 +16,7 @@ from ..state.editing import Editor
 from ..text.wording import sentence
 from ..web.guards import refusal
 from ..work.analysis import Analysis
-from ..work.exports import KINDS, export, file_name
+from ..work.exports import FILTER_KINDS, KINDS, export, file_name
 from ..work.models import add_model
 from ..work.services import Services
 from ..work.tasks import Runner
@@ -27,6 +27,9 @@ _TYPES = {
     "h5": "application/x-hdf5",
     "npz": "application/zip",
     "gwf": "application/octet-stream",
+    "foton": "text/plain",
+    "txt": "text/plain",
+    "json": "application/json",
 }
 
 
@@ -36,15 +39,15 @@ def install(server: Flask, services: Services, editor: Editor) -> None:
     @server.get(f"{prefix}export/<kind>")
     def download(kind: str) -> Response:
         """Takes a link's query, so a script can fetch what the page shows."""
-        if kind not in KINDS:
-            return refusal(f"There is no such export: ask for {', '.join(KINDS)}.", 404)
+        if kind not in (kinds := [*KINDS, *FILTER_KINDS]):
+            return refusal(f"There is no such export: ask for {', '.join(kinds)}.", 404)
         query = request.query_string.decode(errors="replace")
 
         def write(runner: Runner) -> tuple[Path, str]:
             resolved, dataset = resolved_for(editor, query, runner)
             link = resolved.link.with_settings(dataset=dataset.id)
             analysis = Analysis(services, dataset, link.settings)
-            path = runner.require(export(analysis, kind, str(link), folder / kind))
+            path = runner.require(export(services, analysis, link, kind, folder / kind))
             return path, analysis.target.name
 
         with ExitStack() as cleanup:

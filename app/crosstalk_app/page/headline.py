@@ -22,6 +22,7 @@ from ..text.reductions import (
 from ..text.wording import format_number, ranges, sentence
 from ..ui import controls, saving
 from ..ui.strip import Zoom, strip
+from ..ui.view import OWN_HEADLINE
 from ..work.analysis import Measurement
 
 _EXPORTS = {
@@ -47,6 +48,7 @@ class HeadlineRegion(StrEnum):
     RANGE = "headline-range"
     STRIP = "headline-strip"
     METHOD = "headline-method"
+    OWN = OWN_HEADLINE  # while it holds anything, the others are hidden
 
 
 RANGE = controls.range_boxes(FREQUENCIES, "Typical in", "Hz", ("from", "to"))
@@ -59,9 +61,7 @@ def layout() -> html.Header:
         for kind, labels in (("export", _EXPORTS), ("figure", _FIGURES))
         for name, label in labels.items()
     ]
-    items.append(
-        controls.button("Python and command line", {"tab": "share", "share": "code"}, "item")
-    )
+    items.append(controls.button("Python and command line", {"show_code": True}, "item"))
     items.append(controls.button("A long span, cleaned in segments…", {"tab": "long"}, "item"))
     items.append(html.P(id="export-status", className="hint", role="status"))
     actions = [
@@ -74,19 +74,24 @@ def layout() -> html.Header:
         html.Button("Copy for the logbook", id="copy-logbook", className="link"),
         saving.layout(),
     ]
-    return _header(lambda region: html.Div(id=region), RANGE.layout, actions)
+    header = _header(lambda region: html.Div(id=region), RANGE.layout, actions)
+    return html.Header([html.Div(id=HeadlineRegion.OWN), *header])
 
 
 def frozen(regions: dict[str, Any], frequencies: Span | None) -> html.Header:
     """The header with its figures in place, and without its controls."""
     label = f"Typical in {ranges([frequencies], 'Hz')}" if frequencies else ""
     filled = regions | ({} if frequencies else {HeadlineRegion.RANGE: None})
-    return _header(
-        lambda region: html.Div(filled[region], id=region), html.Span(label, className="label"), []
-    )
+    range_label = html.Span(label, className="label")
+    return html.Header(_header(lambda region: html.Div(filled[region], id=region), range_label, []))
 
 
-def _header(region: Callable[[str], Any], range_label: Any, actions: list[Any]) -> html.Header:
+def frozen_own(figures: Any) -> html.Header:
+    """The same for a tab that has its own result."""
+    return html.Header(html.Div(figures, id=HeadlineRegion.OWN))
+
+
+def _header(region: Callable[[str], Any], range_label: Any, actions: list[Any]) -> list[Any]:
     labels = {
         HeadlineRegion.WHOLE: html.Span("Typical rms reduction", className="label"),
         HeadlineRegion.MEAN: html.Span("Typical mean over log frequency", className="label"),
@@ -101,13 +106,11 @@ def _header(region: Callable[[str], Any], range_label: Any, actions: list[Any]) 
         id="measured",
         className="popup",
     )
-    return html.Header(
-        [
-            html.Div(tiles, id="headline"),
-            html.Div(actions, className="actions"),
-            html.Div([region(HeadlineRegion.STRIP), method], className="course"),
-        ]
-    )
+    return [
+        html.Div(tiles, id="headline"),
+        html.Div(actions, className="actions"),
+        html.Div([region(HeadlineRegion.STRIP), method], className="course"),
+    ]
 
 
 def draw(

@@ -22,6 +22,7 @@ REGIONS: tuple[str, ...] = (
     *sidebar.SidebarRegion,
     *headline.HeadlineRegion,
     *datasets_reading.ReadingRegion,
+    *(region for view in VIEWS for region in view.regions),
 )
 
 

@@ -20,6 +20,7 @@ from ..text.wording import caution_text, count, sentence
 from ..ui import controls
 from ..ui.saving import saved_notice
 from ..ui.view import ViewContext
+from ..views.registry import view_of
 
 _MOST_OPEN = 2  # of one kind; more are folded
 _MOST_LISTED = 50
@@ -88,7 +89,11 @@ def notices(
                 f"The model's witness {name} is left out: {why}."
                 for name, why in cleaning.skipped.items()
             ]
-    if link.settings.model:
+    if view_of(link).own_result:
+        if link.settings.fit_span:
+            use = controls.button("Use the cleaned span", {"fit": None}, "link")
+            remarks.insert(0, ["This tab uses only the span to fit on. ", use])
+    elif link.settings.model:
         text = (
             "A saved model does the cleaning. The coherence and couplings shown are measured "
             "afresh on this span. "

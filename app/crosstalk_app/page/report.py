@@ -31,17 +31,21 @@ from ..text.wording import ranges as ranges_text
 from ..ui.saving import saved_as
 from ..views.densities import SEGMENT, worse_ranges
 from ..views.evidence import WITNESS
+from ..views.filters import VIEW as FILTER
 from ..views.findings import findings_in_view
 from ..views.overview import shares_of, top_of
+from ..views.registry import view_of
 from ..web.guards import refusal
 from ..work import reproduce
 from ..work.analysis import Analysis, Measurement
 from ..work.diagnosis import DiagnosisTasks
 from ..work.exports import file_name
+from ..work.filters import FilterTasks
 from ..work.pins import MOST_PINS, PINS
 from ..work.services import Services
 from ..work.tasks import Runner, Task
 from .headline import reduction_rows
+from .report_filter import filter_section
 from .waiting import complete_for_page, resolved_for
 
 Get = Callable[[Task[Any]], Any]
@@ -86,6 +90,9 @@ def report(
     """`get` gives a task's value."""
     viewport = _viewport(analysis, link)
     zoom, unit = viewport.frequencies, analysis.target.unit
+    design, figures = None, dict[str, Figure]()
+    if view_of(link) is FILTER:
+        design, figures = filter_section(FilterTasks(services, analysis, link), get, viewport)
     tasks = DiagnosisTasks(services, analysis, zoom)
     found, budget, paths = get(tasks.diagnosis), get(tasks.budget), get(tasks.paths)
     findings = findings_in_view(get(tasks.findings), zoom)
@@ -99,7 +106,7 @@ def report(
     worse = worse_ranges(held_out.comparison, curves, zoom)
     shares = shares_of(found, findings, top, viewport)
     pins, warnings = _pins(services, link, zoom, get, visit)
-    figures = {
+    figures |= {
         "spectra": overview_figure(curves, unit, shares, worse, viewport),
         "budget": budget_figure(budget, unit, viewport),
         "partial": partial_figure(paths, names.index(name), viewport),
@@ -122,6 +129,7 @@ def report(
         (held_out, in_sample),
         figures,
         warnings=warnings,
+        design=design,
         findings=findings,
         top=[(it, viewport.colour(it.name), could_remove(it)) for it in top],
         turned_down=percent(spectra.before.turned_down) if spectra.before.turned_down else "",

@@ -160,8 +160,8 @@ def layout(log_out: str | None) -> html.Aside:
     )
 
 
-def draw(context: ViewContext) -> dict[str, Any]:
-    """What each of the sidebar's regions holds. Starts no work."""
+def draw(context: ViewContext, *, cleans: bool = True) -> dict[str, Any]:
+    """What each of the sidebar's regions holds, beside a tab that `cleans`. Starts no work."""
     settings, target = context.settings, context.analysis.target
     try:
         coherence, result = (
@@ -193,6 +193,10 @@ def draw(context: ViewContext) -> dict[str, Any]:
         ]
     if context.link.problems:  # a default stands in for the bad value, and must not be described
         return regions
+    if not cleans:
+        return regions | dict.fromkeys(
+            (SidebarRegion.BINS, SidebarRegion.THRESHOLD), "not used here"
+        )
     if coherence:
         regions[SidebarRegion.BINS] = f"{format_number(coherence.band_width)} Hz wide"
         regions[SidebarRegion.THRESHOLD] = _threshold_hint(

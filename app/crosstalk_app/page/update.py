@@ -26,7 +26,7 @@ from ..views.densities import is_faint
 from ..views.evidence import zoom_to_time
 from ..work.analysis import Measurement
 from ..work.services import Services
-from ..work.tasks import Pending, Runner
+from ..work.tasks import Pending, Runner, Task
 from . import datasets_reading, headline, notices, sidebar
 from .layout import REGIONS, Region
 
@@ -199,9 +199,10 @@ class Updater:
             }
         analysis = context.analysis
         with suppress(CrosstalkError):
-            runner.set_background(
-                [analysis.in_sample, analysis.held_out, analysis.cleaning, analysis.cautions]
-            )
+            background: list[Task[Any]] = [analysis.cautions]
+            if not view.own_result:  # whose work needs the memory that a cleaning would take
+                background += [analysis.in_sample, analysis.held_out, analysis.cleaning]
+            runner.set_background(background)
         content, failure = attempt(lambda: view.draw(context))
         problem = Problem(failure, may_pass=isinstance(failure, notices.Passing))
         regions = {Region.VIEW: notices.problems([problem]) if failure else content}
@@ -212,6 +213,9 @@ class Updater:
         if (frequency := link[CLICKED]) is not None and not failure:
             regions[Region.CLICKED] = clicked(context, frequency)
         attempt(lambda: context.start_and_wait(analysis.cautions))
+        if view.own_result:
+            regions[Region.NOTICES] = notices.notices(resolved, context, "")
+            return regions | context.regions | sidebar.draw(context, cleans=False)
         # The view comes first, and is on the screen before more work competes for the processor.
         runner.starting &= request.poll and not runner.lacking
         in_sample, trouble = _measured(

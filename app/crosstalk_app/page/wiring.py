@@ -18,7 +18,7 @@ from ..paths import bundled_folder
 from ..views.registry import VIEWS
 from ..web.guards import refusal
 from ..work.services import Services
-from . import datasets, downloads, report, saved
+from . import actuator_upload, datasets, downloads, report, saved
 from .datasets_parts import DATASET
 from .layout import layout
 from .update import PageRequest, Updater
@@ -95,6 +95,7 @@ def attach(server: Flask, services: Services) -> Dash:
 
     datasets.register(app, services)
     downloads.install(server, services, updater.editor)
+    actuator_upload.install(server, services)
     report.install(server, services, updater.editor)
     saved.install(server, services, updater.editor, plotly_path)
     for view in VIEWS:

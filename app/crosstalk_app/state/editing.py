@@ -40,6 +40,8 @@ _DROPS = {
     "tab": ("y",),
     "find": ("page",),
     "exclude": ("listed",),
+    "actuator": ("actuator_file", "actuator_columns", "actuator_pair"),
+    "actuator_file": ("actuator", "actuator_columns", "actuator_pair"),
 }
 
 

@@ -36,6 +36,7 @@ class Field(Generic[T]):
     of_data: bool = True  # dropped when another data set is picked
     longest: int = 2000  # characters of one value
     names_channels: bool = False  # so it may give them in any case
+    local: bool = False  # a bad value stops only its own tab, which says so beside its control
 
     def read(self, texts: Sequence[str]) -> Any:
         if not self.many and len(set(texts)) > 1:

@@ -119,6 +119,7 @@ class Link:
     problems: tuple[Problem, ...] = ()
     unread: tuple[tuple[str, str], ...] = ()  # bad and unknown fields, kept as they were written
     omitted: tuple[str, ...] = ()  # fields whose default depends on data that did not open
+    mistakes: tuple[tuple[str, str], ...] = ()  # what is wrong with each bad `local` field
 
     def __getitem__(self, field: Field[T]) -> T:
         return self.view.get(field, field.default)
@@ -130,6 +131,7 @@ class Link:
     def unknown(self) -> list[str]:
         """Fields that this release has no use for. Unlike a problem, they stop nothing."""
         bad = {name for problem in self.problems for name in problem.fields}
+        bad |= dict(self.mistakes).keys()
         return list(dict.fromkeys(name for name, _ in self.unread if name not in bad))
 
     def query(self) -> Query:
@@ -153,8 +155,8 @@ def encode(query: Query) -> str:
 
 
 def read_link(query: Query, view_fields: Iterable[Field[Any]] = SHARED) -> Link:
-    """Never raises: a bad value leaves its default in place, and a `Problem`."""
-    problems, values = [], {}
+    """Never raises: a bad value leaves its default in place, and a `Problem` or a mistake."""
+    problems, mistakes, values = [], {}, {}
     if query.get("v", [str(VERSION)]) != [str(VERSION)]:
         problems.append(Problem(_version_problem(query["v"][0]), ("v",)))
     fields = [*SETTINGS.values(), *view_fields]
@@ -162,7 +164,10 @@ def read_link(query: Query, view_fields: Iterable[Field[Any]] = SHARED) -> Link:
         try:
             values[field] = field.read(query.get(field.name, []))
         except CrosstalkError as error:
-            problems.append(Problem(str(error), (field.name,)))
+            if field.local:
+                mistakes[field.name] = str(error)
+            else:
+                problems.append(Problem(str(error), (field.name,)))
             values[field] = field.default
     settings = Settings(**{name: values.pop(field) for name, field in SETTINGS.items()})
     if settings.threshold is not None and settings.false_alarm is not None:
@@ -174,8 +179,9 @@ def read_link(query: Query, view_fields: Iterable[Field[Any]] = SHARED) -> Link:
     if settings.model and settings.fit_span:
         problems.append(Problem("a saved model is not fitted again: give no fit span", ("fit",)))
     good = {"v", *(field.name for field in fields)} - {n for p in problems for n in p.fields}
+    good -= mistakes.keys()
     unread = [(name, text) for name, texts in query.items() if name not in good for text in texts]
-    return Link(settings, values, tuple(problems), tuple(unread))
+    return Link(settings, values, tuple(problems), tuple(unread), mistakes=tuple(mistakes.items()))
 
 
 def _version_problem(text: str) -> str:

@@ -1,30 +1,34 @@
 """A feed-forward design in words, the same on the page, in a report and in the command."""
 
-from __future__ import annotations
-
 import math
 
-import crosstalk
-from crosstalk import Comparison, Reduction
+from crosstalk import Caution, Comparison, FeedForward, Reduction, Root
 from crosstalk.typing import Span
 
+from ..state.times import span_text, utc_range
 from .reductions import change_text, factor_text, outcome_of
+from .summaries import seconds
 from .wording import format_number, ranges, sentence, signed
 
 ROOT_HEADINGS = ("Root", "Frequency [Hz]", "Q")
+ABOUT_THE_PLOTS = (
+    "The spectra are of the test. The measured points are what a filter should be: minus the "
+    "coupling, over the actuator and the delay."
+)
 
 # By judgement:
 _SAME_RANGE = 0.8  # of its octaves: a figure that covers less of the range names its own
 _NOTABLE_RISE_DB = 0.05  # less rounds to nothing
+_NOTABLE_LEAD_DB = 0.2  # of a filter over its bound, from which a reader would wonder
 
 
-def in_range(design: crosstalk.FeedForward, comparison: Comparison | None) -> Reduction | None:
+def in_range(design: FeedForward, comparison: Comparison | None) -> Reduction | None:
     """In the range to improve. None if the test is too short to resolve any of it."""
     outcome = outcome_of(comparison, design.frequencies)
     return outcome.whole if outcome else None
 
 
-def range_text(design: crosstalk.FeedForward) -> str:
+def range_text(design: FeedForward) -> str:
     """The range that the figures are of: the one to improve, as far as the test resolves it."""
     low, high = design.frequencies
     found = in_range(design, design.held_out())
@@ -46,7 +50,7 @@ def _change(found: Reduction) -> str:
     return f"the rms {rms} ({change_text(found.mean_db)} dB on average over log frequency)"
 
 
-def causal_sentence(design: crosstalk.FeedForward) -> str:
+def causal_sentence(design: FeedForward) -> str:
     """What the exported coefficients did, or that there are none."""
     if not design.witnesses:
         return f"There is no filter for {ranges([design.frequencies], 'Hz')}."
@@ -59,18 +63,18 @@ def causal_sentence(design: crosstalk.FeedForward) -> str:
     )
 
 
-def bound_sentence(design: crosstalk.FeedForward, offline: Comparison | None) -> str:
+def bound_sentence(design: FeedForward, offline: Comparison | None) -> str:
     """`offline` is `design.offline().held_out()`."""
     if (bound := in_range(design, offline)) is None:
         return "The offline cleaning, which is the bound, could not be measured on those data."
-    text = f"With the offline cleaning, which need not be causal and so is the bound, {_change(bound)}."
+    text = f"With the offline cleaning, which is the bound and not causal, {_change(bound)}."
     found = in_range(design, design.held_out())
-    if design.witnesses and found and round(found.mean_db, 1) < round(bound.mean_db, 1):
+    if design.witnesses and found and found.mean_db < bound.mean_db - _NOTABLE_LEAD_DB:
         text += " That is an estimate too, so a filter with few parameters can pass it."
     return text
 
 
-def rise_sentence(design: crosstalk.FeedForward) -> str:
+def rise_sentence(design: FeedForward) -> str:
     """The worst octave. It is empty if there is no filter."""
     if not design.witnesses:
         return ""
@@ -81,7 +85,7 @@ def rise_sentence(design: crosstalk.FeedForward) -> str:
     return f"The worst octave, {octave}, changed by {signed(rise.db)} dB."
 
 
-def verdict(design: crosstalk.FeedForward, offline: Comparison | None) -> list[str]:
+def verdict(design: FeedForward, offline: Comparison | None) -> list[str]:
     """The causal figure, the bound and the worst octave."""
     said = [causal_sentence(design), bound_sentence(design, offline), rise_sentence(design)]
     return [text for text in said if text]
@@ -91,7 +95,16 @@ def unused_sentence(name: str, reason: str) -> str:
     return sentence(f"{name} gets no filter: {reason}")
 
 
-def loading_sentence(design: crosstalk.FeedForward, name: str) -> str:
+def further_warnings(design: FeedForward) -> list[Caution]:
+    """Without those that only repeat why a witness got no filter."""
+    return [
+        it
+        for it in design.warnings
+        if not (it.channel in design.unused and it.kind in ("late", "skipped"))
+    ]
+
+
+def loading_sentence(design: FeedForward, name: str) -> str:
     """What someone who loads one witness's filter must know of it."""
     sections = len(design.sos[name])
     return (
@@ -100,7 +113,7 @@ def loading_sentence(design: crosstalk.FeedForward, name: str) -> str:
     )
 
 
-def loop_sentence(design: crosstalk.FeedForward) -> str:
+def loop_sentence(design: FeedForward) -> str:
     """What the design was told."""
     return (
         f"Range to improve: {ranges([design.frequencies], 'Hz')}. "
@@ -110,13 +123,29 @@ def loop_sentence(design: crosstalk.FeedForward) -> str:
     )
 
 
-def root_rows(roots: list[crosstalk.Root]) -> list[tuple[str, str, str]]:
+def times_sentence(design: FeedForward) -> str:
+    designed, tested = (last - first for first, last in (design.design_span, design.test_span))
+    return (
+        f"Designed on {seconds(designed)}, and tested on the next {seconds(tested)}: "
+        f"{utc_range(design.test_span, 0) or span_text(design.test_span)}."
+    )
+
+
+def terms(design: FeedForward) -> list[str]:
+    """What must be known before any filter is loaded."""
+    said = [design.CONVENTION, design.ASSUMPTIONS] if design.witnesses else []
+    if len(design.witnesses) > 1:
+        said.insert(1, "The filters were designed together, so load all of them.")
+    return said
+
+
+def root_rows(roots: list[Root], right: str = "right half-plane") -> list[tuple[str, str, str]]:
     """Under ROOT_HEADINGS. A complex pair is one row, and a real root has no Q."""
     return [
         (
             root.kind
             + ("" if root.q is None else " pair")
-            + (", right half-plane" if root.right_half_plane else ""),
+            + (f", {right}" if root.right_half_plane else ""),
             format_number(root.frequency, 5),
             "–" if root.q is None else format_number(root.q) if math.isfinite(root.q) else "∞",
         )

@@ -52,6 +52,7 @@ def dropdown(
     label: str,
     options: Callable[[ViewContext], list[Any]] | list[Any],
     placeholder: str = "…",
+    hint: Any = None,
 ) -> Control:
     """One of `options`, or several for a field with `many`."""
     binding = Binding(field.name, _place(), field.many, options)
@@ -65,7 +66,7 @@ def dropdown(
         searchable=callable(options),
     )
     group = html.Div(menu, className="menu", role="group", **_marked(field.name, label))
-    return Control(_labelled(label, group, None), (binding,))
+    return Control(_labelled(label, group, hint), (binding,))
 
 
 def segments(

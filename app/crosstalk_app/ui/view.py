@@ -11,6 +11,7 @@ from dash import Dash, html
 from plotly.io.json import to_json_plotly
 
 from crosstalk import Coherence, Comparison, CrosstalkError
+from crosstalk.typing import Span
 
 from ..data.catalog import Dataset
 from ..figures.parts import PALETTE, Figure, Viewport
@@ -21,6 +22,8 @@ from ..state.link import AXES, FREQUENCIES, SCALE, TIMES, Link
 from ..work.analysis import Analysis
 from ..work.services import Services
 from ..work.tasks import Runner
+
+OWN_HEADLINE = "headline-own"  # the region in which a tab with its own result gives its figures
 
 _SIDEBAR_PIXELS = 380  # with the plots' margins
 _COLUMNS = (300, 1600)
@@ -53,6 +56,7 @@ class ViewContext:
         self.defer, self.visit = runner.defer, runner.visit()
         self.dark, self.width = dark, width
         self.figures: dict[str, Figure] = {}  # assets/plots.js draws each in its holder
+        self.regions: dict[str, Any] = {}  # outside the view. They show even if it is not ready
 
     @cached_property
     def viewport(self) -> Viewport:
@@ -122,6 +126,17 @@ class Control:
     bindings: tuple[Binding, ...] = ()
 
 
+@dataclass(frozen=True)
+class OwnResult:
+    """What a saved result and a logbook say of a tab whose result is not the cleaning."""
+
+    span: Span
+    witnesses: list[str]
+    headline: list[str]
+    details: list[str]  # what a logbook needs beside the headline, since it lacks the tab's text
+    settings: list[str]
+
+
 @dataclass(frozen=True, eq=False)
 class View:
     """A tab. `draw` returns Dash children; Pending and CrosstalkError may pass through it."""
@@ -133,3 +148,6 @@ class View:
     controls: tuple[Control, ...] = ()  # its toolbar
     actions: Mapping[str, Action] = field(default_factory=dict)  # edits that need the data set
     register: Callable[[Dash, Services], None] | None = None  # callbacks and routes of its own
+    regions: tuple[str, ...] = ()  # the ids in its toolbar that it fills, in `ViewContext.regions`
+    # With this, the page cleans nothing for the tab, which fills OWN_HEADLINE instead.
+    own_result: Callable[[ViewContext], OwnResult] | None = None

@@ -14,6 +14,7 @@ from ..text.wording import count, sentence
 from ..ui import controls
 from ..ui.view import ViewContext
 from .evidence import diagnosis_of, where, zoom_to
+from .filters import design_for
 
 _OPEN = 3
 
@@ -70,7 +71,13 @@ def _row(context: ViewContext, finding: Finding) -> Any:
     )
     changes = zoom_to(span) | {"path": finding.witness, CLICKED.name: None}
     style = {"--colour": context.viewport.colour(finding.witness)}
-    return controls.button(children, changes, "finding", style=style)
+    design = controls.button(
+        "Design a filter",
+        design_for(finding.witness, span),
+        "link finding-filter",
+        title=f"A feed-forward filter from {finding.witness}, for this range",
+    )
+    return html.Div([controls.button(children, changes, "finding", style=style), design])
 
 
 def _hint(text: str) -> html.P:

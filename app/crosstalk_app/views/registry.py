@@ -1,10 +1,11 @@
 """The tabs, in their order. A view is one module with a `VIEW`: see `ui.view.View`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from ..state.fields import Field, choice
-from ..state.link import SHARED, Link
+from ..state.link import AXES, SHARED, Link
 from ..ui.view import View, ViewContext
 from . import (
     budget,
@@ -12,6 +13,7 @@ from . import (
     check,
     coherence,
     couplings,
+    filters,
     long_span,
     over_time,
     overview,
@@ -22,7 +24,14 @@ from . import (
     spectra,
 )
 
-MAIN: tuple[View, ...] = (overview.VIEW, coherence.VIEW, couplings.VIEW, spectra.VIEW, series.VIEW)
+MAIN: tuple[View, ...] = (
+    overview.VIEW,
+    coherence.VIEW,
+    couplings.VIEW,
+    spectra.VIEW,
+    series.VIEW,
+    filters.VIEW,
+)
 
 # The other tabs are in menus, where each says what it answers.
 MENUS: dict[str, dict[View, str]] = {
@@ -49,7 +58,18 @@ AT_FREQUENCY: tuple[Callable[[ViewContext, float], Any], ...] = (scan.channels_a
 
 TAB = Field("tab", "overview", choice([view.name for view in VIEWS]), always=True, of_data=False)
 FIELDS = tuple(dict.fromkeys([TAB, *SHARED, *(field for view in VIEWS for field in view.fields)]))
+
+
+def _show_code(link: Link, dataset: Any, _: Any) -> Link:
+    """The code that repeats what the open tab shows: its design, or else the cleaning."""
+    changes: dict[Field[Any], Any] = {TAB: share.VIEW.name, share.PART: "code", AXES: ()}
+    if view_of(link) is filters.VIEW:
+        changes = {filters.CODE: True}
+    return replace(link, view={**link.view, **changes})
+
+
 ACTIONS = {name: action for view in VIEWS for name, action in view.actions.items()}
+ACTIONS["show_code"] = _show_code
 
 
 def view_of(link: Link) -> View:

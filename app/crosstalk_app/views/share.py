@@ -13,6 +13,7 @@ from ..figures.compare import PIN_COLOURS, compare_figure
 from ..state.fields import Field, choice, whole_number
 from ..state.link import FREQUENCIES, SETTINGS, Link
 from ..ui import controls
+from ..ui.code import code_blocks
 from ..ui.saving import saved_on, saved_results
 from ..ui.view import Control, View, ViewContext
 from ..work import reproduce
@@ -121,36 +122,13 @@ def _code(context: ViewContext) -> Any:
     commands = (
         it(analysis, frequencies) for it in (reproduce.clean_command, reproduce.scan_command)
     )
-    texts = {
-        "Python": reproduce.python(analysis, frequencies),
-        "Command line": "\n\n".join(commands),
-    }
-    blocks = []
-    for title, text in texts.items():
-        key = title.split()[0].lower()
-        mark: dict[str, Any] = {"data-copy-text": f"code-{key}"}
-        heading = [html.H2(title), html.Button("Copy", className="link", **mark)]
-        code = html.Pre(text, id=f"code-{key}", tabIndex=0)
-        blocks.append(html.Section([html.Div(heading, className="row"), code]))
     about = (
         "Both give the cleaned series, the reduction and the scan's ranking that the page shows."
     )
     if context.settings.model:
         about += f" Export the model first, as {reproduce.MODEL}."
-    return [html.Div(blocks, className="code"), controls.note(about, *_where_to_run(context))]
-
-
-def _where_to_run(context: ViewContext) -> list[Any]:
-    dataset = context.dataset
-    if dataset.span:
-        return []
-    top = dataset.files[0].partition("/")[0]
-    held = "the files that were uploaded" if dataset.id.startswith("upload") else top
-    said: list[Any] = [f" Run them in the folder that holds {held}. "]
-    if dataset.simulated:
-        address = f"{context.services.config.prefix}samples/{dataset.id}"
-        said.append(html.A("Download this sample", href=address, download="", className="link"))
-    return said
+    python = reproduce.python(analysis, frequencies)
+    return code_blocks(context, python, "\n\n".join(commands), about)
 
 
 def _pin_control() -> Control:

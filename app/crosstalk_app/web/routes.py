@@ -42,6 +42,11 @@ def install(app: Flask, services: Services) -> None:
         return redirect(live_address(prefix, services.addresses.shortened(query)) + kept)
 
 
+def status_of(refusal: CrosstalkError) -> int:
+    """Of the reply to an upload."""
+    return _STATUS.get(type(refusal), 422)
+
+
 def live_address(prefix: str, query: str) -> str:
     return f"{prefix}?{quote(query, safe='%&=+,:;/@*~!$()')}"
 
@@ -54,7 +59,7 @@ def _upload_routes(services: Services) -> Blueprint:
     def refuse(error: CrosstalkError) -> Any:
         abandon((request.view_args or {}).get("ticket", ""))
         log_event("upload refused", error=error)
-        return {"error": without_paths(str(error))}, _STATUS.get(type(error), 422)
+        return {"error": without_paths(str(error))}, status_of(error)
 
     @routes.post("")
     def announce() -> Any:

@@ -16,17 +16,21 @@ OUTPUT, MODEL = "cleaned.h5", "model.npz"
 _WIDTH = 88
 
 
-def python(analysis: Analysis, frequencies: Span | None) -> str:
+def reading(analysis: Analysis) -> list[str]:
+    """The lines of Python that give `channels`."""
     settings, dataset = analysis.settings, analysis.dataset
     answers = asdict(ReadOptions.from_strings(dataset.answers))
     given = {option: value for option, value in answers.items() if value is not None}
     given |= {"span": dataset.span, "channels": list(dataset.globs)} if dataset.span else {}
-    band = _band(analysis, frequencies)
-    lines = ["import crosstalk", "", _call("channels = crosstalk.read", dataset.files, given)]
-    lines += [
-        _call("channels = crosstalk.retime", [_Code("channels"), it.channels], it.keywords)
+    lines = ["import crosstalk", "", call("channels = crosstalk.read", dataset.files, given)]
+    return lines + [
+        call("channels = crosstalk.retime", [Code("channels"), it.channels], it.keywords)
         for it in settings.retimings
     ]
+
+
+def python(analysis: Analysis, frequencies: Span | None) -> str:
+    settings, band, lines = analysis.settings, _band(analysis, frequencies), reading(analysis)
     selection = {"span": analysis.fit_span, "gates": analysis.gates, "gating": settings.gating}
     selection = {name: value for name, value in selection.items() if value not in (None, [], True)}
     options = {
@@ -34,24 +38,24 @@ def python(analysis: Analysis, frequencies: Span | None) -> str:
         for name in ("method", "bins", "threshold", "false_alarm", "taper")
         if name in ("method", "bins") or getattr(settings, name) != getattr(Settings, name)
     }
-    arguments = [_Code("channels"), settings.target, *_witnesses(analysis)]
+    arguments = [Code("channels"), settings.target, *_witnesses(analysis)]
     if settings.model:
-        lines.append(_call("model = crosstalk.Model.load", [MODEL], {}))
+        lines.append(call("model = crosstalk.Model.load", [MODEL], {}))
     else:
-        call = "model = crosstalk.fit" if analysis.applies else "result = crosstalk.clean"
-        lines.append(_call(call, arguments, options | selection))
+        start = "model = crosstalk.fit" if analysis.applies else "result = crosstalk.clean"
+        lines.append(call(start, arguments, options | selection))
     ends = ", ".join(map(repr, band or ()))
     figures = f"print(held_out.over_time({ends}).typical_factor, held_out.reduction({ends}))"
     if analysis.applies:
         where = {name: it for name in ("span", "gates") if (it := getattr(analysis, name))}
-        lines.append(_call("result = model.clean", arguments[:1], where))
+        lines.append(call("result = model.clean", arguments[:1], where))
         lines += ["cleaned = result.cleaned", "if held_out := result.held_out():"]
         lines.append(f"    {figures}")
     else:
         lines += ["cleaned = result.cleaned", "held_out = result.held_out()", figures]
     ranking = {"exclude": list(settings.excluded), "frequencies": band}
     ranking = {name: value for name, value in ranking.items() if value}
-    lines += ["", _call("scan = crosstalk.scan", arguments[:2], ranking | selection)]
+    lines += ["", call("scan = crosstalk.scan", arguments[:2], ranking | selection)]
     return "\n".join([*lines, "print(scan.ranking[:10])"])
 
 
@@ -59,18 +63,18 @@ def clean_command(analysis: Analysis, frequencies: Span | None) -> str:
     settings = analysis.settings
     flags = settings.flags(analysis.target)
     if settings.model:
-        flags = ["--model", MODEL, *settings.retime_flags, *_pairs("--span", [analysis.span])]
-        flags += _pairs("--gate", analysis.gates)
-    flags += _pairs("--band", [_band(analysis, frequencies)])
-    return _command("clean", analysis, [*flags, "-o", OUTPUT])
+        flags = ["--model", MODEL, *settings.retime_flags, *pairs("--span", [analysis.span])]
+        flags += pairs("--gate", analysis.gates)
+    flags += pairs("--band", [_band(analysis, frequencies)])
+    return command_line("clean", analysis, [*flags, "-o", OUTPUT])
 
 
 def scan_command(analysis: Analysis, frequencies: Span | None) -> str:
     settings = analysis.settings
     flags = [f"--target={settings.target}", *(f"--exclude={it}" for it in settings.excluded)]
-    flags += settings.retime_flags + _pairs("--range", [_band(analysis, frequencies)])
-    flags += _pairs("--span", [analysis.fit_span]) + _pairs("--gate", analysis.gates)
-    return _command("scan", analysis, flags if settings.gating else [*flags, "--no-gating"])
+    flags += settings.retime_flags + pairs("--range", [_band(analysis, frequencies)])
+    flags += pairs("--span", [analysis.fit_span]) + pairs("--gate", analysis.gates)
+    return command_line("scan", analysis, flags if settings.gating else [*flags, "--no-gating"])
 
 
 def _band(analysis: Analysis, frequencies: Span | None) -> Span | None:
@@ -87,12 +91,12 @@ def _witnesses(analysis: Analysis) -> list[Any]:
     return [] if settings.witnesses == (EVERY_CHANNEL,) else [list(settings.witnesses)]
 
 
-class _Code(str):
+class Code(str):
     def __repr__(self) -> str:
         return str(self)
 
 
-def _call(start: str, arguments: Any, keywords: dict[str, Any]) -> str:
+def call(start: str, arguments: Any, keywords: dict[str, Any]) -> str:
     items = [*map(repr, arguments), *(f"{name}={value!r}" for name, value in keywords.items())]
     line = f"{start}({', '.join(items)})"
     if len(line) <= _WIDTH:
@@ -100,17 +104,17 @@ def _call(start: str, arguments: Any, keywords: dict[str, Any]) -> str:
     return "\n".join([f"{start}(", *(f"    {item}," for item in items), ")"])
 
 
-def _pairs(name: str, spans: Any) -> list[str]:
+def pairs(name: str, spans: Any) -> list[str]:
     return [word for span in spans if span for word in (name, *map(repr, span))]
 
 
-def _command(name: str, analysis: Analysis, flags: list[str]) -> str:
+def command_line(name: str, analysis: Analysis, flags: list[str]) -> str:
     dataset = analysis.dataset
     files = [f"./{path}" if path.startswith("-") else path for path in dataset.files]
     answers = [f"{ReadOptions.flag(option)}={value}" for option, value in dataset.answers.items()]
     answers += [f"--channels={glob}" for glob in dataset.globs]
     if dataset.span and "--span" not in flags:
-        answers += _pairs("--span", [dataset.span])
+        answers += pairs("--span", [dataset.span])
     lines = [f"crosstalk {name}"]
     for number, word in enumerate(map(shlex.quote, [*files, *answers, *flags])):
         is_value = number >= len(files) and not word.lstrip("'").startswith(("--", "-o"))
