@@ -9,11 +9,11 @@ from typing import Any, NoReturn
 
 from crosstalk import CrosstalkError, __version__
 
-from . import clean, info, scan, serve
+from . import clean, feedforward, info, scan, serve
 from .interrupts import CtrlC
 from .terminal import tolerate_any_text
 
-_COMMANDS = {"serve": serve, "info": info, "clean": clean, "scan": scan}
+_COMMANDS = {"serve": serve, "info": info, "clean": clean, "scan": scan, "feedforward": feedforward}
 _BAD_INPUT, _BAD_USAGE, _PIPE_CLOSED = 1, 2, 141
 # No flag begins so. By itself argparse knows -5 and -0.5, and takes -5e-05 or -inf for a flag.
 _NEGATIVE_NUMBER = re.compile(r"-(\.?\d|(inf|infinity|nan)$)", re.IGNORECASE)

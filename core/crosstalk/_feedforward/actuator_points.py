@@ -54,7 +54,7 @@ def tidied(points: Points) -> Points:
         warnings += _low_coherence(f, points.coherence[order])
     firsts = np.flatnonzero(np.r_[True, np.diff(f) > _SAME * f[1:]])
     counts = np.diff(firsts, append=len(f))
-    means: Complexes = np.add.reduceat(response, firsts) / counts
+    means = np.asarray(np.add.reduceat(response, firsts) / counts, complex)
     apart = abs(response - means.repeat(counts)) > _DISAGREEMENT / 2 * abs(response)
     if 2 * np.count_nonzero(apart) > len(f):
         raise refusal(
