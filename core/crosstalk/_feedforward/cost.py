@@ -14,10 +14,9 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage, special
 
-from .._base.types import Complexes, Floats, Integers, Span
-from .._dsp.band import log_widths
+from .._base.types import Complexes, Flags, Floats, Integers, Span
 from .loop import Loop
-from .measuring import Measurement
+from .measuring import CellSpectra
 from .sums import CrossSums
 
 # Tuned on simulated plants, so that no octave rises by 0.5 dB on fresh data:
@@ -28,12 +27,17 @@ _DOUBT = 1.0  # standard errors by which a rise outside the range is taken as la
 
 # By judgement:
 _TEMPERED = 64  # independent bins: below about so many, bins count alike and not by log frequency
+_SKIRT = 0.2  # in ln frequency, or as a share of a narrower range
 _PHASE_DOUBT = 0.5  # rad for each octave past the end of an actuator's table
+_GAIN_DOUBT, _FARTHEST = 2.0, 4  # in power for each octave, up to so many: it may hide a resonance
 _UNSEEN_GAIN = 3.0  # past the data, a filter may pass this many times the target's last power
 _UNSEEN_CELLS = 16
 _EDGE = (0.4, 0.8)  # of the top frequency: where that power is read, under any anti-aliasing
 _FINEST = 1e-12  # of the power before: a smaller residual is rounding
 _LOWEST_POLE = 2.0  # times the lowest frequency that was measured
+_NARROWEST_POLE = 4  # bins between a resonance's half-power points
+_INCOHERENT = 0.3  # of the target's power: an offline cleaning leaves more than this
+_DULL = 2.0  # the Q allowed there, outside the range. It is enough for a sixth-order Butterworth
 _FASTEST_POLE = 20.0  # in rad/s, over the rate. Its image in z lies at -0.8
 
 
@@ -148,30 +152,36 @@ def _excess(level: Floats) -> Floats:
     return _SOFTNESS * np.logaddexp(0, (level - _ALLOWED) / _SOFTNESS)
 
 
-def cost_of(data: Measurement, sums: CrossSums, share: float, loop: Loop, band: Span) -> Cost:
+def cost_of(data: CellSpectra, sums: CrossSums, share: float, loop: Loop, band: Span) -> Cost:
     """Of `sums`, which come from this share of the measured time."""
     edges, counts = data.group_edges, np.diff(data.starts, append=len(data.independent))
     before = np.add.reduceat(sums.power, data.starts) + 1e-300
     independent = share * np.add.reduceat(data.independent, data.starts)
     lift = _TEMPERED * (edges[1] - edges[0]) * share / independent[0]
-    weight = log_widths(edges + lift, (band[0] + lift, band[1] + lift))
+    weight = _weights(np.log(edges + lift), np.log(np.add(band, lift)))
+    inside = (edges[1:] > band[0]) & (edges[:-1] < band[1])
     # A group that holds most of its octave's power decides whether that octave rises.
     places = np.log2(edges[:-1] * edges[1:]) / 2
     octave = (np.abs(places[:, None] - places) <= 0.5) @ before
     stiffness = _STIFFNESS * np.maximum(np.diff(np.log(edges)).clip(max=0.7), 0.7 * before / octave)
 
+    # Data that were resampled from a faster loop are aliased at their top, and mislead there.
+    aliased = (edges[-1] < 0.49 * loop.rate) & (edges[1:] > _EDGE[1] * edges[-1]) & ~inside
+    stiffness[aliased], weight[aliased] = 0, 0
+
     # A chance coherence of 1 / sqrt(N) could hide the noise that a filter adds.
     left = np.minimum(data.noise / (np.add.reduceat(data.whole.power, data.starts) + 1e-300), 1)
-    doubt = np.where(weight > 0, 0, _DOUBT * np.sqrt(2 * left / (_ALLOWED * independent)))
-    mutual = sums.mutual * np.repeat(1 + doubt, counts)[:, None, None]
+    doubt = np.where(inside, 0, _DOUBT * np.sqrt(2 * left / (_ALLOWED * independent)))
     first, last = loop.actuator.known
     past = np.log2(np.maximum(first / data.middles, data.middles / last).clip(1))
+    margin = (1 + np.repeat(doubt, counts)) * _GAIN_DOUBT ** past.clip(max=_FARTHEST)
+    mutual = sums.mutual * margin[:, None, None]
     cross = sums.cross * np.exp(-((_PHASE_DOUBT * past) ** 2) / 2)[:, None]
 
     frequencies, unseen = _unseen(data, loop)
-    count = len(frequencies)
+    count, idle = len(frequencies), aliased | (weight == 0) & (left > _INCOHERENT)
     return Cost(
-        s=1j * loop.warped(np.concatenate([sums.centres(data.middles), frequencies]).T.copy()),
+        s=loop.s(np.concatenate([data.centres, frequencies]).T.copy()),
         mutual=np.concatenate([mutual, unseen]).transpose(1, 2, 0).copy(),
         cross=np.pad(cross, ((0, count), (0, 0))).T.copy(),
         power=np.append(sums.power, np.ones(count)),
@@ -180,11 +190,18 @@ def cost_of(data: Measurement, sums: CrossSums, share: float, loop: Loop, band: 
         weight=np.pad(weight / weight.sum(), (0, count)),
         stiffness=np.append(stiffness, np.full(count, _STIFFNESS / _UNSEEN_CELLS)),
         independent=np.append(independent, np.ones(count)),
-        limits=_limits(data, loop),
+        limits=_limits(data, loop, np.repeat(idle, counts)),
     )
 
 
-def _unseen(data: Measurement, loop: Loop) -> tuple[Floats, Complexes]:
+def _weights(edges: Floats, band: Floats) -> Floats:
+    """Even in the range, with a skirt on each side. A sharp edge would attract sharp poles."""
+    skirt = min(_SKIRT, _SKIRT * (band[1] - band[0]))
+    beyond = (edges - edges.clip(*band)).clip(-skirt, skirt) / skirt
+    return np.diff(edges.clip(*band) + skirt * (beyond + np.sin(np.pi * beyond) / np.pi) / 2)
+
+
+def _unseen(data: CellSpectra, loop: Loop) -> tuple[Floats, Complexes]:
     """Cells between the top of the data and half the real-time rate, where only gain is known.
 
     There the witnesses are taken to stay as loud, beside the target, as they were last seen.
@@ -198,18 +215,23 @@ def _unseen(data: Measurement, loop: Loop) -> tuple[Floats, Complexes]:
         members = data.tops == top
         level = whole.mutual[edge] / (whole.power[edge] * path + 1e-300)[:, None, None]
         level = level.mean(axis=0) * np.outer(members, members) * _ALLOWED / _UNSEEN_GAIN
-        above = np.geomspace(top, 0.49 * loop.rate, _UNSEEN_CELLS)
+        above = np.geomspace(_EDGE[1] * top, 0.49 * loop.rate, _UNSEEN_CELLS)
         frequencies.append(np.repeat(above[:, None], count, axis=1))
         mutual.append(level * np.abs(loop.response(above))[:, None, None] ** 2)
     return np.concatenate(frequencies), np.concatenate(mutual)
 
 
-def _limits(data: Measurement, loop: Loop) -> PoleLimits:
+def _limits(data: CellSpectra, loop: Loop, idle: Flags) -> PoleLimits:
+    """In `idle` cells there is nothing to cancel, and a resonance could only trace the noise."""
     edges = loop.warped(data.edges.clip(max=0.499 * loop.rate))
     places = np.log(edges[:-1] * edges[1:]) / 2
     widths = ndimage.minimum_filter1d(np.diff(np.log(edges)), 3, mode="nearest").clip(1e-9)
-    # Past the data nothing would see a resonance.
-    seen = data.middles < data.tops.max()
-    sharpest = np.append(np.minimum(0.5 / widths, loop.max_q)[seen].clip(1), 1)
-    places = np.append(places[seen], places[seen][-1] + 0.1)
-    return PoleLimits(_LOWEST_POLE * edges[0], _FASTEST_POLE * loop.rate, places, np.log(sharpest))
+    sharpest = np.minimum(0.5 / widths, data.middles / (_NARROWEST_POLE * data.step))
+    sharpest[idle] = _DULL
+    # Where the data or the actuator are unknown, nothing would show what a resonance does.
+    first, last = loop.actuator.known
+    sharpest[(data.middles < first) | (data.middles > min(last, data.tops.max()))] = 1
+    if data.edges[-1] < 0.49 * loop.rate:
+        places, sharpest = np.append(places, np.log(edges[-1])), np.append(sharpest, 1)
+    sharpest = np.log(sharpest.clip(1, loop.max_q))
+    return PoleLimits(_LOWEST_POLE * edges[0], _FASTEST_POLE * loop.rate, places, sharpest)

@@ -14,11 +14,12 @@ from .._data.channel import Channel
 from .._data.selection import resolved_gates, select, witness_names
 from .._dsp.band import checked_range
 from .._dsp.comparison import Comparison, compare
+from .explaining import OF_FILTERS
 from .fitting import Fitted, fit_filters
 from .judging import failure, range_cautions, rise_cautions, unseen_cautions, worst_rise
 from .loop import MOST_SECTIONS, Loop
 from .result import FeedForward
-from .split import Split
+from .split import TimeSplit
 
 
 def feedforward(
@@ -98,7 +99,7 @@ def feedforward(
     with stage(0, 0.1):
         selection = select(channel_set, info.name, names, span, MARGIN)
     with threads_for(selection.sample_count):
-        split = Split.of(selection, stretches)
+        split = TimeSplit.of(selection, stretches)
         band = loop.usable_range(asked, split.band)
         with stage(0.1, 0.9):
             fitted = _fitted(split, loop, band, gating)
@@ -108,7 +109,7 @@ def feedforward(
     return FeedForward(split, loop, band, fitted, after, comparison, gating=gating)
 
 
-def _fitted(split: Split, loop: Loop, band: Span, gating: bool) -> Fitted:
+def _fitted(split: TimeSplit, loop: Loop, band: Span, gating: bool) -> Fitted:
     with stage(0, 0.1):
         spectra = split.spectra()
     with stage(0.1, 1):
@@ -119,7 +120,7 @@ def _fitted(split: Split, loop: Loop, band: Span, gating: bool) -> Fitted:
     return fitted
 
 
-def _tested(split: Split, loop: Loop, band: Span, fitted: Fitted) -> tuple[Channel, Comparison]:
+def _tested(split: TimeSplit, loop: Loop, band: Span, fitted: Fitted) -> tuple[Channel, Comparison]:
     """The target with the filters in the loop. If they fail that test, they are taken away."""
     sections = {name: it.sections() for name, it in fitted.filters.items()}
     before, after = split.tested(sections, loop)
@@ -127,7 +128,7 @@ def _tested(split: Split, loop: Loop, band: Span, fitted: Fitted) -> tuple[Chann
     if sections and (failed := failure(comparison, band)):
         fitted.unused |= dict.fromkeys(sections, "its filter did not help in the test")
         fitted.filters.clear()
-        fitted.cautions.insert(0, failed)
+        fitted.cautions[:] = [failed, *(it for it in fitted.cautions if it.kind not in OF_FILTERS)]
         return _tested(split, loop, band, fitted)
     fitted.cautions[:0] = rise_cautions(worst_rise(comparison))
     fitted.cautions += unseen_cautions(split.selection, sections, loop, split.band)

@@ -13,7 +13,7 @@ _HARMLESS = 2e-4  # of the cost, by judgement: 0.001 dB
 
 
 def factored(fractions: Fractions, cost: Cost, rate: float) -> Zpk:
-    """`cost` is that of this filter alone. Zeros go to 0 Hz or to infinity if that costs nothing."""
+    """`cost` is that of this filter alone. Zeros go to 0 Hz or to infinity if that is free."""
     s, wanted = cost.s[0], fractions.at(cost.s[0])
     weight = cost.own[0] * cost.near(wanted[None], CAUTION).metric
     poles = with_conjugates(fractions.poles.roots)

@@ -1,31 +1,33 @@
-"""Design the filters on the design's time, and say why a witness gets none."""
+"""Design the filters, from the spectra of the design's time."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from .._base.progress import report, stage
-from .._base.threads import in_parallel, threads_for
+from .._base.threads import in_parallel
 from .._base.types import Span
-from .._base.wording import duration
 from .._coherence.cautions import Caution
 from .._coherence.spectra import Spectra
 from .._estimators.adaptive.survey import Survey, survey
 from .cost import Cost, cost_of
+from .explaining import Reasons
 from .factoring import factored
 from .loop import Loop
-from .measuring import CHECKED, Measurement, measure
-from .orders import Choice, OrderSearch, polished
+from .measuring import CHECKED, CellSpectra, Parts
+from .orders import FilterSet, OrderSearch, polished
+from .rational import Fractions
 from .timing import InRange
 from .wanted import Wanted, wanted_of
-from .zpk import Zpk
+from .zpk import Zpk, sections_response
 
 # By judgement:
 MOST_WITNESSES = 16  # in one design: the work grows as the square of their number
-_NOTABLE = 0.23  # of the cost, which is 1 dB: what a filter must leave undone to be warned of
-_FAINT = 0.01  # and 0.04 dB: less than this is not worth a filter
-_TRADE = 0.115  # and 0.5 dB, the most that an octave may rise: what a late witness must gain
-_AT_THE_CAP = 0.98
+_TRADE = 0.115  # of the cost, which is 0.5 dB: what a late witness must gain
+_MOST_TURNS = 3  # of measuring and searching
+_SMEARED = 0.01  # of the range
 
 
 @dataclass
@@ -44,22 +46,53 @@ def fit_filters(spectra: Spectra, loop: Loop, band: Span, *, gating: bool) -> Fi
     names, unused = _candidates(spectra, found, in_range)
     if not names:
         return Fitted(unused=unused)
-    data = measure(spectra, found, names, loop)
-    whole = cost_of(data, data.whole, 1.0, loop, band)
-    with stage(0.6, 1), threads_for(0):
-        fitted = cost_of(data, data.fitted, 1 - CHECKED, loop, band)
-        checked = cost_of(data, data.checked, CHECKED, loop, band)
-        choice = polished(whole, OrderSearch(fitted, checked, 2 * loop.max_sections).run())
-        choice = _without_trades(whole, choice, names, in_range)
+    with stage(0.6, 1):
+        data, whole, choice = _searched(Parts(spectra, found, names, loop), loop, band)
+    choice = _without_trades(whole, choice, names, in_range)
     used = sorted(choice.filters, key=lambda j: -_worth(whole, choice, j))
-    done = Fitted(
-        {names[j]: factored(choice.filters[j], whole.freeing([j], choice.h), loop.rate) for j in used},
-        unused,
+    filters = _factored(whole, choice, loop)
+    reasons = Reasons(names, whole, choice, filters, in_range)
+    return Fitted(
+        {names[j]: filters[j] for j in used},
+        unused | {name: reasons.unused(j) for j, name in enumerate(names) if j not in filters},
         {name: wanted_of(data, j, used) for j, name in enumerate(names)},
+        list(reasons.cautions()),
     )
-    for j in range(len(names)):
-        _explain(done, data, j, whole, choice, in_range)
-    return done
+
+
+def _searched(parts: Parts, loop: Loop, band: Span) -> tuple[CellSpectra, Cost, FilterSet]:
+    """Where the filters remove very much, the data are measured again around them."""
+    coarse, fine = parts.coarse, parts.fine
+    filters: Mapping[int, Fractions] = {}
+    for turn in range(_MOST_TURNS):
+        fitted = cost_of(coarse, coarse.fitted, 1 - CHECKED, loop, band)
+        checked = cost_of(fine, fine.checked, CHECKED, loop, band)
+        whole = replace(cost_of(fine, fine.whole, 1, loop, band), limits=fitted.limits)
+        with stage(1 - 0.5**turn, 1 - 0.5 ** (turn + 1)):
+            found = OrderSearch(fitted, checked, 2 * loop.max_sections).run(filters)
+        if turn + 1 == _MOST_TURNS or _smeared(coarse, fitted, found, filters, loop) < _SMEARED:
+            break
+        filters, factors = found.filters, _factored(fitted, found, loop).items()
+        exact = {j: partial(sections_response, it.sections(), rate=loop.rate) for j, it in factors}
+        coarse, fine = (parts.around(it, exact) for it in (parts.coarse, parts.fine))
+    return coarse, whole, polished(whole, found)
+
+
+def _smeared(
+    data: CellSpectra, cost: Cost, choice: FilterSet, last: Mapping[int, Fractions], loop: Loop
+) -> float:
+    """The share of the range whose residual is mostly the filters' change across each cell."""
+    s, smear = loop.s(data.edges), np.zeros(len(cost.power))
+    for j, now in choice.filters.items():
+        change = np.diff(now.at(s) - (last[j].at(s) if j in last else 0))
+        smear[: len(change)] += np.abs(change) ** 2 / 12 * cost.own[j, : len(change)]
+    return float(cost.weight @ (cost.grouped(smear) > cost.after(choice.h) / 2))
+
+
+def _factored(cost: Cost, choice: FilterSet, loop: Loop) -> dict[int, Zpk]:
+    return {
+        j: factored(it, cost.freeing([j], choice.h), loop.rate) for j, it in choice.filters.items()
+    }
 
 
 def _candidates(
@@ -72,56 +105,28 @@ def _candidates(
     unused = {n: "it shows no coherence with the target" for n in spectra.names if n not in names}
     if len(names) > MOST_WITNESSES:
         strengths = in_parallel(lambda j: in_range.strength(ys[j]), live)
-        names = list(dict.fromkeys(regressors[live[k]].witness for k in np.argsort(strengths)[::-1]))
-        reason = f"it is not among the {MOST_WITNESSES} witnesses that are most coherent in the range"
+        names = list(
+            dict.fromkeys(regressors[live[k]].witness for k in np.argsort(strengths)[::-1])
+        )
+        reason = (
+            f"it is not among the {MOST_WITNESSES} witnesses that are most coherent in the range"
+        )
         unused |= dict.fromkeys(names[MOST_WITNESSES:], reason)
     return names[:MOST_WITNESSES], unused
 
 
-def _worth(cost: Cost, choice: Choice, witness: int) -> float:
+def _worth(cost: Cost, choice: FilterSet, witness: int) -> float:
     """What a witness's filter takes off the cost, beside the others."""
-    return float(cost.gain(cost.after(choice.without(witness, cost).h)) - cost.gain(cost.after(choice.h)))
+    return float(
+        cost.gain(cost.after(choice.without(witness, cost).h)) - cost.gain(cost.after(choice.h))
+    )
 
 
-def _without_trades(cost: Cost, choice: Choice, names: list[str], in_range: InRange) -> Choice:
+def _without_trades(
+    cost: Cost, choice: FilterSet, names: list[str], in_range: InRange
+) -> FilterSet:
     """A late witness can always buy a little in one place with a rise in another."""
     for j in list(choice.filters):
         if _worth(cost, choice, j) < _TRADE and (lead := in_range.lead(names[j])) and lead.is_late:
             choice = polished(cost, choice.without(j, cost))
     return choice
-
-
-def _explain(
-    done: Fitted, data: Measurement, j: int, cost: Cost, choice: Choice, in_range: InRange
-) -> None:
-    """Say what keeps a witness from removing all that it sees."""
-    name, loop = data.names[j], in_range.loop
-    zpk = done.filters.get(name)
-    undone = cost.undone(choice.h, j)
-    if zpk and undone < _NOTABLE:
-        return
-    lead = in_range.lead(name)
-    # A long delay leaves no coherence within a cell, so `undone` says nothing of it.
-    if lead and lead.is_late and (undone > _FAINT or not choice.filters):
-        late = f"comes about {duration(float(f'{-lead.seconds:.2g}'))} too late for a causal filter"
-        late += "" if loop.actuator.is_unity and not loop.delay else ", counting the loop"
-        outcome = "Only what can be foreseen is removed." if zpk else "It gets no filter."
-        done.cautions.append(Caution("late", name, f"{name} {late}. {outcome}"))
-        reason = f"it {late}"
-    elif undone > _FAINT or (lead and not choice.filters):
-        reason = "no causal filter within the caps did better than none, on data that it had not seen"
-    elif lead:
-        reason = "it adds nothing to the other witnesses in the range"
-    else:
-        reason = "it shows too little coherence with the target in the range"
-    if not zpk:
-        done.unused[name] = reason
-        return
-    sharpest = max((it.q or 0 for it in zpk.roots() if it.kind == "pole"), default=0)
-    caps = {
-        "sections": len(zpk.sections()) == loop.max_sections,
-        "Q": sharpest > _AT_THE_CAP * loop.max_q,
-    }
-    if reached := " and ".join(cap for cap, met in caps.items() if met):
-        text = f"The filter for {name} has reached the cap on {reached}, and leaves coherent noise."
-        done.cautions.append(Caution("capped", name, text))

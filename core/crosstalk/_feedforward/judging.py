@@ -16,6 +16,8 @@ from .loop import Loop
 from .zpk import sections_response
 
 MOST_RISE_DB = 0.5  # in an octave: the project's goal, past which the user is warned
+_DB, _ERRORS = 10 / math.log(10), 3
+_INDEPENDENT = 0.8  # of the bins. Derived from the overlap of a comparison's stretches
 _LOUD_OFFSET = 10.0  # times the target's rms, by judgement
 
 
@@ -29,24 +31,32 @@ class Rise:
         In Hz.
     db : float
         ``10 log10(power after / power before)``.
+    error : float
+        Three standard errors of that, for steady noise.
     """
 
     low: float
     high: float
     db: float
+    error: float
 
 
 def worst_rise(comparison: Comparison) -> Rise:
     """Octaves are tried at every half-octave, so that no rise hides across an edge."""
     f = comparison.frequencies[FIRST_CLEAN_BIN:]
-    before, after = (it[:, FIRST_CLEAN_BIN:].sum(axis=0) for it in (comparison.before, comparison.after))
+    before, after = (
+        it[:, FIRST_CLEAN_BIN:].sum(axis=0) for it in (comparison.before, comparison.after)
+    )
     halves = np.arange(math.ceil(2 * math.log2(f[0])), math.floor(2 * math.log2(f[-1]) + 1e-9) - 1)
     rises = []
     for low in (2 ** (halves / 2)).tolist() or [f[0]]:
         octave = slice(*np.searchsorted(f, [low, 2 * low]))
         ratio = (after[octave].sum() + 1e-300) / (before[octave].sum() + 1e-300)
-        rises.append(Rise(low, min(2 * low, float(f[-1])), 10 * math.log10(ratio)))
-    return max(rises, key=lambda it: it.db)
+        bins = len(comparison.before) * max(len(f[octave]), 1) * _INDEPENDENT
+        error = _ERRORS * _DB * math.sqrt(2 * abs(ratio - 1) / max(ratio, 1) / bins)
+        rises.append(Rise(low, min(2 * low, float(f[-1])), _DB * math.log(ratio), error))
+    # Or the lowest octave, which has few bins, would often win by chance.
+    return max(rises, key=lambda it: it.db - it.error / _ERRORS)
 
 
 def failure(comparison: Comparison, band: Span) -> Caution | None:
@@ -57,17 +67,17 @@ def failure(comparison: Comparison, band: Span) -> Caution | None:
     text = (
         "The filters that fitted the first three quarters of the span did not help in the last "
         f"({with_error(mean.mean_db, mean.mean_db_error, '+')} dB), so none is offered. "
-        "The coupling may have changed: try another span."
+        "The coupling may have changed, or the noise may have stopped: try another span."
     )
     return Caution("withheld", None, text)
 
 
 def rise_cautions(rise: Rise) -> Iterator[Caution]:
-    if rise.db > MOST_RISE_DB:
+    if rise.db > max(MOST_RISE_DB, rise.error):
         text = (
-            f"In the test, the filters raised the power from {rise.low:.3g} to {rise.high:.3g} Hz by "
-            f"{rise.db:.1f} dB. A real-time filter also passes a witness's glitches, and does not "
-            "follow a coupling that changes."
+            f"In the test, the filters raised the power from {rise.low:.3g} to {rise.high:.3g} Hz "
+            f"by {rise.db:.1f} dB. A real-time filter also passes a witness's glitches, and does "
+            "not follow a coupling that changes."
         )
         yield Caution("worse", None, text)
 
@@ -89,26 +99,24 @@ def unseen_cautions(
     target, (first, last) = selection.target, loop.actuator.known
     if filters and (first > tested[0] or last < 0.95 * min(tested[1], loop.rate / 2)):
         text = (
-            f"The actuator is known only from {first:.3g} to {last:.4g} Hz. The range is kept within "
-            "that, and outside it the figures rest on a continuation of the table."
+            f"The actuator is known only from {first:.3g} to {last:.4g} Hz. The range is kept "
+            "within that, and outside it the figures rest on a continuation of the table."
         )
         yield Caution("actuator", None, text)
-    used = [it for it in selection.witnesses if it.name in filters]
-    tops = {it.name: min(it.rate, target.rate) / 2 for it in used}
-    for top in sorted({it for it in tops.values() if it < 0.49 * loop.rate}):
-        names = [name for name in tops if tops[name] == top]
-        text = (
-            f"The data end at {top:.6g} Hz, and the filter acts up to {loop.rate / 2:.6g} Hz. Its gain "
-            "there is held down, but not tested. Add the delay of any filters that resampled the data."
-        )
-        yield Caution("unmeasured", names[0] if len(names) == 1 else None, text)
-    for witness in used:
+    for witness in (it for it in selection.witnesses if it.name in filters):
+        if (top := min(witness.rate, target.rate) / 2) < 0.49 * loop.rate:
+            text = (
+                f"The filter for {witness.name} is not tested above {top:.6g} Hz, where the data "
+                "end. Its gain there is only held down. If the data were resampled, check for a "
+                "delay."
+            )
+            yield Caution("unmeasured", witness.name, text)
         steady = sections_response(filters[witness.name], [0.0], loop.rate)[0].real
         level, spread = _mean_and_spread(witness.samples)[0], _mean_and_spread(target.samples)[1]
         if abs(steady * level * loop.response(np.array(tested[:1]))[0]) > _LOUD_OFFSET * spread:
             text = (
-                f"{witness.name} has a mean of {level:.3g}, which its filter turns into a steady drive "
-                f"of {steady * level:.3g}. Take that offset off at the filter's input."
+                f"{witness.name} has a mean of {level:.3g}, which its filter turns into a steady "
+                f"drive of {steady * level:.3g}. Take that offset off at the filter's input."
             )
             yield Caution("offset", witness.name, text)
 

@@ -12,6 +12,7 @@ from .._base.types import Complexes, Floats, Span, is_number
 from .actuator import Actuator
 
 MOST_SECTIONS = 10  # fixed by foton, whose filters hold no more
+_GREATEST_GAIN = 1e60  # by judgement: its square, times a spectrum, stays far within float64
 _NARROWEST = 4 / 3  # derived: from the first bin that a test resolves to the next
 
 
@@ -61,6 +62,9 @@ class Loop:
                 f"the actuator is known from {first:.6g} to {last:.6g} Hz, which misses the range: "
                 "choose a range within it, or another actuator"
             )
+        gain = np.abs(self.response(np.geomspace(bottom, top, 9)[1:-1])).max()
+        if not 1 / _GREATEST_GAIN < gain < _GREATEST_GAIN:
+            raise CrosstalkError(f"the actuator's gain in the range is {gain:.3g}: check its units")
         return bottom, top
 
     def response(self, frequencies: Floats) -> Complexes:
@@ -71,3 +75,6 @@ class Loop:
     def warped(self, frequencies: Floats) -> Floats:
         """In rad/s: where an s-plane filter has the response that its bilinear image has here."""
         return 2 * self.rate * np.tan(np.pi * frequencies / self.rate)
+
+    def s(self, frequencies: Floats) -> Complexes:
+        return np.asarray(1j * self.warped(frequencies))

@@ -1,10 +1,13 @@
 """What a design knows of the data: cross-spectra from a part to fit and a part to check on.
 
 A *group* of bins is wide enough to have a power of its own. It is split into *cells*, in each of
-which a filter is taken as constant. Cells are narrow only where the coupling shows detail.
+which a filter is taken as constant. The search is quick on coarse cells, which are narrow only
+where the coupling shows detail. It is judged on fine ones, as it could cheat between the others.
 """
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage, special
@@ -35,9 +38,10 @@ _NEIGHBOURS = 5  # groups whose median noise stands in where a resonance was not
 
 
 @dataclass(frozen=True, eq=False)
-class Measurement:
+class CellSpectra:
     names: list[str]
     tops: Floats  # [witness]: the highest frequency at which it and the target were recorded
+    step: float  # between bins, in Hz
     edges: Floats  # of the cells, in Hz
     starts: Integers  # each group's first cell
     independent: Floats  # [cell]: the independent bins in both parts together
@@ -45,7 +49,7 @@ class Measurement:
     fitted: CrossSums
     checked: CrossSums
 
-    @property
+    @cached_property
     def whole(self) -> CrossSums:
         return self.fitted + self.checked
 
@@ -53,31 +57,63 @@ class Measurement:
     def middles(self) -> Floats:
         return (self.edges[:-1] + self.edges[1:]) / 2
 
+    @cached_property
+    def centres(self) -> Floats:
+        return self.whole.centres(self.middles)
+
     @property
     def group_edges(self) -> Floats:
         return np.append(self.edges[self.starts], self.edges[-1])
 
 
-def measure(spectra: Spectra, survey: Survey, names: list[str], loop: Loop) -> Measurement:
-    """From the survey's spectra, in which transients and bad stretches are already weighed down."""
-    grid, regression = spectra.grid, survey.regression
-    last = min(grid.size - 1, int(np.ceil(loop.rate / 2 / grid.step - 0.5)))
-    per_bin = spectra.window.efficiency / grid.oversampling
-    fewest = min(int(_FEWEST_BINS / per_bin), (last - _FIRST_BIN) // 2)
-    groups = log_groups(_FIRST_BIN, last, _GROUP, fewest)
-    edges = _narrowest(groups, loop.max_q)
-    starts = np.searchsorted(edges, groups[:-1])
-    path = loop.response(grid.frequencies[:last])
+class Parts:
+    """The survey's spectra in both parts. Transients and bad stretches are already weighed down."""
 
-    residual, parts = _parts(survey, names)
-    fitted, checked = (CrossSums.of(it, path, edges, grid.step) for it in parts)
-    noise = np.add.reduceat(np.abs(residual[:last]) ** 2, groups[:-1])
-    independent = np.diff(edges) * per_bin * np.interp(edges[:-1], *regression.efficiency)
-    tops = [min(spectra.traces.by_name[name].size, last) * grid.step for name in names]
-    fine = Measurement(
-        names, np.array(tops), (edges - 0.5) * grid.step, starts, independent, noise, fitted, checked
-    )
-    return _coarsened(fine)
+    def __init__(self, spectra: Spectra, survey: Survey, names: list[str], loop: Loop) -> None:
+        self.grid = grid = spectra.grid
+        last = min(grid.size - 1, int(np.ceil(loop.rate / 2 / grid.step - 0.5)))
+        per_bin = spectra.window.efficiency / grid.oversampling
+        fewest = min(int(_FEWEST_BINS / per_bin), (last - _FIRST_BIN) // 2)
+        groups = log_groups(_FIRST_BIN, last, _GROUP, fewest)
+        edges = _narrowest(groups, loop.max_q)
+        self.path = np.append(0, loop.response(grid.frequencies[1:last]))
+        residual, self.spectra = _parted(survey, names)
+        efficiency = np.interp(edges[:-1], *survey.regression.efficiency)
+        tops = [min(spectra.traces.by_name[name].size, last) * grid.step for name in names]
+        self.fine = CellSpectra(
+            names,
+            np.array(tops),
+            grid.step,
+            (edges - 0.5) * grid.step,
+            np.searchsorted(edges, groups[:-1]),
+            np.diff(edges) * per_bin * efficiency,
+            np.add.reduceat(np.abs(residual[:last]) ** 2, groups[:-1]),
+            *(CrossSums.of(it, self.path, edges, grid.step) for it in self.spectra),
+        )
+        self.coarse = _coarsened(self.fine)
+
+    def around(
+        self, data: CellSpectra, filters: Mapping[int, Callable[[Floats], Complexes]]
+    ) -> CellSpectra:
+        """The measurement again, without the error of taking these filters as constant in a cell.
+
+        That error hides whatever lies some 40 dB or more under the coupling.
+        """
+        step, size = self.grid.step, len(self.path)
+        edges = np.rint(data.edges / step + 0.5).astype(np.int64)
+        targets = [part[-1][:size].copy() for part in self.spectra]
+        for j, response in filters.items():
+            bins = slice(edges[0], min(size, len(self.spectra[0][j])))
+            constant = np.repeat(response(data.centres[:, j]), np.diff(edges))
+            detail = response(np.arange(bins.start, bins.stop) * step)
+            detail = (detail - constant[: len(detail)]) * self.path[bins]
+            for target, part in zip(targets, self.spectra, strict=True):
+                target[bins] += detail * part[j][bins]
+        fitted, checked = (
+            CrossSums.of([*part[:-1], target], self.path, edges, step)
+            for target, part in zip(targets, self.spectra, strict=True)
+        )
+        return replace(data, fitted=fitted, checked=checked)
 
 
 def _narrowest(groups: Integers, max_q: float) -> Integers:
@@ -87,7 +123,7 @@ def _narrowest(groups: Integers, max_q: float) -> Integers:
     return np.unique(np.rint(np.concatenate(list(pieces))).astype(np.int64))
 
 
-def _parts(survey: Survey, names: list[str]) -> tuple[Complexes, list[list[Complexes]]]:
+def _parted(survey: Survey, names: list[str]) -> tuple[Complexes, list[list[Complexes]]]:
     """The pilot's residual, and the witnesses' and target's spectra in each of the two parts.
 
     A window does not commute with a resonance, so it is put on the residual and not on the target.
@@ -124,7 +160,7 @@ def _mask(regression: Regression) -> Window:
     return Window(duration, 0.0).with_holes(closed, fade)
 
 
-def _coarsened(fine: Measurement) -> Measurement:
+def _coarsened(fine: CellSpectra) -> CellSpectra:
     """Join neighbouring cells, again and again, unless the coupling differs between them."""
     sums, edges, independent = fine.whole, fine.edges, fine.independent
     group = np.searchsorted(fine.starts, np.arange(len(independent)), "right") - 1

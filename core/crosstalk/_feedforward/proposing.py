@@ -8,13 +8,14 @@ import numpy as np
 from .._base.types import Complexes, Floats
 from .cost import Cost, Quadratic
 from .rational import Poles
-from .refining import CAUTION, Normal, Solution, as_real, bases_of, with_slopes
+from .refining import CAUTION, Normal, Optimum, as_real, bases_of, with_slopes
 
 # By judgement:
 _BROAD = ((0.6, 0.7), (2.5, 0.35))  # a Q, and the step in ln frequency between pairs that have it
 _SHARP = (8.0, 25.0, 80.0)  # tried only where the residual has its peaks
 _REAL_STEP = 0.7
 _BEYOND = 2.5  # in ln frequency: how far outside the range broad poles are tried
+_OUTSIDE = 0.5  # and how far outside it a steep edge is tried
 _NEW = 1e-9  # of a term's size: less than this is already in the filter
 _NEARLY_REAL = 1.0  # the Q under which a pair may give way to one real pole
 
@@ -25,7 +26,7 @@ class Proposal:
     change: float  # of the cost, as its quadratic model predicts
 
 
-def additions(cost: Cost, solution: Solution, room: int) -> list[Proposal]:
+def additions(cost: Cost, solution: Optimum, room: int) -> list[Proposal]:
     """For the first witness, with at most `room` more poles. The most promising come first."""
     model, old = cost.near(solution.h, CAUTION), solution.filters[0].poles
     bases = bases_of(cost, model, [it.poles for it in solution.filters])
@@ -90,11 +91,29 @@ def _sharp(cost: Cost, model: Quadratic) -> Poles:
     return Poles(np.array(found), np.repeat(np.log(_SHARP), 2))
 
 
-def removals(cost: Cost, solution: Solution) -> list[Proposal]:
+def leaps(cost: Cost, old: Poles) -> list[Poles]:
+    """Sets of poles that help only together: a steep edge at either end, or a comb for a delay."""
+    inside = np.log(np.abs(cost.s[0, cost.starts[cost.weight > 0]]))
+    low, high = inside.min(), inside.max()
+    sets = [_butterworth(low - _OUTSIDE, 2), _butterworth(low - 2 * _OUTSIDE, 3)]
+    sets += [_butterworth(high + _OUTSIDE, 2)]
+    sets += [Poles(np.linspace(low, high, 5)[1:-1], np.zeros(3))]
+    within = (it.moved(np.zeros(it.order), cost.limits) for it in sets)
+    return [Poles.of(np.append(old.roots, it.roots)) for it in within]
+
+
+def _butterworth(place: float, pairs: int) -> Poles:
+    angles = np.pi * (np.arange(pairs) + 0.5) / (2 * pairs)
+    return Poles(np.full(pairs, place), -np.log(2 * np.cos(angles)))
+
+
+def removals(cost: Cost, solution: Optimum) -> list[Proposal]:
     """For the first witness, with one or two poles fewer. The cheapest come first."""
     model, found = cost.near(solution.h, CAUTION), []
     others = [it.poles for it in solution.filters[1:]]
-    rest = with_slopes(bases_of(cost, model, [solution.filters[0].poles, *others]), solution.filters)
+    rest = with_slopes(
+        bases_of(cost, model, [solution.filters[0].poles, *others]), solution.filters
+    )
     for poles in _fewer(solution.filters[0].poles):
         basis = bases_of(cost, model, [poles, *others])[0]
         terms = basis.terms

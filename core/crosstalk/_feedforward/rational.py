@@ -45,6 +45,11 @@ class Poles:
         return len(self.places) + len(self.sharpness)
 
     @property
+    def numbers(self) -> Floats:
+        """In the order of a step."""
+        return np.append(self.places, self.sharpness)
+
+    @property
     def roots(self) -> Complexes:
         """The real ones, and one of each complex pair."""
         pairs, size = len(self.sharpness), np.exp(self.places)

@@ -6,7 +6,7 @@ is the variable projection of Golub and Pereyra (1973), in Kaufman's form (1975)
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 from scipy import linalg
@@ -21,11 +21,12 @@ _RIDGE = 1e-12  # of a term's size: two terms that are alike to this level count
 _FIRST_DAMPING, _MOST_DAMPING = 1e-3, 1e4
 _LONGEST_STEP = 1.0  # in the logarithm of a pole's frequency or Q
 _STRIDES = 2.0 ** np.arange(0.5, -12, -0.5)  # that a line search tries
+_MOST_HOLDS = 6  # times that a step is worked out again, with more poles held
 _MOST_SOLVES = 6  # for the coefficients, under changing weights
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Optimum:
     filters: list[Fractions]
     h: Complexes  # [witness, cell]
     cost: float
@@ -44,8 +45,10 @@ class Basis:
 
     def apart(self, rows: Complexes) -> Complexes:
         """What is left of these rows beside the terms."""
-        overlap = as_real(rows * self.weight) @ as_real(self.rows).T
-        return rows - as_complex(overlap @ as_real(self.rows))
+        for _ in range(2):  # the first pass leaves its rounding, which can be the larger part
+            overlap = as_real(rows * self.weight) @ as_real(self.rows).T
+            rows = rows - as_complex(overlap @ as_real(self.rows))
+        return rows
 
     def filter(self, amounts: Floats) -> Fractions:
         return Fractions(self.poles, self._inverse @ amounts)
@@ -66,7 +69,7 @@ class Normal:
     def __init__(self, cost: Cost, model: Quadratic, rows: Sequence[Complexes]) -> None:
         self.cost, self.model, self.rows = cost, model, rows
         ends = np.cumsum([0, *map(len, rows)])
-        self.parts = [slice(a, b) for a, b in zip(ends[:-1], ends[1:], strict=True)]
+        self.parts = [slice(a, b) for a, b in pairwise(ends)]
         self.gradient, self.bends = map(
             np.concatenate, zip(*map(self.along, range(len(rows)), rows), strict=True)
         )
@@ -84,18 +87,17 @@ class Normal:
         return slopes @ self.model.rate, 2 * self.cost.grouped(slopes) * self.model.bend
 
     def _block(self, j: int, rows: Complexes, k: int) -> Floats:
-        return as_real(rows * (self.cost.mutual[k, j] * self.model.metric)) @ as_real(self.rows[k]).T
+        return (
+            as_real(rows * (self.cost.mutual[k, j] * self.model.metric)) @ as_real(self.rows[k]).T
+        )
 
     def beside(self, j: int, rows: Complexes, bends: Floats) -> Floats:
         """The matrix's entries between other rows of a witness and its own rows."""
         blocks = [self._block(j, rows, k) for k in range(len(self.rows))]
         return np.concatenate(blocks, axis=1) + bends @ self.bends.T
 
-    def solve(self, right: Floats, damping: Floats | float = 0.0) -> Floats:
-        size = np.sqrt(self.matrix.diagonal()) + 1e-300
-        unit = self.matrix / np.outer(size, size)
-        unit[np.diag_indices_from(unit)] += damping + _RIDGE
-        return (np.linalg.solve(unit, (right.T / size).T).T / size).T
+    def solve(self, right: Floats) -> Floats:
+        return solved(self.matrix, right)
 
     def combined(self, amounts: Floats) -> Complexes:
         pairs = zip(self.parts, self.rows, strict=True)
@@ -110,13 +112,21 @@ class Normal:
         return self.solve(np.concatenate(held) + self.bends @ bent - self.gradient)
 
 
+def solved(matrix: Floats, right: Floats, damping: Floats | float = 0.0) -> Floats:
+    """`damping` is a share of the diagonal."""
+    size = np.sqrt(np.abs(matrix.diagonal())) + 1e-150
+    unit = matrix / size / size[:, None]
+    unit.flat[:: len(unit) + 1] = 1 + damping + _RIDGE
+    return (np.linalg.solve(unit, (right.T / size).T).T / size).T
+
+
 def bases_of(cost: Cost, model: Quadratic, poles: Sequence[Poles]) -> list[Basis]:
     return [Basis(*it) for it in zip(poles, cost.s, cost.own * model.metric, strict=True)]
 
 
 def settled(
     cost: Cost, poles: Sequence[Poles], h: Complexes, model: Quadratic, tolerance: float
-) -> tuple[Solution, list[Basis]]:
+) -> tuple[Optimum, list[Basis]]:
     """The best coefficients for these poles, starting from the response `h` and its model."""
     bases = bases_of(cost, model, poles)
     rows = [basis.rows for basis in bases]
@@ -144,7 +154,7 @@ def settled(
         if last - value < tolerance:
             break
     filters = [basis.filter(amounts[part]) for basis, part in zip(bases, normal.parts, strict=True)]
-    return Solution(filters, h, value), bases
+    return Optimum(filters, h, value), bases
 
 
 def with_slopes(bases: Sequence[Basis], filters: Sequence[Fractions]) -> list[Complexes]:
@@ -157,11 +167,11 @@ def with_slopes(bases: Sequence[Basis], filters: Sequence[Fractions]) -> list[Co
 
 def refined(
     cost: Cost, poles: Sequence[Poles], h: Complexes, steps: int, tolerance: float
-) -> Solution:
+) -> Optimum:
     """From these poles and a response `h` that they can roughly give."""
     best, bases = settled(cost, poles, h, cost.near(h, CAUTION), tolerance)
     damping, normal, slow = _FIRST_DAMPING, None, 0
-    for _ in range(steps):
+    for _ in range(steps if any(it.order for it in poles) else 0):
         if normal is None:
             normal = Normal(cost, cost.near(best.h, CAUTION), with_slopes(bases, best.filters))
         moved = _moved(cost, normal, [it.poles for it in best.filters], damping)
@@ -179,20 +189,22 @@ def refined(
 
 def _moved(cost: Cost, normal: Normal, poles: Sequence[Poles], damping: float) -> list[Poles]:
     """One step. A pole that presses against a limit is held, and the others go on without it."""
-    moves = [slice(part.stop - it.order, part.stop) for it, part in zip(poles, normal.parts, strict=True)]
-    dampings = np.zeros(len(normal.gradient))
-    for move in moves:
-        dampings[move] = damping
-    for _ in range(3):
-        step, moved, free = -normal.solve(normal.gradient, dampings), [], True
-        for it, move in zip(poles, moves, strict=True):
-            wanted = step[move]
-            moved.append(it.moved(wanted.clip(-_LONGEST_STEP, _LONGEST_STEP), cost.limits))
-            got = np.append(moved[-1].places - it.places, moved[-1].sharpness - it.sharpness)
-            short = np.abs(wanted) / np.maximum(np.abs(got), 1e-6)
-            if (held := short > 1.5).any():
-                dampings[move][held] = np.maximum(dampings[move][held], 0.05) * short[held]
-                free = False
-        if free:
+    moves = np.zeros(len(normal.gradient), dtype=bool)
+    for it, part in zip(poles, normal.parts, strict=True):
+        moves[part.stop - it.order : part.stop] = True
+    linear, mixed = normal.matrix[~moves][:, ~moves], normal.matrix[~moves][:, moves]
+    follow = solved(linear, mixed).T
+    matrix = normal.matrix[moves][:, moves] - follow @ mixed
+    gradient = normal.gradient[moves] - follow @ normal.gradient[~moves]
+    dampings, cuts = np.full(len(gradient), damping), np.cumsum([it.order for it in poles])[:-1]
+    start = np.concatenate([it.numbers for it in poles])
+    for _ in range(_MOST_HOLDS):
+        wanted = -solved(matrix, gradient, dampings)
+        steps = np.split(wanted.clip(-_LONGEST_STEP, _LONGEST_STEP), cuts)
+        moved = [it.moved(step, cost.limits) for it, step in zip(poles, steps, strict=True)]
+        got = np.concatenate([it.numbers for it in moved]) - start
+        short = np.abs(wanted) / np.maximum(np.abs(got), 1e-6)
+        if not (held := short > 1.5).any():
             break
+        dampings[held] = np.maximum(dampings[held] * short[held], 1e-3 * short[held])
     return moved

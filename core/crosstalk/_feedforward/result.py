@@ -13,11 +13,11 @@ from .._base.errors import CrosstalkError
 from .._base.files import replacing
 from .._base.memo import Memo
 from .._base.progress import stage
+from .._base.threads import threads_for
 from .._base.types import Complexes, Floats, Span
 from .._base.wording import listed, with_error
 from .._cleaning.application import Application
 from .._cleaning.model import model_of
-from .._base.threads import threads_for
 from .._coherence.cautions import Caution
 from .._data.channel import Channel
 from .._dsp.comparison import Comparison
@@ -30,7 +30,7 @@ from .fitting import Fitted
 from .foton_writing import design_string
 from .judging import Rise, worst_rise
 from .loop import Loop
-from .split import Split
+from .split import TimeSplit
 from .wanted import Wanted
 from .zpk import Root, sections_response
 
@@ -77,7 +77,7 @@ class FeedForward:
 
     def __init__(
         self,
-        split: Split,
+        split: TimeSplit,
         loop: Loop,
         band: Span,
         fitted: Fitted,
@@ -129,7 +129,8 @@ class FeedForward:
             f"Run causally on data that the design did not see, from {it.low:.3g} to {it.high:.4g} "
             f"Hz: rms {with_error(it.factor, it.factor_error, between=' +- ')} times lower, mean "
             f"{with_error(it.mean_db, it.mean_db_error, '+', ' +- ')} dB.",
-            f"The worst octave, {rise.low:.3g} to {rise.high:.4g} Hz, changes by {rise.db:+z.2f} dB.",
+            f"The worst octave, {rise.low:.3g} to {rise.high:.4g} Hz, "
+            f"changes by {rise.db:+z.2f} dB.",
         ]
         return [*(said if self.witnesses else []), *map(str, self.warnings)]
 
@@ -163,9 +164,12 @@ class FeedForward:
     def spectra(self) -> BeforeAndAfter:
         """`before_and_after` for a plot, of the same run as `held_out`."""
         before, holes = self._split.selection.target.crop(self.test_span), self._split.test_holes
-        before = before.with_samples(np.where(np.isnan(self._after.samples), np.nan, before.samples))
+        before = before.with_samples(
+            np.where(np.isnan(self._after.samples), np.nan, before.samples)
+        )
         return self._memo.once(
-            "spectra", lambda: before_and_after(before, self._after, gates=holes, gating=self._gating)
+            "spectra",
+            lambda: before_and_after(before, self._after, gates=holes, gating=self._gating),
         )
 
     def offline(self) -> Application:
@@ -210,7 +214,7 @@ class FeedForward:
         *,
         metadata: Mapping[str, Any] | None = None,
     ) -> None:
-        """Write the `text` of this `kind` to a file; by default, that which its suffix stands for."""
+        """Write the `text` of this `kind` to a file; by default, the kind that its suffix means."""
         kinds = {suffix: name for name, suffix in self.SUFFIXES.items()}
         if not (kind := kind or kinds.get(Path(path).suffix.lower())):
             raise CrosstalkError(

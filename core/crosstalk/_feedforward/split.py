@@ -25,7 +25,7 @@ _FEWEST_SAMPLES = 512  # of the target, by judgement: a test on fewer resolves h
 
 
 @dataclass(frozen=True, eq=False)
-class Split:
+class TimeSplit:
     """Times are on the channels' own axis."""
 
     selection: Selection
@@ -34,19 +34,23 @@ class Split:
     time: float  # at which the test begins
 
     @classmethod
-    def of(cls, selection: Selection, gates: Sequence[Span]) -> "Split":
+    def of(cls, selection: Selection, gates: Sequence[Span]) -> "TimeSplit":
         target = selection.target
         gates = merged(clipped(gates, target.start, target.end))
         window = Window(target.duration, DEFAULT_TAPER)
         traces = _traces(selection, [target, *selection.witnesses])
-        holes = merged([*gap_holes(traces[0], traces[1:], window)[0], *shifted(gates, -target.start)])
+        holes = merged(
+            [*gap_holes(traces[0], traces[1:], window)[0], *shifted(gates, -target.start)]
+        )
         usable = Window(target.duration, 0.0).with_holes(holes, 0.0)
         if (count := round(usable.open_share * len(target))) < _FEWEST_SAMPLES:
             raise CrosstalkError(
                 f"{count} samples are too few to design a filter and test it: choose a longer span"
             )
         first = round(float(usable.times_at(1 - TESTED)) * target.rate)
-        return cls(selection, gates, shifted(holes, target.start), target.start + first / target.rate)
+        return cls(
+            selection, gates, shifted(holes, target.start), target.start + first / target.rate
+        )
 
     @property
     def design_span(self) -> Span:
@@ -70,8 +74,8 @@ class Split:
         """Of the design's time. Not even the witnesses are read past its end."""
         whole, span = self.selection, self.design_span
         target, cut = whole.target.crop(span), [it.crop(span) for it in whole.witnesses]
-        reasons = {it.name: why_skipped(it, it.info, span) for it in [target, *cut]}
-        reasons = {n: f"{why} before the last quarter" for n, why in reasons.items() if why}
+        whys = {it.name: why_skipped(it, it.info, span) for it in [target, *cut]}
+        reasons = {n: f"{why} before the last quarter" for n, why in whys.items() if why}
         usable = tuple(it for it in cut if it.name not in reasons)
         if target.name in reasons or not usable:
             name = next(iter(reasons))
@@ -99,7 +103,9 @@ class Split:
 
         def drive(trace: Trace) -> Complexes:
             spectrum = trace.extended()[: len(frequencies)]
-            spectrum *= sections_response(filters[trace.name], frequencies[: len(spectrum)], loop.rate)
+            spectrum *= sections_response(
+                filters[trace.name], frequencies[: len(spectrum)], loop.rate
+            )
             return spectrum
 
         total = np.zeros(grid.size, dtype=complex)

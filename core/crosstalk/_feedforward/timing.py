@@ -19,7 +19,7 @@ _FINER = 4  # lags to each that the range resolves
 
 
 @dataclass(frozen=True)
-class Lead:
+class HeadStart:
     """The time by which a witness's effect through the loop comes before the target's noise."""
 
     seconds: float  # negative if it comes after
@@ -38,6 +38,7 @@ class InRange:
         self.first, self.last = (int(it / self.grid.step) + 1 for it in band)
         self.per_bin = regression.window.efficiency / self.grid.oversampling
         self.x = self._white(regression.x)
+        self._leads: dict[str, HeadStart | None] = {}
 
     def _white(self, spectrum: Complexes) -> Complexes:
         return whitened(spectrum[: 2 * self.last + 256])[self.first : self.last]
@@ -55,12 +56,18 @@ class InRange:
         chance = 1 / np.maximum(np.diff(edges) * self.per_bin - 1, 1)
         return float((-np.log1p(-coherence) - chance) @ np.diff(np.log(edges)))
 
-    def lead(self, name: str) -> Lead | None:
+    def lead(self, name: str) -> HeadStart | None:
         """From the peak of the whitened cross-correlation; None if chance could give that peak."""
+        if name not in self._leads:
+            self._leads[name] = self._lead(name)
+        return self._leads[name]
+
+    def _lead(self, name: str) -> HeadStart | None:
         y = self._white(self.regression.ys[plain_index(self.regression, name)])
         if len(y) < 2:
             return None
-        path = self.loop.response(np.arange(self.first, self.first + len(y)) * self.grid.step)
+        f = np.arange(self.first, self.first + len(y)) * self.grid.step
+        path = self.loop.actuator.response(f, self.loop.rate)
         product = self.x[: len(y)] * (y * np.exp(1j * np.angle(path))).conj()
         count = fft.next_fast_len(len(y) * (_FINER if len(y) < 1 << 16 else 1))
         power = np.abs(fft.ifft(product, count, norm="forward")) ** 2
@@ -68,4 +75,6 @@ class InRange:
         if power.max() <= noise * special.gammainccinv(1, _CHANCE / len(y)):
             return None
         lag = ((int(power.argmax()) + count // 2) % count - count // 2) / count
-        return Lead(lag * self.grid.period, self.grid.period / len(y) / _FINER)
+        return HeadStart(
+            lag * self.grid.period - self.loop.delay, self.grid.period / len(y) / _FINER
+        )

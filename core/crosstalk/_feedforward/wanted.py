@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.types import Complexes, Floats
-from .measuring import Measurement
+from .measuring import CellSpectra
 
 _SPARE_BINS = 8  # in a point, beyond one for each witness; by judgement
 
@@ -32,13 +32,13 @@ class Wanted:
     error: Floats
 
 
-def wanted_of(data: Measurement, witness: int, used: Sequence[int]) -> Wanted:
+def wanted_of(data: CellSpectra, witness: int, used: Sequence[int]) -> Wanted:
     members = [witness, *(k for k in used if k != witness)]
     totals, starts = np.append(0, np.cumsum(data.independent)), [0]
     least = len(members) + _SPARE_BINS
-    while totals[end := min(np.searchsorted(totals, totals[starts[-1]] + least), len(totals) - 1)] <= (
-        totals[-1] - least
-    ):
+    while totals[
+        end := min(np.searchsorted(totals, totals[starts[-1]] + least), len(totals) - 1)
+    ] <= (totals[-1] - least):
         starts.append(int(end))
     sums = data.whole.of_witnesses(members).joined(np.array(starts))
     best, variance, left = sums.solved()
