@@ -39,6 +39,10 @@ def walk(page: Page, url: str) -> None:
     visit(page, live)
     act(page, page.locator(".transient").click)
     photograph(page, "transient")
+    visit(page, url)
+    page.click("#findings summary")
+    act(page, page.locator(f".finding:has-text('near {BUMP} Hz') + .finding-filter").click)
+    photograph(page, "filter")
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """The Filter tab shows, exports and saves the library's design."""
 
+import copy
 import html
 import json
 import logging
@@ -18,6 +19,7 @@ from crosstalk_app.page.update import Updater
 from crosstalk_app.server import create_app
 from crosstalk_app.state.filter_settings import FilterSettings
 from crosstalk_app.state.link import decode, read_link
+from crosstalk_app.text.filters import range_text
 from crosstalk_app.text.reductions import factor_text
 from crosstalk_app.views.registry import FIELDS
 from crosstalk_app.work import filters
@@ -136,6 +138,14 @@ def test_the_zoom_is_the_range_until_that_is_fixed(site, design, monkeypatch):
     assert 10 ** np.array(visitor.figures()[0]["layout"]["xaxis"]["range"]) == pytest.approx(
         [1, 120]
     )
+
+
+def test_a_figure_is_not_said_to_be_of_a_range_too_narrow_to_measure(design):
+    narrow = copy.copy(design)
+    narrow.frequencies = (20, 20.001)
+    low, high = map(float, range_text(narrow).removesuffix(" Hz").split("–"))
+    assert high - low == pytest.approx(design.held_out().frequencies[1], rel=0.1)
+    assert range_text(design) == "5–60 Hz"
 
 
 @pytest.mark.slow

@@ -64,6 +64,7 @@ VIEWS = [
     "tab=couplings&bode=mic&bode=idle",
     "tab=spectra&fft=4&f=1,10&y=spectra.y,0.1,1000",
     "tab=series&t=4,12&band=2,20&show=mic&show=accel",
+    "tab=filter&improve=2,20&filter=mic&actuator=gain(2)&delay=0.001&max_sections=4&max_q=30",
     "tab=over-time&path=mic",
     "tab=over-time&over_time=spectrograms",
     "tab=check&inject=chirp",

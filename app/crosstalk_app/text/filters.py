@@ -3,7 +3,6 @@
 import math
 
 from crosstalk import Caution, Comparison, FeedForward, Reduction, Root
-from crosstalk.typing import Span
 
 from ..state.times import span_text, utc_range
 from .reductions import change_text, factor_text, outcome_of
@@ -17,7 +16,7 @@ ABOUT_THE_PLOTS = (
 )
 
 # By judgement:
-_SAME_RANGE = 0.8  # of its octaves: a figure that covers less of the range names its own
+_FEWEST_BINS = 4  # of the test's spectra: a narrower range is not what its figures measure
 _NOTABLE_RISE_DB = 0.05  # less rounds to nothing
 _NOTABLE_LEAD_DB = 0.2  # of a filter over its bound, from which a reader would wonder
 
@@ -29,16 +28,13 @@ def in_range(design: FeedForward, comparison: Comparison | None) -> Reduction | 
 
 
 def range_text(design: FeedForward) -> str:
-    """The range that the figures are of: the one to improve, as far as the test resolves it."""
+    """The range that the figures are of: the one to improve, or the test's bins that cover it."""
     low, high = design.frequencies
-    found = in_range(design, design.held_out())
-    if found and _octaves((found.low, high)) < _SAME_RANGE * _octaves((low, high)):
-        low = found.low if found.low < high else low
+    comparison = design.held_out()
+    found, step = in_range(design, comparison), float(comparison.frequencies[1])
+    if found and high - low < _FEWEST_BINS * step:
+        low, high = found.low - step / 2, found.high + step / 2
     return ranges([(low, high)], "Hz")
-
-
-def _octaves(span: Span) -> float:
-    return math.log2(span[1] / span[0])
 
 
 def _change(found: Reduction) -> str:

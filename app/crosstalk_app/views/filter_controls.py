@@ -130,7 +130,7 @@ def _file_hint(context: ViewContext, tasks: FilterTasks, actuator: Actuator | No
     if actuator and actuator.table:
         text = actuator.description + (answers and f", read as {answers}")
         hint.append(html.Span(text, className="hint actuator-file", title=text))
-    if given - {fields.ACTUATOR_FILE.name}:
+    if fields.ACTUATOR_FILE.name in given and len(given) > 1:
         hint.append(controls.button("Ask again", dict.fromkeys(_ANSWERS.values()), "link"))
     return [*hint, controls.button("Remove", dict.fromkeys(_OF_THE_FILE), "link")]
 
