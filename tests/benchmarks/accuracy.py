@@ -1,6 +1,7 @@
 """Print the tables of docs/accuracy.md, and fail if a limit is missed.
 
 python -m tests.benchmarks.accuracy [seeds] [peers] [harder] [rough] [baselines] [recordings]
+                                    [plants] [causal]
 """
 
 import sys
@@ -10,6 +11,7 @@ import numpy as np
 
 import crosstalk
 from tests.benchmarks.peers import PEERS
+from tests.trials import plants as simulated
 from tests.trials import recorded
 from tests.trials.harder import HARDER, channels, score
 from tests.trials.limits import NO_ENDS, misses
@@ -19,6 +21,8 @@ from tests.trials.scenarios import SCENARIOS, excess_db, left_at_ends
 FRESH_SEEDS = (201, 202, 203, 204, 205)
 STRAIN_SEEDS = (101, 102, 103, 104, 105)
 HARDER_SEED = 101
+DRAWN = range(100, 140)  # plants that were not used while the design was written
+COMPLIANCE = (0.04, 0.08)  # Hz, where the seafloor follows the pressure of the swell
 OURS = (("matrix", 128), ("adaptive", 128), ("adaptive", "auto"))
 OUR_HEADINGS = ("`matrix`", "`adaptive`", '`"auto"`')
 RECORDINGS = Path(__file__).resolve().parents[3] / "shared" / "recordings"
@@ -135,7 +139,45 @@ def recordings():
     return missed
 
 
-PARTS = {part.__name__: part for part in (peers, seeds, harder, rough, baselines, recordings)}
+def plants():
+    heading("Plant", "What it holds", "Excess [dB]", "Rise [dB]", "Sections")
+    missed = []
+
+    def worst(name, build, seeds):
+        excess, rise, sections = np.max([simulated.trial(build, it)[1] for it in seeds], axis=0)
+        if excess > simulated.MOST_EXCESS_DB or rise > simulated.MOST_RISE_DB:
+            missed.append(f"{name}: an excess of {excess:.2f} dB, and a rise of {rise:.2f} dB")
+        return excess, rise, f"{sections:.0f}"
+
+    for name, build in (simulated.PLANTS | {"short_table": simulated.short_table}).items():
+        row(name, build.__doc__.splitlines()[0].rstrip("."), *worst(name, build, FRESH_SEEDS))
+    before = len(missed)
+    scores = np.array([worst(f"drawn {it}", simulated.drawn(it), [it]) for it in DRAWN], float)
+    print(f"\nOf {len(DRAWN)} drawn plants, {len(missed) - before} miss a limit.")
+    print("Median:", np.median(scores, axis=0).round(2), "Worst:", scores.max(axis=0).round(2))
+    return missed
+
+
+def causal():
+    heading(
+        "Set", "Range [Hz]", "Causal", "Offline", "FIR", "Reported", "Rise", "Sections", "Warnings"
+    )
+    for name, frequencies in [("seafloor", COMPLIANCE), *((it, None) for it in recorded.SETS)]:
+        design, scores = recorded.fed_forward(
+            name, RECORDINGS, frequencies, taps=(4, 16, 64, 256, 1024)
+        )
+        row(
+            name,
+            "{:.3g} to {:.3g}".format(*design.frequencies),
+            *(f"{db:+z.1f}" for db in (*scores.values(), design.rise.db)),
+            ", ".join(str(len(it)) for it in design.sos.values()) or "none",
+            ", ".join(dict.fromkeys(it.kind for it in design.warnings)),
+        )
+    return []
+
+
+_PARTS = (peers, seeds, harder, rough, baselines, recordings, plants, causal)
+PARTS = {part.__name__: part for part in _PARTS}
 
 if __name__ == "__main__":
     failures = [miss for name in sys.argv[1:] or PARTS for miss in PARTS[name]()]

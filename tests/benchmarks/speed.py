@@ -1,4 +1,4 @@
-"""Speed and memory of `clean` and `scan`, as ratios within one run, on simulated data.
+"""Speed and memory of `clean`, `scan` and `feedforward`, as ratios within one run, on simulated data.
 
 python -m tests.benchmarks.speed [ROW]...
 """
@@ -83,6 +83,16 @@ def adaptive(folder):
 
 def auto(folder):
     yield against_floor('`clean`, `bins="auto"`', cleaning(paper_set(), bins="auto"), 40, 2)
+
+
+def feedforward(folder):
+    def cleaned():
+        cleaning(paper_set())().held_out()
+
+    design = partial(crosstalk.feedforward, paper_set(), "target", frequencies=(10, 1000))
+    held_out, taken = best_times(cleaned, design, repeats=3)
+    measured = f"{taken / held_out:.2f}x `clean` with `held_out()` ({taken:.1f} s)"
+    yield Row("`feedforward`, with its test", measured, "at most 1x", taken <= held_out)
 
 
 def pairwise(folder):
@@ -228,10 +238,8 @@ def scan(folder):
     yield Row("Planted couplings among its first ten", str(found), "10", found == 10)
 
 
-ROWS = {
-    row.__name__: row
-    for row in (floor, matrix, adaptive, auto, pairwise, prime, memory, release, scaling, scan)
-}
+_CLEANING = (floor, matrix, adaptive, auto, pairwise, prime, memory, release, scaling)
+ROWS = {row.__name__: row for row in (*_CLEANING, scan, feedforward)}
 
 
 def main():

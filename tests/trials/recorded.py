@@ -147,6 +147,50 @@ def behind_db(scores):
     return scores["auto"] - min(scores[name] for name in BASELINES)
 
 
+def causal_fir(rows, first, taps):
+    """A Wiener filter of past samples, fitted before `first`. Gives the target from there on.
+
+    All channels are whitened alike for the fit, so that it attends to the quiet frequencies too.
+    """
+
+    def correlations(part, count):
+        spectra = fft.rfft(part * signal.get_window(("tukey", 0.1), first), 2 * first)
+        return fft.irfft(spectra[:, None] * spectra.conj())[..., :count]
+
+    rows = rows - rows[:, :first].mean(axis=1, keepdims=True)
+    own = correlations(rows[:1, :first], 33)[0, 0]
+    white = signal.lfilter(np.r_[1, -linalg.solve_toeplitz(own[:-1], own[1:])], 1, rows[:, :first])
+    white[:, :32] = 0
+    scale = white.std(axis=1, keepdims=True)
+    c, ys = correlations(white / scale, taps), range(1, len(rows))
+    matrix = np.block([[linalg.toeplitz(c[k, j], c[j, k]) for k in ys] for j in ys])
+    found = np.linalg.solve(matrix, c[0, 1:].ravel()).reshape(-1, taps) * scale[0] / scale[1:]
+    return (rows[0] - signal.fftconvolve(rows[1:], found, axes=1).sum(0)[: rows.shape[1]])[first:]
+
+
+def fed_forward(name, folder, frequencies=None, span=None, taps=(4, 16, 64, 256)):
+    """A design, and the change in dB in its last quarter. Its sections are run sample by sample."""
+    load, usual = SETS[name]
+    channels = load(folder)
+    rows, rate = rows_of(channels), channels[0].rate
+    rows = rows[:, slice(*(round(it * rate) for it in span))] if span else rows
+    named = [Channel(it.name, row, rate) for it, row in zip(channels, rows, strict=True)]
+    design = crosstalk.feedforward(named, named[0].name, frequencies=frequencies or usual)
+    first, after = round(design.test_span[0] * rate), rows[0].copy()
+    for it in (it for it in named if it.name in design.sos):
+        after += signal.sosfilt(design.sos[it.name], it.samples - np.median(it.samples))
+
+    def score(series):
+        return change_db(rows[0, first:], series, rate, *design.frequencies)
+
+    return design, {
+        "causal": score(after[first:]),
+        "offline": score(design.offline().cleaned.samples),
+        "FIR": min(score(causal_fir(rows, first, count)) for count in taps),
+        "reported": design.held_out().reduction(*design.frequencies).mean_db,
+    }
+
+
 def seafloor_day_factor(folder, bins):
     """The rms before over the rms after, with every sample of the day counted."""
     result = crosstalk.clean(SETS["seafloor"][0](folder), "BHZ", bins=bins)

@@ -171,7 +171,8 @@ def cost_of(data: CellSpectra, sums: CrossSums, share: float, loop: Loop, band: 
 
     # A chance coherence of 1 / sqrt(N) could hide the noise that a filter adds.
     left = np.minimum(data.noise / (np.add.reduceat(data.whole.power, data.starts) + 1e-300), 1)
-    doubt = np.where(inside, 0, _DOUBT * np.sqrt(2 * left / (_ALLOWED * independent)))
+    drive = np.maximum(1 - left, _ALLOWED)  # the power that a filter will send there
+    doubt = np.where(weight > 0, 0, _DOUBT * np.sqrt(2 * left / (drive * independent)))
     first, last = loop.actuator.known
     past = np.log2(np.maximum(first / data.middles, data.middles / last).clip(1))
     margin = (1 + np.repeat(doubt, counts)) * _GAIN_DOUBT ** past.clip(max=_FARTHEST)

@@ -28,6 +28,7 @@ MOST_WITNESSES = 16  # in one design: the work grows as the square of their numb
 _TRADE = 0.115  # of the cost, which is 0.5 dB: what a late witness must gain
 _MOST_TURNS = 3  # of measuring and searching
 _SMEARED = 0.01  # of the range
+_MOVED = 0.02  # of the cost, which is 0.09 dB: a new measurement that gains more may change the order
 
 
 @dataclass
@@ -61,20 +62,28 @@ def fit_filters(spectra: Spectra, loop: Loop, band: Span, *, gating: bool) -> Fi
 
 
 def _searched(parts: Parts, loop: Loop, band: Span) -> tuple[CellSpectra, Cost, FilterSet]:
-    """Where the filters remove very much, the data are measured again around them."""
+    """The data are measured again around the filters. If that matters, the search goes on."""
     coarse, fine = parts.coarse, parts.fine
-    filters: Mapping[int, Fractions] = {}
+    fitted = cost_of(coarse, coarse.fitted, 1 - CHECKED, loop, band)
+    found = FilterSet.of(fitted, {})
     for turn in range(_MOST_TURNS):
-        fitted = cost_of(coarse, coarse.fitted, 1 - CHECKED, loop, band)
-        checked = cost_of(fine, fine.checked, CHECKED, loop, band)
-        whole = replace(cost_of(fine, fine.whole, 1, loop, band), limits=fitted.limits)
+        checked, last = cost_of(fine, fine.checked, CHECKED, loop, band), found.filters
         with stage(1 - 0.5**turn, 1 - 0.5 ** (turn + 1)):
-            found = OrderSearch(fitted, checked, 2 * loop.max_sections).run(filters)
-        if turn + 1 == _MOST_TURNS or _smeared(coarse, fitted, found, filters, loop) < _SMEARED:
+            found = OrderSearch(fitted, checked, 2 * loop.max_sections).run(last)
+        if not found.filters:
             break
-        filters, factors = found.filters, _factored(fitted, found, loop).items()
-        exact = {j: partial(sections_response, it.sections(), rate=loop.rate) for j, it in factors}
-        coarse, fine = (parts.around(it, exact) for it in (parts.coarse, parts.fine))
+        smeared = _smeared(coarse, fitted, found, last, loop)
+        coarse, fine = parts.around(
+            {
+                j: partial(sections_response, it.sections(), rate=loop.rate)
+                for j, it in _factored(fitted, found, loop).items()
+            }
+        )
+        fitted = cost_of(coarse, coarse.fitted, 1 - CHECKED, loop, band)
+        stale, found = FilterSet.of(fitted, found.filters), polished(fitted, found)
+        if smeared < _SMEARED and stale.cost - found.cost < _MOVED:
+            break
+    whole = replace(cost_of(fine, fine.whole, 1, loop, band), limits=fitted.limits)
     return coarse, whole, polished(whole, found)
 
 

@@ -23,6 +23,8 @@ from .._estimators.adaptive.survey import Survey
 from .loop import Loop
 from .sums import CrossSums
 
+Response = Callable[[Floats], Complexes]
+
 CHECKED = 1 / 3  # of the time, by judgement: the part that only judges the order
 
 # By judgement:
@@ -77,7 +79,9 @@ class Parts:
         groups = log_groups(_FIRST_BIN, last, _GROUP, fewest)
         edges = _narrowest(groups, loop.max_q)
         self.path = np.append(0, loop.response(grid.frequencies[1:last]))
-        residual, self.spectra = _parted(survey, names)
+        self.mask = _mask(survey.regression)
+        residual, self.spectra = _parted(survey, names, self.mask)
+        self.sizes = [min(len(y), last) for y in self.spectra[0][:-1]]
         efficiency = np.interp(edges[:-1], *survey.regression.efficiency)
         tops = [min(spectra.traces.by_name[name].size, last) * grid.step for name in names]
         self.fine = CellSpectra(
@@ -92,28 +96,36 @@ class Parts:
         )
         self.coarse = _coarsened(self.fine)
 
-    def around(
-        self, data: CellSpectra, filters: Mapping[int, Callable[[Floats], Complexes]]
-    ) -> CellSpectra:
-        """The measurement again, without the error of taking these filters as constant in a cell.
+    def around(self, filters: Mapping[int, Response]) -> tuple[CellSpectra, CellSpectra]:
+        """The coarse and the fine cells, measured again on what these filters leave.
 
-        That error hides whatever lies some 40 dB or more under the coupling.
+        That avoids two errors. To take a filter as constant in a cell hides whatever lies some
+        40 dB under the coupling, and to cut the time into parts blunts a resonance.
         """
         step, size = self.grid.step, len(self.path)
-        edges = np.rint(data.edges / step + 0.5).astype(np.int64)
-        targets = [part[-1][:size].copy() for part in self.spectra]
+        residual = self.spectra[0][-1] + self.spectra[1][-1]
         for j, response in filters.items():
-            bins = slice(edges[0], min(size, len(self.spectra[0][j])))
-            constant = np.repeat(response(data.centres[:, j]), np.diff(edges))
-            detail = response(np.arange(bins.start, bins.stop) * step)
-            detail = (detail - constant[: len(detail)]) * self.path[bins]
-            for target, part in zip(targets, self.spectra, strict=True):
-                target[bins] += detail * part[j][bins]
-        fitted, checked = (
-            CrossSums.of([*part[:-1], target], self.path, edges, step)
-            for target, part in zip(targets, self.spectra, strict=True)
-        )
-        return replace(data, fitted=fitted, checked=checked)
+            y = (self.spectra[0][j][:size] + self.spectra[1][j][:size]) * self.path[: self.sizes[j]]
+            residual[: len(y)] += y * response(np.arange(len(y)) * step)
+        checked = Innovations(residual, self.grid).through(self.mask)
+        residuals = (residual - checked)[:size], checked[:size]
+
+        def measured(data: CellSpectra) -> CellSpectra:
+            edges = np.rint(data.edges / step + 0.5).astype(np.int64)
+            targets = [it.copy() for it in residuals]
+            for j, response in filters.items():
+                bins = slice(edges[0], self.sizes[j])
+                constant = np.repeat(response(data.centres[:, j]), np.diff(edges))
+                constant = constant[: bins.stop - bins.start] * self.path[bins]
+                for target, part in zip(targets, self.spectra, strict=True):
+                    target[bins] -= constant * part[j][bins]
+            fitted, checked = (
+                CrossSums.of([*part[:-1], target], self.path, edges, step)
+                for target, part in zip(targets, self.spectra, strict=True)
+            )
+            return replace(data, fitted=fitted, checked=checked)
+
+        return measured(self.coarse), measured(self.fine)
 
 
 def _narrowest(groups: Integers, max_q: float) -> Integers:
@@ -123,7 +135,7 @@ def _narrowest(groups: Integers, max_q: float) -> Integers:
     return np.unique(np.rint(np.concatenate(list(pieces))).astype(np.int64))
 
 
-def _parted(survey: Survey, names: list[str]) -> tuple[Complexes, list[list[Complexes]]]:
+def _parted(survey: Survey, names: list[str], mask: Window) -> tuple[Complexes, list[list[Complexes]]]:
     """The pilot's residual, and the witnesses' and target's spectra in each of the two parts.
 
     A window does not commute with a resonance, so it is put on the residual and not on the target.
@@ -133,7 +145,7 @@ def _parted(survey: Survey, names: list[str]) -> tuple[Complexes, list[list[Comp
     plain = [plain_index(survey.regression, name) for name in names]
     needed = dict.fromkeys([*plain, *(regressors.index(it.regressor) for it in pilot)])
     whole = survey.regression.of(list(needed))
-    residual, mask = whole.x - whole.predicted(pilot), _mask(whole)
+    residual = whole.x - whole.predicted(pilot)
     x, *ys = in_parallel(
         lambda it: Innovations(it, whole.grid).through(mask), [residual, *whole.ys]
     )
