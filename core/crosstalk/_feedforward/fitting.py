@@ -13,6 +13,7 @@ from .._coherence.cautions import Caution
 from .._coherence.spectra import Spectra
 from .._estimators.adaptive.survey import Survey, survey
 from .cost import Cost, cost_of
+from .driving import closed
 from .explaining import Reasons
 from .factoring import factored
 from .loop import Loop
@@ -28,7 +29,9 @@ MOST_WITNESSES = 16  # in one design: the work grows as the square of their numb
 _TRADE = 0.115  # of the cost, which is 0.5 dB: what a late witness must gain
 _MOST_TURNS = 3  # of measuring and searching
 _SMEARED = 0.01  # of the range
-_MOVED = 0.02  # of the cost, which is 0.09 dB: a new measurement that gains more may change the order
+_MOVED = (
+    0.02  # of the cost, which is 0.09 dB: a new measurement that gains more may change the order
+)
 
 
 @dataclass
@@ -48,7 +51,7 @@ def fit_filters(spectra: Spectra, loop: Loop, band: Span, *, gating: bool) -> Fi
     if not names:
         return Fitted(unused=unused)
     with stage(0.6, 1):
-        data, whole, choice = _searched(Parts(spectra, found, names, loop), loop, band)
+        data, whole, choice = _searched(spectra, names, loop, band, gating)
     choice = _without_trades(whole, choice, names, in_range)
     used = sorted(choice.filters, key=lambda j: -_worth(whole, choice, j))
     filters = _factored(whole, choice, loop)
@@ -61,24 +64,30 @@ def fit_filters(spectra: Spectra, loop: Loop, band: Span, *, gating: bool) -> Fi
     )
 
 
-def _searched(parts: Parts, loop: Loop, band: Span) -> tuple[CellSpectra, Cost, FilterSet]:
+def _searched(
+    spectra: Spectra, names: list[str], loop: Loop, band: Span, gating: bool
+) -> tuple[CellSpectra, Cost, FilterSet]:
     """The data are measured again around the filters. If that matters, the search goes on."""
+    parts = Parts(spectra, survey(spectra, gating=gating), names, loop, {})
     coarse, fine = parts.coarse, parts.fine
     fitted = cost_of(coarse, coarse.fitted, 1 - CHECKED, loop, band)
     found = FilterSet.of(fitted, {})
     for turn in range(_MOST_TURNS):
         checked, last = cost_of(fine, fine.checked, CHECKED, loop, band), found.filters
-        with stage(1 - 0.5**turn, 1 - 0.5 ** (turn + 1)):
+        with stage(1 - 0.5**turn, 1 - 0.7 * 0.5**turn):
             found = OrderSearch(fitted, checked, 2 * loop.max_sections).run(last)
         if not found.filters:
             break
         smeared = _smeared(coarse, fitted, found, last, loop)
-        coarse, fine = parts.around(
-            {
-                j: partial(sections_response, it.sections(), rate=loop.rate)
-                for j, it in _factored(fitted, found, loop).items()
-            }
-        )
+        sections = {j: it.sections() for j, it in _factored(fitted, found, loop).items()}
+        exact = {j: partial(sections_response, it, rate=loop.rate) for j, it in sections.items()}
+        if turn or smeared >= _SMEARED:
+            # A window does not commute with a filter, which shows where little else is left.
+            del parts
+            with stage(1 - 0.7 * 0.5**turn, 1 - 0.5 * 0.5**turn):
+                rest = closed(spectra, names, {names[j]: it for j, it in sections.items()}, loop)
+                parts = Parts(rest, survey(rest, gating=gating), names, loop, exact)
+        coarse, fine = parts.around(exact)
         fitted = cost_of(coarse, coarse.fitted, 1 - CHECKED, loop, band)
         stale, found = FilterSet.of(fitted, found.filters), polished(fitted, found)
         if smeared < _SMEARED and stale.cost - found.cost < _MOVED:

@@ -69,9 +69,19 @@ class CellSpectra:
 
 
 class Parts:
-    """The survey's spectra in both parts. Transients and bad stretches are already weighed down."""
+    """The survey's spectra in both parts. Transients and bad stretches are already weighed down.
 
-    def __init__(self, spectra: Spectra, survey: Survey, names: list[str], loop: Loop) -> None:
+    `in_loop` are filters that were added to its target, and are taken out again here.
+    """
+
+    def __init__(
+        self,
+        spectra: Spectra,
+        survey: Survey,
+        names: list[str],
+        loop: Loop,
+        in_loop: Mapping[int, Response],
+    ) -> None:
         self.grid = grid = spectra.grid
         last = min(grid.size - 1, int(np.ceil(loop.rate / 2 / grid.step - 0.5)))
         per_bin = spectra.window.efficiency / grid.oversampling
@@ -82,6 +92,10 @@ class Parts:
         self.mask = _mask(survey.regression)
         residual, self.spectra = _parted(survey, names, self.mask)
         self.sizes = [min(len(y), last) for y in self.spectra[0][:-1]]
+        for j, response in in_loop.items():
+            through = self._through(j, response)
+            for part in self.spectra:
+                part[-1][: len(through)] -= through * part[j][: len(through)]
         efficiency = np.interp(edges[:-1], *survey.regression.efficiency)
         tops = [min(spectra.traces.by_name[name].size, last) * grid.step for name in names]
         self.fine = CellSpectra(
@@ -96,6 +110,9 @@ class Parts:
         )
         self.coarse = _coarsened(self.fine)
 
+    def _through(self, j: int, response: Response) -> Complexes:
+        return response(np.arange(self.sizes[j]) * self.grid.step) * self.path[: self.sizes[j]]
+
     def around(self, filters: Mapping[int, Response]) -> tuple[CellSpectra, CellSpectra]:
         """The coarse and the fine cells, measured again on what these filters leave.
 
@@ -105,8 +122,9 @@ class Parts:
         step, size = self.grid.step, len(self.path)
         residual = self.spectra[0][-1] + self.spectra[1][-1]
         for j, response in filters.items():
-            y = (self.spectra[0][j][:size] + self.spectra[1][j][:size]) * self.path[: self.sizes[j]]
-            residual[: len(y)] += y * response(np.arange(len(y)) * step)
+            through = self._through(j, response)
+            for part in self.spectra:
+                residual[: len(through)] += through * part[j][: len(through)]
         checked = Innovations(residual, self.grid).through(self.mask)
         residuals = (residual - checked)[:size], checked[:size]
 
@@ -135,7 +153,9 @@ def _narrowest(groups: Integers, max_q: float) -> Integers:
     return np.unique(np.rint(np.concatenate(list(pieces))).astype(np.int64))
 
 
-def _parted(survey: Survey, names: list[str], mask: Window) -> tuple[Complexes, list[list[Complexes]]]:
+def _parted(
+    survey: Survey, names: list[str], mask: Window
+) -> tuple[Complexes, list[list[Complexes]]]:
     """The pilot's residual, and the witnesses' and target's spectra in each of the two parts.
 
     A window does not commute with a resonance, so it is put on the residual and not on the target.

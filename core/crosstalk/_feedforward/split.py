@@ -8,7 +8,7 @@ import numpy as np
 from .._base.errors import CrosstalkError
 from .._base.intervals import clipped, merged, shifted
 from .._base.threads import in_parallel
-from .._base.types import Complexes, Floats, Span
+from .._base.types import Floats, Span
 from .._coherence.spectra import DEFAULT_TAPER, PADDING, Spectra
 from .._data.channel import Channel
 from .._data.selection import Selection, why_skipped
@@ -17,8 +17,8 @@ from .._dsp.grid import Grid
 from .._dsp.holes import gap_holes
 from .._dsp.trace import Trace
 from .._dsp.window import Window
+from .driving import drive
 from .loop import Loop
-from .zpk import sections_response
 
 TESTED = 0.25  # of the usable time, by judgement: as much as one fold of a cleaning
 _FEWEST_SAMPLES = 512  # of the target, by judgement: a test on fewer resolves hardly any range
@@ -87,9 +87,7 @@ class TimeSplit:
     def tested(self, filters: Mapping[str, Floats], loop: Loop) -> tuple[Channel, Channel]:
         """The target in the test's time, without and with these sections in the loop.
 
-        They see each witness as it was recorded, faults and all, from the start of the span. Their
-        exact response is applied to a padded spectrum: that is the same as running them sample by
-        sample, and it also serves for a rate or a delay that is not the data's.
+        They see each witness as it was recorded, faults and all, from the start of the span.
         """
         target = self.selection.target
         used = [it for it in self.selection.witnesses if it.name in filters]
@@ -98,22 +96,7 @@ class TimeSplit:
         before = target.crop(self.test_span)
         if not traces:
             return before, before
-        grid = traces[0].grid
-        frequencies = grid.frequencies[: grid.size_at(loop.rate)]
-
-        def drive(trace: Trace) -> Complexes:
-            spectrum = trace.extended()[: len(frequencies)]
-            spectrum *= sections_response(
-                filters[trace.name], frequencies[: len(spectrum)], loop.rate
-            )
-            return spectrum
-
-        total = np.zeros(grid.size, dtype=complex)
-        for spectrum in in_parallel(drive, traces, "Running the filters"):
-            total[: len(spectrum)] += spectrum
-        total[1 : len(frequencies)] *= loop.response(frequencies[1:])
-        total[0] = 0  # an actuator may integrate
-        after = grid.series(total, overwrite=True)[-len(before) :] + before.samples
+        after = drive(traces, filters, loop)[-len(before) :] + before.samples
         # A gap that no hole covers is bridged from both its sides, which no real loop can do.
         for trace in traces:
             for gap in shifted(trace.times(trace.gaps), target.start):
