@@ -12,7 +12,7 @@ from pathlib import Path
 
 import crosstalk
 from crosstalk.unstable import Options, memory_needed
-from crosstalk_app.state.sizes import channel_memory, page_memory, scan_memory
+from crosstalk_app.state.sizes import channel_memory, filter_memory, page_memory, scan_memory
 
 from .measure import hardware, in_fresh_process
 from .memory_cases import Case, Recording, peak_of
@@ -41,6 +41,9 @@ CASES = [
     Case("one channel", Recording(1024 * K, (1,), "rough"), threads=8),
     Case("page", Recording(256 * K, (1,) * 8)),
     Case("page", Recording(128 * K, (1,), "rough")),
+    Case("filter", Recording(512 * K, (1,), "rough"), bins="auto"),
+    Case("filter", Recording(64 * K, (1,) * 4, "rough"), bins="auto", max_q=1000),
+    Case("filter", Recording(4 * K, (1,) * 16, "busy"), bins="auto"),
 ]
 LARGER = [
     Case("page", Recording(256 * K, (1,) * 4, "rough")),
@@ -55,6 +58,10 @@ LARGER = [
     Case("clean", Recording(16 * K, (1,) * 200)),
     Case("clean", Recording(4096 * K, (1,), "rough"), method="matrix"),
     Case("clean", Recording(512 * K, (1,)), bins=262144),
+    Case("filter", Recording(16 * K, (1,) * 16, "busy"), bins="auto", max_q=1000),
+    Case("filter", Recording(256 * K, (1 / 16,) * 16, "busy"), bins="auto", max_q=1000),
+    Case("filter", Recording(128 * K, (1,) * 16, "rough"), bins="auto"),
+    Case("filter", Recording(16 * K, (1,) * 40, "busy"), bins="auto"),
 ]
 
 
@@ -66,6 +73,8 @@ def estimate(case, model=None):
         return scan_memory(infos[0], [info.rate for info in infos], None)
     if case.work == "one channel":
         return channel_memory(infos[0], None)
+    if case.work == "filter":
+        return filter_memory(infos, None, case.max_q)
     if case.work == "page":
         return page_memory(infos, None, options)
     if case.work == "page, fit span":
@@ -87,7 +96,7 @@ def measured(case):
                 model.save(path.parent.parent / "model.npz")
         bound = estimate(case, model)
         # A page must open under a limit of its own estimate.
-        case = replace(case, limit=bound) if case.work == "page" else case
+        case = replace(case, limit=bound) if case.work in ("page", "filter") else case
         return in_fresh_process(peak_of, case, paths[1], small, paths[0]), bound
 
 
@@ -100,6 +109,7 @@ def main(arguments):
         peak, bound = measured(case)
         passed |= peak > bound
         work = case.work + (", in segments" if case.limit < Case.limit else "")
+        work += f", Q ≤ {case.max_q:g}" if case.work == "filter" else ""
         print(
             f"| {work} | {case.recording} | {case.method}, {case.bins} | {case.threads} "
             f"| {peak / MB:.0f} MiB | {bound / MB:.0f} MiB "

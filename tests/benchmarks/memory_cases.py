@@ -94,6 +94,7 @@ class Case:
     method: str = "adaptive"
     threads: int = 2  # the estimate has to hold on any number of cores
     limit: int = 2**40  # max_memory
+    max_q: float = 100  # of a feed-forward design
 
 
 def _to_file(case, path, **settings):
@@ -144,7 +145,7 @@ def _visit(case, path, edits, exports, address):
 def _page(case, path, address=""):
     shown = [f"w{index:03}" for index in range(min(len(case.recording.rates), 6))]
     edits = [
-        *({"tab": view.name} for view in VIEWS),
+        *({"tab": view.name} for view in VIEWS if not view.own_result),
         {"tab": "coherence", "grid": "paper"},
         {"tab": "spectra", "beside": shown, "loud": "kept"},
         {"tab": "series", "show": shown, "series": "whitened", "band": "10,100"},
@@ -159,6 +160,11 @@ def _page(case, path, address=""):
 
 def _page_with_fit_span(case, path):
     _page(case, path, f"fit=0,{case.recording.seconds / 2}")
+
+
+def _filter(case, path):
+    """A design for the whole band and all the witnesses, and its offline bound."""
+    _visit(case, path, [{}], (), f"tab=filter&max_q={case.max_q}")
 
 
 def _scan(case, path):
@@ -180,6 +186,7 @@ WORKS = {
     "clean, model": _model,
     "page": _page,
     "page, fit span": _page_with_fit_span,
+    "filter": _filter,
     "scan": _scan,
     "one channel": _channel,
 }

@@ -51,5 +51,13 @@ def kept_actuator(store: Store, file_id: str) -> ActuatorFile:
     )
 
 
+def kept_size(store: Store, file_id: str) -> int:
+    """About the file's, without reading it; or 0 if there is none."""
+    try:
+        return _path(store, file_id).stat().st_size * 3 // 4  # it is in base64
+    except OSError:
+        return 0
+
+
 def _path(store: Store, file_id: str) -> Path:
     return store.root / "actuators" / f"{file_id}.json"

@@ -13,12 +13,11 @@ from ..events import log_event
 from ..paths import without_paths
 from ..text.wording import sentence
 from ..web.routes import status_of
-from ..work.filters import read_actuator
+from ..work.filters import read_actuator, reading_memory
 from ..work.services import Services
 from ..work.tasks import Task, no_size
 from .waiting import complete_for_page
 
-_MEMORY = 20  # by judgement, times a file's size: its lines, their words and their numbers
 _SMALLER = "upload a smaller file, or start the server with a higher --max-upload"
 
 
@@ -45,4 +44,4 @@ def _kept(services: Services, file: ActuatorFile) -> Task[str]:
         return file.id
 
     # As for any upload, the key's prefix leaves the logging of a failure to the route.
-    return Task(f"upload:{file.id}", work, (), no_size, _MEMORY * file.nbytes, cached=False)
+    return Task(f"upload:{file.id}", work, (), no_size, reading_memory(file.nbytes), cached=False)

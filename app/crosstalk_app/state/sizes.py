@@ -4,6 +4,7 @@ A page holds its cleaning, whose held-out refits go on behind any tab, and the w
 is open. tests/benchmarks/memory.py checks these sums.
 """
 
+import math
 import os
 from collections.abc import Sequence
 
@@ -25,6 +26,14 @@ _MOST_THREADS = 8  # derived: the core starts no more
 
 _FIXED = 16 * 2**20  # measured: figures, replies and the text of an export
 
+# A feed-forward design keeps cross-spectra in narrow cells of frequency. Derived from the core's:
+_MOST_DESIGNED = 16  # witnesses
+_SHARPEST, _CELLS_IN_WIDTH = (50, 1000), 4  # the Q that the cells resolve, whatever its cap
+_DESIGNED_BINS = 0.4  # for each sample of the target: half of the design's padded three quarters
+# Measured, in bytes for each cell:
+_PER_PAIR = 192  # of channels: twelve complex tables
+_PER_CHANNEL = 2000  # the terms of the filters that are tried
+
 
 def page_memory(infos: Sequence[ChannelInfo], span: Span | None, cleaner: Options | Model) -> int:
     """With every tab and export, if the first channel is cleaned with the others."""
@@ -36,6 +45,17 @@ def page_memory(infos: Sequence[ChannelInfo], span: Span | None, cleaner: Option
     drawn = 2 * target + sum(sorted(witnesses)[-_MOST_DRAWN:])
     series = _SERIES * drawn + _ONE_CHANNEL * max(need.channels)
     return need.peak + max(injection, diagnosis, series) + _FIXED
+
+
+def filter_memory(infos: Sequence[ChannelInfo], span: Span | None, max_q: float) -> int:
+    """To design filters for all channels but the first, and to clean offline for their bound."""
+    bins = _DESIGNED_BINS * memory_needed(infos, span).channels[0] / 8
+    # A cell is one bin up to here, and from here on a fixed share of its frequency.
+    single = _CELLS_IN_WIDTH * min(max(max_q, _SHARPEST[0]), _SHARPEST[1])
+    cells = single * (1 + math.log(bins / single)) if bins > single else bins
+    count = min(len(infos), _MOST_DESIGNED + 1)
+    tables = round(cells * count * (_PER_PAIR * count + _PER_CHANNEL))
+    return page_memory(infos, span, Options("adaptive", "auto")) + tables
 
 
 def channel_memory(info: ChannelInfo, span: Span | None) -> int:

@@ -7,9 +7,9 @@ from typing import Any
 
 from crosstalk import Actuator, BeforeAndAfter, Comparison, CrosstalkError, FeedForward, feedforward
 from crosstalk.typing import Span
-from crosstalk.unstable import Options, listed, report
+from crosstalk.unstable import listed, report
 
-from ..data.actuators import ActuatorFile, kept_actuator
+from ..data.actuators import ActuatorFile, kept_actuator, kept_size
 from ..state.filter_settings import (
     ACTUATOR,
     ACTUATOR_FILE,
@@ -21,13 +21,15 @@ from ..state.filter_settings import (
 )
 from ..state.link import Link
 from ..state.settings import cache_key
-from ..state.sizes import page_memory
+from ..state.sizes import filter_memory
 from .analysis import Analysis
 from .memory import checked
 from .services import Services
 from .tasks import Task
 
 _BYTES_PER_POINT = 200  # by judgement: an actuator's table, and the splines through it
+_READING = 20  # by judgement, times a file's size: its lines, their words and their numbers
+_WORTH_SAYING = 0.9  # by judgement: a lower cap on Q is advised if it leaves less of the need
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +89,8 @@ class FilterTasks:
     @cached_property
     def file(self) -> Task[ActuatorFile]:
         store, file_id = self._services.store, self._link[ACTUATOR_FILE]
-        return Task(cache_key("actuator file", file_id), lambda: kept_actuator(store, file_id))
+        key, memory = cache_key("actuator file", file_id), reading_memory(kept_size(store, file_id))
+        return Task(key, lambda: kept_actuator(store, file_id), memory=memory)
 
     @cached_property
     def actuator(self) -> Task[Actuator]:
@@ -155,17 +158,22 @@ class FilterTasks:
 
     @property
     def _memory(self) -> int:
-        """That of the offline cleaning, which needs more than the design."""
         analysis, limit = self.analysis, self._services.config.limits.page_bytes
         infos = [analysis.target, *map(analysis.channels.info, self.witnesses)]
-        needed = page_memory(infos, analysis.fit_span, Options("adaptive", "auto"))
+        needed = filter_memory(infos, analysis.fit_span, self.settings.max_q)
         remedies = ["a shorter span", *(["fewer witnesses"] if len(infos) > 2 else [])]
+        if filter_memory(infos, analysis.fit_span, FilterSettings.max_q) < _WORTH_SAYING * needed:
+            remedies.append("a lower cap on Q")
         return analysis.memory_beside(checked(needed, limit, remedies))
 
 
 def read_actuator(file: ActuatorFile, columns: str = "", pair: str = "") -> Actuator:
     report(0, "Reading the actuator")
     return Actuator.from_bytes(file.content, file.name, columns=columns or None, pair=pair or None)
+
+
+def reading_memory(file_bytes: int) -> int:
+    return _READING * file_bytes
 
 
 def _actuator_size(actuator: Actuator) -> int:
