@@ -13,6 +13,10 @@
     return element;
   };
 
+  // A pasted entry has no style sheet to keep its line breaks.
+  const paragraph = (text) =>
+    make("p", {}, ...text.split("\n").flatMap((line, index) => (index ? [make("br"), line] : [line])));
+
   // Channels that only the page around a plot names, each with its colour.
   function unnamed(plots) {
     const named = plots.flatMap((plot) => plot.data).filter((trace) => trace.meta === "keyed");
@@ -84,7 +88,7 @@
     const parts = [
       make("b", {}, title),
       ...(image ? [make("p", {}, make("img", { src: image.url, alt: title }))] : []),
-      ...lines.map((line) => make("p", {}, line)),
+      ...lines.map(paragraph),
       make("ul", {}, ...findings.map((line) => make("li", {}, line))),
       ...settings.map((line) => make("p", {}, line)),
       make("p", {}, make("a", { href }, href), made && ` (${made})`),

@@ -18,6 +18,7 @@ _AROUND_A_ROOT = np.linspace(-2, 2, 17)  # in its widths, so that no peak falls 
 _BEYOND_THE_DATA = 30.0  # by judgement: how far the axis follows a filter that leaves its points
 _MOST_BARS = 150  # more would merge into a block
 _TICKS = 6  # the most on a magnitude's axis, which is short
+_ALL_OF_THE_VIEW = 0.95  # by judgement: to shade so much of a plot would only tint it
 
 
 def filter_view(design: FeedForward, viewport: Viewport) -> Span:
@@ -35,8 +36,9 @@ def fit_figure(design: FeedForward, name: str, viewport: Viewport) -> Figure:
     f, size = wanted.frequencies, np.abs(wanted.response)
     inside = (f >= view[0]) & (f <= view[1]) & np.isfinite(size + wanted.error) & (size > 0)
     sure = inside & (size > SURE * wanted.error)
-    # A filter is minus a coupling, so its phase often lies at 180°, where it would keep wrapping.
-    middle = 180 if np.cos(np.angle(wanted.response[sure])).sum() < -sure.sum() / 2 else 0
+    fine = _fine_frequencies(design.roots.get(name, []), view, viewport.columns)
+    response = design.response(name, fine)
+    middle = phase_middle(wanted.response[sure], response)
     poor, phase = inside & ~sure, _degrees(wanted.response, middle)
 
     dots = {"mode": "markers", "marker": {"size": 5, "color": colour}}
@@ -56,8 +58,6 @@ def fit_figure(design: FeedForward, name: str, viewport: Viewport) -> Figure:
 
     low, high = parts.log_limits([size[sure] if sure.sum() > 3 else size[inside]], 8)
     if name in design.witnesses:
-        fine = _fine_frequencies(design.roots[name], view, viewport.columns)
-        response = design.response(name, fine)
         fitted, angle = np.abs(response), _degrees(response, middle)
         wraps = np.flatnonzero(np.abs(np.diff(angle)) > 180) + 1
         turned_f, turned = (np.insert(values, wraps, np.nan) for values in (fine, angle))
@@ -72,6 +72,15 @@ def fit_figure(design: FeedForward, name: str, viewport: Viewport) -> Figure:
     label = parts.channel_label(name, colour, viewport.columns // 8)
     title = parts.panel_title(label, yshift=24)
     return _over_the_range(traces, rows, design, view, named=False, annotations=[title])
+
+
+def phase_middle(*curves: Complexes) -> float:
+    """The middle of the phase's axis at which they wrap least. A filter often lies near 180°."""
+
+    def wraps(middle: float) -> int:
+        return sum(int((np.abs(np.diff(_degrees(it, middle))) > 180).sum()) for it in curves)
+
+    return min((0, 180, 90, -90), key=wraps)
 
 
 def _degrees(response: Complexes, middle: float) -> Floats:
@@ -94,7 +103,9 @@ def outcome_figure(
     traces = [parts.line(f, loudest, "Before", "", line={"color": parts.BEFORE, "width": 1.5})]
     afters, changes = [np.empty(0)], [np.array([-1.0, 1.0])]
     outcomes = [("Offline", _OFFLINE, 1.0, offline)]
-    outcomes += [("With the filter", _FILTER, 1.5, design.spectra())] if design.witnesses else []
+    if design.witnesses:
+        label = "With the filter" if len(design.witnesses) == 1 else "With the filters"
+        outcomes.append((label, _FILTER, 1.5, design.spectra()))
     for rank, (label, colour, width, spectra) in enumerate(outcomes):
         if spectra is None:
             continue
@@ -112,7 +123,7 @@ def outcome_figure(
         traces.append(parts.line(view, [0, 0], "", parts.GUIDE, **empty))
     limits = spectrum_limits(loudest, np.concatenate(afters))
     rows = [
-        (2.2, parts.log_axis(parts.density_title(unit), limits)),
+        (1.6, parts.log_axis(parts.density_title(unit), limits, nticks=_TICKS)),
         (1.0, parts.linear_axis("Change [dB]", parts.linear_limits(changes), zeroline=True)),
     ]
     rows[1][1]["zerolinecolor"] = parts.GUIDE
@@ -128,7 +139,9 @@ def _over_the_range(
     named: bool,
     **layout: Any,
 ) -> Figure:
-    shapes = parts.shading([design.frequencies], view, "Range", _RANGE, log=True, showlegend=named)
+    share = np.ptp(np.log(np.clip(design.frequencies, *view))) / np.ptp(np.log(view))
+    shaded = [design.frequencies] if share < _ALL_OF_THE_VIEW else []
+    shapes = parts.shading(shaded, view, "Range", _RANGE, log=True, showlegend=named)
     # The margin keeps the zoom buttons off the legend.
     layout |= {"showlegend": True, "legend": {"traceorder": "normal"}, "margin": {"t": 48}}
     axis = parts.frequency_axis(view)

@@ -128,7 +128,7 @@ def _file_hint(context: ViewContext, tasks: FilterTasks, actuator: Actuator | No
     hint: list[Any] = []
     answers = ", ".join(filter(None, [tasks.settings.pair, tasks.settings.columns]))
     if actuator and actuator.table:
-        text = actuator.description + (answers and f", read as {answers}")
+        text = (answers and f"{answers}: ") + actuator.description  # its end may be cut off
         hint.append(html.Span(text, className="hint actuator-file", title=text))
     if fields.ACTUATOR_FILE.name in given and len(given) > 1:
         hint.append(controls.button("Ask again", dict.fromkeys(_ANSWERS.values()), "link"))
