@@ -5,6 +5,8 @@ import html
 import json
 import logging
 import shlex
+from dataclasses import replace
+from types import SimpleNamespace
 from urllib.parse import urlencode
 
 import numpy as np
@@ -15,11 +17,14 @@ from scipy import signal
 import crosstalk
 from crosstalk_app.cli import main
 from crosstalk_app.config import Config
+from crosstalk_app.data.actuators import kept_size
+from crosstalk_app.figures.filters import phase_middle
 from crosstalk_app.page.update import Updater
 from crosstalk_app.server import create_app
 from crosstalk_app.state.filter_settings import FilterSettings
 from crosstalk_app.state.link import decode, read_link
-from crosstalk_app.text.filters import range_text
+from crosstalk_app.state.sizes import filter_memory
+from crosstalk_app.text.filters import ABOUT_THE_CLOCKS, causal_sentence, held_back, range_text
 from crosstalk_app.text.reductions import factor_text
 from crosstalk_app.views.registry import FIELDS
 from crosstalk_app.work import filters
@@ -132,8 +137,10 @@ def test_it_shows_the_design_and_none_of_the_cleanings_figures(site, design):
 def test_the_zoom_is_the_range_until_that_is_fixed(site, design, monkeypatch):
     visitor = site.visit("f=5,60")
     assert string_of(visitor) == design.foton[MARKUP]
+    assert not any(it["layout"].get("shapes") for it in visitor.figures())  # all is in the range
     monkeypatch.setattr(filters, "feedforward", None)  # so that a new design would fail
     click(visitor, "beside-improve", "Fix it").settle(f="1,120")
+    assert all(it["layout"]["shapes"] for it in visitor.figures())
     assert (visitor.query["improve"], string_of(visitor)) == (["5,60"], design.foton[MARKUP])
     assert 10 ** np.array(visitor.figures()[0]["layout"]["xaxis"]["range"]) == pytest.approx(
         [1, 120]
@@ -148,6 +155,32 @@ def test_a_figure_is_not_said_to_be_of_a_range_too_narrow_to_measure(design):
     assert range_text(design) == "5–60 Hz"
 
 
+def test_a_change_within_its_error_is_said_to_be(design):
+    unsure = copy.copy(design)
+    found = design.held_out().reduction(5, 60)
+    chance = replace(found, factor=0.9, factor_error=0.4, mean_db=-0.9, mean_db_error=5)
+    unsure.held_out = lambda: SimpleNamespace(
+        frequencies=design.held_out().frequencies, reduction=lambda *_: chance
+    )
+    assert "cannot tell that from no change" in causal_sentence(unsure)
+    assert "cannot tell" not in causal_sentence(design)
+
+
+def test_the_witnesses_that_hold_a_design_back_are_named(design):
+    held = copy.copy(design)
+    kinds = {"a": "capped", "b": "late", "c": "unmeasured", "d": "late"}
+    held.warnings = [crosstalk.Caution(kind, name, "") for name, kind in kinds.items()]
+    expected = "Too late for a causal filter: b and d. At the cap on sections or Q: a."
+    assert held_back(held) == expected
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "middle"), [(-170, 170, 0), (220, 30, 180), (190, -20, 90), (20, -190, -90)]
+)
+def test_the_phases_axis_is_placed_so_that_it_does_not_wrap(first, last, middle):
+    assert phase_middle(np.exp(1j * np.radians(np.linspace(first, last))), np.empty(0)) == middle
+
+
 @pytest.mark.slow
 def test_a_late_witness_gets_no_filter_but_its_measurement_is_shown(site):
     visitor = site.visit(RANGE, witness="late")
@@ -158,6 +191,14 @@ def test_a_late_witness_gets_no_filter_but_its_measurement_is_shown(site):
     assert "Poorly measured" in names
     assert "Filter" not in names
     assert site.get("filter.txt", RANGE, witness="late").status_code == 422
+
+
+@pytest.mark.slow
+def test_a_design_on_corrected_clocks_says_so(site):
+    visitor = site.visit(f"{RANGE}&retime=*it*,offset={-1 / 256}")
+    assert string_of(visitor)
+    assert ABOUT_THE_CLOCKS in visitor.text("view")
+    assert ABOUT_THE_CLOCKS not in site.visit(RANGE).text("view")
 
 
 @pytest.mark.parametrize(
@@ -208,6 +249,7 @@ def test_an_uploaded_actuator_is_asked_about_and_outlives_a_restart(
     file_id = start().upload("../coil.txt", TABLE).json["id"]
     assert caplog.messages[0].startswith(f'actuator uploaded: actuator="{file_id}" name="coil.txt"')
     site = start()
+    assert kept_size(site.services.store, file_id) == pytest.approx(len(TABLE), abs=100)
     assert json.loads((tmp_path / f"store/actuators/{file_id}.json").read_bytes())["format"] == 1
     visitor = site.visit(f"{RANGE}&actuator=3&gate=3,4&max_q=20")
     visitor.settle(actuator_file=file_id)
@@ -215,6 +257,7 @@ def test_an_uploaded_actuator_is_asked_about_and_outlives_a_restart(
     answers = [json.loads(it["props"]["data-edit"]) for it in visitor.find(question, type="Button")]
     assert {"actuator_columns": "db-deg"} in answers
     visitor.settle(actuator_columns="db-deg", show_code=True)
+    assert visitor.text("beside-actuator").startswith("db-deg: ")
     assert "coil.txt" in visitor.text("beside-actuator")
     f, magnitude = trace(visitor.figures()[0], "Filter")
     ratio = (magnitude / np.abs(design.response(MARKUP, f)))[(f > 5) & (f < 30)]
@@ -246,6 +289,18 @@ def test_a_span_too_long_for_memory_is_refused_before_any_work(folder, make_app)
     said = FilterSite(folder, app).visit(RANGE).text("view")
     assert "choose a shorter span" in said
     assert "Clean it in segments" in said
+    assert "cap on Q" not in said
+
+
+def test_the_estimate_of_memory_counts_the_tables_that_a_high_q_needs(make_app, tmp_path):
+    """As tests/benchmarks/memory.py measured it: 16 witnesses of 16k samples took 208 MiB."""
+    series = dict(zip("xabcdefghijklmnop", noise(17), strict=True))
+    folder = write_set(tmp_path / "data" / "set.h5", series)
+    infos = [crosstalk.ChannelInfo(name, 256, 0.0, 16384) for name in series]
+    assert filter_memory(infos, None, 1000) > 208 * 2**20
+    limits = {"analysis_bytes": filter_memory(infos, None, 100)}
+    site = FilterSite(folder, make_app(create_app, limits=limits, data_folders=(folder,)))
+    assert "a lower cap on Q" in site.visit("max_q=1000&witness=*", witness="").text("view")
 
 
 @pytest.mark.slow

@@ -20,7 +20,8 @@ def filter_section(
 ) -> tuple[dict[str, Any], dict[str, Figure]]:
     """What the template needs, and the figures by their ids."""
     design, offline, spectra = get(tasks.design), None, None
-    warnings = [*map(caution_text, words.further_warnings(design))]
+    warnings = words.clock_warnings(tasks.analysis.settings)
+    warnings += map(caution_text, words.further_warnings(design))
     try:
         bound = get(tasks.bound)
         offline, spectra = bound.comparison, bound.spectra

@@ -3,7 +3,9 @@
 import math
 
 from crosstalk import Caution, Comparison, FeedForward, Reduction, Root
+from crosstalk.unstable import listed
 
+from ..state.settings import Settings
 from ..state.times import span_text, utc_range
 from .reductions import change_text, factor_text, outcome_of
 from .summaries import seconds
@@ -14,8 +16,14 @@ ABOUT_THE_PLOTS = (
     "The spectra are of the test. The measured points are what a filter should be: minus the "
     "coupling, over the actuator and the delay."
 )
+ABOUT_THE_CLOCKS = (
+    "The design rests on corrected clocks. It holds only if the recording's times were wrong: no "
+    "correction helps a witness that really comes late."
+)
+_HOLDING_BACK = {"late": "Too late for a causal filter", "capped": "At the cap on sections or Q"}
 
 # By judgement:
+_MOST_NAMED = 3
 _FEWEST_BINS = 4  # of the test's spectra: a narrower range is not what its figures measure
 _NOTABLE_RISE_DB = 0.05  # less rounds to nothing
 _NOTABLE_LEAD_DB = 0.2  # of a filter over its bound, from which a reader would wonder
@@ -53,10 +61,13 @@ def causal_sentence(design: FeedForward) -> str:
     if (found := in_range(design, design.held_out())) is None:
         return "The last quarter of the data is too short to test the filter in this range."
     which = "the filter" if len(design.witnesses) == 1 else f"the {len(design.witnesses)} filters"
-    return (
+    text = (
         f"With {which} run causally on the last quarter of the data, which the design did not "
         f"see, {_change(found)} in {range_text(design)}."
     )
+    if abs(found.factor - 1) < found.factor_error and abs(found.mean_db) < found.mean_db_error:
+        text += " The test cannot tell that from no change: a longer span or a wider range may."
+    return text
 
 
 def bound_sentence(design: FeedForward, offline: Comparison | None) -> str:
@@ -76,7 +87,7 @@ def rise_sentence(design: FeedForward) -> str:
         return ""
     rise = design.rise
     if rise.db < _NOTABLE_RISE_DB:
-        return "No octave rose."
+        return "No octave rose measurably."
     octave = ranges([(rise.low, rise.high)], "Hz")
     return f"The worst octave, {octave}, changed by {signed(rise.db)} dB."
 
@@ -98,6 +109,21 @@ def further_warnings(design: FeedForward) -> list[Caution]:
         for it in design.warnings
         if not (it.channel in design.unused and it.kind in ("late", "skipped"))
     ]
+
+
+def held_back(design: FeedForward) -> str:
+    """Which witnesses keep the filters from the bound. Empty if there are no filters."""
+    said = [
+        f"{label}: {listed(names, _MOST_NAMED)}."
+        for kind, label in _HOLDING_BACK.items()
+        if (names := [it.channel for it in design.warnings if it.channel and it.kind == kind])
+    ]
+    return " ".join(said) if design.witnesses else ""
+
+
+def clock_warnings(settings: Settings) -> list[str]:
+    """A correction can hide a delay that the instrument will still have."""
+    return [ABOUT_THE_CLOCKS] if settings.retimings else []
 
 
 def loading_sentence(design: FeedForward, name: str) -> str:

@@ -68,12 +68,16 @@ def draw(context: ViewContext) -> Any:
     general = (
         it for it in design.warnings if it.channel not in (*design.witnesses, *design.unused)
     )
+    warnings = [*words.clock_warnings(context.settings), *map(caution_text, general)]
+    # A witness's own card says more, but only the first card is sure to be on the screen.
+    if len(design.witnesses) + len(design.unused) > 1 and (held := words.held_back(design)):
+        warnings.append(held)
     first, *rest = _verdict(design, bound, failure)
     return [
         html.P(
             [first if design.witnesses else html.B(first), " ", " ".join(rest)], id="filter-verdict"
         ),
-        *(controls.note(caution_text(it), look="warning") for it in general),
+        *(controls.note(text, look="warning") for text in warnings),
         *(_code(context, tasks) if context.link[CODE] else ()),
         html.Div(columns, className="filter-columns scattered"),
     ]
@@ -90,7 +94,8 @@ def own_result(context: ViewContext) -> OwnResult:
         f"{words.loop_sentence(design)} {words.times_sentence(design)}",
         *(words.unused_sentence(*it) for it in design.unused.items()),
     ]
-    settings += [f"Warning: {caution_text(it)}" for it in words.further_warnings(design)]
+    warnings = map(caution_text, words.further_warnings(design))
+    settings += [f"Warning: {it}" for it in (*words.clock_warnings(context.settings), *warnings)]
     span = design.design_span[0], design.test_span[1]
     verdict = _verdict(design, *_bound(context, tasks))
     return OwnResult(span, tasks.witnesses, verdict, [*strings, *words.terms(design)], settings)
