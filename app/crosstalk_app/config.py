@@ -11,6 +11,8 @@ import platformdirs
 
 from crosstalk import CrosstalkError, DataServer
 
+from .paths import expanded
+
 MIB, GIB = 2**20, 2**30
 
 _SIZE = re.compile(r"(\d{1,15}(?:\.\d+)?) *(?:([kmgt])(i?b)?|b)?", re.IGNORECASE)
@@ -68,7 +70,7 @@ class Config:
         object.__setattr__(self, "files", tuple(dict.fromkeys(map(_checked_file, self.files))))
         servers = dict.fromkeys(DataServer(it).address for it in self.data_servers)
         object.__setattr__(self, "data_servers", tuple(servers))
-        object.__setattr__(self, "store", Path(self.store).expanduser().resolve())
+        object.__setattr__(self, "store", expanded(self.store).resolve())
         object.__setattr__(self, "prefix", _checked_prefix(self.prefix))
         object.__setattr__(self, "allowed_hosts", tuple(map(_host_name, self.allowed_hosts)))
         if self.password == "":
@@ -100,7 +102,7 @@ def parse_size(text: str) -> int:
 
 
 def _checked_folder(folder: Path) -> Path:
-    resolved = Path(folder).expanduser().resolve()
+    resolved = expanded(folder).resolve()
     if not resolved.is_dir():
         raise CrosstalkError(
             f"--data {folder} is not a folder: name the folder that holds the files"
@@ -109,7 +111,7 @@ def _checked_folder(folder: Path) -> Path:
 
 
 def _checked_file(path: Path) -> Path:
-    full = Path(path).expanduser()
+    full = expanded(path)
     if not full.exists():
         raise CrosstalkError(f"{path}: there is no such file: check the path")
     return full.resolve()

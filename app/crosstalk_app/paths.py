@@ -1,5 +1,6 @@
-"""Where the bundled folders are."""
+"""Where the bundled folders are, and paths as users type and see them."""
 
+import os
 import re
 from pathlib import Path
 
@@ -17,3 +18,8 @@ def bundled_folder(name: str) -> Path:
 def without_paths(text: str) -> str:
     """With each absolute path cut down to its last part. The server's layout is not for users."""
     return _PATH.sub(lambda found: found["last"], text)
+
+
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """With ~ as the home folder. Unlike `Path.expanduser`, it leaves an unknown ~user as it is."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111

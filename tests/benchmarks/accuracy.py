@@ -149,7 +149,7 @@ def plants():
             missed.append(f"{name}: an excess of {excess:.2f} dB, and a rise of {rise:.2f} dB")
         return excess, rise, f"{sections:.0f}"
 
-    for name, build in (simulated.PLANTS | {"short_table": simulated.short_table}).items():
+    for name, build in (simulated.PLANTS | {"noisy_table": simulated.noisy_table}).items():
         row(name, build.__doc__.splitlines()[0].rstrip("."), *worst(name, build, FRESH_SEEDS))
     before = len(missed)
     scores = np.array([worst(f"drawn {it}", simulated.drawn(it), [it]) for it in DRAWN], float)
@@ -163,9 +163,7 @@ def causal():
         "Set", "Range [Hz]", "Causal", "Offline", "FIR", "Reported", "Rise", "Sections", "Warnings"
     )
     for name, frequencies in [("seafloor", COMPLIANCE), *((it, None) for it in recorded.SETS)]:
-        design, scores = recorded.fed_forward(
-            name, RECORDINGS, frequencies, taps=(4, 16, 64, 256, 1024)
-        )
+        design, scores = recorded.fed_forward(name, RECORDINGS, frequencies)
         row(
             name,
             "{:.3g} to {:.3g}".format(*design.frequencies),

@@ -1,4 +1,4 @@
-"""Speed and memory of `clean`, `scan` and `feedforward`, as ratios within one run, on simulated data.
+"""Speed and memory of `clean`, `scan` and `feedforward`, as ratios in one run, on simulated data.
 
 python -m tests.benchmarks.speed [ROW]...
 """

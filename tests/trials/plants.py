@@ -26,6 +26,7 @@ class Plant:
     actuator: np.ndarray = field(default_factory=lambda: UNITY)  # second-order sections
     delay: int = 0  # the loop's, in samples
     table: tuple[float, float] = (0.01, RATE / 2)  # where the design is told the actuator
+    errors: np.ndarray = field(default_factory=lambda: np.zeros(4000))  # of each point in it
     decimation: int = 1  # from the real-time rate to that of the recording
     spoil: object = None  # what happens to the recording that the design gets
 
@@ -159,11 +160,32 @@ def mains(rng, length=LENGTH):
 
 
 def short_table(rng, length=LENGTH):
-    """The pendulum, with an actuator that was measured only from 5 to 300 Hz.
-
-    It misses the limits, since nothing tells the design of the resonance at 1 Hz.
-    """
+    """The pendulum, with an actuator that is known only from 5 to 300 Hz."""
     return replace(pendulum(rng, length), table=(5, 300))
+
+
+def noisy_table(rng, length=LENGTH):
+    """The same table with errors of 2 %, which hide the resonance at 1 Hz."""
+    errors = 0.02 * rng.normal(size=(150, 2)) @ [1, 1j] / np.sqrt(2)
+    return replace(short_table(rng, length), errors=errors)
+
+
+def ringing(rng, length=LENGTH):
+    """The noise enters through the actuator, a pendulum that rings for half a minute."""
+    own, w = rng.normal(size=(2, length))
+    actuator = sections([], roots(1, 100), 1, at=0)
+    wanted = sections([], roots(40, 10), 2000, at=0)
+    target = own + signal.sosfilt(np.r_[wanted, actuator], w)
+    return Plant(own, target, {"w": w}, (10, 200), actuator)
+
+
+def fading(rng, length=LENGTH):
+    """The actuator is a high-pass, so the coherence fades away below the range."""
+    own, w = rng.normal(size=(2, length))
+    actuator = signal.butter(4, 8, "high", fs=RATE, output="sos")
+    wanted = sections([], roots(40, 5), 20, at=0)
+    target = own + signal.sosfilt(np.r_[wanted, actuator], w)
+    return Plant(own, target, {"w": w}, (10, 100), actuator)
 
 
 def decimated(rng, length=LENGTH):
@@ -221,7 +243,7 @@ def drawn(number):
 
 
 _BUILDERS = (length_noise, pendulum, two_loops, too_late, tilting_sensor, modes, early, wrong_way)
-_BUILDERS += (deep, array, mains, decimated, glitches)
+_BUILDERS += (deep, array, mains, short_table, ringing, fading, decimated, glitches)
 PLANTS = {build.__name__: build for build in _BUILDERS}
 
 
@@ -236,10 +258,10 @@ def channels_of(plant):
 
 
 def designed(plant, **options):
-    f = np.geomspace(*plant.table, 4000, endpoint=False)
+    f = np.geomspace(*plant.table, len(plant.errors), endpoint=False)
     loop = {
         "frequencies": plant.frequencies,
-        "actuator": (f, signal.sosfreqz(plant.actuator, f, fs=RATE)[1]),
+        "actuator": (f, signal.sosfreqz(plant.actuator, f, fs=RATE)[1] * (1 + plant.errors)),
         "rate": RATE,
         "delay": plant.delay / RATE,
     }

@@ -59,19 +59,22 @@ def rows_of(channels):
     return rows
 
 
-def welch_filter(train, test, size, robust):
-    """Multi-input Welch. The robust one weighs each segment and frequency by its residual."""
-    z = signal.stft(train, nperseg=size, detrend="linear", boundary=None, padded=False)[
-        2
-    ].transpose(1, 0, 2)
-    weight = np.ones((len(z), 1, z.shape[2]))
+def welch_matrices(train, size, robust):
+    """Cross-spectra, and the couplings. The robust ones weigh each segment by its residual."""
+    options = {"nperseg": size, "detrend": "linear", "boundary": None, "padded": False}
+    z = signal.stft(train, **options)[2].transpose(1, 0, 2)
+    weight, ridge = np.ones((len(z), 1, z.shape[2])), 1 + 1e-12 * np.eye(len(train) - 1)
     for _ in range(6 if robust else 1):
         c = (z.conj() * weight) @ z.transpose(0, 2, 1)
-        r = np.linalg.solve(c[:, 1:, 1:] * (1 + 1e-12 * np.eye(len(train) - 1)), c[:, 1:, :1])[
-            ..., 0
-        ]
+        r = np.linalg.solve(c[:, 1:, 1:] * ridge, c[:, 1:, :1])[..., 0]
         error = abs(z[:, 0] - np.einsum("fj,fjs->fs", r, z[:, 1:])) ** 2
         weight = 1 / (1 + error / (3 * np.median(error, 1, keepdims=True) + 1e-300))[:, None]
+    return c, r
+
+
+def welch_filter(train, test, size, robust):
+    """Multi-input Welch."""
+    _, r = welch_matrices(train, size, robust)
     taps = np.roll(fft.irfft(r.T), size // 2, 1) * signal.get_window(("tukey", 0.5), size)
     return (
         test[0]
@@ -147,33 +150,30 @@ def behind_db(scores):
     return scores["auto"] - min(scores[name] for name in BASELINES)
 
 
-def causal_fir(rows, first, taps):
-    """A Wiener filter of past samples, fitted before `first`. Gives the target from there on.
+def causal_fir(rows, first, taps, band):
+    """A Wiener filter of past samples, from robust spectra before `first`; and the target after.
 
-    All channels are whitened alike for the fit, so that it attends to the quiet frequencies too.
+    It attends to `band`, in shares of the rate, as the score does. Elsewhere it may add noise.
     """
-
-    def correlations(part, count):
-        spectra = fft.rfft(part * signal.get_window(("tukey", 0.1), first), 2 * first)
-        return fft.irfft(spectra[:, None] * spectra.conj())[..., :count]
-
-    rows = rows - rows[:, :first].mean(axis=1, keepdims=True)
-    own = correlations(rows[:1, :first], 33)[0, 0]
-    white = signal.lfilter(np.r_[1, -linalg.solve_toeplitz(own[:-1], own[1:])], 1, rows[:, :first])
-    white[:, :32] = 0
-    scale = white.std(axis=1, keepdims=True)
-    c, ys = correlations(white / scale, taps), range(1, len(rows))
-    matrix = np.block([[linalg.toeplitz(c[k, j], c[j, k]) for k in ys] for j in ys])
-    found = np.linalg.solve(matrix, c[0, 1:].ravel()).reshape(-1, taps) * scale[0] / scale[1:]
-    return (rows[0] - signal.fftconvolve(rows[1:], found, axes=1).sum(0)[: rows.shape[1]])[first:]
+    size = 1 << int(np.log2(min(max(8 * taps, 8 / band[0]), first / 4)))
+    c, r = welch_matrices(rows[:, :first], size, robust=True)
+    f, power = fft.rfftfreq(size).clip(1 / size), c[:, 0, 0].real
+    left = abs(power - np.einsum("fj,fj->f", c[:, 0, 1:], r).real) + 1e-12 * power
+    weight = np.where((f >= band[0]) & (f <= band[1]), 1 / left, 1e-3 / power) / f
+    lags, ys = fft.irfft(c.T * weight)[..., :taps], range(1, len(rows))
+    matrix = np.block([[linalg.toeplitz(lags[k, j], lags[j, k]) for k in ys] for j in ys])
+    scale = np.sqrt(matrix.diagonal())
+    found = np.linalg.solve(matrix / scale / scale[:, None], lags[0, 1:].ravel() / scale) / scale
+    witnesses = rows[1:] - np.median(rows[1:], axis=1, keepdims=True)
+    drive = signal.fftconvolve(witnesses, found.reshape(-1, taps), axes=1).sum(0)
+    return (rows[0] - drive[: rows.shape[1]])[first:]
 
 
-def fed_forward(name, folder, frequencies=None, span=None, taps=(4, 16, 64, 256)):
+def fed_forward(name, folder, frequencies=None):
     """A design, and the change in dB in its last quarter. Its sections are run sample by sample."""
     load, usual = SETS[name]
     channels = load(folder)
     rows, rate = rows_of(channels), channels[0].rate
-    rows = rows[:, slice(*(round(it * rate) for it in span))] if span else rows
     named = [Channel(it.name, row, rate) for it, row in zip(channels, rows, strict=True)]
     design = crosstalk.feedforward(named, named[0].name, frequencies=frequencies or usual)
     first, after = round(design.test_span[0] * rate), rows[0].copy()
@@ -183,10 +183,12 @@ def fed_forward(name, folder, frequencies=None, span=None, taps=(4, 16, 64, 256)
     def score(series):
         return change_db(rows[0, first:], series, rate, *design.frequencies)
 
+    band = np.divide(design.frequencies, rate)
+    taps = [count for count in (1, 4, 16, 64, 256, 1024) if count < first / 16]
     return design, {
         "causal": score(after[first:]),
         "offline": score(design.offline().cleaned.samples),
-        "FIR": min(score(causal_fir(rows, first, count)) for count in taps),
+        "FIR": min(score(causal_fir(rows, first, count, band)) for count in taps),
         "reported": design.held_out().reduction(*design.frequencies).mean_db,
     }
 

@@ -12,6 +12,7 @@ from crosstalk.typing import Bins
 from crosstalk.unstable import check_outputs, format_size
 
 from ..config import parse_size
+from ..paths import expanded
 from ..runtime.defaults import default_of
 from ..state.clocks import retimed
 from ..state.settings import Settings
@@ -132,7 +133,7 @@ def run(args: argparse.Namespace) -> None:
         raise CrosstalkError(f"--band: the target's spectrum ends at {nyquist:g} Hz: choose lower")
     # The model and the lists of exclusions are inputs too, which no output may replace.
     channels.files += (*(args.exclude_from or ()), *([args.model] if args.model else []))
-    check_outputs([path.expanduser() for path in _outputs(args).values()], channels.files)
+    check_outputs([expanded(path) for path in _outputs(args).values()], channels.files)
     if args.report and args.report.suffix.lower() not in (".html", ".htm"):
         _note(f"{args.report} will be HTML, whatever its name")
     for gate in settings.idle_gates(target):
@@ -163,7 +164,7 @@ def run(args: argparse.Namespace) -> None:
             from .report_file import dataset_of, write_report  # slow to import: it needs the page
 
             dataset = dataset_of(recorded, args.files, given_answers(args))
-            write_report(args.report.expanduser(), dataset, settings, band, summary, model)
+            write_report(expanded(args.report), dataset, settings, band, summary, model)
     _note_outputs_among_inputs(args)
     for warning in summary.warnings:
         tell("warning", warning)

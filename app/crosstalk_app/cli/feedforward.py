@@ -19,11 +19,13 @@ from crosstalk import (
 )
 from crosstalk.unstable import check_outputs, listed
 
+from ..paths import expanded
 from ..runtime.defaults import default_of
 from ..state.clocks import retimed
 from ..state.filter_settings import FilterSettings
 from ..state.settings import Settings
 from ..state.times import span_text
+from ..text.filters import clock_record, clock_warnings
 from .exclusions import add_exclusion_arguments, excluded_by
 from .feedforward_report import design_lines, design_record
 from .inputs import (
@@ -108,14 +110,14 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    exports, report = _exports(args), args.report and args.report.expanduser()
+    exports, report = _exports(args), args.report and expanded(args.report)
     actuator, settings = _actuator(args), _settings(args)
     with terminal_progress():
         recorded = _read(args, settings)
         channels = retimed(recorded, settings.retimings)
     target = channels.info(settings.target)
     settings = replace(settings, target=target.name, excluded=excluded_by(args, channels))
-    tables = [Path(args.actuator).expanduser()] if actuator.table else []
+    tables = [expanded(args.actuator)] if actuator.table else []
     check_outputs(
         [*filter(None, [*exports, report])], [*channels.files, *args.exclude_from, *tables]
     )
@@ -133,16 +135,21 @@ def run(args: argparse.Namespace) -> None:
             gating=settings.gating,
         )
         offline = _bound(design)
-    for warning in design.warnings:
+    for warning in [*clock_warnings(settings), *design.warnings]:
         tell("warning", str(warning))
     if not args.json:  # before the files, so that a full disk does not lose the design
         print("\n".join(map(printable, design_lines(design, offline))))
     made = {key: value for key, value in settings.record().items() if key in _RECORDED}
     made |= {"max_sections": design.max_sections, "max_q": design.max_q}
+    made |= clock_record(settings)
     made["files"] = [*map(label_of, args.files)]
-    written = [*exports] if design.witnesses else []
-    for path in written:
-        design.write(path, metadata=made)
+    written, failures = [], []
+    for path in exports if design.witnesses else ():
+        try:
+            design.write(path, metadata=made)
+            written.append(path)
+        except (CrosstalkError, OSError) as error:  # The other exports can still keep the design.
+            failures.append(error)
     if report:
         _write_report(report, args, recorded, settings, design)
         written.append(report)
@@ -154,6 +161,8 @@ def run(args: argparse.Namespace) -> None:
         print(json.dumps(record, indent=2, allow_nan=False))
     elif written:
         print(printable(f"Wrote {', '.join(map(str, written))}"))
+    if failures:
+        raise failures[0]
     if exports and not design.witnesses:
         raise CrosstalkError("there is no filter, so none was exported: the summary says why")
 
@@ -204,13 +213,13 @@ def _exports(args: argparse.Namespace) -> list[Path]:
             raise CrosstalkError(
                 f"{path}: its ending names no export: use {listed(suffixes, len(suffixes), ' or ')}"
             )
-    return [path.expanduser() for path in args.output]
+    return [expanded(path) for path in args.output]
 
 
 def _actuator(args: argparse.Namespace) -> Actuator:
     answers = {"columns": args.actuator_columns, "pair": args.actuator_pair}
     given = [option for option, answer in answers.items() if answer]
-    is_file = args.actuator and os.path.lexists(Path(args.actuator).expanduser())
+    is_file = args.actuator and os.path.lexists(expanded(args.actuator))
     if given and not is_file:
         Actuator.of(args.actuator)  # A mistyped name is the likelier mistake.
         raise CrosstalkError(f"--actuator-{given[0]} is for a file: name one with --actuator")

@@ -126,6 +126,11 @@ def clock_warnings(settings: Settings) -> list[str]:
     return [ABOUT_THE_CLOCKS] if settings.retimings else []
 
 
+def clock_record(settings: Settings) -> dict[str, str]:
+    """The same, for the settings that an export records."""
+    return {"warning": ABOUT_THE_CLOCKS} if settings.retimings else {}
+
+
 def loading_sentence(design: FeedForward, name: str) -> str:
     """What someone who loads one witness's filter must know of it."""
     sections = len(design.sos[name])

@@ -10,6 +10,7 @@ from crosstalk import FeedForward, write
 from ..data.store import clear_disk_errors
 from ..state.link import Link
 from ..state.settings import cache_key
+from ..text.filters import clock_record
 from .analysis import Analysis, Cleaning, CouplingsOf
 from .filters import FilterTasks
 from .services import Services
@@ -31,6 +32,7 @@ def export(services: Services, analysis: Analysis, link: Link, kind: str, path: 
         tasks = FilterTasks(services, analysis, link)
         source: Task[Any] = tasks.design
         record = {name: record[name] for name in _OF_A_FILTER} | {"witnesses": tasks.witnesses}
+        record |= clock_record(analysis.settings)
     else:
         source, writer = KINDS[kind][0](analysis), KINDS[kind][1]
     record |= analysis.dataset.record() | {"link": str(link)}

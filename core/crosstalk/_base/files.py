@@ -55,3 +55,8 @@ def _flush(path: Path) -> None:
         except OSError as error:
             if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP):
                 raise
+
+
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """With ~ as the home folder. Unlike `Path.expanduser`, it leaves an unknown ~user as it is."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111

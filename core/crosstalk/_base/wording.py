@@ -25,7 +25,7 @@ def duration(seconds: float) -> str:
     """A short time, in s, ms or µs."""
     for unit, size in (("s", 1), ("ms", 1e-3)):
         if abs(seconds) >= 0.9995 * size:
-            return f"{seconds / size:.3g} {unit}"
+            return f"{float(f'{seconds / size:.3g}'):g} {unit}"
     return f"{seconds / 1e-6:.3g} µs"
 
 

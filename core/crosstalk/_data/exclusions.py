@@ -5,10 +5,10 @@ import os
 import re
 import unicodedata
 import warnings
-from pathlib import Path
 from typing import Any
 
 from .._base.errors import CrosstalkError
+from .._base.files import expanded
 from .adapters import as_channel_set
 from .channelset import ChannelSet
 
@@ -50,7 +50,7 @@ def read_exclusions(path: str | os.PathLike[str], channels: Any) -> list[str]:
     >>> crosstalk.read_exclusions("channels.ini", channels)
     ['OMC']
     """
-    file, found = Path(path).expanduser(), as_channel_set(channels)
+    file, found = expanded(path), as_channel_set(channels)
     try:
         content = file.read_bytes()
     except OSError as error:

@@ -4,7 +4,6 @@ import math
 import os
 import re
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._base.display import html_summary
 from .._base.errors import CrosstalkError
+from .._base.files import expanded
 from .._base.types import Complexes, Floats, Span, is_number
 from .._io.readers.file import naming_damage, printable
 from .actuator_columns import COLUMNS
@@ -171,7 +171,7 @@ class Actuator:
         >>> crosstalk.Actuator.read("coil.txt", columns="db-deg").description
         'a table of 3 points from 1 to 100 Hz (coil.txt)'
         """
-        path = Path(path).expanduser()
+        path = expanded(path)
         if path.is_dir():
             raise CrosstalkError(f"{path} is a folder: give the actuator's file")
         with naming_damage(printable(str(path))), path.open("rb") as stream:
@@ -204,7 +204,8 @@ class Actuator:
         """The complex response, which is finite everywhere.
 
         A table is interpolated smoothly. Past its ends, its magnitude goes on as a power law,
-        no steeper than f to the 6th and by no more than a factor of a million.
+        no steeper than f to the 6th and by no more than a factor of a million. Below it, poles that
+        fit its lowest points take that place, if those points settle them.
 
         Parameters
         ----------
@@ -232,6 +233,12 @@ class Actuator:
         if self._points is None:
             return 0.0, math.inf
         return float(self._points.frequencies[0]), float(self._points.frequencies[-1])
+
+    @property
+    def trusted(self) -> Span:
+        """As `known`, but from 0 Hz if a table's lowest points settle what lies below them."""
+        first, last = self.known
+        return 0.0 if self._curve and self._curve.is_settled_below else first, last
 
     @property
     def table(self) -> tuple[Floats, Complexes] | None:

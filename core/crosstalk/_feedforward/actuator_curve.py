@@ -8,6 +8,7 @@ suits resonances. Where noise or wide gaps bear out none, a spline that hardly o
 import numpy as np
 
 from .._base.types import Complexes, Flags, Floats, Integers
+from .actuator_poles import reciprocal_below
 
 _LOGARITHM, _PLAIN, _RECIPROCAL = range(3)
 _TRUSTED = 0.01  # by judgement: the estimated relative error up to which a cubic is used
@@ -26,6 +27,7 @@ class TableCurve:
     def __init__(self, frequencies: Floats, response: Complexes) -> None:
         self._at_zero = complex(response[0]) if frequencies[0] == 0 else None
         f, response = frequencies[frequencies > 0], response[frequencies > 0]
+        self._below = reciprocal_below(f, response) if self._at_zero is None else None
         self._frequencies, self._delay = f, _bulk_delay(f, response)
         values = response * np.exp(2j * np.pi * f * self._delay)
         self._ends = complex(response[0]), complex(values[-1])
@@ -38,6 +40,10 @@ class TableCurve:
         self._cubics[:2, crossing] = values[:-1][crossing], np.diff(values)[crossing]
         if len(f) >= _STENCIL:
             self._use_best_cubics(values, logs)
+
+    @property
+    def is_settled_below(self) -> bool:
+        return self._below is not None
 
     def _use_best_cubics(self, values: Complexes, logs: Complexes) -> None:
         f, least = self._frequencies, np.full(len(self._forms), _TRUSTED)
@@ -65,7 +71,9 @@ class TableCurve:
         if self._delay:
             response[~below] *= np.exp(-2j * np.pi * self._delay * frequencies[~below])
         share = frequencies[below] / low
-        if self._at_zero is None:
+        if self._below is not None:
+            response[below] = 1 / self._below(1j * frequencies[below])
+        elif self._at_zero is None:
             response[below] = self._ends[0] * _power_law(share, self._slopes[0])
         else:  # The real part is even in frequency, and the imaginary part is odd.
             step = self._ends[0] - self._at_zero

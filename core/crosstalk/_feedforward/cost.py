@@ -36,6 +36,7 @@ _EDGE = (0.4, 0.8)  # of the top frequency: where that power is read, under any 
 _FINEST = 1e-12  # of the power before: a smaller residual is rounding
 _LOWEST_POLE = 2.0  # times the lowest frequency that was measured
 _NARROWEST_POLE = 4  # bins between a resonance's half-power points
+_CHANCE = 1e-3  # that a group seems coherent when it is not
 _INCOHERENT = 0.3  # of the target's power: an offline cleaning leaves more than this
 _DULL = 2.0  # the Q allowed there, outside the range. It is enough for a sixth-order Butterworth
 _FASTEST_POLE = 20.0  # in rad/s, over the rate. Its image in z lies at -0.8
@@ -170,11 +171,10 @@ def cost_of(data: CellSpectra, sums: CrossSums, share: float, loop: Loop, band: 
     stiffness[aliased], weight[aliased] = 0, 0
 
     # A chance coherence of 1 / sqrt(N) could hide the noise that a filter adds.
-    left = np.minimum(data.noise / (np.add.reduceat(data.whole.power, data.starts) + 1e-300), 1)
+    left = _incoherent(data)
     drive = np.maximum(1 - left, _ALLOWED)  # the power that a filter will send there
     doubt = np.where(weight > 0, 0, _DOUBT * np.sqrt(2 * left / (drive * independent)))
-    first, last = loop.actuator.known
-    past = np.log2(np.maximum(first / data.middles, data.middles / last).clip(1))
+    past = _past_the_table(data.middles, loop)
     margin = (1 + np.repeat(doubt, counts)) * _GAIN_DOUBT ** past.clip(max=_FARTHEST)
     mutual = sums.mutual * margin[:, None, None]
     cross = sums.cross * np.exp(-((_PHASE_DOUBT * past) ** 2) / 2)[:, None]
@@ -193,6 +193,29 @@ def cost_of(data: CellSpectra, sums: CrossSums, share: float, loop: Loop, band: 
         independent=np.append(independent, np.ones(count)),
         limits=_limits(data, loop, np.repeat(idle, counts)),
     )
+
+
+def _incoherent(data: CellSpectra) -> Floats:
+    """The share of each group's power that no filter removes.
+
+    The survey misses a sharp resonance of the actuator, and one gain for a group misses a delay.
+    """
+    sums, count = data.whole.joined(data.starts), len(data.names)
+    by_chance = special.gammainccinv(count, _CHANCE) / np.add.reduceat(
+        data.independent, data.starts
+    )
+    left = sums.solved()[2] / np.maximum(1 - by_chance, 1e-3)
+    return np.minimum(np.minimum(left, data.noise) / (sums.power + 1e-300), 1)
+
+
+def _past_the_table(frequencies: Floats, loop: Loop) -> Floats:
+    """In octaves, but no more than the continued gain has doubled or halved.
+
+    A slope must end in a corner or a resonance that the table hides. A flat end shows no such sign.
+    """
+    ends = frequencies.clip(*loop.actuator.trusted)
+    gains = np.abs([loop.response(frequencies), loop.response(ends)]) + 1e-300
+    return np.minimum(np.abs(np.log2(frequencies / ends)), np.abs(np.log2(gains[0] / gains[1])))
 
 
 def _weights(edges: Floats, band: Floats) -> Floats:
@@ -230,7 +253,7 @@ def _limits(data: CellSpectra, loop: Loop, idle: Flags) -> PoleLimits:
     sharpest = np.minimum(0.5 / widths, data.middles / (_NARROWEST_POLE * data.step))
     sharpest[idle] = _DULL
     # Where the data or the actuator are unknown, nothing would show what a resonance does.
-    first, last = loop.actuator.known
+    first, last = loop.actuator.trusted
     sharpest[(data.middles < first) | (data.middles > min(last, data.tops.max()))] = 1
     if data.edges[-1] < 0.49 * loop.rate:
         places, sharpest = np.append(places, np.log(edges[-1])), np.append(sharpest, 1)

@@ -16,7 +16,14 @@ from .._dsp.band import checked_range
 from .._dsp.comparison import Comparison, compare
 from .explaining import OF_FILTERS
 from .fitting import Fitted, fit_filters
-from .judging import failure, range_cautions, rise_cautions, unseen_cautions, worst_rise
+from .judging import (
+    course_cautions,
+    failure,
+    range_cautions,
+    rise_cautions,
+    unseen_cautions,
+    worst_rise,
+)
 from .loop import MOST_SECTIONS, Loop
 from .result import FeedForward
 from .split import TimeSplit
@@ -126,10 +133,13 @@ def _tested(split: TimeSplit, loop: Loop, band: Span, fitted: Fitted) -> tuple[C
     before, after = split.tested(sections, loop)
     comparison = compare(before, after, held_out=True, gates=split.test_holes)
     if sections and (failed := failure(comparison, band)):
-        fitted.unused |= dict.fromkeys(sections, "its filter did not help in the test")
+        fitted.unused |= dict.fromkeys(sections, "its filter failed the test")
         fitted.filters.clear()
         fitted.cautions[:] = [failed, *(it for it in fitted.cautions if it.kind not in OF_FILTERS)]
         return _tested(split, loop, band, fitted)
-    fitted.cautions[:0] = rise_cautions(worst_rise(comparison))
+    fitted.cautions[:0] = [
+        *course_cautions(comparison, band),
+        *rise_cautions(worst_rise(comparison)),
+    ]
     fitted.cautions += unseen_cautions(split.selection, sections, loop, split.band)
     return after, comparison

@@ -29,9 +29,7 @@ MOST_WITNESSES = 16  # in one design: the work grows as the square of their numb
 _TRADE = 0.115  # of the cost, which is 0.5 dB: what a late witness must gain
 _MOST_TURNS = 3  # of measuring and searching
 _SMEARED = 0.01  # of the range
-_MOVED = (
-    0.02  # of the cost, which is 0.09 dB: a new measurement that gains more may change the order
-)
+_MOVED = 0.02  # of the cost, which is 0.09 dB: a greater gain may change the order
 
 
 @dataclass
@@ -55,12 +53,12 @@ def fit_filters(spectra: Spectra, loop: Loop, band: Span, *, gating: bool) -> Fi
     choice = _without_trades(whole, choice, names, in_range)
     used = sorted(choice.filters, key=lambda j: -_worth(whole, choice, j))
     filters = _factored(whole, choice, loop)
-    reasons = Reasons(names, whole, choice, filters, in_range)
+    reasons = Reasons(names, data, whole, choice, filters, in_range)
     return Fitted(
         {names[j]: filters[j] for j in used},
         unused | {name: reasons.unused(j) for j, name in enumerate(names) if j not in filters},
         {name: wanted_of(data, j, used) for j, name in enumerate(names)},
-        list(reasons.cautions()),
+        reasons.cautions(),
     )
 
 
@@ -68,7 +66,7 @@ def _searched(
     spectra: Spectra, names: list[str], loop: Loop, band: Span, gating: bool
 ) -> tuple[CellSpectra, Cost, FilterSet]:
     """The data are measured again around the filters. If that matters, the search goes on."""
-    parts = Parts(spectra, survey(spectra, gating=gating), names, loop, {})
+    parts = Parts(spectra, survey(spectra, gating=gating), names, loop, band, {})
     coarse, fine = parts.coarse, parts.fine
     fitted = cost_of(coarse, coarse.fitted, 1 - CHECKED, loop, band)
     found = FilterSet.of(fitted, {})
@@ -86,7 +84,7 @@ def _searched(
             del parts
             with stage(1 - 0.7 * 0.5**turn, 1 - 0.5 * 0.5**turn):
                 rest = closed(spectra, names, {names[j]: it for j, it in sections.items()}, loop)
-                parts = Parts(rest, survey(rest, gating=gating), names, loop, exact)
+                parts = Parts(rest, survey(rest, gating=gating), names, loop, band, exact)
         coarse, fine = parts.around(exact)
         fitted = cost_of(coarse, coarse.fitted, 1 - CHECKED, loop, band)
         stale, found = FilterSet.of(fitted, found.filters), polished(fitted, found)

@@ -11,6 +11,7 @@ from .._base.wording import with_error
 from .._coherence.cautions import Caution
 from .._data.selection import Selection
 from .._dsp.comparison import Comparison
+from .._dsp.course import Course
 from .._dsp.psd import FIRST_CLEAN_BIN
 from .loop import Loop
 from .zpk import sections_response
@@ -18,6 +19,7 @@ from .zpk import sections_response
 MOST_RISE_DB = 0.5  # in an octave: the project's goal, past which the user is warned
 _DB, _ERRORS = 10 / math.log(10), 3
 _INDEPENDENT = 0.8  # of the bins. Derived from the overlap of a comparison's stretches
+_LONG = 0.25  # of the test, by judgement: glitches seldom spoil more
 _LOUD_OFFSET = 10.0  # times the target's rms, by judgement
 
 
@@ -60,16 +62,38 @@ def worst_rise(comparison: Comparison) -> Rise:
 
 
 def failure(comparison: Comparison, band: Span) -> Caution | None:
-    """Why the filters are withheld, if they did not help in a typical stretch of the test."""
+    """Why the filters are withheld: in the test they did not help, or harmed for long."""
     course, mean = comparison.over_time(*band), comparison.reduction(*band)
-    if (course.typical_db if course else mean.mean_db) < 0 or mean.mean_db < -mean.mean_db_error:
+    if course and _share(course.worse, course) > _LONG:
+        outcome = f"made {_share(course.worse, course):.0%} of the last quarter worse"
+    elif (course.typical_db if course else mean.mean_db) < 0 or mean.mean_db < -mean.mean_db_error:
         return None
+    else:
+        outcome = (
+            f"did not help in the last ({with_error(mean.mean_db, mean.mean_db_error, '+')} dB)"
+        )
     text = (
-        "The filters that fitted the first three quarters of the span did not help in the last "
-        f"({with_error(mean.mean_db, mean.mean_db_error, '+')} dB), so none is offered. "
-        "The coupling may have changed, or the noise may have stopped: try another span."
+        f"The filters that fitted the first three quarters of the span {outcome}, so none is "
+        "offered. The coupling may have changed, or the noise may have stopped: try another span."
     )
     return Caution("withheld", None, text)
+
+
+def _share(spans: list[Span], course: Course) -> float:
+    middles = course.spans.mean(axis=1)
+    return sum(np.count_nonzero((a <= middles) & (middles <= b)) for a, b in spans) / len(middles)
+
+
+def course_cautions(comparison: Comparison, band: Span) -> Iterator[Caution]:
+    if (course := comparison.over_time(*band)) and course.worse:
+        most = max(course.mean_db.max(), -2 * _DB * math.log(course.factor.min()))
+        end = ", and at its end" if course.worse[-1][1] >= course.spans[-1].mean() else ""
+        text = (
+            f"In {_share(course.worse, course):.0%} of the test{end}, the "
+            f"filters made the range worse, by up to {most:.0f} dB. A witness may have glitched, "
+            "or the coupling may have changed."
+        )
+        yield Caution("worse", None, text)
 
 
 def rise_cautions(rise: Rise) -> Iterator[Caution]:
@@ -102,6 +126,11 @@ def unseen_cautions(
             f"The actuator is known only from {first:.3g} to {last:.4g} Hz. The range is kept "
             "within that, and outside it the figures rest on a continuation of the table."
         )
+        if loop.actuator.trusted[0] > tested[0]:
+            text += (
+                " If a resonance lies below it, the filters may add noise there. A table that "
+                "reaches further, or a design string, is safer and may remove more."
+            )
         yield Caution("actuator", None, text)
     for witness in (it for it in selection.witnesses if it.name in filters):
         if (top := min(witness.rate, target.rate) / 2) < 0.49 * loop.rate:
@@ -112,8 +141,9 @@ def unseen_cautions(
             )
             yield Caution("unmeasured", witness.name, text)
         steady = sections_response(filters[witness.name], [0.0], loop.rate)[0].real
-        level, spread = _mean_and_spread(witness.samples)[0], _mean_and_spread(target.samples)[1]
-        if abs(steady * level * loop.response(np.array(tested[:1]))[0]) > _LOUD_OFFSET * spread:
+        (level, swing), (_, spread) = (_mean_and_spread(it.samples) for it in (witness, target))
+        seen = abs(steady * level * loop.response(np.array(tested[:1]))[0])
+        if abs(level) > swing and seen > _LOUD_OFFSET * spread:
             text = (
                 f"{witness.name} has a mean of {level:.3g}, which its filter turns into a steady "
                 f"drive of {steady * level:.3g}. Take that offset off at the filter's input."

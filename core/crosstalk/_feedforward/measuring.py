@@ -15,6 +15,7 @@ from scipy import ndimage, special
 from .._base.threads import in_parallel
 from .._base.types import Complexes, Floats, Integers, Span
 from .._coherence.spectra import Spectra
+from .._dsp.grid import Grid
 from .._dsp.groups import log_groups
 from .._dsp.innovations import Innovations
 from .._dsp.window import Window
@@ -31,6 +32,8 @@ CHECKED = 1 / 3  # of the time, by judgement: the part that only judges the orde
 _FIRST_BIN = 2  # those below hold what removing the trend leaves
 _GROUP = 0.04  # a group's width, and the widest cell's, as a share of its frequency
 _FEWEST_BINS = 24  # in a group: with fewer, a filter could cancel the target's own noise by chance
+_FEWEST_OUTSIDE, _WIDEST_OUTSIDE = 200, 1.6  # away from the range: bins, or else this ratio
+_NEAR = 1.3  # times an end of the range
 _SHARPEST = (50, 1000)  # the Q for which the narrowest cells are made, whatever the cap
 _CELLS_IN_WIDTH = 4  # of the sharpest resonance
 _PIECES = 4  # of time in the checked part, so that both parts see the whole span
@@ -80,6 +83,7 @@ class Parts:
         survey: Survey,
         names: list[str],
         loop: Loop,
+        band: Span,
         in_loop: Mapping[int, Response],
     ) -> None:
         self.grid = grid = spectra.grid
@@ -87,15 +91,16 @@ class Parts:
         per_bin = spectra.window.efficiency / grid.oversampling
         fewest = min(int(_FEWEST_BINS / per_bin), (last - _FIRST_BIN) // 2)
         groups = log_groups(_FIRST_BIN, last, _GROUP, fewest)
+        groups = _widened_outside(groups, np.divide(band, grid.step), _FEWEST_OUTSIDE / per_bin)
         edges = _narrowest(groups, loop.max_q)
-        self.path = np.append(0, loop.response(grid.frequencies[1:last]))
         self.mask = _mask(survey.regression)
-        residual, self.spectra = _parted(survey, names, self.mask)
-        self.sizes = [min(len(y), last) for y in self.spectra[0][:-1]]
+        self.spectra = _parted(survey.regression, names, loop, last, self.mask)
         for j, response in in_loop.items():
-            through = self._through(j, response)
+            through = self._at_bins(j, response)
             for part in self.spectra:
-                part[-1][: len(through)] -= through * part[j][: len(through)]
+                part[-1][: len(through)] -= through * part[j]
+        pilot = [it for it in survey.pilot if not it.regressor.drift]
+        residual = survey.regression.x - survey.regression.predicted(pilot)
         efficiency = np.interp(edges[:-1], *survey.regression.efficiency)
         tops = [min(spectra.traces.by_name[name].size, last) * grid.step for name in names]
         self.fine = CellSpectra(
@@ -106,12 +111,12 @@ class Parts:
             np.searchsorted(edges, groups[:-1]),
             np.diff(edges) * per_bin * efficiency,
             np.add.reduceat(np.abs(residual[:last]) ** 2, groups[:-1]),
-            *(CrossSums.of(it, self.path, edges, grid.step) for it in self.spectra),
+            *(CrossSums.of(it, edges, grid.step) for it in self.spectra),
         )
         self.coarse = _coarsened(self.fine)
 
-    def _through(self, j: int, response: Response) -> Complexes:
-        return response(np.arange(self.sizes[j]) * self.grid.step) * self.path[: self.sizes[j]]
+    def _at_bins(self, j: int, response: Response) -> Complexes:
+        return response(self.grid.frequencies[: len(self.spectra[0][j])])
 
     def around(self, filters: Mapping[int, Response]) -> tuple[CellSpectra, CellSpectra]:
         """The coarse and the fine cells, measured again on what these filters leave.
@@ -119,31 +124,38 @@ class Parts:
         That avoids two errors. To take a filter as constant in a cell hides whatever lies some
         40 dB under the coupling, and to cut the time into parts blunts a resonance.
         """
-        step, size = self.grid.step, len(self.path)
-        residual = self.spectra[0][-1] + self.spectra[1][-1]
+        step, residual = self.grid.step, self.spectra[0][-1] + self.spectra[1][-1]
         for j, response in filters.items():
-            through = self._through(j, response)
-            for part in self.spectra:
-                residual[: len(through)] += through * part[j][: len(through)]
-        checked = Innovations(residual, self.grid).through(self.mask)
-        residuals = (residual - checked)[:size], checked[:size]
+            y = self.spectra[0][j] + self.spectra[1][j]
+            residual[: len(y)] += self._at_bins(j, response) * y
+        residuals = _split(residual, self.grid, self.mask)
 
         def measured(data: CellSpectra) -> CellSpectra:
             edges = np.rint(data.edges / step + 0.5).astype(np.int64)
             targets = [it.copy() for it in residuals]
             for j, response in filters.items():
-                bins = slice(edges[0], self.sizes[j])
+                bins = slice(edges[0], len(self.spectra[0][j]))
                 constant = np.repeat(response(data.centres[:, j]), np.diff(edges))
-                constant = constant[: bins.stop - bins.start] * self.path[bins]
+                constant = constant[: bins.stop - bins.start]
                 for target, part in zip(targets, self.spectra, strict=True):
                     target[bins] -= constant * part[j][bins]
             fitted, checked = (
-                CrossSums.of([*part[:-1], target], self.path, edges, step)
+                CrossSums.of([*part[:-1], target], edges, step)
                 for target, part in zip(targets, self.spectra, strict=True)
             )
             return replace(data, fitted=fitted, checked=checked)
 
         return measured(self.coarse), measured(self.fine)
+
+
+def _widened_outside(groups: Integers, band: Floats, fewest: float) -> Integers:
+    """Or a chance rise in one small group would be met with poles of its own."""
+    kept = [groups[0]]
+    for edge in groups[1:-1]:
+        near = band[0] / _NEAR < edge < band[1] * _NEAR
+        if near or edge - kept[-1] >= fewest or edge >= _WIDEST_OUTSIDE * kept[-1]:
+            kept.append(edge)
+    return np.array([*kept, groups[-1]])
 
 
 def _narrowest(groups: Integers, max_q: float) -> Integers:
@@ -154,24 +166,27 @@ def _narrowest(groups: Integers, max_q: float) -> Integers:
 
 
 def _parted(
-    survey: Survey, names: list[str], mask: Window
-) -> tuple[Complexes, list[list[Complexes]]]:
-    """The pilot's residual, and the witnesses' and target's spectra in each of the two parts.
+    regression: Regression, names: list[str], loop: Loop, size: int, mask: Window
+) -> list[tuple[Complexes, ...]]:
+    """In each part, the witnesses' spectra through the loop, and then the target's.
 
-    A window does not commute with a resonance, so it is put on the residual and not on the target.
+    The time is cut after the actuator, which may ring for longer than a piece lasts.
     """
-    pilot = [it for it in survey.pilot if it.regressor.witness in names and not it.regressor.drift]
-    regressors = survey.regression.regressors
-    plain = [plain_index(survey.regression, name) for name in names]
-    needed = dict.fromkeys([*plain, *(regressors.index(it.regressor) for it in pilot)])
-    whole = survey.regression.of(list(needed))
-    residual = whole.x - whole.predicted(pilot)
-    x, *ys = in_parallel(
-        lambda it: Innovations(it, whole.grid).through(mask), [residual, *whole.ys]
-    )
-    checked = [*ys[: len(names)], replace(whole, x=x, ys=ys).restored(pilot).x]
-    fitted = [a - b for a, b in zip([*whole.ys[: len(names)], whole.x], checked, strict=True)]
-    return residual, [fitted, checked]
+    grid = regression.grid
+    path = np.append(0, loop.response(grid.frequencies[1:size]))
+
+    def split(name: str | None) -> tuple[Complexes, Complexes]:
+        if name is None:
+            return _split(regression.x[:size], grid, mask)
+        y = regression.ys[plain_index(regression, name)][:size]
+        return _split(y * path[: len(y)], grid, mask)
+
+    return list(zip(*in_parallel(split, [*names, None]), strict=True))
+
+
+def _split(spectrum: Complexes, grid: Grid, mask: Window) -> tuple[Complexes, Complexes]:
+    checked = Innovations(spectrum, grid).through(mask)
+    return spectrum - checked, checked
 
 
 def plain_index(regression: Regression, name: str) -> int:

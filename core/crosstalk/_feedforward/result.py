@@ -127,8 +127,8 @@ class FeedForward:
         it, rise = self._comparison.reduction(*self.frequencies), self.rise
         said = [
             f"Run causally on data that the design did not see, from {it.low:.3g} to {it.high:.4g} "
-            f"Hz: rms {with_error(it.factor, it.factor_error, between=' +- ')} times lower, mean "
-            f"{with_error(it.mean_db, it.mean_db_error, '+', ' +- ')} dB.",
+            f"Hz: rms before / after {with_error(it.factor, it.factor_error, between=' +- ')}, "
+            f"mean {with_error(it.mean_db, it.mean_db_error, '+', ' +- ')} dB.",
             f"The worst octave, {rise.low:.3g} to {rise.high:.4g} Hz, "
             f"changes by {rise.db:+z.2f} dB.",
         ]
@@ -152,6 +152,8 @@ class FeedForward:
 
     def measured(self, name: str) -> Wanted:
         """What the filter of one of the `measurable` witnesses should be, as the data have it."""
+        if name not in self.measurable:
+            raise CrosstalkError(f"no coupling was measured for {name!r}: choose from `measurable`")
         return self._fitted.wanted[name]
 
     def held_out(self) -> Comparison:

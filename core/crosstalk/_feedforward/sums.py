@@ -21,10 +21,8 @@ class CrossSums:
     moments: Floats  # [cell, witness]: its power times the frequency
 
     @classmethod
-    def of(
-        cls, spectra: Sequence[Complexes], path: Complexes, edges: Integers, step: float
-    ) -> "CrossSums":
-        """The spectra are the witnesses' and then the target's. Witnesses go through `path`."""
+    def of(cls, spectra: Sequence[Complexes], edges: Integers, step: float) -> "CrossSums":
+        """The spectra are the witnesses' and then the target's."""
         count = len(spectra)
         products = np.zeros((len(edges) - 1, count, count), dtype=complex)
         moments = np.zeros((len(edges) - 1, count - 1))
@@ -38,7 +36,6 @@ class CrossSums:
             # A slow witness has no bins up here.
             present = np.flatnonzero([len(spectrum) > first for spectrum in spectra])
             rows = rows[present]
-            rows[:-1] *= path[first:last]
             mirrored = rows.conj()
             sums = [mirrored[:, a:b] @ rows[:, a:b].T for a, b in pairwise(bounds - first)]
             products[cells][np.ix_(np.arange(len(sums)), present, present)] = sums

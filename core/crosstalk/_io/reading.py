@@ -4,9 +4,9 @@ import math
 import os
 import re
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 
 from .._base.errors import CrosstalkError
+from .._base.files import expanded
 from .._base.types import Patterns, Span
 from .._data.channelset import ChannelSet
 from .._data.cropping import cropped
@@ -106,7 +106,7 @@ def read(
             )
         found = server.read(span or (-math.inf, math.inf), "*" if channels is None else channels)
     else:
-        found = read_files([Path(path).expanduser() for path in given], options, span=span)
+        found = read_files([expanded(path) for path in given], options, span=span)
     if channels is not None:
         found = found.subset(found.match(channels, required=True))
     return found if addresses or span is None or not found else cropped(found, span)

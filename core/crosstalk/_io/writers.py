@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.errors import CrosstalkError
-from .._base.files import check_outputs, replacing
+from .._base.files import check_outputs, expanded, replacing
 from .._base.room import NoRoomError
 from .._base.types import Floats
 from .._data.adapters import as_channel_set
@@ -81,7 +81,7 @@ def write(
             f"write takes the name of a file first, not a {type(path).__name__}: "
             "call it as write(path, channels)"
         )
-    path = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own raises for an unknown user)
+    path = expanded(path)
     kind, channels = series_format(path), as_channel_set(channels)
     infos = [channels.info(name) for name in channels]
     check_series(path, infos)

@@ -2,11 +2,10 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from .._base.errors import CrosstalkError, check_type
-from .._base.files import check_outputs
+from .._base.files import check_outputs, expanded
 from .._base.intervals import clipped
 from .._base.types import Bins, Patterns, Span, is_number
 from .._cleaning.application import needed_infos
@@ -115,7 +114,7 @@ def clean_to_file(
     (1999), arXiv:gr-qc/9909083.
     """
     channel_set = as_channel_set(channels, target)
-    paths = [Path(name).expanduser() if name else None for name in (output, save_model, couplings)]
+    paths = [expanded(name) if name else None for name in (output, save_model, couplings)]
     series_path, model_path, couplings_path = paths
     if not (any(paths) or keep):
         raise CrosstalkError("name the file for the cleaned series, such as output='cleaned.h5'")

@@ -62,6 +62,26 @@ def test_json_has_the_sections_and_both_figures(capsys):
     assert (found["actuator"], found["written"]) == ("-2", [])
 
 
+def test_an_export_that_fails_loses_no_other(capsys):
+    assert (
+        run(
+            "--witness mic --filter-rate 1000.5 --retime mic,offset=-0.001 -o f.txt -o f.foton --json"
+        )
+        == 1
+    )
+    out, err = capsys.readouterr()
+    assert json.loads(out)["written"] == ["f.foton"]
+    assert "cannot hold a rate" in err
+    assert "corrected clocks" in err
+    assert "corrected" in Path("f.foton").read_text("utf-8")
+
+
+@pytest.mark.parametrize("flag", ["--actuator", "--exclude-from", "--report", "-o"])
+def test_a_home_folder_that_does_not_exist_is_named(flag, capsys):
+    assert run(f"{flag} ~no-such-user/f.txt") == 1
+    assert "~no-such-user" in capsys.readouterr().err
+
+
 def test_no_filter_is_a_failure_only_if_a_file_was_asked_for(capsys):
     assert run("--witness echo") == 0
     assert "too late" in capsys.readouterr().out

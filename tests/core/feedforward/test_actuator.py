@@ -153,3 +153,17 @@ def test_a_path_may_look_like_a_design_but_a_design_is_never_a_path(tmp_path, mo
 def test_what_is_no_actuator_is_refused(value, said):
     with pytest.raises(CrosstalkError, match=said):
         Actuator.of(value)
+
+
+@pytest.mark.parametrize(
+    ("lowest", "noise", "settled"), [(5, 0, True), (1, 0.02, True), (5, 0.02, False)]
+)
+def test_a_pendulum_is_found_below_a_table_only_if_its_points_settle_it(lowest, noise, settled):
+    def pendulum(f):
+        return np.exp(-2e-3j * np.pi * f) / (1 - f**2 + 0.2j * f)
+
+    f, below = np.geomspace(lowest, 500, 150), np.geomspace(0.01, lowest, 100)
+    errors = noise * np.random.default_rng(0).normal(size=(150, 2)) @ [1, 1j]
+    actuator = Actuator.of((f, pendulum(f) * (1 + errors)))
+    assert actuator.trusted == (0 if settled else lowest, 500)
+    assert np.allclose(actuator.response(below, 1024), pendulum(below), 0.1, 0) == settled

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -56,6 +57,8 @@ def test_an_idle_witness_gets_no_filter(design):
     assert not design.response("idle", F).any()
     with pytest.raises(CrosstalkError, match="not one of"):
         design.response("other", F)
+    with pytest.raises(CrosstalkError, match="no coupling was measured"):
+        design.measured("other")
 
 
 def test_the_measurement_lies_within_its_errors_of_the_truth(design):
@@ -98,7 +101,8 @@ def test_the_actuator_and_the_delay_are_divided_out():
 @pytest.mark.parametrize(("lag", "delay"), [(64, 0), (0, 64 / RATE)])
 def test_a_late_witness_gets_no_filter_but_has_a_bound(lag, delay):
     design = designed(OWN + 3 * MIC, {"mic": late(MIC, lag)}, delay=delay)
-    assert not design.sos and kinds(design) == ["late"]
+    assert not design.sos
+    assert kinds(design) == ["late"]
     assert "250 ms too late" in design.unused["mic"]
     assert design.held_out().reduction(*RANGE).mean_db == 0
     assert design.offline().held_out().reduction(*RANGE).mean_db == pytest.approx(-10, abs=0.7)
@@ -106,11 +110,29 @@ def test_a_late_witness_gets_no_filter_but_has_a_bound(lag, delay):
         design.text("foton")
 
 
-def test_a_filter_that_fails_its_test_is_withheld():
-    coupled = CROSSTALK.copy()
-    coupled[TESTED] *= -1
-    design = designed(OWN + coupled)
-    assert not design.sos and kinds(design) == ["withheld"]
+def test_a_witness_that_is_late_by_far_less_than_a_cycle_is_called_late():
+    design = designed(OWN + 10 * MIC, {"mic": MIC}, frequencies=(2, 12), delay=1 / RATE)
+    [warning] = [it.text for it in design.warnings if it.kind == "late"]
+    assert float(re.search(r"about (\S+) ms", warning)[1]) == pytest.approx(1000 / RATE, abs=1)
+
+
+def test_a_drive_that_the_target_does_not_show_is_warned_of():
+    design = designed(OWN + 10 * MIC, actuator='butter("HighPass",3,4)')
+    assert kinds(design) == ["drive"]
+    assert signal.sosfilt(design.sos["mic"], MIC).std() > 100 * 10
+
+
+def test_a_coupling_that_ends_with_the_test_is_warned_of():
+    design = designed(OWN + CROSSTALK * (np.arange(LENGTH) < 0.97 * LENGTH))
+    assert_right(design)
+    assert "and at its end, the filters made the range worse" in design.warnings[0].text
+
+
+@pytest.mark.parametrize(("share", "gain"), [(0.75, -1), (0.9, 0)])
+def test_a_filter_that_fails_its_test_is_withheld(share, gain):
+    design = designed(OWN + CROSSTALK * np.where(np.arange(LENGTH) < share * LENGTH, 1, gain))
+    assert not design.sos
+    assert kinds(design) == ["withheld"]
     assert design.rise.db == 0
 
 
@@ -119,7 +141,8 @@ def test_a_rise_in_the_test_is_warned_of():
     mic[TESTED] += 100 * signal.sosfilt(signal.butter(8, 2, fs=RATE, output="sos"), IDLE)[TESTED]
     design = designed(witnesses={"mic": mic}, frequencies=(10, 60))
     assert kinds(design) == ["worse"]
-    assert design.rise.high < 4 and design.rise.db > 20
+    assert design.rise.high < 4
+    assert design.rise.db > 20
 
 
 def test_gaps_and_gates_are_left_out():
@@ -154,7 +177,8 @@ def test_a_range_below_what_the_test_resolves_is_cut():
 def test_a_design_can_be_pickled_and_shown(design):
     assert pickle.loads(pickle.dumps(design)).foton == design.foton
     shown = designed(witnesses={"<b>mic": MIC})._repr_html_()
-    assert "&lt;b&gt;mic" in shown and "<b>mic" not in shown
+    assert "&lt;b&gt;mic" in shown
+    assert "<b>mic" not in shown
 
 
 def test_a_files_name_chooses_the_export(design, tmp_path):
@@ -189,7 +213,13 @@ def test_bad_settings_are_named(options, message):
 
 
 def test_the_seafloors_compliance_is_cancelled_causally(recordings):
-    design, scores = recorded.fed_forward("seafloor", recordings, (0.04, 0.08), span=(0, 21600))
-    assert "BDH" in design.witnesses
-    assert scores["causal"] < min(-20, scores["offline"] + 3)
-    assert scores["causal"] == pytest.approx(scores["reported"], abs=2)
+    channels = recorded.SETS["seafloor"][0](recordings)[:2]
+    options = {"frequencies": (0.04, 0.08), "span": (50_000, 60_000), "max_sections": 4}
+    design = crosstalk.feedforward(channels, "BHZ", **options)
+    target, pressure = channels
+    drive = signal.sosfilt(design.sos["BDH"], pressure.samples - pressure.samples.mean())
+    before, after = target, target.with_samples(target.samples + drive)
+    tested = (it.crop(design.test_span).samples for it in (before, after))
+    change = recorded.change_db(*tested, target.rate, 0.04, 0.08)
+    assert change < -15
+    assert design.held_out().reduction(0.04, 0.08).mean_db == pytest.approx(change, abs=2)

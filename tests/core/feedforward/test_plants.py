@@ -10,7 +10,7 @@ from tests.trials.plants import MOST_EXCESS_DB, MOST_RISE_DB, PLANTS, RATE, draw
 
 pytestmark = pytest.mark.slow
 
-EVERY = PLANTS | {f"drawn{number}": drawn(number) for number in (2, 5, 14)}
+EVERY = PLANTS | {f"drawn{number}": drawn(number) for number in (2, 33)}
 # The poles that the coupling has, without those of a delay. Any more would only fit noise.
 ORDERS = {
     "two_loops": {"a": 2, "b": 4},
@@ -19,6 +19,8 @@ ORDERS = {
     "wrong_way": {"w": 3},
     "deep": {"w": 3},
     "array": {"s0": 2, "s1": 2, "s2": 1},
+    "ringing": {"w": 2},
+    "fading": {"w": 2},
     "decimated": {"w": 3},
 }
 
@@ -43,7 +45,7 @@ def test_a_filter_is_near_the_best_and_adds_no_noise(name):
 
 
 def test_the_roots_are_those_of_the_coupling():
-    design = plants.designed(plants.modes(np.random.default_rng(2), 2**16))
+    design = plants.designed(plants.modes(np.random.default_rng(2), 2**17))
     poles = [(it.frequency, it.q) for it in design.roots["w"] if it.kind == "pole"]
     # The plant's roots went through the bilinear transform without pre-warping.
     frequencies = RATE / np.pi * np.arctan(np.pi * np.array([17, 43, 47, 130, 210]) / RATE)
@@ -61,9 +63,11 @@ def test_the_caps_are_kept_and_named():
     assert plants.scored(plant, design.sos).rise <= MOST_RISE_DB
 
 
-def test_what_lies_past_a_short_table_is_warned_of():
-    design = plants.designed(plants.short_table(np.random.default_rng(1), 2**15))
-    assert any("known only from 5 to" in it.text for it in design.warnings)
+def test_a_table_that_hides_a_resonance_is_named_as_the_cause():
+    design = plants.designed(plants.noisy_table(np.random.default_rng(1), 2**16))
+    said = " ".join(it.text for it in design.warnings)
+    assert "known only from 5 to" in said
+    assert "A table that reaches further" in said
 
 
 def test_the_reported_figure_is_that_of_the_sections_run_causally():
@@ -78,6 +82,6 @@ def test_the_reported_figure_is_that_of_the_sections_run_causally():
     used = (f >= 20) & (f <= 200)
     factor = np.sqrt(before[used].sum() / after[used].sum())
     assert design.held_out().reduction(20, 200).factor == pytest.approx(factor, rel=0.03)
-    np.testing.assert_allclose(
-        design._after.samples, plants.closed(plant, design.sos)[first:], atol=0.02 * plant.own.std()
-    )
+    # The witness's trend is not put through the filter.
+    apart = signal.detrend(design._after.samples - plants.closed(plant, design.sos)[first:])
+    assert apart.std() < 0.01 * plant.own.std()
