@@ -21,7 +21,7 @@ from tests.trials.scenarios import SCENARIOS, excess_db, left_at_ends
 FRESH_SEEDS = (201, 202, 203, 204, 205)
 STRAIN_SEEDS = (101, 102, 103, 104, 105)
 HARDER_SEED = 101
-DRAWN = range(100, 140)  # plants that were not used while the design was written
+DRAWN = range(200, 240)  # plants that were not used while the design was written
 COMPLIANCE = (0.04, 0.08)  # Hz, where the seafloor follows the pressure of the swell
 OURS = (("matrix", 128), ("adaptive", 128), ("adaptive", "auto"))
 OUR_HEADINGS = ("`matrix`", "`adaptive`", '`"auto"`')

@@ -13,7 +13,7 @@ from .._data.adapters import as_channel_set
 from .._data.channel import Channel
 from .._data.selection import resolved_gates, select, witness_names
 from .._dsp.band import checked_range
-from .._dsp.comparison import Comparison, compare
+from .._dsp.comparison import Comparison
 from .explaining import OF_FILTERS
 from .fitting import Fitted, fit_filters
 from .judging import (
@@ -22,7 +22,6 @@ from .judging import (
     range_cautions,
     rise_cautions,
     unseen_cautions,
-    worst_rise,
 )
 from .loop import MOST_SECTIONS, Loop
 from .result import FeedForward
@@ -130,16 +129,16 @@ def _fitted(split: TimeSplit, loop: Loop, band: Span, gating: bool) -> Fitted:
 def _tested(split: TimeSplit, loop: Loop, band: Span, fitted: Fitted) -> tuple[Channel, Comparison]:
     """The target with the filters in the loop. If they fail that test, they are taken away."""
     sections = {name: it.sections() for name, it in fitted.filters.items()}
-    before, after = split.tested(sections, loop)
-    comparison = compare(before, after, held_out=True, gates=split.test_holes)
+    after = split.run(sections, loop)
+    comparison = split.compared(after, split.test_span)
     if sections and (failed := failure(comparison, band)):
         fitted.unused |= dict.fromkeys(sections, "its filter failed the test")
         fitted.filters.clear()
         fitted.cautions[:] = [failed, *(it for it in fitted.cautions if it.kind not in OF_FILTERS)]
         return _tested(split, loop, band, fitted)
-    fitted.cautions[:0] = [
-        *course_cautions(comparison, band),
-        *rise_cautions(worst_rise(comparison)),
-    ]
+    worse = [*course_cautions(comparison, band), *rise_cautions(comparison)]
+    if sections and not worse:  # The design turns glitches down, and the test may have had none.
+        worse += rise_cautions(split.compared(after, split.design_span))
+    fitted.cautions[:0] = worse
     fitted.cautions += unseen_cautions(split.selection, sections, loop, split.band)
-    return after, comparison
+    return after.crop(split.test_span), comparison

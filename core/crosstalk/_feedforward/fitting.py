@@ -29,7 +29,10 @@ MOST_WITNESSES = 16  # in one design: the work grows as the square of their numb
 _TRADE = 0.115  # of the cost, which is 0.5 dB: what a late witness must gain
 _MOST_TURNS = 3  # of measuring and searching
 _SMEARED = 0.01  # of the range
+_BLURRED, _LEAKED = 0.5, 0.1  # of the residual. Coarse cells are meant to blur a little
 _MOVED = 0.02  # of the cost, which is 0.09 dB: a greater gain may change the order
+
+_LEAK_BINS = 4  # derived from the slope of the default taper
 
 
 @dataclass
@@ -97,12 +100,20 @@ def _searched(
 def _smeared(
     data: CellSpectra, cost: Cost, choice: FilterSet, last: Mapping[int, Fractions], loop: Loop
 ) -> float:
-    """The share of the range whose residual is mostly the filters' change across each cell."""
-    s, smear = loop.s(data.edges), np.zeros(len(cost.power))
+    """The share of the range whose residual is much raised by the filters' slope in frequency.
+
+    That slope smears a cell, and makes the window leak as a cell of a few bins would smear.
+    """
+    s, path = loop.s(data.edges), loop.response(data.edges)
+    leaking = (_LEAK_BINS * data.step / np.diff(data.edges)) ** 2 / 12 / _LEAKED
+    own = cost.own[:, : len(leaking)]
+    smear = np.zeros(len(cost.power))
     for j, now in choice.filters.items():
-        change = np.diff(now.at(s) - (last[j].at(s) if j in last else 0))
-        smear[: len(change)] += np.abs(change) ** 2 / 12 * cost.own[j, : len(change)]
-    return float(cost.weight @ (cost.grouped(smear) > cost.after(choice.h) / 2))
+        change = now.at(s) - (last[j].at(s) if j in last else 0)
+        through = np.diff(change * path) / (np.abs(path[1:]) + np.abs(path[:-1]) + 1e-150) * 2
+        errors = np.abs(np.diff(change)) ** 2 / 12 / _BLURRED + np.abs(through) ** 2 * leaking
+        smear[: len(errors)] += errors * own[j]
+    return float(cost.weight @ (cost.grouped(smear) > cost.after(choice.h)))
 
 
 def _factored(cost: Cost, choice: FilterSet, loop: Loop) -> dict[int, Zpk]:

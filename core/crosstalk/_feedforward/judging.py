@@ -96,12 +96,14 @@ def course_cautions(comparison: Comparison, band: Span) -> Iterator[Caution]:
         yield Caution("worse", None, text)
 
 
-def rise_cautions(rise: Rise) -> Iterator[Caution]:
+def rise_cautions(comparison: Comparison) -> Iterator[Caution]:
+    rise = worst_rise(comparison)
     if rise.db > max(MOST_RISE_DB, rise.error):
+        when = "In the test" if comparison.held_out else "In the time before the test"
         text = (
-            f"In the test, the filters raised the power from {rise.low:.3g} to {rise.high:.3g} Hz "
-            f"by {rise.db:.1f} dB. A real-time filter also passes a witness's glitches, and does "
-            "not follow a coupling that changes."
+            f"{when}, the filters raised the power from {rise.low:.3g} to {rise.high:.3g} Hz by "
+            f"{rise.db:.1f} dB. A real-time filter also passes a witness's glitches, and does not "
+            "follow a coupling that changes."
         )
         yield Caution("worse", None, text)
 

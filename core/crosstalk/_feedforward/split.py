@@ -13,6 +13,7 @@ from .._coherence.spectra import DEFAULT_TAPER, PADDING, Spectra
 from .._data.channel import Channel
 from .._data.selection import Selection, why_skipped
 from .._dsp.band import band_of
+from .._dsp.comparison import Comparison, compare
 from .._dsp.grid import Grid
 from .._dsp.holes import gap_holes
 from .._dsp.trace import Trace
@@ -84,24 +85,24 @@ class TimeSplit:
         selection = Selection(target, usable, whole.skipped | reasons, whole.shortened_by, margins)
         return Spectra(selection, DEFAULT_TAPER, shifted(self.gates, -target.start))
 
-    def tested(self, filters: Mapping[str, Floats], loop: Loop) -> tuple[Channel, Channel]:
-        """The target in the test's time, without and with these sections in the loop.
-
-        They see each witness as it was recorded, faults and all, from the start of the span.
-        """
+    def run(self, filters: Mapping[str, Floats], loop: Loop) -> Channel:
+        """The target with these sections in the loop, which see each witness with its faults."""
         target = self.selection.target
         used = [it for it in self.selection.witnesses if it.name in filters]
         gates = shifted(self.gates, -target.start)
         traces = [it.without(it.sample_ranges(gates)) for it in _traces(self.selection, used)]
-        before = target.crop(self.test_span)
         if not traces:
-            return before, before
-        after = drive(traces, filters, loop)[-len(before) :] + before.samples
+            return target
+        after = drive(traces, filters, loop) + target.samples
         # A gap that no hole covers is bridged from both its sides, which no real loop can do.
         for trace in traces:
             for gap in shifted(trace.times(trace.gaps), target.start):
-                after[slice(*before.info.indices(gap))] = np.nan
-        return before, before.with_samples(after)
+                after[slice(*target.info.indices(gap))] = np.nan
+        return target.with_samples(after)
+
+    def compared(self, after: Channel, span: Span) -> Comparison:
+        before, holes = self.selection.target.crop(span), clipped(self.holes, *span)
+        return compare(before, after.crop(span), held_out=span[0] >= self.time, gates=holes)
 
 
 def _traces(selection: Selection, channels: Sequence[Channel]) -> list[Trace]:

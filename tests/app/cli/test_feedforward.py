@@ -63,12 +63,8 @@ def test_json_has_the_sections_and_both_figures(capsys):
 
 
 def test_an_export_that_fails_loses_no_other(capsys):
-    assert (
-        run(
-            "--witness mic --filter-rate 1000.5 --retime mic,offset=-0.001 -o f.txt -o f.foton --json"
-        )
-        == 1
-    )
+    flags = "--witness mic --filter-rate 1000.5 --retime mic,offset=-0.001"
+    assert run(f"{flags} -o f.txt -o f.foton --json") == 1
     out, err = capsys.readouterr()
     assert json.loads(out)["written"] == ["f.foton"]
     assert "cannot hold a rate" in err

@@ -145,6 +145,16 @@ def test_a_rise_in_the_test_is_warned_of():
     assert design.rise.db > 20
 
 
+def test_a_glitch_that_the_test_lacks_is_warned_of():
+    mic = MIC.copy()
+    mic[5000:5100] += 300 * IDLE[:100]
+    design = designed(witnesses={"mic": mic})
+    assert_right(design)
+    assert design.rise.db < 0.5
+    assert kinds(design) == ["worse"]
+    assert "before the test" in design.warnings[0].text
+
+
 def test_gaps_and_gates_are_left_out():
     target, mic = OWN + CROSSTALK, MIC.copy()
     mic[3000:3500] = mic[14000:14300] = np.nan

@@ -45,7 +45,7 @@ def test_a_filter_is_near_the_best_and_adds_no_noise(name):
 
 
 def test_the_roots_are_those_of_the_coupling():
-    design = plants.designed(plants.modes(np.random.default_rng(2), 2**17))
+    design = plants.designed(plants.modes(np.random.default_rng(2), 2**15))
     poles = [(it.frequency, it.q) for it in design.roots["w"] if it.kind == "pole"]
     # The plant's roots went through the bilinear transform without pre-warping.
     frequencies = RATE / np.pi * np.arctan(np.pi * np.array([17, 43, 47, 130, 210]) / RATE)
