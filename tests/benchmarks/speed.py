@@ -23,6 +23,7 @@ from scipy import fft, signal
 
 import crosstalk
 from crosstalk import Channel
+from crosstalk_app.data.samples import forty_metre
 
 from .measure import Row, best_times, in_fresh_process, peak_memory, print_table
 
@@ -86,13 +87,16 @@ def auto(folder):
 
 
 def feedforward(folder):
-    def cleaned():
-        cleaning(paper_set())().held_out()
-
-    design = partial(crosstalk.feedforward, paper_set(), "target", frequencies=(10, 1000))
-    held_out, taken = best_times(cleaned, design, repeats=3)
-    measured = f"{taken / held_out:.2f}x `clean` with `held_out()` ({taken:.1f} s)"
-    yield Row("`feedforward`, with its test", measured, "at most 1x", taken <= held_out)
+    sample = [it for it in forty_metre.simulate().channels if it.name != forty_metre.COPY_OF_TARGET]
+    sets = {"": (paper_set(), "target"), ", on the 40 m sample": (sample, forty_metre.TARGET)}
+    for label, data in sets.items():
+        held_out, taken = best_times(
+            lambda data=data: crosstalk.clean(*data).held_out(),
+            partial(crosstalk.feedforward, *data, frequencies=(10, 1000)),
+            repeats=3,
+        )
+        measured = f"{taken / held_out:.2f}x `clean` with `held_out()` ({taken:.1f} s)"
+        yield Row(f"`feedforward` with its test{label}", measured, "at most 1x", taken <= held_out)
 
 
 def pairwise(folder):

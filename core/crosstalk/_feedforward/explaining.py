@@ -52,7 +52,7 @@ class Reasons:
     def cautions(self) -> list[Caution]:
         found = list(self._shortfalls())
         if short := [self.names[j] for j in self.filters if self._undone(j) > _NOTABLE]:
-            found += self._restraint()
+            found += self._restraint(explained=any(it.kind == "late" for it in found))
             if not any(it.channel in (None, *short) for it in found):
                 text = (
                     f"More of the noise is coherent with {listed(short, _MOST_NAMED)} than causal "
@@ -114,7 +114,7 @@ class Reasons:
         }
         return " and ".join(cap for cap, reached in caps.items() if reached)
 
-    def _restraint(self) -> Iterator[Caution]:
+    def _restraint(self, *, explained: bool) -> Iterator[Caution]:
         """What the same poles could gain if they might add noise outside the range."""
         cost, outside = self.cost, self.cost.weight == 0
         free = replace(cost, stiffness=np.where(outside, _FREED, 1) * cost.stiffness)
@@ -126,6 +126,6 @@ class Reasons:
             first, last = self.in_range.loop.actuator.trusted
             if first > self.data.edges[0] if below else last < 0.95 * self.data.edges[-1]:
                 text += " They must be wary where the actuator is not known."
-            else:
+            elif not explained:
                 text += " A witness may be a little late, or noisy there."
             yield Caution("restrained", None, text)

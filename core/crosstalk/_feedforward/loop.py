@@ -13,6 +13,7 @@ from .actuator import Actuator
 
 MOST_SECTIONS = 10  # fixed by foton, whose filters hold no more
 _GREATEST_GAIN = 1e60  # by judgement: its square, times a spectrum, stays far within float64
+_FASTEST = 1e12  # Hz, by judgement: beyond any converter
 _NARROWEST = 4 / 3  # derived: from the first bin that a test resolves to the next
 
 
@@ -26,8 +27,10 @@ class Loop:
 
     @classmethod
     def checked(cls, actuator: Any, rate: Any, delay: Any, max_sections: Any, max_q: Any) -> "Loop":
-        if not (is_number(rate) and 0 < rate < math.inf):
-            raise CrosstalkError(f"the real-time rate is in Hz: give one above 0, not {rate!r}")
+        if not (is_number(rate) and 0 < rate <= _FASTEST):
+            raise CrosstalkError(
+                f"the real-time rate is in Hz: give one above 0, up to {_FASTEST:g}, not {rate!r}"
+            )
         if not (is_number(delay) and 0 <= delay < math.inf):
             raise CrosstalkError(f"the loop's delay is in seconds: give 0 or more, not {delay!r}")
         whole = isinstance(max_sections, Integral) and not isinstance(max_sections, bool)
