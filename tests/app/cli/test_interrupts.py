@@ -32,7 +32,7 @@ def stand_in(name, **names):
 
 stand_in("crosstalk", CrosstalkError=ValueError, __version__="")
 stand_in("crosstalk.unstable", watching=None)
-for name in ("serve", "clean", "scan", "info"):
+for name in ("serve", "clean", "scan", "info", "feedforward"):
     add = lambda parsers, name=name: parsers.add_parser(name).set_defaults(run=work)
     stand_in(f"crosstalk_app.cli.{name}", add_parser=add)
 """
