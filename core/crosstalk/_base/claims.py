@@ -75,7 +75,7 @@ class Claim:
         now = self._marker.stat().st_mtime  # by the file server's clock, like the other markers
         oldest = now - (_SILENT_SECONDS if silence is None else silence)
         live = []
-        for name in {path.name.split(".")[0] for path in self._markers(f"{self._kind}-")}:
+        for name in {path.name.split(".")[0] for path in self._markers(f"{self._kind}-*")}:
             if name == self.name:
                 continue
             if self._is_alive(name, oldest):
@@ -110,8 +110,8 @@ class Claim:
             with suppress(OSError):
                 os.utime(self._marker)
 
-    def _markers(self, prefix: str) -> list[Path]:
-        return [it for it in self._folder.glob(f"{prefix}*") if it.suffix in (".lock", ".lease")]
+    def _markers(self, name: str) -> list[Path]:
+        return [it for it in self._folder.glob(f"{name}.*") if it.suffix in (".lock", ".lease")]
 
     def _is_alive(self, name: str, oldest: float) -> bool:
         # A lease, if there is one, speaks for a lock that may not be taken yet.

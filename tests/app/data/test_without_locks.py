@@ -112,7 +112,8 @@ def test_a_claim_keeps_showing_signs_of_life(tmp_path, monkeypatch, no_locks):
     claim.release()
 
 
-def test_a_process_that_inherits_a_number_inherits_no_claim(tmp_path, no_locks):
+def test_a_process_that_inherits_a_number_inherits_no_claim(tmp_path, monkeypatch, no_locks):
+    monkeypatch.setattr(claims.secrets, "token_hex", lambda _: "01")  # begins as the dead one does
     (tmp_path / f"run-0.{claims._machine()}.{os.getpid()}.1.lease").touch()
     claims.Claim.sole(tmp_path, "run", lambda: pytest.fail("it waited")).release()
     assert not list(tmp_path.iterdir())
