@@ -13,12 +13,8 @@ from .orders import FilterSet, polished
 from .timing import InRange
 from .zpk import Zpk
 
-OF_FILTERS = (
-    "capped",
-    "restrained",
-    "limited",
-    "drive",
-)  # the kinds of warning that mean nothing without the filters
+# The kinds of warning that mean nothing without the filters.
+OF_FILTERS = ("capped", "restrained", "limited", "drive")
 
 # By judgement:
 _NOTABLE = 0.23  # of the cost, which is 1 dB: what must stay for a filter to be warned of

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.types import Complexes, Floats
+from .._base.types import Complexes, Floats, Integers
 from .measuring import CellSpectra
 
 _SPARE_BINS = 8  # in a point, beyond one for each witness; by judgement
@@ -34,15 +34,20 @@ class Wanted:
 
 def wanted_of(data: CellSpectra, witness: int, used: Sequence[int]) -> Wanted:
     members = [witness, *(k for k in used if k != witness)]
-    totals, starts = np.append(0, np.cumsum(data.independent)), [0]
-    least = len(members) + _SPARE_BINS
-    while totals[
-        end := min(np.searchsorted(totals, totals[starts[-1]] + least), len(totals) - 1)
-    ] <= (totals[-1] - least):
-        starts.append(int(end))
-    sums = data.whole.of_witnesses(members).joined(np.array(starts))
+    starts = _first_cells(data.independent, len(members) + _SPARE_BINS)
+    sums = data.whole.of_witnesses(members).joined(starts)
     best, variance, left = sums.solved()
     spare = np.maximum(np.add.reduceat(data.independent, starts) - len(members), 1)
     seen = sums.own[:, 0] > 1e-290
     error = np.sqrt(variance[seen, 0] * (left / spare)[seen])
     return Wanted(sums.centres(data.middles[starts])[seen, 0], best[seen, 0], error)
+
+
+def _first_cells(independent: Floats, least: int) -> Integers:
+    """Of points that each hold `least` independent bins. The last takes what is left over."""
+    totals, starts = np.append(0, np.cumsum(independent)), [0]
+    while True:
+        end = int(np.searchsorted(totals, totals[starts[-1]] + least))
+        if end == len(totals) or totals[end] > totals[-1] - least:
+            return np.array(starts)
+        starts.append(end)
